@@ -1,0 +1,26 @@
+"""Chluba, Ravenni & Bolliet (2020) in dimensionless form: no units and no tables.
+
+Energies are in units of :math:`m_e c^2`, and momenta in units of :math:`m_e c`.
+Arguments are plain numbers or arrays, and broadcast.
+"""
+
+from . import precise
+from ._differential import differential_gaunt
+from ._direct import electron_gaunt, thermal_gaunt
+from ._factors import (
+    elwert_factor,
+    hydrogen_equivalent,
+    relativistic_kramers_factor,
+    soft_photon_gaunt,
+)
+
+__all__ = [
+    "differential_gaunt",
+    "electron_gaunt",
+    "elwert_factor",
+    "hydrogen_equivalent",
+    "precise",
+    "relativistic_kramers_factor",
+    "soft_photon_gaunt",
+    "thermal_gaunt",
+]

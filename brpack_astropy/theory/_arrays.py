@@ -1,0 +1,99 @@
+"""Checking and broadcasting of the plain arrays that `theory` takes."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+
+from ._domain import CHARGE, FRACTION, MOMENTUM, Array, Interval
+
+
+def split_mask(value: Any) -> tuple[Any, Array | None]:
+    """Return the data and the mask of a NumPy or astropy masked array."""
+    if isinstance(value, np.ma.MaskedArray):
+        return value.data, np.ma.getmaskarray(value)
+    if hasattr(value, "unmasked"):
+        return value.unmasked, value.mask
+    return value, None
+
+
+def merge_masks(masks: list[Array], shape: tuple[int, ...]) -> Array:
+    """Return a new mask that hides whatever any of the masks hides."""
+    merged = np.zeros(shape, dtype=bool)
+    for mask in masks:
+        merged |= mask
+    return merged
+
+
+def real_array(name: str, value: Any, mask: Array | None = None) -> Array:
+    """Return real numbers as an array, with NaN in place of what a mask hides."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must hold real numbers; got {value!r}")
+    return array if mask is None else np.where(mask, np.nan, array)
+
+
+def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """Broadcast the shapes of named arguments, or say which do not fit."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise ValueError(f"the arguments do not broadcast: {listing}") from None
+
+
+def warn_if_slow(seconds: float, stacklevel: int) -> None:
+    """Point to the tables before a long calculation starts."""
+    if seconds > 300:
+        warnings.warn(
+            f"This direct calculation may take {seconds / 60:.0f} minutes. "
+            "brpack_astropy.gaunt_factor and electron_gaunt_factor look the same "
+            "values up to 1e-6, a million in well under a second.",
+            AstropyUserWarning,
+            stacklevel=stacklevel + 1,
+        )
+
+
+def electron_arguments(p1: Any, w: Any, Z: Any) -> dict[str, tuple[Any, Interval]]:
+    """Pair the usual three arguments with their domains, for `pointwise`."""
+    return {"p1": (p1, MOMENTUM), "w": (w, FRACTION), "Z": (Z, CHARGE)}
+
+
+def pointwise(
+    function: Callable[..., Array],
+    arguments: dict[str, tuple[Any, Interval]],
+    *,
+    batch: int = 16384,
+    seconds: float = 0.0,
+) -> Array:
+    """Check named arguments, and apply a function of 1-d arrays in batches.
+
+    The function never sees NaN or masked points. ``seconds`` is its cost per point.
+    """
+    arrays, masks = {}, []
+    for name, (value, interval) in arguments.items():
+        if getattr(value, "unit", None) not in (None, ""):
+            raise TypeError(f"{name} must be a plain number; got unit '{value.unit}'")
+        data, mask = split_mask(value)
+        arrays[name] = real_array(name, data, mask)
+        interval.check(name, arrays[name])
+        if mask is not None:
+            masks.append(mask)
+    shape = common_shape({name: array.shape for name, array in arrays.items()})
+    result = np.full(shape, np.nan)
+    warn_if_slow(result.size * seconds, stacklevel=3)
+
+    flat = result.reshape(-1)
+    iterators = [np.broadcast_to(array, shape).flat for array in arrays.values()]
+    with np.errstate(all="ignore"):
+        for start in range(0, flat.size, batch):
+            block = slice(start, start + batch)
+            columns = np.array([it[block] for it in iterators], dtype=np.float64)
+            known = ~np.isnan(columns).any(axis=0)
+            if known.any():
+                flat[block][known] = function(*columns[:, known])
+    if masks:
+        return np.ma.array(result, mask=merge_masks(masks, shape))
+    return result[()]

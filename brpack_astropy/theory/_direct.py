@@ -1,0 +1,137 @@
+"""Gaunt factors of one electron and of a Maxwellian, computed directly."""
+
+from functools import partial
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arrays import electron_arguments, pointwise
+from ._collision import Collision
+from ._coulomb_wave import sommerfeld
+from ._domain import CHARGE, POSITIVE, THETA, Array
+from ._elwert_haug import elwert_haug
+from ._maxwellian import trapezoid_weights
+from ._methods import (
+    METHODS,
+    Solvers,
+    electron_formula,
+    thermal_method,
+)
+from ._soft import LOG_SOFTEST, at_fraction, extend_to_soft_photons
+
+DIRECT = Solvers(elwert_haug, sommerfeld)
+
+_LOG_HARDEST = 55.0  # ln(omega) above which a power law holds to 1e-11
+
+_STEP = 0.3
+_ENERGY_RATIOS = np.exp(np.arange(-26.4, 4.0, _STEP))  # t2 / theta
+_WEIGHTS = trapezoid_weights(_ENERGY_RATIOS, _STEP)
+
+
+def electron_gaunt(
+    p1: ArrayLike, w: ArrayLike, Z: ArrayLike = 1, method: str = "eh"
+) -> Array:
+    r"""Compute the Gaunt factor of one electron.
+
+    .. math::
+
+        \frac{d\sigma}{d\omega} =
+        \frac{2 \alpha Z^2}{\sqrt{3}} \frac{\sigma_T}{p_1^2 \omega} \, g(\omega, p_1)
+
+    Parameters
+    ----------
+    p1 : array-like
+        Momentum before emission in units of :math:`m_e c`, from 5e-8 to 1e3.
+    w : array-like
+        Photon energy over kinetic energy, :math:`\omega / (\gamma_1 - 1)`, in (0, 1].
+    Z : array-like
+        Charge of the ion, from 1 to 36.
+    method : str
+        Any of the :ref:`methods <methods>` but ``"draine"``.
+
+    Returns
+    -------
+    numpy.ndarray
+        :math:`g`, to a numerical precision of 1e-8 or better.
+
+    See Also
+    --------
+    brpack_astropy.electron_gaunt_factor : The same from a table, far faster.
+
+    Examples
+    --------
+    >>> from brpack_astropy import theory
+    >>> print(f"{theory.electron_gaunt(0.02141, 0.8124):.8f}")
+    1.04862337
+    """
+    formula = electron_formula(method)
+    seconds = METHODS[method].seconds
+    return pointwise(
+        partial(at_fraction, lambda collision: formula(collision, DIRECT)),
+        electron_arguments(p1, w, Z),
+        batch=128 if seconds else 16384,
+        seconds=seconds,
+    )
+
+
+def thermal_gaunt(
+    x: ArrayLike, theta: ArrayLike, Z: ArrayLike = 1, method: str = "eh"
+) -> Array:
+    r"""Compute the thermally averaged Gaunt factor, in the standard convention.
+
+    .. math::
+
+        \bar g = \int_0^\infty e^{-s} \, g(\omega, \gamma_1 = 1 + \omega + \theta s)
+        \, ds, \qquad \omega = x \theta
+
+    Parameters
+    ----------
+    x : array-like
+        :math:`h\nu / kT`, any positive number.
+    theta : array-like
+        :math:`kT / m_e c^2`, from 1.6864e-10 (1 K) to 30.
+    Z : array-like
+        Charge of the ion, from 1 to 36.
+    method : str
+        One of the :ref:`methods <methods>`.
+
+    Returns
+    -------
+    numpy.ndarray
+        :math:`\bar g`, to a numerical precision of 1e-8 or better. Each value costs
+        a hundred values of `electron_gaunt`.
+
+    See Also
+    --------
+    brpack_astropy.gaunt_factor : The same from a table, far faster.
+
+    Examples
+    --------
+    >>> from brpack_astropy import theory
+    >>> print(f"{theory.thermal_gaunt(2.641e-6, 0.002453):.7f}")
+    7.5344149
+    """
+    chosen = thermal_method(method)
+
+    def compute(x: Array, theta: Array, Z: Array) -> Array:
+        log_x, log_theta = np.log(x), np.log(theta)
+        if chosen.log_thermal:
+            return np.exp(chosen.log_thermal(log_x + log_theta, log_theta, Z))
+
+        def at(log_x: Array) -> Array:
+            omega = np.exp(np.minimum(log_x + log_theta, _LOG_HARDEST))
+            t2 = np.outer(theta, _ENERGY_RATIOS)
+            count = _ENERGY_RATIOS.size
+            collision = Collision(omega.repeat(count), t2.ravel(), Z.repeat(count))
+            return chosen.integrand(collision, DIRECT).reshape(t2.shape) @ _WEIGHTS
+
+        beyond = np.maximum(log_x + log_theta - _LOG_HARDEST, 0.0)
+        growth = np.exp(chosen.hard_power * beyond)
+        return extend_to_soft_photons(at, log_x, LOG_SOFTEST) * growth
+
+    return pointwise(
+        compute,
+        {"x": (x, POSITIVE), "theta": (theta, THETA), "Z": (Z, CHARGE)},
+        batch=16384 if chosen.log_thermal else 2 if chosen.seconds else 128,
+        seconds=chosen.seconds * _ENERGY_RATIOS.size,
+    )

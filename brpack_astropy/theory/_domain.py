@@ -1,0 +1,106 @@
+"""The domain of the package, and the one check that enforces it."""
+
+import math
+import sys
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Most formulae serve arrays and NumPy scalars alike, which no stricter type says.
+Array: TypeAlias = NDArray[np.float64] | Any
+
+SMALLEST = math.ulp(0.0)
+LARGEST = sys.float_info.max
+_HEALPIX_UNSEEN = -1.6375e30
+
+
+def as_float(values: Array) -> Array:
+    """Cast to native float64, copying only if need be; 0-d arrays become scalars."""
+    return np.asarray(values, dtype=np.float64)[()]
+
+
+@dataclass(frozen=True)
+class Interval:
+    """The closed range of values that an argument may take. NaN always passes."""
+
+    low: float
+    high: float
+    description: str
+
+    def check(
+        self,
+        name: str,
+        values: Array,
+        convert: Callable[[Array], Array] = as_float,
+        unit: object = "",
+    ) -> tuple[float, float]:
+        """Return the least and greatest converted value, or raise `ValueError`.
+
+        ``convert`` is monotonic for values of one sign, so that good input is
+        checked by its two extremes, without a temporary array.
+        """
+        if values.ndim == 0:
+            first = last = float(convert(values))
+        elif values.size == 0:
+            return math.nan, math.nan
+        else:
+            first = float(convert(np.fmin.reduce(values, axis=None)))
+            last = float(convert(np.fmax.reduce(values, axis=None)))
+        low, high = (last, first) if last < first else (first, last)
+        if low < self.low or high > self.high:
+            converted = convert(values)
+            bad = (converted < self.low) | (converted > self.high)
+            raise self._error(name, values, bad, unit)
+        if self.low < _HEALPIX_UNSEEN and low < 0:
+            unseen = _is_unseen(values)
+            if unseen.any():
+                raise self._error(name, values, unseen, unit)
+        return low, high
+
+    def _error(self, name: str, values: Array, bad: Array, unit: object) -> ValueError:
+        index = tuple(int(i) for i in np.unravel_index(np.argmax(bad), values.shape))
+        value = float(values[index])
+        message = f"{name} must be {self.description}; got {value!r} {unit}".rstrip()
+        if index:
+            message += f" at index {index[0] if len(index) == 1 else index}"
+        if _is_unseen(value):
+            message += ". That is healpy's UNSEEN: mask those pixels, or make them NaN"
+        return ValueError(message)
+
+
+def _is_unseen(values: Array) -> Array:
+    # The tolerance covers maps stored as float32.
+    return (values > _HEALPIX_UNSEEN * 1.00001) & (values < _HEALPIX_UNSEEN * 0.99999)
+
+
+def check_choice(name: str, value: object, choices: Collection[str]) -> str:
+    """Return ``value`` if it is one of the choices, or raise `ValueError`."""
+    if not isinstance(value, str) or value not in choices:
+        allowed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {allowed}; got {value!r}")
+    return value
+
+
+def with_slack(low: float, high: float, description: str) -> Interval:
+    """Make an interval whose ends survive a unit conversion or a CODATA revision."""
+    return Interval(low * (1 - 1e-8), high * (1 + 1e-8), description)
+
+
+ELECTRON_REST_KELVIN = 5.9298965834e9  # m c^2 / k
+ELECTRON_REST_HERTZ = 1.2355899655e20  # m c^2 / h
+MIN_THETA = 1 / ELECTRON_REST_KELVIN
+MAX_THETA = 30.0
+MIN_MOMENTUM = 5e-8
+MAX_MOMENTUM = 1e3
+
+FINITE = Interval(-LARGEST, LARGEST, "finite")
+POSITIVE = Interval(SMALLEST, LARGEST, "positive and finite")
+NOT_NEGATIVE = Interval(0.0, LARGEST, "finite and not negative")
+CHARGE = Interval(1.0, 36.0, "from 1 to 36")
+COSINE = Interval(-1.0, 1.0, "from -1 to 1")
+FRACTION = Interval(SMALLEST, 1.0, "above 0 and at most 1")
+MOMENTUM = with_slack(MIN_MOMENTUM, MAX_MOMENTUM, "from 5e-8 to 1e3")
+THETA = with_slack(MIN_THETA, MAX_THETA, f"from {MIN_THETA:.5g} (1 K) to 30")
