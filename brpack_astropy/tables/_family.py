@@ -1,0 +1,113 @@
+"""From planes at a few charges to a function of any frequency and any ions."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import TypeAlias
+
+import numpy as np
+
+from ..theory._domain import ELECTRON_REST_HERTZ, Array
+from ..theory._soft import extend_to_soft_photons
+from ._grid import CHARGES, Axis, charge_weights, refine
+from ._spline import Stack, Surface, fit
+
+LOG_REST_HERTZ = math.log(ELECTRON_REST_HERTZ)
+
+# Pairs of a charge and its share of the emission. None leaves Z to each point.
+Blend: TypeAlias = tuple[tuple[float, float], ...] | None
+HYDROGEN = ((1.0, 1.0),)
+# Takes ln(frequency / Hz), the row coordinate and Z; returns a new array of ln(g).
+Lookup: TypeAlias = Callable[[Array, Array, Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """The logarithm of a Gaunt factor, as one plane for each of `CHARGES`.
+
+    Attributes
+    ----------
+    plane
+        Gives the values for the index of a charge, on the knots of the rows and the
+        nodes of ``photon_energy``.
+    row_origin
+        The row coordinate at the start of the first cell.
+    hard_power
+        The power of frequency that continues the planes upwards.
+    """
+
+    plane: Callable[[int], Array]
+    row_origin: float
+    photon_energy: Axis
+    hard_power: float
+
+    @property
+    def origins(self) -> tuple[float, float]:
+        return self.row_origin, self.photon_energy.low + LOG_REST_HERTZ
+
+    def lookup(self, blend: Blend, low: float = 0.0, high: float = math.inf) -> Lookup:
+        """Return a function that serves frequencies from ``low`` to ``high`` Hz."""
+        inside, softest, hardest = _splines(self, blend)
+        if softest <= low and high <= hardest:
+            return inside
+        return partial(self._continued, inside, math.log(softest), math.log(hardest))
+
+    def _continued(
+        self,
+        inside: Lookup,
+        softest: float,
+        hardest: float,
+        log_frequency: Array,
+        row: Array,
+        Z: Array,
+    ) -> Array:
+        """Beyond the table, g is linear in ln(frequency), or a power of frequency."""
+        capped = np.minimum(log_frequency, hardest)
+        if np.any(capped < softest):
+            gaunt = extend_to_soft_photons(
+                lambda at: np.exp(inside(at, row, Z)), capped, softest
+            )
+            value = np.log(gaunt)
+        else:
+            value = inside(capped, row, Z)
+        return value + self.hard_power * (log_frequency - capped)
+
+
+@lru_cache(maxsize=12)
+def _splines(family: Family, blend: Blend) -> tuple[Lookup, float, float]:
+    """Return the function inside the table, and the table's ends in Hz."""
+    low, high = family.photon_energy
+    # The margin keeps rounding from stepping out of the first or the last cell.
+    ends = ELECTRON_REST_HERTZ * np.exp([low + 1e-9, high - 1e-9])
+    if blend is None:
+        return partial(_at_each_charge, family), *ends.tolist()
+    surface = Surface(fit(refine(_blended(family, blend))), family.origins)
+    return (lambda log_frequency, row, _: surface(row, log_frequency)), *ends.tolist()
+
+
+def _blended(family: Family, blend: tuple[tuple[float, float], ...]) -> Array:
+    if blend == HYDROGEN:
+        return family.plane(0)
+    charges, shares = np.array(blend).T
+    planes = np.tensordot(charge_weights(charges).T, _planes(family), 1)
+    if len(blend) == 1:
+        return planes[0]
+    return np.log(np.tensordot(shares, np.exp(planes), 1))
+
+
+def _at_each_charge(
+    family: Family, log_frequency: Array, row: Array, Z: Array
+) -> Array:
+    return _stack(family)(row, log_frequency, charge_weights(Z))
+
+
+@lru_cache(maxsize=4)
+def _planes(family: Family) -> Array:
+    return np.array([family.plane(index) for index in range(CHARGES.size)])
+
+
+@lru_cache(maxsize=2)
+def _stack(family: Family) -> Stack:
+    surfaces = [fit(refine(plane)) for plane in _planes(family)]
+    return Stack(np.stack(surfaces, axis=-1), family.origins)

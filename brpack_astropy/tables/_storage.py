@@ -1,0 +1,104 @@
+"""The packaged tables: what they hold, and their file format."""
+
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..theory._collision import Collision
+from ..theory._coulomb_wave import sommerfeld
+from ..theory._domain import Array
+from ..theory._elwert_haug import elwert_haug
+from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, Axis
+
+DIRECTORY = Path(__file__).parent / "data"
+FORMAT_VERSION = 1
+
+# A plane holds ln(g) as whole multiples of the quantum, differenced along both axes.
+# The differences of a smooth function are small, so the archive compresses well.
+_QUANTUM = 2.0**-36
+_DIFFERENCES = (0, 0, 1, 1)
+
+
+class TableError(RuntimeError):
+    """A packaged table is missing, damaged, or from another version."""
+
+
+class Table(NamedTuple):
+    """ln(g) of one electron: a plane on (ln t2, ln omega) for each charge."""
+
+    name: str
+    final_energy: Axis
+    photon_energy: Axis
+    charges: tuple[float, ...]
+    direct: Callable[[Collision], Array]
+
+    def write(self, directory: Path, planes: Array) -> Path:
+        """Store the planes, replacing an older file only once all is written."""
+        members = self._header()
+        for index, plane in enumerate(planes):
+            whole = np.round(plane / _QUANTUM).astype("<i8")
+            for axis in _DIFFERENCES:
+                whole = np.diff(whole, axis=axis, prepend=0)
+            members[f"plane_{index}"] = whole
+        path = directory / f"{self.name}.npz"
+        partial = path.with_suffix(".partial")
+        with partial.open("wb") as file:
+            np.savez_compressed(file, **members)
+        return partial.replace(path)
+
+    def read(self, index: int) -> Array:
+        """Load the plane of one charge. The archive's checksums reveal damage."""
+        path = DIRECTORY / f"{self.name}.npz"
+        try:
+            with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+                for key, expected in self._header().items():
+                    found = archive[key]
+                    if found.shape != expected.shape or not np.allclose(
+                        found, expected, rtol=1e-12, atol=1e-13
+                    ):
+                        raise ValueError(f"its {key} is not this version's")
+                whole = archive[f"plane_{index}"]
+        except (
+            OSError,
+            EOFError,
+            KeyError,
+            ValueError,
+            NotImplementedError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ) as error:
+            raise TableError(
+                f"The table {path} is missing or damaged ({error}). Reinstall "
+                "brpack_astropy, or run 'python -m brpack_astropy.tables build'."
+            ) from error
+        for axis in _DIFFERENCES:
+            whole = np.cumsum(whole, axis=axis)
+        return whole * _QUANTUM
+
+    def _header(self) -> dict[str, Array]:
+        return {
+            "format_version": np.array(FORMAT_VERSION),
+            "quantum": np.array(_QUANTUM),
+            "log_final_energy": self.final_energy.nodes,
+            "log_photon_energy": self.photon_energy.nodes,
+            "charges": np.array(self.charges),
+        }
+
+
+ELWERT_HAUG = Table(
+    "elwert_haug", FINAL_ENERGY, PHOTON_ENERGY, tuple(CHARGES), elwert_haug
+)
+# Sommerfeld's formula has two arguments, so a Newtonian electron at Z = 1 covers
+# every charge and every definition of eta, given wider axes.
+SOMMERFELD = Table(
+    "sommerfeld",
+    Axis(-55.8, 19.5),
+    Axis(-81.0, 34.5),
+    (1.0,),
+    lambda collision: sommerfeld(collision.newtonian_coulomb()),
+)
+TABLES = {table.name: table for table in (ELWERT_HAUG, SOMMERFELD)}
