@@ -1,0 +1,44 @@
+"""Electron-ion free-free radiation, with Quantities in and Quantities out."""
+
+import importlib
+from typing import Any
+
+from ._cross_section import cross_section, electron_gaunt_factor
+from ._emission import (
+    absorption_coefficient,
+    cooling_rate,
+    emissivity,
+    photon_production_rate,
+)
+from ._gaunt import gaunt_factor, maxwellian_normalization, total_gaunt_factor
+from ._plasma import ion_preset
+from ._transfer import brightness_temperature, intensity, optical_depth
+from ._validity import PhysicalValidityWarning
+from .tables import TableError
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "PhysicalValidityWarning",
+    "TableError",
+    "absorption_coefficient",
+    "brightness_temperature",
+    "cooling_rate",
+    "cross_section",
+    "electron_gaunt_factor",
+    "emissivity",
+    "gaunt_factor",
+    "intensity",
+    "ion_preset",
+    "maxwellian_normalization",
+    "optical_depth",
+    "photon_production_rate",
+    "total_gaunt_factor",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # These load on first use: astropy.modeling alone takes longer than all the rest.
+    if name in ("chunked", "models", "nonthermal"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

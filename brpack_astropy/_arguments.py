@@ -1,0 +1,177 @@
+"""Where units are checked and stripped. Below here, all is float64 in cgs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from .theory._arrays import real_array, split_mask
+from .theory._collision import kinetic_energy
+from .theory._domain import (
+    CHARGE,
+    ELECTRON_REST_HERTZ,
+    ELECTRON_REST_KELVIN,
+    MAX_THETA,
+    MOMENTUM,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Array,
+    Interval,
+    as_float,
+    with_slack,
+)
+
+Converter = Callable[[Array], Array]
+_ANY_SCALE = u.temperature()
+
+
+@dataclass(frozen=True, eq=False)
+class Kind:
+    """A kind of argument: its unit inside the package, its domain, what it accepts."""
+
+    unit: u.UnitBase
+    interval: Interval
+    description: str
+    equivalencies: Callable[[], list[Any]] = list
+    only: u.UnitBase | None = None  # refuses units that are not equivalent to this
+
+
+FREQUENCY = Kind(
+    u.Hz, POSITIVE, "a frequency, wavelength, energy or wavenumber", u.spectral
+)
+TEMPERATURE = Kind(
+    u.K,
+    with_slack(
+        1.0, MAX_THETA * ELECTRON_REST_KELVIN, "from 1 K to 1.779e11 K (15.33 MeV)"
+    ),
+    "a temperature or an energy",
+    lambda: u.temperature() + u.temperature_energy(),
+)
+# In Hz like a photon's energy, so that equal energies come out exactly equal.
+KINETIC_ENERGY = Kind(
+    u.Hz,
+    Interval(
+        kinetic_energy(MOMENTUM.low) * ELECTRON_REST_HERTZ,
+        kinetic_energy(MOMENTUM.high) * ELECTRON_REST_HERTZ,
+        "from 6.388e-10 eV to 510.4 MeV (momentum 5e-8 to 1e3 m c)",
+    ),
+    "an energy",
+    u.spectral,
+    only=u.J,
+)
+DENSITY = Kind(u.cm**-3, NOT_NEGATIVE, "a number density")
+EMISSION_MEASURE = Kind(
+    u.cm**-5, NOT_NEGATIVE, "a column emission measure, such as pc / cm6"
+)
+DISTANCE = Kind(u.cm, POSITIVE, "a length")
+ION_CHARGE = Kind(u.one, CHARGE, "a plain number")
+
+
+class Operand(NamedTuple):
+    """A checked argument. A large one is converted block by block, to save memory."""
+
+    name: str
+    raw: Array
+    convert: Converter
+    low: float
+    high: float
+    mask: Array | None = None
+
+    @property
+    def values(self) -> Array:
+        return self.convert(self.raw)
+
+    @classmethod
+    def constant(cls, name: str, value: float) -> "Operand":
+        return cls(name, np.float64(value), as_float, value, value)
+
+
+def read(name: str, value: Any, kind: Kind) -> Operand:
+    """Check an argument against its kind. Call this with NumPy's warnings off."""
+    if type(value) is u.Quantity:
+        return checked(name, real_array(name, value), value.unit, kind)
+    raw, unit, mask = unpack(name, value)
+    if unit is None and kind.unit is not u.one:
+        raise TypeError(
+            f"{name} must be a Quantity ({kind.description}); got {_sample(raw)} "
+            "with no unit"
+        )
+    return checked(name, raw, u.one if unit is None else unit, kind, mask)
+
+
+def checked(
+    name: str, raw: Array, unit: u.UnitBase, kind: Kind, mask: Array | None = None
+) -> Operand:
+    """Check plain numbers whose unit is known."""
+    convert = converter(kind, unit)
+    if convert is None:
+        raise u.UnitConversionError(
+            f"{name} must be {kind.description}; got {_sample(raw)} in '{unit}'"
+        )
+    low, high = kind.interval.check(name, raw, convert, unit)
+    return Operand(name, raw, convert, low, high, mask)
+
+
+def unpack(name: str, value: Any) -> tuple[Array, u.UnitBase | None, Array | None]:
+    """Return the numbers, unit and mask of a Quantity, column, parameter or list."""
+    if isinstance(value, list | tuple) and not all(map(np.isscalar, value)):
+        return _unpack_items(name, value)
+    data, mask = split_mask(value)
+    unit = getattr(value, "unit", getattr(data, "unit", None))
+    if hasattr(data, "dask"):
+        raise TypeError(f"{name} is a dask array: see brpack_astropy.chunked")
+    raw = real_array(name, data, mask)
+    if isinstance(unit, u.FunctionUnitBase):  # such as dex(K)
+        return unit.to_physical(as_float(raw)), unit.physical_unit, mask
+    return raw, unit, mask
+
+
+def _unpack_items(name: str, items: Any) -> tuple[Array, Any, Array | None]:
+    arrays, units, masks = zip(*(unpack(name, item) for item in items), strict=True)
+    if len(set(units)) > 1:
+        known = [u.one if unit is None else unit for unit in units]
+        try:
+            arrays = tuple(
+                unit.to(known[0], as_float(array), _ANY_SCALE)
+                for array, unit in zip(arrays, known, strict=True)
+            )
+        except u.UnitsError as error:
+            raise u.UnitConversionError(f"{name} mixes units: {error}") from None
+    values = np.array(arrays, dtype=np.float64)
+    if all(mask is None for mask in masks):
+        return values, units[0], None
+    shape = values.shape[1:]
+    hidden = [np.zeros(shape, bool) if mask is None else mask for mask in masks]
+    return values, units[0], np.array(hidden)
+
+
+def _sample(raw: Array) -> str:
+    if raw.ndim == 0:
+        return repr(raw.item())
+    return f"[{raw.flat[0].item()!r}, ...]" if raw.size else "[]"
+
+
+@lru_cache(maxsize=256)
+def converter(kind: Kind, unit: u.UnitBase) -> Converter | None:
+    """Reduce astropy's conversion to arithmetic, or return None if there is none."""
+    # Astropy adds to any list the equivalencies that the caller has enabled globally.
+    # Those must not be cached, so the kind's own are searched first.
+    if kind.only is not None and not unit.is_equivalent(kind.only, None):
+        return None
+    routes = [(kind.unit, kind.unit), *kind.equivalencies()]
+    if not any(
+        (unit.is_equivalent(a, None) and kind.unit.is_equivalent(b, None))
+        or (unit.is_equivalent(b, None) and kind.unit.is_equivalent(a, None))
+        for a, b, *_ in routes
+    ):
+        return None
+    one, two = unit.to(kind.unit, np.array([1.0, 2.0]), kind.equivalencies())
+    if two < one:
+        return lambda raw: one / as_float(raw)
+    if not math.isclose(two, 2 * one):  # degrees Celsius or Fahrenheit
+        return lambda raw: unit.to(kind.unit, as_float(raw), _ANY_SCALE)
+    return as_float if one == 1 else lambda raw: as_float(raw) * one

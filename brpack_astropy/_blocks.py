@@ -1,0 +1,98 @@
+"""Evaluation in blocks that fit the processor's cache, and the return of units."""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Sequence
+from typing import ParamSpec, TypeVar
+
+import astropy.units as u
+import numpy as np
+
+from ._arguments import Operand
+from .theory._arrays import common_shape, merge_masks
+from .theory._domain import Array
+
+_BLOCK = 32768
+_SHORT_AXIS = 32
+_ALL = slice(None)
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+
+
+def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Turn off NumPy's floating-point errors: underflow and NaN are expected."""
+
+    @functools.wraps(function)
+    def quiet(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="ignore"):
+            return function(*args, **kwargs)
+
+    return quiet
+
+
+def evaluate(kernel: Callable[..., Array], *operands: Operand) -> Array:
+    """Apply a kernel to converted operands, and mask the result where they are.
+
+    The kernel gets arrays that broadcast, not broadcast arrays, so that it handles
+    each distinct value once. It must not write to them.
+    """
+    shapes = {operand.raw.shape for operand in operands}
+    shapes.discard(())
+    if len(shapes) > 1:
+        shape = common_shape({each.name: each.raw.shape for each in operands})
+    else:
+        shape = shapes.pop() if shapes else ()
+    if math.prod(shape) > _BLOCK:
+        result = _in_blocks(kernel, operands, shape)
+    else:
+        result = kernel(*[operand.convert(operand.raw) for operand in operands])
+        if result.shape != shape:
+            result = np.broadcast_to(result, shape).copy()
+    masks = [operand.mask for operand in operands if operand.mask is not None]
+    return np.ma.array(result, mask=merge_masks(masks, shape)) if masks else result
+
+
+def with_unit(values: Array, unit: u.UnitBase) -> u.Quantity:
+    """Make a Quantity, masked if the values are, without copying them."""
+    if isinstance(values, np.ma.MaskedArray):
+        from astropy.utils.masked import Masked  # slow to import
+
+        return Masked(with_unit(values.data, unit), np.ma.getmaskarray(values))
+    return u.Quantity(np.asarray(values), unit, copy=False)
+
+
+def _in_blocks(
+    kernel: Callable[..., Array], operands: Sequence[Operand], shape: tuple[int, ...]
+) -> Array:
+    result = np.empty(shape)
+    # NumPy is slow along a short last axis, so such an axis is moved to the front.
+    order = sorted(range(len(shape)), key=lambda axis: shape[axis] > _SHORT_AXIS)
+    target = result.transpose(order)
+    blocks = [operand.convert(operand.raw.flat[0]) for operand in operands]
+    arrays = {
+        place: np.array(operand.raw, copy=False, ndmin=len(shape)).transpose(order)
+        for place, operand in enumerate(operands)
+        if operand.raw.size > 1
+    }
+    for tile in itertools.product(*_slices(target.shape)):
+        for place, array in arrays.items():
+            own = (s if n > 1 else _ALL for s, n in zip(tile, array.shape, strict=True))
+            blocks[place] = operands[place].convert(array[tuple(own)])
+        target[tile] = kernel(*blocks)
+    return result
+
+
+def _slices(shape: tuple[int, ...]) -> list[list[slice]]:
+    """Cut each axis for tiles of one block, with short axes left whole."""
+    tile = list(shape)
+    for shortest in (_SHORT_AXIS, 1):
+        for axis, length in enumerate(tile):
+            if length > shortest:
+                room = _BLOCK * length // math.prod(tile)
+                tile[axis] = max(min(length, room), shortest)
+    return [
+        [slice(start, start + step) for start in range(0, length, step)]
+        for length, step in zip(shape, tile, strict=True)
+    ]

@@ -1,0 +1,133 @@
+"""Gaunt factors and cross sections of single electrons."""
+
+from collections.abc import Callable
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import FREQUENCY, KINETIC_ENERGY, read
+from ._blocks import evaluate, quietly, with_unit
+from ._constants import ERG_PER_KEV, KRAMERS_AREA, PLANCK
+from ._docstrings import shared_parameters
+from ._plasma import read_plasma
+from .tables import _electron
+from .theory._collision import Collision, momentum
+from .theory._domain import ELECTRON_REST_HERTZ, Array
+from .theory._methods import electron_formula
+from .theory._soft import LOG_SOFTEST, extend_to_soft_photons
+
+_AREA_PER_ENERGY = u.cm**2 / u.keV
+_ROUNDING = 1e-15  # energies this close are equal, whatever units they came in
+
+
+@shared_parameters
+@quietly
+def electron_gaunt_factor(
+    frequency: u.Quantity,
+    kinetic_energy: u.Quantity,
+    Z: ArrayLike = 1,
+    *,
+    method: str = "eh",
+) -> u.Quantity:
+    r"""Return the Gaunt factor for emission by one electron.
+
+    .. math:: g = d\sigma / d\sigma_{\rm Kramers}
+
+    Parameters
+    ----------
+    <frequency>
+    <kinetic_energy>
+    <Z>
+    <method>
+
+    Returns
+    -------
+    ~astropy.units.Quantity
+        Dimensionless, and within 1e-6 of `brpack_astropy.theory.electron_gaunt` up
+        to and including a photon of the whole kinetic energy. Zero above that.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> brpack.electron_gaunt_factor([1, 10, 11] * u.keV, 10 * u.keV).round(4)
+    <Quantity [1.0]>
+    """
+    values = _values(frequency, kinetic_energy, Z, method, lambda gaunt, *_: gaunt)
+    return with_unit(values, u.one)
+
+
+@shared_parameters
+@quietly
+def cross_section(
+    frequency: u.Quantity,
+    kinetic_energy: u.Quantity,
+    Z: ArrayLike = 1,
+    *,
+    method: str = "eh",
+) -> u.Quantity:
+    r"""Return the cross section for emission by one electron, per photon energy.
+
+    .. math::
+
+        \frac{d\sigma}{d(h\nu)} =
+        \frac{2\alpha Z^2}{\sqrt 3} \frac{\sigma_T}{p_1^2 \, h\nu} \, g
+
+    Here :math:`p_1` is the electron's momentum in units of :math:`m_e c`.
+
+    Parameters
+    ----------
+    <frequency>
+    <kinetic_energy>
+    <Z>
+    <method>
+
+    Returns
+    -------
+    ~astropy.units.Quantity
+        In cm2 / keV, summed over all directions. Zero above the kinetic energy.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> print(f"{brpack.cross_section(5 * u.keV, 10 * u.keV):.4e}")
+    1.0
+    """
+
+    def scale(gaunt: Array, nu: Array, p1: Array, Z: Array) -> Array:
+        return gaunt * (KRAMERS_AREA * ERG_PER_KEV / PLANCK) * (Z / p1) ** 2 / nu
+
+    values = _values(frequency, kinetic_energy, Z, method, scale)
+    return with_unit(values, _AREA_PER_ENERGY)
+
+
+def _values(
+    frequency: u.Quantity,
+    kinetic_energy: u.Quantity,
+    Z: ArrayLike,
+    method: str,
+    scale: Callable[[Array, Array, Array, Array], Array],
+) -> Array:
+    formula, plasma = electron_formula(method), read_plasma(Z)
+    solvers = _electron.solvers(plasma.blend)
+
+    def kernel(nu: Array, highest: Array, Z: Array) -> Array:
+        t1 = highest / ELECTRON_REST_HERTZ
+        left = (highest - nu) / highest
+        t2 = np.where(left < _ROUNDING, 0.0, left) * t1
+
+        def at(log_w: Array) -> Array:
+            return formula(Collision(np.exp(log_w) * t1, t2, Z), solvers)
+
+        log_w = np.minimum(np.log(nu) - np.log(highest), 0.0)
+        gaunt = extend_to_soft_photons(at, log_w, LOG_SOFTEST)
+        return scale(gaunt * (left > -_ROUNDING), nu, momentum(t1), Z)
+
+    return evaluate(
+        kernel,
+        read("frequency", frequency, FREQUENCY),
+        read("kinetic_energy", kinetic_energy, KINETIC_ENERGY),
+        plasma.charge,
+    )

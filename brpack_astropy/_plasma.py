@@ -1,0 +1,145 @@
+"""The ions of a plasma: one charge, an array of charges, or a mixture."""
+
+import math
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from ._arguments import ION_CHARGE, Kind, Operand, read
+from .tables._family import Blend
+from .theory._domain import NOT_NEGATIVE, Array, check_choice
+
+Ions: TypeAlias = Mapping[float, float] | Mapping[int, float] | str | None
+
+# log10(n / n_H) + 12 from H to Zn: Asplund et al. 2009, ARA&A 47, 481, photosphere.
+_SOLAR_DEX = (
+    *(12.00, 10.93, 1.05, 1.38, 2.70, 8.43, 7.83, 8.69, 4.56, 7.93),
+    *(6.24, 7.60, 6.45, 7.51, 5.41, 7.12, 5.50, 6.40, 5.03, 6.34),
+    *(3.15, 4.95, 3.93, 5.64, 5.43, 7.50, 4.99, 6.22, 4.19, 4.56),
+)
+_SOLAR = {float(z): 10 ** (dex - 12) for z, dex in enumerate(_SOLAR_DEX, 1)}
+_HELIUM_NUCLEONS = 0.2467  # 4 n_He / n_b: Planck 2018 VI, A&A 641, A6, from BBN
+
+# Saved models name their preset, so these numbers must never change.
+_PRESETS = {
+    "primordial": {1.0: 1.0, 2.0: _HELIUM_NUCLEONS / (4 * (1 - _HELIUM_NUCLEONS))},
+    "solar": _SOLAR,
+    "hii": {1.0: 1.0 + _SOLAR[2.0]},
+}
+_ABUNDANCE = Kind(ION_CHARGE.unit, NOT_NEGATIVE, "a plain number")
+
+
+def ion_preset(name: str) -> dict[float, float]:
+    """Return a named mixture as ``{charge: ions per hydrogen nucleus}``.
+
+    Parameters
+    ----------
+    name : {"primordial", "solar", "hii"}
+        ``"primordial"`` is bare H and He, with :math:`4 n_{He} / n_b = 0.2467`
+        (Planck 2018 VI). ``"solar"`` is bare H to Zn, in the photospheric abundances
+        of Asplund et al. (2009). ``"hii"`` is H+ with solar helium as He+.
+
+    Returns
+    -------
+    dict
+        A copy, which may be edited and passed as ``ions``.
+
+    Examples
+    --------
+    >>> import brpack_astropy as brpack
+    >>> print(f"{brpack.ion_preset('primordial')[2]:.4f}")
+    0.0819
+    """
+    return dict(_PRESETS[check_choice("ions", name, _PRESETS)])
+
+
+class Plasma(NamedTuple):
+    """The ions, reduced to what emission needs."""
+
+    blend: Blend
+    charge: Operand  # the mean over the ions
+    spread: float = 1.0  # <Z^2> / <Z>^2
+    hydrogen: float = 0.0  # the fraction of ions that are protons
+
+    def log_strength(self, Z: Array, n_e: Array, n_i: Array | None = None) -> Array:
+        """Return ln(n_e n_i <Z^2>), with n_i from neutrality if it is not given."""
+        if n_i is None:
+            return 2 * np.log(n_e) + np.log(self.spread * Z)
+        return np.log(n_e) + np.log(n_i) + np.log(self.spread * Z * Z)
+
+
+def read_plasma(Z: Any, ions: Ions = None) -> Plasma:
+    """Check ``Z`` and ``ions``. Neither means hydrogen."""
+    if ions is None:
+        if Z is None or isinstance(Z, int | float):
+            return _single(1 if Z is None else Z)
+        return of_charge(read("Z", Z, ION_CHARGE))
+    if Z is not None:
+        raise ValueError(f"give Z or ions, not both; got Z={Z!r} and ions={ions!r}")
+    if isinstance(ions, str):
+        return _preset(ions)
+    return _mixture(read_ions(ions))
+
+
+def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
+    """Return a checked mixture as pairs of plain numbers."""
+    if not isinstance(ions, Mapping):
+        raise TypeError(
+            "ions must be {charge: relative number} or one of "
+            f"{', '.join(map(repr, _PRESETS))}; got {ions!r}"
+        )
+    pairs = tuple(
+        (
+            _one_number("a charge in ions", charge, ION_CHARGE),
+            _one_number("a relative number in ions", number, _ABUNDANCE),
+        )
+        for charge, number in ions.items()
+    )
+    if not any(number for _, number in pairs):
+        raise ValueError(f"ions must hold a positive relative number; got {ions!r}")
+    return pairs
+
+
+def of_charge(charge: Operand) -> Plasma:
+    """Describe ions of one kind, whose charge may differ from point to point."""
+    if charge.low != charge.high:  # so too if it is NaN, or empty
+        return Plasma(None, charge)
+    if charge.raw.ndim and np.isnan(charge.raw).any():
+        return Plasma(None, charge)
+    return Plasma(((charge.low, 1.0),), charge, hydrogen=float(charge.low == 1))
+
+
+def _one_number(name: str, value: Any, kind: Kind) -> float:
+    number = read(name, value, kind)
+    if number.raw.ndim or math.isnan(number.low):
+        raise ValueError(f"{name} must be one number; got {value!r}")
+    return number.low
+
+
+@lru_cache(maxsize=64, typed=True)
+def _single(Z: float) -> Plasma:
+    return of_charge(read("Z", Z, ION_CHARGE))
+
+
+@lru_cache(maxsize=len(_PRESETS))
+def _preset(name: str) -> Plasma:
+    plasma = _mixture(tuple(ion_preset(name).items()))
+    # Presets count per hydrogen nucleus, and He+ has the charge of a proton.
+    return plasma._replace(hydrogen=1 / sum(_PRESETS[name].values()))
+
+
+@lru_cache(maxsize=64)
+def _mixture(pairs: tuple[tuple[float, float], ...]) -> Plasma:
+    charges, numbers = np.array(sorted(pair for pair in pairs if pair[1])).T
+    numbers = numbers / numbers.max()
+    fractions = numbers / numbers.sum()
+    mean, mean_square = fractions @ charges, fractions @ charges**2
+    shares = fractions * charges**2 / mean_square
+    return Plasma(
+        tuple(zip(charges.tolist(), shares.tolist(), strict=True)),
+        Operand.constant("ions", mean),
+        float(mean_square / mean**2),
+        float(fractions[charges == 1].sum()),
+    )

@@ -1,0 +1,98 @@
+"""Conversion between the many units of one spectrum."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from ._constants import BOLTZMANN, KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
+from .theory._domain import Array
+
+FLUX_DENSITY = u.erg / (u.s * u.cm**2 * u.Hz)
+INTENSITY = FLUX_DENSITY / u.sr
+RAYLEIGH_JEANS, CMB = KELVINS = ("rayleigh-jeans", "cmb")
+INTENSITY_PER_KELVIN = 2 * BOLTZMANN / LIGHT_SPEED**2  # times nu^2
+_CMB_TEMPERATURE = 2.7255  # K: Fixsen 2009, ApJ 707, 916
+_HIGHEST_CMB_HERTZ = 3.5e13
+
+# What a density per Hz is multiplied by: a unit, a constant and a power of frequency.
+_PER_INTERVAL = (
+    (u.one, 1.0, 0),
+    (u.Hz / u.erg, 1 / PLANCK, 0),
+    (u.Hz / u.cm, 1 / LIGHT_SPEED, 2),
+    (u.Hz * u.cm, LIGHT_SPEED, 0),
+    (u.Hz, 1.0, 1),
+)
+# A count of photons need not name them.
+_CARRIERS = ((u.one, 1.0, 0), (u.ph / u.erg, 1 / PLANCK, -1), (u.erg**-1, 1 / PLANCK, -1))
+
+
+class Conversion(NamedTuple):
+    """A factor ``scale * nu**power``, times the CMB's factor to the ``cmb``."""
+
+    scale: float
+    power: int = 0
+    cmb: int = 0
+
+    def __call__(self, values: Array, nu: Array) -> Array:
+        """Convert values at frequencies in Hz."""
+        # One power at a time, so that zero never meets an overflow.
+        for _ in range(abs(self.power)):
+            values = values * nu if self.power > 0 else values / nu
+        if self.cmb:
+            if self.cmb > 0 and np.any(nu > _HIGHEST_CMB_HERTZ):
+                raise ValueError(
+                    "frequency must be at most 35 THz for CMB kelvin, which overflow "
+                    f"on the Wien side; got {np.nanmax(nu):.4g} Hz"
+                )
+            half = nu * (KELVIN_PER_HERTZ / _CMB_TEMPERATURE / 2)
+            return values * self.scale * (np.sinh(half) / half) ** (2 * self.cmb)
+        return values if self.scale == 1 else values * self.scale
+
+
+def is_temperature(unit: u.UnitBase) -> bool:
+    """Say whether a brightness in this unit is in one of the two kelvins."""
+    return bool(unit.is_equivalent(u.K, None))
+
+
+@lru_cache(maxsize=256)
+def conversion(
+    source: u.UnitBase,
+    target: u.UnitBase,
+    source_kelvin: str = RAYLEIGH_JEANS,
+    target_kelvin: str = RAYLEIGH_JEANS,
+) -> Conversion:
+    """Find the conversion between two units of a spectrum, or raise an error."""
+    for native in (INTENSITY, FLUX_DENSITY, INTENSITY / u.cm):
+        old = _from_native(native, source, source_kelvin)
+        new = _from_native(native, target, target_kelvin)
+        if old and new:
+            return Conversion(
+                new.scale / old.scale, new.power - old.power, new.cmb - old.cmb
+            )
+    if isinstance(target, u.UnitBase) and source.is_equivalent(target, None):
+        return Conversion(source.to(target))
+    raise u.UnitConversionError(
+        f"a spectrum in '{source}' cannot be expressed in '{target}'. A surface "
+        "brightness is per solid angle, or in kelvin; a flux density is neither."
+    )
+
+
+def _from_native(native: u.UnitBase, unit: u.UnitBase, kelvin: str) -> Conversion | None:
+    if not isinstance(unit, u.UnitBase):  # magnitudes, or no unit at all
+        return None
+    if is_temperature(unit):
+        # Other packages define such units as plain kelvin, which hides their meaning.
+        meaning = {CMB: "RJ", RAYLEIGH_JEANS: "CMB"}[kelvin]
+        if meaning in str(unit).upper():
+            raise u.UnitsError(f"the unit '{unit}' contradicts kelvin={kelvin!r}")
+        scale = u.K.to(unit) / INTENSITY_PER_KELVIN
+        return Conversion(scale, -2, int(kelvin == CMB)) if native == INTENSITY else None
+    for carrier, carrier_scale, carrier_power in _CARRIERS:
+        for interval, scale, power in _PER_INTERVAL:
+            candidate = native * carrier * interval
+            if candidate.is_equivalent(unit, None):
+                scale *= carrier_scale * candidate.to(unit)
+                return Conversion(scale, power + carrier_power)
+    return None

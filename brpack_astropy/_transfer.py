@@ -1,0 +1,242 @@
+"""Radiative transfer through a uniform slab of thermal plasma."""
+
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._arguments import (
+    EMISSION_MEASURE,
+    FREQUENCY,
+    TEMPERATURE,
+    Operand,
+    read,
+    unpack,
+)
+from ._blocks import quietly, with_unit
+from ._docstrings import shared_parameters
+from ._plasma import Ions, Plasma, read_plasma
+from ._radiation import Radiation, radiate
+from ._spectral_units import INTENSITY, Conversion, conversion
+from ._validity import warn_if_hot
+from .theory._domain import NOT_NEGATIVE, Array, as_float
+from .theory._methods import Method, thermal_method
+
+# Takes a block, the logarithm of its column strength, and any further operands.
+ColumnFormula = Callable[..., Array]
+
+
+@shared_parameters
+def optical_depth(
+    frequency: u.Quantity,
+    temperature: u.Quantity,
+    emission_measure: u.Quantity,
+    *,
+    Z: ArrayLike | None = None,
+    ions: Ions = None,
+    method: str = "eh",
+) -> u.Quantity:
+    r"""Return the optical depth of an isothermal column.
+
+    .. math:: \tau_\nu = \int \alpha_\nu \, dl
+
+    Parameters
+    ----------
+    <frequency>
+    <temperature>
+    <emission_measure>
+    <ions>
+    <method>
+
+    Returns
+    -------
+    ~astropy.units.Quantity
+        Dimensionless.
+
+    Warns
+    -----
+    PhysicalValidityWarning
+        Above kT = 50 keV.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> brpack.optical_depth(1 * u.GHz, 1e4 * u.K, 1e6 * u.pc / u.cm**6).round(5)
+    <Quantity 0.32601>
+    """
+    arguments = frequency, temperature, emission_measure, Z, ions, method
+    return _column(Radiation.absorption, u.one, *arguments)
+
+
+@shared_parameters
+def intensity(
+    frequency: u.Quantity,
+    temperature: u.Quantity,
+    emission_measure: u.Quantity,
+    *,
+    Z: ArrayLike | None = None,
+    ions: Ions = None,
+    method: str = "eh",
+    background: u.Quantity | None = None,
+) -> u.Quantity:
+    r"""Return the specific intensity that leaves an isothermal slab.
+
+    .. math:: I_\nu = B_\nu(T) \, (1 - e^{-\tau_\nu}) + I_{\rm bg} \, e^{-\tau_\nu}
+
+    Parameters
+    ----------
+    <frequency>
+    <temperature>
+    <emission_measure>
+    <ions>
+    <method>
+    <background>
+
+    Returns
+    -------
+    ~astropy.units.Quantity
+        In erg / (s cm2 Hz sr), accurate at any optical depth.
+
+    Warns
+    -----
+    PhysicalValidityWarning
+        Above kT = 50 keV.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> value = brpack.intensity(30 * u.GHz, 7000 * u.K, 100 * u.pc / u.cm**6)
+    >>> value.to(u.kJy / u.sr).round(3)
+    <Quantity 1.0>
+    """
+    arguments = frequency, temperature, emission_measure, Z, ions, method
+    return _slab(INTENSITY, background, *arguments)
+
+
+@shared_parameters
+def brightness_temperature(
+    frequency: u.Quantity,
+    temperature: u.Quantity,
+    emission_measure: u.Quantity,
+    *,
+    Z: ArrayLike | None = None,
+    ions: Ions = None,
+    method: str = "eh",
+    background: u.Quantity | None = None,
+) -> u.Quantity:
+    r"""Return the Rayleigh-Jeans brightness temperature of an isothermal slab.
+
+    .. math:: T_b = \frac{c^2 I_\nu}{2 k \nu^2}
+
+    Parameters
+    ----------
+    <frequency>
+    <temperature>
+    <emission_measure>
+    <ions>
+    <method>
+    <background>
+
+    Returns
+    -------
+    ~astropy.units.Quantity
+        In K. Without a background it never exceeds ``temperature``.
+
+    Warns
+    -----
+    PhysicalValidityWarning
+        Above kT = 50 keV.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> em = 100 * u.pc / u.cm**6
+    >>> brpack.brightness_temperature(30 * u.GHz, 7000 * u.K, em).to(u.uK).round(2)
+    <Quantity 1.0>
+    """
+    arguments = frequency, temperature, emission_measure, Z, ions, method
+    return _slab(u.K, background, *arguments)
+
+
+def slab_opacity(depth: Array) -> Array:
+    """Return the fraction of a blackbody's intensity that a slab emits."""
+    return -np.expm1(-depth)
+
+
+def column_values(
+    formula: ColumnFormula,
+    frequency: Operand,
+    temperature: Operand,
+    emission_measure: Operand,
+    plasma: Plasma,
+    method: Method,
+    *others: Operand,
+) -> Array:
+    """Evaluate a formula for a neutral column, on checked arguments."""
+
+    def along_column(radiation: Radiation, Z: Array, em: Array, *rest: Array) -> Array:
+        return formula(radiation, np.log(em) + plasma.log_strength(Z, 1.0), *rest)
+
+    return radiate(
+        along_column, frequency, temperature, plasma, method, emission_measure, *others
+    )
+
+
+@quietly
+def _column(
+    formula: ColumnFormula,
+    unit: u.UnitBase,
+    frequency: u.Quantity,
+    temperature: u.Quantity,
+    emission_measure: u.Quantity,
+    Z: ArrayLike | None,
+    ions: Ions,
+    method: str,
+    *others: Operand,
+) -> u.Quantity:
+    values = column_values(
+        formula,
+        read("frequency", frequency, FREQUENCY),
+        kelvin := read("temperature", temperature, TEMPERATURE),
+        read("emission_measure", emission_measure, EMISSION_MEASURE),
+        read_plasma(Z, ions),
+        thermal_method(method),
+        *others,
+    )
+    warn_if_hot(kelvin.high)
+    return with_unit(values, unit)
+
+
+def _slab(unit: u.UnitBase, background: u.Quantity | None, *rest: Any) -> u.Quantity:
+    from_kelvin = conversion(u.K, unit)
+
+    def emitted(radiation: Radiation, log_strength: Array, *behind: Array) -> Array:
+        source, depth = radiation.source_and_depth(log_strength)
+        total = from_kelvin(source * slab_opacity(depth), radiation.nu)
+        if behind:
+            return total + from_background(behind[0] * np.exp(-depth), radiation.nu)
+        return total
+
+    if background is None:
+        return _column(emitted, unit, *rest)
+    operand, from_background = _read_background(background, unit)
+    return _column(emitted, unit, *rest, operand)
+
+
+@quietly
+def _read_background(value: u.Quantity, target: u.UnitBase) -> tuple[Operand, Conversion]:
+    raw, unit, mask = unpack("background", value)
+    allowed = "background must be a specific intensity or a Rayleigh-Jeans temperature"
+    if unit is None:
+        raise TypeError(f"{allowed}; got {value!r} with no unit")
+    try:
+        convert = conversion(unit, target)
+    except u.UnitConversionError:
+        raise u.UnitConversionError(f"{allowed}; got unit '{unit}'") from None
+    extremes = NOT_NEGATIVE.check("background", raw, unit=unit)
+    return Operand("background", raw, as_float, *extremes, mask), convert
