@@ -22,6 +22,7 @@ from .theory._domain import (
     Array,
     Interval,
     as_float,
+    extremes,
     with_slack,
 )
 
@@ -89,6 +90,12 @@ class Operand(NamedTuple):
     def constant(cls, name: str, value: float) -> "Operand":
         return cls(name, np.float64(value), as_float, value, value)
 
+    @classmethod
+    def derived(cls, name: str, values: Array) -> "Operand":
+        """Wrap an intermediate result, which needs no check."""
+        raw, mask = split_mask(values)
+        return cls(name, raw, as_float, *extremes(raw), mask)
+
 
 def read(name: str, value: Any, kind: Kind) -> Operand:
     """Check an argument against its kind. Call this with NumPy's warnings off."""
@@ -101,6 +108,15 @@ def read(name: str, value: Any, kind: Kind) -> Operand:
             "with no unit"
         )
     return checked(name, raw, u.one if unit is None else unit, kind, mask)
+
+
+def read_one(name: str, value: Any, kind: Kind) -> float:
+    """Check an argument that must be a single known value."""
+    with np.errstate(all="ignore"):
+        operand = read(name, value, kind)
+    if operand.raw.ndim or math.isnan(operand.low):
+        raise ValueError(f"{name} must be a single value, and not NaN; got {value!r}")
+    return operand.low
 
 
 def checked(

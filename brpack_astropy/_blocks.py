@@ -13,7 +13,7 @@ from ._arguments import Operand
 from .theory._arrays import common_shape, merge_masks
 from .theory._domain import Array
 
-_BLOCK = 32768
+_BLOCK = 49152
 _SHORT_AXIS = 32
 _ALL = slice(None)
 

@@ -1,7 +1,6 @@
 """Emission and absorption by a unit volume of thermal plasma."""
 
 import math
-from collections.abc import Callable
 
 import astropy.units as u
 import numpy as np
@@ -11,19 +10,24 @@ from ._arguments import DENSITY, FREQUENCY, TEMPERATURE, Operand, read
 from ._blocks import evaluate, quietly, with_unit
 from ._constants import KELVIN_PER_HERTZ
 from ._docstrings import shared_parameters
-from ._plasma import Ions, Plasma, read_plasma
-from ._radiation import LOG_EMISSION, Radiation, radiate
+from ._plasma import Ions, read_plasma
+from ._radiation import (
+    ABSORPTION,
+    EMISSIVITY,
+    LOG_EMISSION,
+    PHOTON_RATE,
+    Formula,
+    radiate,
+)
 from ._validity import warn_if_evanescent, warn_if_hot
 from .tables import _thermal
 from .theory._domain import Array
-from .theory._methods import Method, thermal_method
+from .theory._methods import thermal_method
 
 EMISSIVITY_UNIT = u.erg / (u.s * u.cm**3 * u.Hz * u.sr)
 ABSORPTION_UNIT = u.cm**-1
 _RATE_UNIT = (u.cm**3 * u.s * u.keV) ** -1
 _COOLING_UNIT = u.erg / (u.s * u.cm**3)
-
-LocalFormula = Callable[[Radiation, Array], Array]
 
 
 @shared_parameters
@@ -70,7 +74,7 @@ def emissivity(
     3.24605e-40 erg / (Hz s sr cm3)
     """
     arguments = frequency, temperature, n_e, n_i, Z, ions, method
-    return _local(Radiation.emissivity, EMISSIVITY_UNIT, *arguments)
+    return _local(EMISSIVITY, EMISSIVITY_UNIT, *arguments)
 
 
 @shared_parameters
@@ -115,7 +119,7 @@ def absorption_coefficient(
     1.05654e-25 1 / cm
     """
     arguments = frequency, temperature, n_e, n_i, Z, ions, method
-    return _local(Radiation.absorption, ABSORPTION_UNIT, *arguments)
+    return _local(ABSORPTION, ABSORPTION_UNIT, *arguments)
 
 
 @shared_parameters
@@ -160,7 +164,7 @@ def photon_production_rate(
     1.0
     """
     arguments = frequency, temperature, n_e, n_i, Z, ions, method
-    return _local(Radiation.photon_rate, _RATE_UNIT, *arguments)
+    return _local(PHOTON_RATE, _RATE_UNIT, *arguments)
 
 
 @shared_parameters
@@ -204,7 +208,8 @@ def cooling_rate(
     1.0
     """
     checked_temperature = read("temperature", temperature, TEMPERATURE)
-    densities, plasma = read_densities(n_e, n_i), read_plasma(Z, ions)
+    densities = read_densities(n_e, n_i)
+    plasma = read_plasma(Z, ions, neutral=n_i is None)
     lookup = _thermal.total(thermal_method(method), plasma.blend, True)
     constant = LOG_EMISSION + math.log(4 * math.pi / KELVIN_PER_HERTZ)
 
@@ -218,33 +223,14 @@ def cooling_rate(
 
 
 def read_densities(n_e: u.Quantity, n_i: u.Quantity | None) -> list[Operand]:
-    """Check ``n_e``, and ``n_i`` if it is given."""
+    """Check the densities. Without ``n_i``, both of the pair are ``n_e``."""
     electrons = read("n_e", n_e, DENSITY)
-    return [electrons] if n_i is None else [electrons, read("n_i", n_i, DENSITY)]
-
-
-def local_values(
-    formula: LocalFormula,
-    frequency: Operand,
-    temperature: Operand,
-    densities: list[Operand],
-    plasma: Plasma,
-    method: Method,
-) -> Array:
-    """Evaluate one of the formulae of `Radiation`, on checked arguments."""
-    return radiate(
-        lambda radiation, *ions: formula(radiation, plasma.log_strength(*ions)),
-        frequency,
-        temperature,
-        plasma,
-        method,
-        *densities,
-    )
+    return [electrons, electrons if n_i is None else read("n_i", n_i, DENSITY)]
 
 
 @quietly
 def _local(
-    formula: LocalFormula,
+    formula: Formula,
     unit: u.UnitBase,
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -257,9 +243,8 @@ def _local(
     nu = read("frequency", frequency, FREQUENCY)
     kelvin = read("temperature", temperature, TEMPERATURE)
     densities = read_densities(n_e, n_i)
-    values = local_values(
-        formula, nu, kelvin, densities, read_plasma(Z, ions), thermal_method(method)
-    )
+    plasma = read_plasma(Z, ions, neutral=n_i is None)
+    values = radiate(formula, nu, kelvin, plasma, thermal_method(method), densities)
     warn_if_hot(kelvin.high)
     warn_if_evanescent(nu, densities[0])
     return with_unit(values, unit)

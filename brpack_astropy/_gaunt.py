@@ -10,6 +10,7 @@ from ._arguments import FREQUENCY, TEMPERATURE, Operand, read
 from ._blocks import evaluate, quietly, with_unit
 from ._docstrings import shared_parameters
 from ._plasma import Plasma, read_plasma
+from ._resampling import resampled
 from .tables import _thermal
 from .tables._family import LOG_REST_HERTZ
 from .theory._domain import ELECTRON_REST_KELVIN, Array, check_choice
@@ -96,7 +97,8 @@ def gaunt_values(
             lambda theta: log_mean_square_gamma(log_nu - LOG_REST_HERTZ, theta),
         )
 
-    return evaluate(kernel, frequency, temperature, plasma.charge)
+    operands = frequency, temperature, plasma.charge
+    return evaluate(resampled(kernel, *operands), *operands)
 
 
 @shared_parameters

@@ -1,13 +1,12 @@
 """The ions of a plasma: one charge, an array of charges, or a mixture."""
 
-import math
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._arguments import ION_CHARGE, Kind, Operand, read
+from ._arguments import ION_CHARGE, Kind, Operand, read, read_one
 from .tables._family import Blend
 from .theory._domain import NOT_NEGATIVE, Array, check_choice
 
@@ -62,16 +61,22 @@ class Plasma(NamedTuple):
     charge: Operand  # the mean over the ions
     spread: float = 1.0  # <Z^2> / <Z>^2
     hydrogen: float = 0.0  # the fraction of ions that are protons
+    neutral: bool = True
 
-    def log_strength(self, Z: Array, n_e: Array, n_i: Array | None = None) -> Array:
-        """Return ln(n_e n_i <Z^2>), with n_i from neutrality if it is not given."""
-        if n_i is None:
-            return 2 * np.log(n_e) + np.log(self.spread * Z)
-        return np.log(n_e) + np.log(n_i) + np.log(self.spread * Z * Z)
+    def log_strength(self, Z: Array, *amounts: Array) -> Array:
+        """Return ln(n_e n_i <Z^2>), or ln of its integral along the line of sight.
+
+        ``amounts`` is an emission measure, or the two factors of a product of
+        densities. Unless ``neutral`` is off, they count electrons alone.
+        """
+        per_pair = self.spread * (Z if self.neutral else Z * Z)
+        return sum(map(np.log, amounts), np.log(per_pair))
 
 
-def read_plasma(Z: Any, ions: Ions = None) -> Plasma:
+def read_plasma(Z: Any, ions: Ions = None, *, neutral: bool = True) -> Plasma:
     """Check ``Z`` and ``ions``. Neither means hydrogen."""
+    if not neutral:
+        return read_plasma(Z, ions)._replace(neutral=False)
     if ions is None:
         if Z is None or isinstance(Z, int | float):
             return _single(1 if Z is None else Z)
@@ -92,8 +97,8 @@ def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
         )
     pairs = tuple(
         (
-            _one_number("a charge in ions", charge, ION_CHARGE),
-            _one_number("a relative number in ions", number, _ABUNDANCE),
+            read_one("a charge in ions", charge, ION_CHARGE),
+            read_one("a relative number in ions", number, _ABUNDANCE),
         )
         for charge, number in ions.items()
     )
@@ -109,13 +114,6 @@ def of_charge(charge: Operand) -> Plasma:
     if charge.raw.ndim and np.isnan(charge.raw).any():
         return Plasma(None, charge)
     return Plasma(((charge.low, 1.0),), charge, hydrogen=float(charge.low == 1))
-
-
-def _one_number(name: str, value: Any, kind: Kind) -> float:
-    number = read(name, value, kind)
-    if number.raw.ndim or math.isnan(number.low):
-        raise ValueError(f"{name} must be one number; got {value!r}")
-    return number.low
 
 
 @lru_cache(maxsize=64, typed=True)

@@ -1,7 +1,12 @@
-"""The formulae of thermal emission and absorption, on blocks of plain numbers."""
+"""The formulae of thermal emission and absorption, on blocks of plain numbers.
+
+Factors are summed as logarithms, so that none overflows before another can cancel
+it.
+"""
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +14,8 @@ from ._arguments import Operand
 from ._blocks import evaluate
 from ._constants import EMISSION, ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK, RADIANCE
 from ._plasma import Plasma
+from ._resampling import resampled
+from ._spectral_units import Conversion
 from .tables import _thermal
 from .theory._domain import Array
 from .theory._methods import Method
@@ -19,70 +26,88 @@ _LOG_PHOTONS = LOG_EMISSION + math.log(4 * math.pi * ERG_PER_KEV / PLANCK**2)
 _LOG_ABSORPTION = LOG_EMISSION + math.log(KELVIN_PER_HERTZ / RADIANCE)
 
 
-class Radiation:
-    """One block of frequencies and temperatures.
+class Formula(NamedTuple):
+    """A quantity, split into a part that is smooth on logarithmic axes and the rest.
 
-    Each formula takes ``log_strength``: ln(n_e n_i <Z^2>) for a result per volume or
-    length, or ln of its integral along the line of sight. Factors are summed as
-    logarithms, so that none overflows before another can cancel it.
+    Attributes
+    ----------
+    log_factor
+        Takes frequency, its logarithm and temperature, and returns ln of what
+        multiplies the Gaunt factor with its R(theta) / sqrt(theta).
+    finish
+        Takes ln of that product times the densities, frequency, temperature and any
+        further operands, and returns the quantity.
     """
 
-    def __init__(
-        self, nu: Array, kelvin: Array, log_nu: Array, log_gaunt: Array
-    ) -> None:
-        self.nu = nu
-        self._kelvin = kelvin
-        self._log_nu = log_nu
-        self._log_gaunt = log_gaunt  # with R(theta) / sqrt(theta)
-        # The smaller array is the one to scale.
-        if nu.size > kelvin.size:
-            self._x = nu * (KELVIN_PER_HERTZ / kelvin)
-        else:
-            self._x = (nu * KELVIN_PER_HERTZ) / kelvin
+    log_factor: Callable[[Array, Array, Array], Array]
+    finish: Callable[..., Array]
 
-    def log_emissivity(self, log_strength: Array = 0.0) -> Array:
-        return self._log_gaunt - self._x + (log_strength + LOG_EMISSION)
+    def converted(self, convert: Conversion) -> "Formula":
+        """Return the formula for the same quantity in another unit."""
+        return self._replace(
+            finish=lambda value, nu, *rest: convert(self.finish(value, nu, *rest), nu)
+        )
 
-    def emissivity(self, log_strength: Array) -> Array:
-        """Return j_nu in erg / (s cm3 Hz sr)."""
-        return np.exp(self.log_emissivity(log_strength))
 
-    def photon_rate(self, log_strength: Array) -> Array:
-        """Return photons per cm3, s and keV, in all directions."""
-        per_photon = (log_strength + (_LOG_PHOTONS - LOG_EMISSION)) - self._log_nu
-        return np.exp(self.log_emissivity(per_photon))
+def photon_ratio(nu: Array, kelvin: Array) -> Array:
+    """Return x = h nu / k T, in one pass over the larger array."""
+    if nu.size > kelvin.size:
+        return nu * (KELVIN_PER_HERTZ / kelvin)
+    return (nu * KELVIN_PER_HERTZ) / kelvin
 
-    def absorption(self, log_strength: Array) -> Array:
-        """Return j_nu / B_nu, in 1 / cm or as an optical depth."""
-        return self.source_and_depth(log_strength)[1]
 
-    def source_and_depth(self, log_strength: Array) -> tuple[Array, Array]:
-        """Return B_nu as a Rayleigh-Jeans temperature, and j_nu / B_nu."""
-        x = self._x + 1e-300  # keeps 0 / 0 away
-        source = x / np.expm1(x)
-        x += source  # now x / (1 - exp(-x)), which allows for stimulated emission
-        x *= self._kelvin
-        source *= self._kelvin
-        scale = -2 * self._log_nu + (log_strength + _LOG_ABSORPTION)
-        depth = np.exp(self._log_gaunt + scale)
-        depth /= x
-        return source, depth
+def blackbody_kelvin(nu: Array, kelvin: Array) -> Array:
+    """Return B_nu(T) as a Rayleigh-Jeans temperature."""
+    x = photon_ratio(nu, kelvin)
+    x += 1e-300  # keeps 0 / 0 away
+    x /= np.expm1(x)
+    x *= kelvin
+    return x
+
+
+def _log_absorption(nu: Array, log_nu: Array, kelvin: Array) -> Array:
+    # This is exp(-x) / B_nu, with the two exponentials cancelled by hand.
+    stimulated = np.log(blackbody_kelvin(nu, kelvin) + nu * KELVIN_PER_HERTZ)
+    return (_LOG_ABSORPTION - 2 * log_nu) - stimulated
+
+
+def _with_boltzmann_factor(log_value: Array, nu: Array, kelvin: Array) -> Array:
+    return np.exp(log_value - photon_ratio(nu, kelvin))
+
+
+# In erg / (s cm3 Hz sr); 1 / (cm3 s keV); and 1 / cm, or as an optical depth.
+EMISSIVITY = Formula(lambda *_: LOG_EMISSION, _with_boltzmann_factor)
+PHOTON_RATE = Formula(
+    lambda _, log_nu, __: _LOG_PHOTONS - log_nu, _with_boltzmann_factor
+)
+ABSORPTION = Formula(_log_absorption, lambda log_value, *_: np.exp(log_value))
 
 
 def radiate(
-    formula: Callable[..., Array],
+    formula: Formula,
     frequency: Operand,
     temperature: Operand,
     plasma: Plasma,
     method: Method,
+    amounts: list[Operand],
     *others: Operand,
 ) -> Array:
-    """Evaluate ``formula(radiation, Z, *others)`` over all the operands."""
-    lookup = _thermal.spectral(method, plasma.blend, True, frequency.low, frequency.high)
+    """Evaluate a formula, where ``amounts`` are densities or an emission measure."""
+    lookup = _thermal.spectral(
+        method, plasma.blend, True, frequency.low, frequency.high
+    )
 
-    def kernel(nu: Array, kelvin: Array, Z: Array, *blocks: Array) -> Array:
+    def smooth(nu: Array, kelvin: Array, Z: Array) -> Array:
         log_nu = np.log(nu)
-        radiation = Radiation(nu, kelvin, log_nu, lookup(log_nu, np.log(kelvin), Z))
-        return formula(radiation, Z, *blocks)
+        return lookup(log_nu, np.log(kelvin), Z) + formula.log_factor(
+            nu, log_nu, kelvin
+        )
 
-    return evaluate(kernel, frequency, temperature, plasma.charge, *others)
+    operands = frequency, temperature, plasma.charge
+    fast, count = resampled(smooth, *operands), len(amounts)
+
+    def kernel(nu: Array, kelvin: Array, Z: Array, *rest: Array) -> Array:
+        log_value = fast(nu, kelvin, Z) + plasma.log_strength(Z, *rest[:count])
+        return formula.finish(log_value, nu, kelvin, *rest[count:])
+
+    return evaluate(kernel, *operands, *amounts, *others)

@@ -11,6 +11,7 @@ from .theory._domain import Array
 
 FLUX_DENSITY = u.erg / (u.s * u.cm**2 * u.Hz)
 INTENSITY = FLUX_DENSITY / u.sr
+_NATIVE_UNITS = INTENSITY, FLUX_DENSITY, INTENSITY / u.cm
 RAYLEIGH_JEANS, CMB = KELVINS = ("rayleigh-jeans", "cmb")
 INTENSITY_PER_KELVIN = 2 * BOLTZMANN / LIGHT_SPEED**2  # times nu^2
 _CMB_TEMPERATURE = 2.7255  # K: Fixsen 2009, ApJ 707, 916
@@ -25,7 +26,11 @@ _PER_INTERVAL = (
     (u.Hz, 1.0, 1),
 )
 # A count of photons need not name them.
-_CARRIERS = ((u.one, 1.0, 0), (u.ph / u.erg, 1 / PLANCK, -1), (u.erg**-1, 1 / PLANCK, -1))
+_CARRIERS = (
+    (u.one, 1.0, 0),
+    (u.ph / u.erg, 1 / PLANCK, -1),
+    (u.erg**-1, 1 / PLANCK, -1),
+)
 
 
 class Conversion(NamedTuple):
@@ -57,6 +62,15 @@ def is_temperature(unit: u.UnitBase) -> bool:
 
 
 @lru_cache(maxsize=256)
+def per_hertz(unit: u.UnitBase) -> u.UnitBase:
+    """Return the cgs unit of the same spectrum as power per Hz, or else ``unit``."""
+    if is_temperature(unit):
+        return INTENSITY
+    natives = (n for n in _NATIVE_UNITS if _from_native(n, unit, RAYLEIGH_JEANS))
+    return next(natives, unit)
+
+
+@lru_cache(maxsize=256)
 def conversion(
     source: u.UnitBase,
     target: u.UnitBase,
@@ -64,7 +78,7 @@ def conversion(
     target_kelvin: str = RAYLEIGH_JEANS,
 ) -> Conversion:
     """Find the conversion between two units of a spectrum, or raise an error."""
-    for native in (INTENSITY, FLUX_DENSITY, INTENSITY / u.cm):
+    for native in _NATIVE_UNITS:
         old = _from_native(native, source, source_kelvin)
         new = _from_native(native, target, target_kelvin)
         if old and new:
@@ -79,7 +93,9 @@ def conversion(
     )
 
 
-def _from_native(native: u.UnitBase, unit: u.UnitBase, kelvin: str) -> Conversion | None:
+def _from_native(
+    native: u.UnitBase, unit: u.UnitBase, kelvin: str
+) -> Conversion | None:
     if not isinstance(unit, u.UnitBase):  # magnitudes, or no unit at all
         return None
     if is_temperature(unit):
@@ -88,7 +104,9 @@ def _from_native(native: u.UnitBase, unit: u.UnitBase, kelvin: str) -> Conversio
         if meaning in str(unit).upper():
             raise u.UnitsError(f"the unit '{unit}' contradicts kelvin={kelvin!r}")
         scale = u.K.to(unit) / INTENSITY_PER_KELVIN
-        return Conversion(scale, -2, int(kelvin == CMB)) if native == INTENSITY else None
+        return (
+            Conversion(scale, -2, int(kelvin == CMB)) if native == INTENSITY else None
+        )
     for carrier, carrier_scale, carrier_power in _CARRIERS:
         for interval, scale, power in _PER_INTERVAL:
             candidate = native * carrier * interval

@@ -17,15 +17,12 @@ from ._arguments import (
 )
 from ._blocks import quietly, with_unit
 from ._docstrings import shared_parameters
-from ._plasma import Ions, Plasma, read_plasma
-from ._radiation import Radiation, radiate
+from ._plasma import Ions, read_plasma
+from ._radiation import ABSORPTION, Formula, blackbody_kelvin, radiate
 from ._spectral_units import INTENSITY, Conversion, conversion
 from ._validity import warn_if_hot
 from .theory._domain import NOT_NEGATIVE, Array, as_float
-from .theory._methods import Method, thermal_method
-
-# Takes a block, the logarithm of its column strength, and any further operands.
-ColumnFormula = Callable[..., Array]
+from .theory._methods import thermal_method
 
 
 @shared_parameters
@@ -68,7 +65,7 @@ def optical_depth(
     <Quantity 0.32601>
     """
     arguments = frequency, temperature, emission_measure, Z, ions, method
-    return _column(Radiation.absorption, u.one, *arguments)
+    return _column(ABSORPTION, u.one, *arguments)
 
 
 @shared_parameters
@@ -168,28 +165,20 @@ def slab_opacity(depth: Array) -> Array:
     return -np.expm1(-depth)
 
 
-def column_values(
-    formula: ColumnFormula,
-    frequency: Operand,
-    temperature: Operand,
-    emission_measure: Operand,
-    plasma: Plasma,
-    method: Method,
-    *others: Operand,
-) -> Array:
-    """Evaluate a formula for a neutral column, on checked arguments."""
+def glow(opacity: Callable[[Array], Array], from_kelvin: Conversion) -> Formula:
+    """Return the formula for the mean brightness of a body of some shape."""
 
-    def along_column(radiation: Radiation, Z: Array, em: Array, *rest: Array) -> Array:
-        return formula(radiation, np.log(em) + plasma.log_strength(Z, 1.0), *rest)
+    def finish(log_depth: Array, nu: Array, kelvin: Array) -> Array:
+        brightness = opacity(np.exp(log_depth))
+        brightness *= blackbody_kelvin(nu, kelvin)
+        return from_kelvin(brightness, nu)
 
-    return radiate(
-        along_column, frequency, temperature, plasma, method, emission_measure, *others
-    )
+    return ABSORPTION._replace(finish=finish)
 
 
 @quietly
 def _column(
-    formula: ColumnFormula,
+    formula: Formula,
     unit: u.UnitBase,
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -199,13 +188,13 @@ def _column(
     method: str,
     *others: Operand,
 ) -> u.Quantity:
-    values = column_values(
+    values = radiate(
         formula,
         read("frequency", frequency, FREQUENCY),
         kelvin := read("temperature", temperature, TEMPERATURE),
-        read("emission_measure", emission_measure, EMISSION_MEASURE),
         read_plasma(Z, ions),
         thermal_method(method),
+        [read("emission_measure", emission_measure, EMISSION_MEASURE)],
         *others,
     )
     warn_if_hot(kelvin.high)
@@ -213,23 +202,22 @@ def _column(
 
 
 def _slab(unit: u.UnitBase, background: u.Quantity | None, *rest: Any) -> u.Quantity:
-    from_kelvin = conversion(u.K, unit)
-
-    def emitted(radiation: Radiation, log_strength: Array, *behind: Array) -> Array:
-        source, depth = radiation.source_and_depth(log_strength)
-        total = from_kelvin(source * slab_opacity(depth), radiation.nu)
-        if behind:
-            return total + from_background(behind[0] * np.exp(-depth), radiation.nu)
-        return total
-
+    own = glow(slab_opacity, conversion(u.K, unit))
     if background is None:
-        return _column(emitted, unit, *rest)
-    operand, from_background = _read_background(background, unit)
-    return _column(emitted, unit, *rest, operand)
+        return _column(own, unit, *rest)
+    operand, convert = _read_background(background, unit)
+
+    def finish(log_depth: Array, nu: Array, kelvin: Array, behind: Array) -> Array:
+        transmitted = behind * np.exp(-np.exp(log_depth))
+        return own.finish(log_depth, nu, kelvin) + convert(transmitted, nu)
+
+    return _column(own._replace(finish=finish), unit, *rest, operand)
 
 
 @quietly
-def _read_background(value: u.Quantity, target: u.UnitBase) -> tuple[Operand, Conversion]:
+def _read_background(
+    value: u.Quantity, target: u.UnitBase
+) -> tuple[Operand, Conversion]:
     raw, unit, mask = unpack("background", value)
     allowed = "background must be a specific intensity or a Rayleigh-Jeans temperature"
     if unit is None:

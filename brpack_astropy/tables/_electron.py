@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 
 from ..theory._collision import ALPHA, Collision, Coulomb
-from ..theory._domain import Array
+from ..theory._domain import ELECTRON_REST_HERTZ, Array, extremes
 from ..theory._methods import METHODS, Formula, Method, Solvers
-from ._family import HYDROGEN, LOG_REST_HERTZ, Blend, Family
+from ._family import HYDROGEN, Blend, Family
 from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, refine
 from ._storage import ELWERT_HAUG, SOMMERFELD
 
@@ -22,20 +22,30 @@ def on_nodes(formula: Formula, index: int) -> Array:
     )
 
 
-def look_up(method: Method, blend: Blend, collision: Collision) -> Array:
-    """Interpolate a method itself. Energies left below the table count as zero."""
-    return _gaunt(_family(method), blend, collision.omega, collision.t2, collision.Z)
+def look_up(
+    method: Method, blend: Blend, frequency: Array, t2: Array, Z: Array
+) -> Array:
+    """Interpolate the Gaunt factor of a method, with the frequency in Hz."""
+    return _gaunt(_family(method), blend, frequency, t2, Z)
 
 
 def solvers(blend: Blend) -> Solvers:
     """Return the tabulated counterparts of the direct solvers."""
-    return Solvers(lambda collision: look_up(METHODS["eh"], blend, collision), _sommerfeld)
+
+    def elwert_haug(collision: Collision) -> Array:
+        frequency = collision.omega * ELECTRON_REST_HERTZ
+        return look_up(METHODS["eh"], blend, frequency, collision.t2, collision.Z)
+
+    return Solvers(elwert_haug, _sommerfeld)
 
 
-def _gaunt(family: Family, blend: Blend, omega: Array, t2: Array, Z: Array) -> Array:
+def _gaunt(
+    family: Family, blend: Blend, frequency: Array, t2: Array, Z: Array
+) -> Array:
     # The table starts where g has reached its value at the tip.
     row = np.maximum(np.log(t2), family.row_origin + 1e-9)
-    return np.exp(family.lookup(blend)(np.log(omega) + LOG_REST_HERTZ, row, Z))
+    lookup = family.lookup(blend, *extremes(frequency))
+    return np.exp(lookup(np.log(frequency), row, Z))
 
 
 @cache
@@ -63,4 +73,4 @@ def _sommerfeld(coulomb: Coulomb) -> Array:
     eta1, eta2, gap = coulomb
     t2 = (ALPHA / eta2) ** 2 / 2
     omega = t2 * (gap / eta1) * (1 + eta2 / eta1)
-    return _gaunt(_SOMMERFELD, HYDROGEN, omega, t2, 1.0)
+    return _gaunt(_SOMMERFELD, HYDROGEN, omega * ELECTRON_REST_HERTZ, t2, 1.0)

@@ -78,8 +78,8 @@ class Family:
 def _splines(family: Family, blend: Blend) -> tuple[Lookup, float, float]:
     """Return the function inside the table, and the table's ends in Hz."""
     low, high = family.photon_energy
-    # The margin keeps rounding from stepping out of the first or the last cell.
-    ends = ELECTRON_REST_HERTZ * np.exp([low + 1e-9, high - 1e-9])
+    # The margin lets callers sample a little beyond the range that they asked for.
+    ends = ELECTRON_REST_HERTZ * np.exp([low + 0.01, high - 0.01])
     if blend is None:
         return partial(_at_each_charge, family), *ends.tolist()
     surface = Surface(fit(refine(_blended(family, blend))), family.origins)

@@ -112,7 +112,9 @@ def _accurate_terms(collision: Collision, mu1: Array, mu2: Array, phi: Array) ->
     return terms
 
 
-def _variables(omega: Any, t2: Any, mu1: Any, mu2: Any, half_sine: Any) -> tuple[Any, ...]:
+def _variables(
+    omega: Any, t2: Any, mu1: Any, mu2: Any, half_sine: Any
+) -> tuple[Any, ...]:
     """Return the arguments of `_terms`, each free of cancellation."""
 
     def electron(t: Any, mu: Any) -> tuple[Any, ...]:

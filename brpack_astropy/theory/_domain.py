@@ -22,6 +22,15 @@ def as_float(values: Array) -> Array:
     return np.asarray(values, dtype=np.float64)[()]
 
 
+def extremes(values: Array) -> tuple[float, float]:
+    """Return the least and the greatest value that is not NaN, or else NaN."""
+    if values.size > 1:
+        least = np.fmin.reduce(values, axis=None)
+        return float(least), float(np.fmax.reduce(values, axis=None))
+    only = float(values.item()) if values.size else math.nan
+    return only, only
+
+
 @dataclass(frozen=True)
 class Interval:
     """The closed range of values that an argument may take. NaN always passes."""
@@ -42,13 +51,9 @@ class Interval:
         ``convert`` is monotonic for values of one sign, so that good input is
         checked by its two extremes, without a temporary array.
         """
-        if values.ndim == 0:
-            first = last = float(convert(values))
-        elif values.size == 0:
-            return math.nan, math.nan
-        else:
-            first = float(convert(np.fmin.reduce(values, axis=None)))
-            last = float(convert(np.fmax.reduce(values, axis=None)))
+        least, greatest = extremes(values)
+        first = float(convert(least))
+        last = first if greatest == least else float(convert(greatest))
         low, high = (last, first) if last < first else (first, last)
         if low < self.low or high > self.high:
             converted = convert(values)

@@ -1,0 +1,151 @@
+"""Conversion between models and ASDF trees.
+
+A stored format never changes. A new one gets a new tag version in the manifest, and
+this converter keeps reading the old ones.
+"""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import astropy.units as u
+import numpy as np
+
+from . import ROOT
+
+_MODELS = {
+    "cluster_bremsstrahlung": "_cluster.ClusterBremsstrahlung",
+    "free_free_absorption": "_local.FreeFreeAbsorption",
+    "free_free_emissivity": "_local.FreeFreeEmissivity",
+    "free_free_foreground": "_foreground.FreeFreeForeground",
+    "free_free_screen": "_column.FreeFreeScreen",
+    "free_free_slab": "_column.FreeFreeSlab",
+    "free_free_source": "_column.FreeFreeSource",
+    "gaunt_factor": "_local.GauntFactor",
+}
+
+
+class ModelConverter:
+    """Stores a model whole: parameters, constraints, errors, options and metadata."""
+
+    tags: ClassVar = [f"{ROOT}/tags/{name}-1.0.0" for name in _MODELS]
+    # As names, so that opening any ASDF file does not import astropy.modeling.
+    types: ClassVar = [f"brpack_astropy.models.{path}" for path in _MODELS.values()]
+
+    def select_tag(self, model: Any, tags: list[str], ctx: Any) -> str:
+        name = type(model).__name__
+        return self.tags[[path.split(".")[1] for path in _MODELS.values()].index(name)]
+
+    def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> dict[str, Any]:
+        node = _transform_converter().to_yaml_tree(model, tag, ctx)
+        # The equivalencies belong to the class, and the constraints are stored whole.
+        for key in ("input_units_equivalencies", "fixed", "bounds"):
+            node.pop(key, None)
+        return node
+
+    def from_yaml_tree(self, node: Any, tag: str, ctx: Any) -> Iterator[Any]:
+        return _transform_converter().from_yaml_tree(node, tag, ctx)
+
+
+def _transform_converter() -> Any:
+    """Return a converter that stores what all of astropy's models have, and ours."""
+    try:
+        from asdf_astropy.converters.transform.core import TransformConverterBase
+    except ImportError as error:
+        raise ImportError(
+            "Models in ASDF files need asdf-astropy: install the 'asdf' extra of "
+            "brpack_astropy, or run: pip install asdf-astropy"
+        ) from error
+
+    class Transform(TransformConverterBase):
+        tags, types = ModelConverter.tags, ModelConverter.types
+
+        def to_yaml_tree_transform(self, model: Any, *_: Any) -> dict[str, Any]:
+            return _to_tree(model)
+
+        def from_yaml_tree_transform(self, node: Any, tag: str, _: Any) -> Any:
+            return _from_tree(node, self.types[self.tags.index(tag)].split(".")[-1])
+
+    return Transform()
+
+
+def _to_tree(model: Any) -> dict[str, Any]:
+    options = {k: v for k, v in model._option_values().items() if v is not None}
+    if isinstance(options.get("ions"), dict):  # ASDF has no floats as keys
+        options["ions"] = [list(pair) for pair in options["ions"].items()]
+    node: dict[str, Any] = {
+        "parameters": {
+            name: _parameter_to_tree(model, name) for name in model.param_names
+        },
+        "options": options,
+    }
+    if model.model_set_axis is not False:
+        node["model_set"] = {"n_models": len(model), "axis": int(model.model_set_axis)}
+    if model.cov_matrix is not None:
+        node["covariance"] = {
+            "names": list(model.cov_matrix.param_names),
+            "matrix": np.asarray(model.cov_matrix.cov_matrix).tolist(),
+        }
+    if model.meta:
+        node["meta"] = dict(model.meta)
+    return node
+
+
+def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
+    from ..models._local import Neutrality
+
+    parameter = getattr(model, name)
+    node = {
+        "value": parameter.value
+        if np.ndim(parameter.value)
+        else float(parameter.value),
+        "fixed": parameter.fixed,
+        "bounds": list(parameter.bounds),
+    }
+    if parameter.held_unit is not None:
+        node["unit"] = parameter.held_unit
+    if parameter.std is not None:
+        node["std"] = np.asarray(parameter.std).tolist()
+    if parameter.was_masked:
+        node["masked"] = True
+    if isinstance(parameter.tied, Neutrality):
+        node["tied"] = "neutrality"
+    elif parameter.tied:
+        raise ValueError(
+            f"{name} is tied by a function, which ASDF cannot store. Set "
+            f"{name}.tied = False before saving, and tie it again after loading."
+        )
+    return node
+
+
+def _from_tree(node: Any, class_name: str) -> Any:
+    from astropy.modeling.fitting import Covariance, StandardDeviations
+
+    from .. import models
+
+    arguments = dict(node["options"])
+    if not isinstance(arguments.get("ions", ""), str):
+        arguments["ions"] = dict(map(tuple, arguments["ions"]))
+    for name, stored in node["parameters"].items():
+        value = np.array(stored["value"], dtype=float)
+        arguments[name] = (
+            u.Quantity(value, stored["unit"]) if "unit" in stored else value
+        )
+    if "model_set" in node:
+        arguments["n_models"] = node["model_set"]["n_models"]
+        arguments["model_set_axis"] = node["model_set"]["axis"]
+    if node["parameters"].get("n_i", {}).get("tied"):
+        arguments["n_i"] = None
+    model = getattr(models, class_name)(**arguments, meta=node.get("meta"))
+
+    for name, stored in node["parameters"].items():
+        parameter = getattr(model, name)
+        parameter.fixed, parameter.bounds = stored["fixed"], stored["bounds"]
+        parameter.std = stored.get("std")
+        parameter.was_masked = stored.get("masked", False)
+    if "covariance" in node:
+        matrix = np.array([list(row) for row in node["covariance"]["matrix"]])
+        names = list(node["covariance"]["names"])
+        # The public setter would assign the errors anew, to whatever is free now.
+        model._cov_matrix = Covariance(matrix, names)
+        model.stds = StandardDeviations(matrix, names)
+    return model

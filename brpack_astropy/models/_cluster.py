@@ -1,0 +1,247 @@
+"""The X-ray continuum of a cluster of galaxies."""
+
+from typing import Any, Self
+
+import astropy.units as u
+import numpy as np
+
+from .._arguments import FREQUENCY, Kind, Operand, read
+from .._blocks import evaluate, quietly
+from .._constants import ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK
+from .._docstrings import shared_parameters
+from .._plasma import Ions
+from .._quadrature import gauss_rule
+from .._radiation import PHOTON_RATE, radiate
+from .._spectral_units import Conversion
+from .._validity import warn_if_hot
+from ..theory._domain import NOT_NEGATIVE, POSITIVE, Array
+from ..theory._methods import METHODS
+from ._base import PlasmaModel
+from ._parameter import CheckedParameter, temperature_parameter
+
+_XSPEC_SCALE = 1e14
+_VOLUME_MEASURE = Kind(
+    u.cm**-3, NOT_NEGATIVE, "a volume emission measure, such as 1 / cm3"
+)
+_DISTANT = Kind(u.one, POSITIVE, "a plain number")
+_TAIL = 50  # units of kT, beyond which a band gains under 1e-17
+
+
+@shared_parameters
+class ClusterBremsstrahlung(PlasmaModel):
+    r"""Photon flux of an isothermal, optically thin plasma at a redshift.
+
+    .. math::
+
+        N(E) = 10^{14} \, {\rm norm} \; \epsilon\big(E (1 + z)\big), \qquad
+        {\rm norm} = \frac{10^{-14}}{4\pi [D_A (1 + z)]^2} \int n_e n_H \, dV
+
+    :math:`\epsilon` is `~brpack_astropy.photon_production_rate` per :math:`n_e n_H`,
+    and ``norm``, in cgs units, is that of XSPEC's ``apec``.
+
+    This is the **electron-ion continuum only**. It has no lines, recombination,
+    two-photon or electron-electron emission, and no absorption.
+
+    Parameters
+    ----------
+    norm : float
+    <temperature>
+    redshift : float
+        Fixed in a fit, unless it is freed.
+    Z, ions : optional
+        As for `~brpack_astropy.emissivity`, but ``"primordial"`` by default. There
+        must be hydrogen, which in a dict is all of charge 1.
+    <method>
+    output_unit : ~astropy.units.Unit, optional
+        A flux density; ph / (cm2 s keV) by default. A fit sets it to that of the data.
+    <model>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import ClusterBremsstrahlung
+    >>> cluster = ClusterBremsstrahlung(0.05, 7 * u.keV, redshift=0.077)
+    >>> print(f"{cluster(2 * u.keV):.4g}")
+    1.0
+    >>> print(f"{cluster.energy_flux(2 * u.keV, 10 * u.keV):.4g}")
+    1.0
+    """
+
+    norm = CheckedParameter(
+        default=0.01, min=0.0, description="Normalisation, as in XSPEC's apec"
+    )
+    temperature = temperature_parameter(5 * u.keV)
+    redshift = CheckedParameter(
+        default=0.0, fixed=True, min=-0.99, description="Redshift"
+    )
+
+    _native_unit = u.ph / (u.cm**2 * u.s * u.keV)
+    _bare_input_unit = u.keV
+
+    def __init__(
+        self,
+        norm: Any = norm.default,
+        temperature: u.Quantity = temperature.quantity,
+        redshift: Any = redshift.default,
+        *,
+        Z: float | None = None,
+        ions: Ions = None,
+        method: str = "eh",
+        output_unit: u.UnitBase | None = None,
+        **kwargs: Any,
+    ) -> None:
+        if Z is None and ions is None:
+            ions = "primordial"
+        super().__init__(
+            norm=norm,
+            temperature=temperature,
+            redshift=redshift,
+            Z=Z,
+            ions=ions,
+            method=method,
+            output_unit=output_unit,
+            **kwargs,
+        )
+        if not self._plasma.hydrogen:
+            raise ValueError(
+                "norm counts hydrogen, so Z or ions must include charge 1; got "
+                f"Z={Z!r} and ions={ions!r}"
+            )
+
+    @property
+    def input_units(self) -> None:
+        """None: a fit keeps the data's unit, so a partner in a sum may be in keV."""
+        return None
+
+    @classmethod
+    @quietly
+    def from_emission_measure(
+        cls,
+        emission_measure: u.Quantity,
+        temperature: u.Quantity,
+        redshift: Any,
+        cosmology: Any,
+        **kwargs: Any,
+    ) -> Self:
+        r"""Make the model from a volume emission measure.
+
+        Parameters
+        ----------
+        emission_measure : ~astropy.units.Quantity
+            :math:`\int n_e n_H \, dV`.
+        temperature, redshift
+            As for the model. The redshift must be positive.
+        cosmology : ~astropy.cosmology.FLRW
+            Gives the distance.
+        **kwargs
+            The model's other arguments.
+
+        Returns
+        -------
+        ClusterBremsstrahlung
+        """
+        measure = read("emission_measure", emission_measure, _VOLUME_MEASURE)
+        norm = evaluate(np.divide, measure, _measure_per_norm(redshift, cosmology))
+        return cls(norm, temperature, redshift, **kwargs)
+
+    @quietly
+    def to_emission_measure(self, cosmology: Any) -> u.Quantity:
+        r"""Return :math:`\int n_e n_H \, dV`, in 1 / cm3, for an astropy cosmology."""
+        per_norm = _measure_per_norm(self.redshift.value, cosmology)
+        return self._result(self.norm.value * per_norm.raw, u.cm**-3)
+
+    def photon_flux(self, low: u.Quantity, high: u.Quantity) -> u.Quantity:
+        """Integrate the spectrum over bins, as a response matrix needs it.
+
+        Parameters
+        ----------
+        low, high : ~astropy.units.Quantity
+            The observed edges of each bin: positive spectral coordinates, in either
+            order. They broadcast against each other and the parameters.
+
+        Returns
+        -------
+        ~astropy.units.Quantity
+            In ph / (cm2 s), to a numerical precision of 1e-6 for any width.
+        """
+        return self._result(self._integrate(low, high, 0), u.ph / (u.cm**2 * u.s))
+
+    def energy_flux(self, low: u.Quantity, high: u.Quantity) -> u.Quantity:
+        """Return the flux in erg / (cm2 s) in observed bands, as `photon_flux`."""
+        return self._result(self._integrate(low, high, 1), u.erg / (u.cm**2 * u.s))
+
+    @quietly
+    def luminosity(
+        self, low: u.Quantity, high: u.Quantity, cosmology: Any
+    ) -> u.Quantity:
+        """Return the luminosity in erg / s in *rest-frame* bands, for a cosmology."""
+        area = _measure_per_norm(self.redshift.value, cosmology).raw / _XSPEC_SCALE
+        flux = self._integrate(low, high, 1, rest_frame=True)
+        return self._result(flux * area, u.erg / u.s)
+
+    def _compute(
+        self, frequency: Operand, convert: Conversion, *parameters: Operand
+    ) -> Array:
+        norm, temperature, redshift = parameters
+        emitted = evaluate(lambda nu, z: nu * (1 + z), frequency, redshift)
+        photons = radiate(
+            PHOTON_RATE,
+            Operand.derived("frequency", emitted),
+            temperature,
+            self._plasma._replace(neutral=False),
+            METHODS[self.method],
+            [norm, Operand.constant("ions", _XSPEC_SCALE / self._plasma.hydrogen)],
+        )
+        return convert(photons, frequency.values)
+
+    @quietly
+    def _integrate(
+        self, low: u.Quantity, high: u.Quantity, power: int, rest_frame: bool = False
+    ) -> Array:
+        """Integrate the photon flux times a power of the energy in erg."""
+        norm, temperature, redshift = self._operands()
+        warn_if_hot(temperature.high)
+
+        def kernel(a: Array, b: Array, norm: Array, kelvin: Array, z: Array) -> Array:
+            scale = kelvin / KELVIN_PER_HERTZ / (1 + z)
+            nu, weights = _band_rule(np.minimum(a, b), np.maximum(a, b), scale)
+            columns = (np.asarray(each)[..., None] for each in (norm, kelvin, z))
+            operands = map(Operand.derived, self.param_names, columns)
+            photons = self._compute(
+                Operand.derived("low", nu), Conversion(1), *operands
+            )
+            terms = photons * (PLANCK * nu) ** power * weights
+            return terms.sum(axis=-1) * (PLANCK / ERG_PER_KEV)
+
+        if rest_frame:
+            redshift = Operand.constant("redshift", 0.0)
+        edges = read("low", low, FREQUENCY), read("high", high, FREQUENCY)
+        return evaluate(kernel, *edges, norm, temperature, redshift)
+
+
+def _band_rule(low: Array, high: Array, scale: Array) -> tuple[Array, Array]:
+    """Return Gauss's rule for a spectrum that is cut off as exp(-nu / scale).
+
+    The panels are even in s = ln(exp(nu / scale) - 1): logarithmic below the cut-off,
+    and linear above it.
+    """
+    first = low / scale
+    last = np.minimum(high / scale, first + _TAIL)
+    start, stop = (x + np.log(-np.expm1(-x)) for x in (first, last))
+    count = int(np.nanmax(np.append(stop - start, 0.0))) + 1
+    steps = start[..., None] + (stop - start)[..., None] * np.linspace(0, 1, count + 1)
+    edges = np.logaddexp(0.0, steps)
+    edges[..., 0], edges[..., -1] = first, last
+    return gauss_rule(edges * scale[..., None])
+
+
+def _measure_per_norm(redshift: Any, cosmology: Any) -> Operand:
+    if not hasattr(cosmology, "angular_diameter_distance"):
+        raise TypeError(f"cosmology must be an astropy cosmology; got {cosmology!r}")
+
+    def kernel(z: Array) -> Array:
+        distance = cosmology.angular_diameter_distance(z).to_value(u.cm) * (1 + z)
+        return np.asarray(_XSPEC_SCALE * 4 * np.pi * distance**2)
+
+    z = read("redshift, to give a distance,", redshift, _DISTANT)
+    return Operand.derived("redshift", evaluate(kernel, z))

@@ -1,0 +1,259 @@
+"""Isotropic distributions of electrons."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from .._arguments import TEMPERATURE, Kind, read, read_one
+from .._blocks import quietly
+from .._constants import KELVIN_PER_KEV
+from .._docstrings import shared_parameters
+from .._quadrature import gauss_rule
+from ..theory._collision import kinetic_energy, momentum
+from ..theory._domain import (
+    ELECTRON_REST_KELVIN,
+    FINITE,
+    LARGEST,
+    MOMENTUM,
+    POSITIVE,
+    Array,
+    Interval,
+)
+from ._panels import LADDER, resolve
+
+REST_KEV = ELECTRON_REST_KELVIN / KELVIN_PER_KEV
+LOWEST_ENERGY = kinetic_energy(MOMENTUM.low)
+HIGHEST_ENERGY = kinetic_energy(MOMENTUM.high)
+NEGLIGIBLE_SHARE = 1e-4  # of the electrons, or of a result, outside the domain
+
+_ENERGY = Kind(u.keV, POSITIVE, "an energy")
+_INDEX = Kind(u.one, FINITE, "a plain number")
+_KAPPA = Kind(
+    u.one,
+    Interval(
+        math.nextafter(2, 3),
+        LARGEST,
+        "finite and above 2, or the distribution cannot be normalised",
+    ),
+    "a plain number",
+)
+
+
+class Distribution:
+    """Electrons with any distribution of kinetic energy.
+
+    Parameters
+    ----------
+    function : callable
+        Takes an array of kinetic energies, a Quantity in keV, and returns the number
+        of electrons per unit energy, :math:`dN/dE`, in any unit and normalisation.
+        It is called from 1e-20 to 1e15 keV, and should return zero where it does not
+        apply.
+    breaks : ~astropy.units.Quantity, optional
+        Energies of jumps, kinks and narrow peaks. These are found unaided, except
+        for a feature narrower than 1% of its energy.
+
+    Raises
+    ------
+    ValueError
+        If the function is negative or not finite, cannot be normalised, or puts more
+        than 1e-4 of the electrons outside 6.4e-10 eV to 510 MeV.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import numpy as np
+    >>> from brpack_astropy import nonthermal
+    >>> beam = nonthermal.Distribution(lambda e: np.exp(-((e / u.keV - 30) ** 2)))
+    >>> beam.mean_energy.round(3)
+    <Quantity 30. keV>
+    """
+
+    _kelvin = 0.0  # the temperature, where there is one
+
+    @quietly
+    def __init__(
+        self, function: Callable[[u.Quantity], Any], breaks: u.Quantity | None = None
+    ) -> None:
+        if not callable(function):
+            raise TypeError(f"function must be callable; got {function!r}")
+        self._function = function
+        known = [] if breaks is None else read("breaks", breaks, _ENERGY).values
+        # A first estimate of the scale keeps the later sums far from overflow.
+        hints = np.ravel(known) / REST_KEV
+        self._norm = 1.0
+        self._norm = self._number(gauss_rule(np.union1d(LADDER, hints))[0]).max() or 1.0
+        edges = resolve(lambda t: self._phase_density(t) / t, hints)
+
+        nodes, weights = gauss_rule(edges)
+        numbers = self._number(nodes) * weights
+        _check_electrons(nodes, numbers)
+        self._norm *= numbers.sum()
+        self._mean = np.average(nodes, weights=numbers)
+        last = np.searchsorted(edges, nodes[numbers > 0][-1])
+        self._edges = edges[: last + 1]
+
+    @property
+    def mean_energy(self) -> u.Quantity:
+        """The mean kinetic energy of the electrons below 5e14 keV."""
+        return self._mean * REST_KEV * u.keV
+
+    def _number(self, t: Array) -> Array:
+        """Return dN/dt, with t the kinetic energy in units of m c^2."""
+        energy = t.ravel() * REST_KEV
+        result = self._function(energy << u.keV)
+        values = np.asarray(result, dtype=np.float64)
+        if values.shape != energy.shape:
+            raise ValueError(
+                "the distribution must return one value for each energy; got shape "
+                f"{values.shape} for {energy.size} energies"
+            )
+        bad = ~((values >= 0) & (values < np.inf))
+        if bad.any():
+            raise ValueError(
+                "the distribution must be finite and not negative; got "
+                f"{values[bad][0]:g} at {energy[bad][0]:g} keV"
+            )
+        return values.reshape(t.shape) / self._norm
+
+    def _phase_density(self, t: Array) -> Array:
+        """Return the paper's f, whose integral over p^2 dp is one."""
+        return self._number(t) / (momentum(t) * (1 + t))
+
+
+def _check_electrons(energies: Array, numbers: Array) -> None:
+    total = numbers.sum()
+    if not 0 < total < np.inf:
+        raise ValueError(
+            f"the distribution cannot be normalised: its integral is {total:g}. If it "
+            "is a narrow peak, give its edges as breaks."
+        )
+    for outer, inner in ((LADDER[:2], LADDER[1:3]), (LADDER[-2:], LADDER[-3:-1])):
+        last, previous = (
+            numbers[(energies > low) & (energies < high)].sum()
+            for low, high in (outer, inner)
+        )
+        if last > 0.999 * previous and last > 1e-100 * total:
+            end = "low" if outer[0] < 1 else "high"
+            raise ValueError(
+                f"the distribution cannot be normalised: it diverges at {end} energy"
+            )
+    outside = (energies < LOWEST_ENERGY) | (energies > HIGHEST_ENERGY)
+    share = numbers[outside].sum() / total
+    if share > NEGLIGIBLE_SHARE:
+        raise ValueError(
+            f"the distribution has {share:.2g} of its electrons outside the domain of "
+            f"6.4e-10 eV to 510 MeV; at most {NEGLIGIBLE_SHARE:g} is allowed"
+        )
+
+
+class _Thermal(Distribution):
+    """A phase-space density that depends on energy through E / kT."""
+
+    def __init__(self, temperature: u.Quantity) -> None:
+        self._kelvin = read_one("temperature", temperature, TEMPERATURE)
+        super().__init__(self._per_energy)
+
+    def _per_energy(self, energy: u.Quantity) -> Array:
+        t = energy.value / REST_KEV
+        ratio = t * (ELECTRON_REST_KELVIN / self._kelvin)
+        return momentum(t) * (1 + t) * self._shape(ratio)
+
+    def _shape(self, ratio: Array) -> Array:
+        return np.exp(-ratio)
+
+
+@shared_parameters
+class Maxwellian(_Thermal):
+    r"""Relativistic thermal electrons.
+
+    .. math:: f(p) \propto e^{-E / kT}
+
+    The thermal functions give the same results faster.
+
+    Parameters
+    ----------
+    <temperature>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy import nonthermal
+    >>> nonthermal.Maxwellian(1 * u.eV).mean_energy.to(u.eV).round(4)
+    <Quantity 1.5 eV>
+    """
+
+
+@shared_parameters
+class Kappa(_Thermal):
+    r"""A thermal core with a power-law tail, in its relativistic form.
+
+    .. math:: f(p) \propto \left(1 + \frac{E}{\kappa \, kT}\right)^{-(\kappa + 1)}
+
+    Here :math:`E` is the kinetic energy. :math:`T` sets the core: slow electrons have
+    the mean energy :math:`\frac32 kT \kappa / (\kappa - \frac32)`, so multiply a
+    temperature defined by the mean energy by :math:`1 - 3 / 2\kappa`.
+
+    Parameters
+    ----------
+    <temperature>
+    kappa : float
+        Above 2, below which the relativistic form cannot be normalised. A large
+        value gives a Maxwellian.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy import nonthermal
+    >>> nonthermal.Kappa(1 * u.eV, kappa=6).mean_energy.to(u.eV).round(3)
+    <Quantity 2. eV>
+    """
+
+    def __init__(self, temperature: u.Quantity, kappa: float) -> None:
+        self._kappa = read_one("kappa", kappa, _KAPPA)
+        super().__init__(temperature)
+
+    def _shape(self, ratio: Array) -> Array:
+        return np.exp(-(self._kappa + 1) * np.log1p(ratio / self._kappa))
+
+
+class PowerLaw(Distribution):
+    r"""A power law in kinetic energy, with sharp cut-offs.
+
+    .. math:: dN/dE \propto E^{-\delta}, \qquad E_{\min} \le E \le E_{\max}
+
+    Parameters
+    ----------
+    index : float
+        :math:`\delta`.
+    min_energy, max_energy : ~astropy.units.Quantity
+        The cut-offs.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy import nonthermal
+    >>> nonthermal.PowerLaw(3, 10 * u.keV, 1 * u.MeV).mean_energy.round(3)
+    <Quantity 19.802 keV>
+    """
+
+    def __init__(
+        self, index: float, min_energy: u.Quantity, max_energy: u.Quantity
+    ) -> None:
+        self._index = read_one("index", index, _INDEX)
+        self._low = read_one("min_energy", min_energy, _ENERGY)
+        self._high = read_one("max_energy", max_energy, _ENERGY)
+        if self._low >= self._high:
+            raise ValueError(
+                f"max_energy must exceed min_energy; got {max_energy} and {min_energy}"
+            )
+        super().__init__(self._per_energy, [self._low, self._high] * u.keV)
+
+    def _per_energy(self, energy: u.Quantity) -> Array:
+        kev = energy.value
+        peak = self._low if self._index > 0 else self._high
+        inside = (kev >= self._low) & (kev <= self._high)
+        return np.where(inside, (kev / peak) ** -self._index, 0.0)

@@ -1,0 +1,206 @@
+"""Emissivity and absorption coefficient of non-thermal electrons."""
+
+import math
+from functools import partial
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arguments import FREQUENCY, Operand, read
+from .._blocks import evaluate, quietly, with_unit
+from .._constants import EMISSION, RADIANCE
+from .._docstrings import shared_parameters
+from .._emission import ABSORPTION_UNIT, EMISSIVITY_UNIT, read_densities
+from .._plasma import Ions, Plasma, read_plasma
+from .._validity import warn_if_evanescent, warn_if_hot
+from ..tables import _electron
+from ..tables._grid import FINAL_ENERGY
+from ..theory._born import born
+from ..theory._collision import Collision
+from ..theory._domain import ELECTRON_REST_HERTZ, Array
+from ..theory._methods import METHODS, Method, electron_formula
+from . import _integrals
+from ._distributions import HIGHEST_ENERGY, NEGLIGIBLE_SHARE, Distribution
+
+_TABLE_END = math.exp(FINAL_ENERGY.high - 0.01)
+_PANELS_PER_BATCH = 4000
+
+
+@shared_parameters
+def emissivity(
+    frequency: u.Quantity,
+    distribution: Distribution,
+    n_e: u.Quantity,
+    n_i: u.Quantity | None = None,
+    *,
+    Z: ArrayLike | None = None,
+    ions: Ions = None,
+    method: str = "eh",
+) -> u.Quantity:
+    r"""Return the power that electrons emit per volume, frequency and steradian.
+
+    .. math::
+
+        j_\nu = \frac{h}{4\pi} \frac{2\alpha Z^2}{\sqrt 3} \, n_e n_i \sigma_T c
+        \int_1^\infty f(\gamma_2 + \omega) \, g \, d\gamma_2,
+        \qquad \int_0^\infty p^2 f \, dp = 1
+
+    Parameters
+    ----------
+    <frequency>
+    distribution : Distribution
+        Of the electrons that ``n_e`` counts. If they are only a part of all the
+        electrons, give ``n_i``.
+    <densities>
+    <ions>
+    <method>
+
+    Returns
+    -------
+    ~astropy.units.Quantity
+        In erg / (s cm3 Hz sr), to a numerical precision of 1e-5.
+
+    Raises
+    ------
+    ValueError
+        If electrons above 510 MeV give more than 1e-4 of any value.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy import nonthermal
+    >>> flare = nonthermal.PowerLaw(4, 10 * u.keV, 1 * u.MeV)
+    >>> j = nonthermal.emissivity(30 * u.keV, flare, 1e7 / u.cm**3, 1e10 / u.cm**3)
+    >>> print(f"{j:.3e}")
+    1.0
+    """
+    arguments = frequency, distribution, n_e, n_i, Z, ions, method
+    values = _radiate(_integrals.emission, EMISSION, 0, *arguments)
+    return with_unit(values, EMISSIVITY_UNIT)
+
+
+@shared_parameters
+def absorption_coefficient(
+    frequency: u.Quantity,
+    distribution: Distribution,
+    n_e: u.Quantity,
+    n_i: u.Quantity | None = None,
+    *,
+    Z: ArrayLike | None = None,
+    ions: Ions = None,
+    method: str = "eh",
+) -> u.Quantity:
+    r"""Return the absorption per length, from the Einstein relations.
+
+    .. math::
+
+        \alpha_\nu = \frac{c^2}{8\pi\nu^3} \frac{2\alpha Z^2}{\sqrt 3} \,
+        n_e n_i \sigma_T c \int_1^\infty
+        \left[f(\gamma_2) - f(\gamma_2 + \omega)\right] g \, d\gamma_2
+
+    Parameters
+    ----------
+    frequency, distribution, n_e, n_i, Z, ions, method
+        As for `emissivity`, with the same limits.
+
+    Returns
+    -------
+    ~astropy.units.Quantity
+        In 1 / cm, net of stimulated emission, to a numerical precision of 1e-5.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy import nonthermal
+    >>> electrons = nonthermal.Kappa(1e4 * u.K, kappa=10)
+    >>> alpha = nonthermal.absorption_coefficient(1 * u.GHz, electrons, 1 / u.cm**3)
+    >>> print(f"{alpha:.3e}")
+    1.0
+    """
+    arguments = frequency, distribution, n_e, n_i, Z, ions, method
+    scale = EMISSION / (RADIANCE * ELECTRON_REST_HERTZ)
+    values = _radiate(_integrals.absorption, scale, -2, *arguments)
+    return with_unit(values, ABSORPTION_UNIT)
+
+
+@quietly
+def _radiate(
+    integral: _integrals.Integral,
+    scale: float,
+    power: int,
+    frequency: u.Quantity,
+    electrons: Distribution,
+    n_e: u.Quantity,
+    n_i: u.Quantity | None,
+    Z: ArrayLike | None,
+    ions: Ions,
+    method: str,
+) -> Array:
+    """Return an integral times the densities, a constant and a power of frequency."""
+    if not isinstance(electrons, Distribution):
+        raise TypeError(
+            f"distribution must be a Distribution; got {electrons!r}. Wrap a function "
+            "of energy as Distribution(function)."
+        )
+    electron_formula(method)
+    nu, densities = read("frequency", frequency, FREQUENCY), read_densities(n_e, n_i)
+    plasma = read_plasma(Z, ions, neutral=n_i is None)
+    kernel = partial(_integrate, integral, electrons, plasma, METHODS[method])
+    sums = Operand.derived("frequency and Z", evaluate(kernel, nu, plasma.charge))
+
+    def scaled(total: Array, nu: Array, *ions: Array) -> Array:
+        log_factor = plasma.log_strength(*ions) + math.log(scale) + power * np.log(nu)
+        return np.sign(total) * np.exp(np.log(np.abs(total)) + log_factor)
+
+    values = evaluate(scaled, sums, nu, plasma.charge, *densities)
+    warn_if_hot(electrons._kelvin)
+    warn_if_evanescent(nu, densities[0])
+    return values
+
+
+def _integrate(
+    integral: _integrals.Integral,
+    electrons: Distribution,
+    plasma: Plasma,
+    method: Method,
+    frequency: Array,
+    Z: Array,
+) -> Array:
+    frequency, Z = np.broadcast_arrays(frequency, Z)
+    result = np.full(frequency.shape, np.nan)
+    # Neighbouring frequencies need the same panels, so they go in one batch.
+    order = np.argsort(frequency, axis=None)
+    order = order[~np.isnan((frequency + Z).flat[order])]
+    size = max(1, _PANELS_PER_BATCH // (electrons._edges.size + 50))
+    for start in range(0, order.size, size):
+        rows = order[start : start + size]
+        nu, charge = frequency.flat[rows][:, None], Z.flat[rows][:, None]
+        omega = np.maximum(nu / ELECTRON_REST_HERTZ, 1e-150)
+        gaunt = partial(_gaunt, method, plasma, nu, charge)
+        terms, energies = integral(electrons, gaunt, omega)
+        _check_share(nu, np.abs(terms), energies > HIGHEST_ENERGY)
+        result.flat[rows] = terms.sum(axis=1)
+    return result
+
+
+def _gaunt(method: Method, plasma: Plasma, nu: Array, Z: Array, t2: Array) -> Array:
+    """Look up g, and let it grow beyond the table as the Born value does."""
+    gaunt = _electron.look_up(method, plasma.blend, nu, np.minimum(t2, _TABLE_END), Z)
+    beyond = t2 > _TABLE_END
+    if method.hard_power > 0 and beyond.any():
+        omega = np.maximum(nu / ELECTRON_REST_HERTZ, 1e-150)
+        far = Collision(np.broadcast_to(omega, t2.shape)[beyond], t2[beyond], Z)
+        gaunt[beyond] *= born(far) / born(Collision(far.omega, _TABLE_END, Z))
+    return gaunt
+
+
+def _check_share(nu: Array, terms: Array, outside: Array) -> None:
+    share = (terms * outside).sum(axis=1) / terms.sum(axis=1)
+    for row in np.flatnonzero(share > NEGLIGIBLE_SHARE)[:1]:
+        raise ValueError(
+            f"at frequency {nu[row, 0]:.4g} Hz, electrons beyond the domain (above "
+            f"510 MeV) give {share[row]:.2g} of the result; at most "
+            f"{NEGLIGIBLE_SHARE:g} is allowed. Cut the distribution off, or ask for "
+            "lower frequencies."
+        )

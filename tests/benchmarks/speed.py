@@ -1,0 +1,190 @@
+"""Measure speed and memory against baselines in the same run.
+
+Run ``python tests/benchmarks/speed.py``. Add ``--scale`` for 1e8 points and a
+full-sky map, which need about 5 GB.
+"""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import argparse
+import platform
+import subprocess
+import sys
+import timeit
+import tracemalloc
+from functools import partial
+
+import astropy
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Fittable1DModel, Parameter
+from scipy import ndimage
+
+import brpack_astropy as brpack
+
+RNG = np.random.default_rng(0)
+MILLION = 1_000_000
+ONE_FREQUENCY, ONE_TEMPERATURE = 30 * u.GHz, 8000 * u.K
+BANDS = [28.4, 44.1, 70.4, 100, 143, 217, 353, 545, 857] * u.GHz
+DENSITY, COLUMN = 100 / u.cm**3, 1e4 * u.pc / u.cm**6
+
+FIRST_VALUE = """
+import sys, time
+import astropy.constants, astropy.units as u
+start = time.perf_counter()
+import brpack_astropy
+brpack_astropy.gaunt_factor(1 * u.GHz, 1e4 * u.K)
+print(time.perf_counter() - start, int("mpmath" in sys.modules))
+"""
+
+
+def draine(frequency, temperature):
+    nu9, t4 = frequency.to_value(u.GHz), temperature.to_value(u.K) / 1e4
+    value = np.log(np.exp(5.96 - np.sqrt(3) / np.pi * np.log(nu9 * t4**-1.5)) + np.e)
+    return value << u.one
+
+
+class DoNothing(Fittable1DModel):
+    amplitude = Parameter(default=1.0, unit=u.Jy)
+
+    @property
+    def input_units(self):
+        return {"x": u.GHz}
+
+    @staticmethod
+    def evaluate(x, amplitude):
+        return x
+
+
+def frequencies(count):
+    return 10 ** RNG.uniform(-1, 9, count) << u.GHz
+
+
+def temperatures(count):
+    return 10 ** RNG.uniform(2, 8.5, count) << u.K
+
+
+def interleaved(*calls, rounds=15):
+    """Return the median time of each call, taking turns so that drift is shared."""
+    timers = [timeit.Timer(call) for call in calls]
+    repeats = [max(1, int(0.005 / min(timer.repeat(3, 1)))) for timer in timers]
+    times = [
+        [timer.timeit(n) / n for timer, n in zip(timers, repeats, strict=True)]
+        for _ in range(rounds)
+    ]
+    return np.median(times, axis=0)
+
+
+def report(case, value, target, detail):
+    verdict = "met" if value <= target else "MISSED"
+    print(f"{case:52} {value:6.2f} {target:6.2f}  {verdict:6}  {detail}", flush=True)
+
+
+def compare(case, call, baseline, target):
+    ours, theirs = interleaved(call, baseline)
+    report(case, ours / theirs, target, f"{ours * 1e3:.4g} ms, {theirs * 1e3:.4g} ms")
+
+
+def map_coordinates(coefficients, frequency, temperature):
+    where = [np.log(temperature.to_value(u.K)), np.log(frequency.to_value(u.Hz))]
+    values = ndimage.map_coordinates(
+        coefficients, np.multiply(where, 10), order=3, prefilter=False
+    )
+    return values << u.one
+
+
+def measure_speed():
+    nu, kelvin = frequencies(MILLION), temperatures(MILLION)
+    spectrum, sky = (nu, ONE_TEMPERATURE), (ONE_FREQUENCY, kelvin)
+    for case, arguments, target in [
+        ("1e6 frequencies", spectrum, 1.0),
+        ("1e6 temperatures", sky, 1.0),
+        ("9 frequencies x 1e6 temperatures", (BANDS[:, None], kelvin), 0.8),
+        ("1e6 pairs", (nu, kelvin), 2.5),
+        ("a scalar", (ONE_FREQUENCY, ONE_TEMPERATURE), 5.0),
+        ("100 frequencies", (nu[:100], ONE_TEMPERATURE), 5.0),
+    ]:
+        calls = (partial(f, *arguments) for f in (brpack.gaunt_factor, draine))
+        compare(f"{case} / Draine", *calls, target)
+    compare(
+        "1e6 pairs / map_coordinates",
+        partial(brpack.gaunt_factor, nu, kelvin),
+        partial(map_coordinates, RNG.random((260, 500)), nu, kelvin),
+        1.0,
+    )
+    for case, arguments in [("frequencies", spectrum), ("temperatures", sky)]:
+        for function, amount in [
+            (brpack.emissivity, DENSITY),
+            (brpack.brightness_temperature, COLUMN),
+        ]:
+            compare(
+                f"{function.__name__}, 1e6 {case} / gaunt",
+                partial(function, *arguments, amount),
+                partial(brpack.gaunt_factor, *arguments),
+                2.0,
+            )
+    hydrogen = partial(brpack.emissivity, *spectrum, DENSITY)
+    compare("solar / hydrogen", partial(hydrogen, ions="solar"), hydrogen, 1.3)
+
+
+def measure_models():
+    x = np.geomspace(1, 100, 100) * u.GHz
+    for name in brpack.models.__all__:
+        if name[0].isupper():
+            model = getattr(brpack.models, name)()
+            calls = partial(model, x), partial(DoNothing(), x)
+            compare(f"{name} / do-nothing model", *calls, 3.0)
+
+
+def measure_start():
+    command = [sys.executable, "-c", FIRST_VALUE]
+    runs = [subprocess.check_output(command, text=True).split() for _ in range(7)]
+    seconds, mpmath = np.array(runs, dtype=float).T
+    report("import and first value, s", np.median(seconds), 0.15, "")
+    report("mpmath imported", mpmath.max(), 0, "")
+
+
+def measure_memory():
+    nu = frequencies(50 * MILLION)
+    for function, extra in [
+        (brpack.gaunt_factor, ()),
+        (brpack.brightness_temperature, (COLUMN,)),
+    ]:
+        tracemalloc.start()
+        size = function(nu, ONE_TEMPERATURE, *extra).nbytes
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        case = f"{function.__name__}, 5e7: peak memory / output"
+        report(case, peak / size, 1.3, f"{peak / 1e6:.0f} MB")
+
+
+def measure_scale():
+    for count in (MILLION, 10 * MILLION, 100 * MILLION):
+        call = partial(brpack.gaunt_factor, frequencies(count), ONE_TEMPERATURE)
+        (seconds,) = interleaved(call, rounds=3)
+        print(f"{count:.0e} frequencies: {seconds / count * 1e9:.2f} ns each")
+    pixels = 12 * 2048**2
+    kelvin = RNG.uniform(5000, 10000, pixels) << u.K
+    column = RNG.lognormal(2, 1, pixels) << COLUMN.unit
+    call = partial(brpack.brightness_temperature, BANDS[:, None], kelvin, column)
+    print(f"Nside 2048 in nine bands: {timeit.timeit(call, number=1):.1f} s")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--scale", action="store_true")
+    scale = parser.parse_args().scale
+    print(
+        f"{platform.machine()}, Python {platform.python_version()}, "
+        f"numpy {np.__version__}, astropy {astropy.__version__}"
+    )
+    print(f"{'case':52} {'value':>6} {'target':>6}")
+    measure_speed()
+    measure_start()
+    measure_memory()
+    measure_models()
+    if scale:
+        measure_scale()
