@@ -56,8 +56,8 @@ TEMPERATURE = Kind(
 KINETIC_ENERGY = Kind(
     u.Hz,
     Interval(
-        kinetic_energy(MOMENTUM.low) * ELECTRON_REST_HERTZ,
-        kinetic_energy(MOMENTUM.high) * ELECTRON_REST_HERTZ,
+        float(kinetic_energy(MOMENTUM.low)) * ELECTRON_REST_HERTZ,
+        float(kinetic_energy(MOMENTUM.high)) * ELECTRON_REST_HERTZ,
         "from 6.388e-10 eV to 510.4 MeV (momentum 5e-8 to 1e3 m c)",
     ),
     "an energy",

@@ -52,7 +52,7 @@ def electron_gaunt_factor(
     >>> import astropy.units as u
     >>> import brpack_astropy as brpack
     >>> brpack.electron_gaunt_factor([1, 10, 11] * u.keV, 10 * u.keV).round(4)
-    <Quantity [1.0]>
+    <Quantity [2.0768, 0.2289, 0.    ]>
     """
     values = _values(frequency, kinetic_energy, Z, method, lambda gaunt, *_: gaunt)
     return with_unit(values, u.one)
@@ -93,7 +93,7 @@ def cross_section(
     >>> import astropy.units as u
     >>> import brpack_astropy as brpack
     >>> print(f"{brpack.cross_section(5 * u.keV, 10 * u.keV):.4e}")
-    1.0
+    2.9356e-26 cm2 / keV
     """
 
     def scale(gaunt: Array, nu: Array, p1: Array, Z: Array) -> Array:

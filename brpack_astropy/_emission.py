@@ -161,7 +161,7 @@ def photon_production_rate(
     >>> import brpack_astropy as brpack
     >>> rate = brpack.photon_production_rate(1 * u.keV, 5 * u.keV, 1e-3 / u.cm**3)
     >>> print(f"{rate:.4e}")
-    1.0
+    1.7119e-21 1 / (keV s cm3)
     """
     arguments = frequency, temperature, n_e, n_i, Z, ions, method
     return _local(PHOTON_RATE, _RATE_UNIT, *arguments)
@@ -205,7 +205,7 @@ def cooling_rate(
     >>> import astropy.units as u
     >>> import brpack_astropy as brpack
     >>> print(f"{brpack.cooling_rate(1e8 * u.K, 1 / u.cm**3):.4e}")
-    1.0
+    1.6515e-23 erg / (s cm3)
     """
     checked_temperature = read("temperature", temperature, TEMPERATURE)
     densities = read_densities(n_e, n_i)

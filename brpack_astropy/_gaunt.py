@@ -136,7 +136,7 @@ def total_gaunt_factor(
     >>> import astropy.units as u
     >>> import brpack_astropy as brpack
     >>> brpack.total_gaunt_factor(1e6 * u.K).round(4)
-    <Quantity 1.0>
+    <Quantity 1.4009>
     """
     chosen, plasma = thermal_method(method), read_plasma(Z)
     check_choice("convention", convention, CONVENTIONS)

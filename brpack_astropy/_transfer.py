@@ -108,7 +108,7 @@ def intensity(
     >>> import brpack_astropy as brpack
     >>> value = brpack.intensity(30 * u.GHz, 7000 * u.K, 100 * u.pc / u.cm**6)
     >>> value.to(u.kJy / u.sr).round(3)
-    <Quantity 1.0>
+    <Quantity 7.714 kJy / sr>
     """
     arguments = frequency, temperature, emission_measure, Z, ions, method
     return _slab(INTENSITY, background, *arguments)
@@ -154,7 +154,7 @@ def brightness_temperature(
     >>> import brpack_astropy as brpack
     >>> em = 100 * u.pc / u.cm**6
     >>> brpack.brightness_temperature(30 * u.GHz, 7000 * u.K, em).to(u.uK).round(2)
-    <Quantity 1.0>
+    <Quantity 278.98 uK>
     """
     arguments = frequency, temperature, emission_measure, Z, ions, method
     return _slab(u.K, background, *arguments)

@@ -79,7 +79,7 @@ def evaluate(
     >>> gaunt.array[:2].compute().round(4)
     array([5.9623, 5.9623])
     """
-    given: dict[int | str, Any] = {**dict(enumerate(args)), **kwargs}
+    given: dict[int | str, Any] = dict([*enumerate(args), *kwargs.items()])
     arrays, units = {}, {}
     for key, value in given.items():
         if isinstance(value, LazyQuantity):

@@ -72,7 +72,7 @@ def band_average(
     >>> foreground = FreeFreeForeground(30 * u.uK, 7000 * u.K, 30 * u.GHz)
     >>> band = np.linspace(85, 115, 31) * u.GHz
     >>> band_average(foreground, band, np.ones(31), kelvin="cmb").round(3)
-    <Quantity 1.0>
+    <Quantity 2.924 uK>
     """
     nu, weights = _trapezoid(frequency, transmission)
     declared = kelvin_of(model)

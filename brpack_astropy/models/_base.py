@@ -130,13 +130,13 @@ class SpectralModel(UnitSafeFitting):
         """Evaluate the model for the given parameter values.
 
         Bare numbers are taken in the units that the model holds them in, and ``x``
-        in Hz (keV for a cluster). During a fit ``x`` is in the unit of the data.
+        in ``input_units`` (keV for a cluster).
         """
         has_unit = isinstance(x, u.Quantity)
         if has_unit:
             frequency = read("frequency", x, FREQUENCY)
         else:
-            unit = self._bare_input_unit
+            unit = self._input_unit if self._fit_unit is None else self._fit_unit
             frequency = checked("frequency", np.asarray(x), unit, FREQUENCY)
         parameters = {
             name: getattr(self, name).operand(value)
@@ -150,7 +150,12 @@ class SpectralModel(UnitSafeFitting):
     def __call__(self, *inputs: Any, **kwargs: Any) -> Any:
         """Evaluate the model at any spectral coordinate."""
         # Astropy's own preparation costs more than a spectrum of a hundred points.
-        if len(inputs) == 1 and type(inputs[0]) is u.Quantity and not kwargs and len(self) == 1:
+        if (
+            len(inputs) == 1
+            and type(inputs[0]) is u.Quantity
+            and not kwargs
+            and len(self) == 1
+        ):
             values = (getattr(self, name).value for name in self.param_names)
             return self.evaluate(inputs[0], *values)
         return super().__call__(*inputs, **kwargs)
@@ -189,8 +194,8 @@ class SpectralModel(UnitSafeFitting):
 
     @property
     def input_units(self) -> dict[str, u.UnitBase] | None:
-        """Hz: what a fitter converts ``x`` to, and what ``BlackBody`` assumes."""
-        return {self.inputs[0]: u.Hz}
+        """The unit that a fitter converts ``x`` to."""
+        return {self.inputs[0]: self._input_unit}
 
     @property
     def input_units_equivalencies(self) -> dict[str, Any]:
@@ -239,6 +244,7 @@ class BrightnessModel(PlasmaModel):
     """A model that can give its values in kelvin."""
 
     _options: ClassVar[tuple[str, ...]] = (*PlasmaModel._options, "kelvin")
+    _input_unit = u.Hz  # BlackBody, a likely partner, takes any bare x to be in Hz
 
     @property
     def kelvin(self) -> str:

@@ -62,9 +62,9 @@ class ClusterBremsstrahlung(PlasmaModel):
     >>> from brpack_astropy.models import ClusterBremsstrahlung
     >>> cluster = ClusterBremsstrahlung(0.05, 7 * u.keV, redshift=0.077)
     >>> print(f"{cluster(2 * u.keV):.4g}")
-    1.0
+    0.003534 ph / (keV s cm2)
     >>> print(f"{cluster.energy_flux(2 * u.keV, 10 * u.keV):.4g}")
-    1.0
+    3.964e-11 erg / (s cm2)
     """
 
     norm = CheckedParameter(
@@ -76,7 +76,7 @@ class ClusterBremsstrahlung(PlasmaModel):
     )
 
     _native_unit = u.ph / (u.cm**2 * u.s * u.keV)
-    _bare_input_unit = u.keV
+    _input_unit = u.keV
 
     def __init__(
         self,

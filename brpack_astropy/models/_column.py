@@ -74,7 +74,7 @@ class _ColumnModel(PlasmaModel):
     def turnover_frequency(self) -> u.Quantity:
         """The frequency at which the optical depth is one (through the centre)."""
         column, temperature, *_ = self._operands()
-        nu = np.float64(1e9)
+        nu: Array = np.float64(1e9)
         # The depth falls as a power of frequency between -1 and -3.5, so each step
         # with a middling power at least nearly halves the error in the logarithm.
         for _ in range(80):
@@ -112,7 +112,7 @@ class FreeFreeSlab(_ColumnModel, BrightnessModel):
     ...     100 * u.pc / u.cm**6, 7000 * u.K, output_unit=u.uK, kelvin="cmb"
     ... )
     >>> slab([30, 100] * u.GHz).round(1)
-    <Quantity 1.0>
+    <Quantity [285.5,  27.2] uK>
     """
 
     _native_unit = u.K
@@ -172,10 +172,11 @@ class FreeFreeScreen(_ColumnModel):
     >>> synchrotron = PowerLaw1D(1 * u.Jy, 1 * u.GHz, alpha=0.7)
     >>> absorbed = synchrotron * FreeFreeScreen(1e4 * u.pc / u.cm**6, 1e4 * u.K)
     >>> absorbed([50, 100, 1000] * u.MHz).round(2)
-    <Quantity 1.0>
+    <Quantity [1.54, 3.38, 1.  ] Jy>
     """
 
     _native_unit = u.one
+    _input_unit = BrightnessModel._input_unit
 
     def _compute(
         self, frequency: Operand, convert: Conversion, *parameters: Operand
@@ -215,14 +216,14 @@ class FreeFreeSource(_ColumnModel):
     >>> from brpack_astropy.models import FreeFreeSource
     >>> nebula = FreeFreeSource(4.8e7 * u.pc / u.cm**6, 13500 * u.K, 75 * u.arcsec**2)
     >>> nebula([1.4, 15] * u.GHz).round(2)
-    <Quantity 1.0>
+    <Quantity [1.42, 5.69] Jy>
     >>> nebula.turnover_frequency.round(2)
-    <Quantity 1.0>
+    <Quantity 3.06 GHz>
     """
 
     solid_angle = CheckedParameter(
         default=100 * u.arcsec**2,
-        bounds=(0.0, (4 * np.pi * u.sr).to_value(u.arcsec**2)),
+        bounds=(0.0, float(4 * np.pi * u.sr.to(u.arcsec**2))),
         description="Solid angle of the source, held in arcsec2",
     )
 

@@ -19,7 +19,10 @@ class UnitSafeFitting(Fittable1DModel):
     """The hooks that fitters call, for `SpectralModel`."""
 
     _is_ready = False  # until the constructor is done
-    _bare_input_unit = u.Hz
+    # What a fit converts x to when the model is the first in a sum. The parameters of
+    # the other terms follow, and a fitter copes with GHz far better than with Hz.
+    _input_unit = u.GHz
+    _fit_unit = None  # that of x during a fit
 
     @property
     def _is_being_fitted(self) -> bool:
@@ -37,21 +40,27 @@ class UnitSafeFitting(Fittable1DModel):
         return {name: unit for name, unit in held.items() if unit is not None}
 
     def _begin_fit(self) -> None:
-        self._bare_input_unit, y_unit = _data_units.pair
+        self._fit_unit, y_unit = _data_units.pair
         self.output_unit = self._unit_for_data(y_unit)
+        self._own_bounds = dict(self.bounds)
         for name in self.param_names:
-            # No trial step may leave the domain, whatever bounds the user set.
-            parameter, (low, high) = (
-                getattr(self, name),
-                getattr(type(self), name).bounds,
-            )
-            if low is not None and (parameter.min is None or parameter.min < low):
-                parameter.min = low
-            if high is not None and (parameter.max is None or parameter.max > high):
-                parameter.max = high
+            getattr(self, name).bounds = self._bounds_in_fit(name)
 
     def _end_fit(self) -> None:
-        self.__dict__.pop("_bare_input_unit", None)
+        self._fit_unit = None
+        for name, bounds in self.__dict__.pop("_own_bounds", {}).items():
+            getattr(self, name).bounds = bounds
+
+    def _bounds_in_fit(self, name: str) -> tuple[float | None, float | None]:
+        """Keep trial steps in the domain, whatever bounds the user has set."""
+        parameter, domain = getattr(self, name), getattr(type(self), name)
+        lows = [b for b in (parameter.min, domain.min) if b is not None]
+        highs = [b for b in (parameter.max, domain.max) if b is not None]
+        if name == "emission_measure" and not highs:
+            # TRF scales each step by the distance to the bound ahead. With none, it
+            # cannot raise a value of 1e7 beside a spectral index of 1.
+            highs = [float(np.fmax.reduce(1e4 * parameter.value, None, initial=1e13))]
+        return max(lows, default=None), min(highs, default=None)
 
     def _unit_for_data(self, y_unit: u.UnitBase) -> u.UnitBase:
         # A plain factor leaves the unit, even a ratio like mJy / Jy, to its partner.
@@ -72,6 +81,10 @@ class UnitSafeFitting(Fittable1DModel):
         # Astropy lets both factors absorb any difference from the data's unit, and
         # so counts it twice, unless one factor claims exactly that unit.
         unit = self._unit_for_data(getattr(data, "unit", u.one))
+        if self._native_unit == u.one != unit:
+            raise u.UnitsError(
+                f"to fit a product, convert the data from '{unit}' first"
+            )
         try:
             self._conversion_to(unit)
         except u.UnitsError as error:
@@ -79,4 +92,4 @@ class UnitSafeFitting(Fittable1DModel):
                 f"to fit a product with {type(self).__name__}, the other factor must "
                 f"be dimensionless, but {error}"
             ) from None
-        return {self.outputs[0]: u.one if self._native_unit == u.one else unit}
+        return {self.outputs[0]: unit}

@@ -69,9 +69,9 @@ class FreeFreeForeground(BrightnessModel):
     >>> from brpack_astropy.models import FreeFreeForeground
     >>> foreground = FreeFreeForeground(30 * u.uK, 7000 * u.K, 30 * u.GHz)
     >>> foreground([30, 44, 70] * u.GHz).round(2)
-    <Quantity 1.0>
+    <Quantity [30.  , 13.23,  4.89] uK>
     >>> foreground.spectral_index().round(3)
-    <Quantity 1.0>
+    <Quantity -2.135>
     """
 
     amplitude = CheckedParameter(

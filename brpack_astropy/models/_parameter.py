@@ -69,6 +69,8 @@ class CheckedParameter(Parameter):
     on very large or small values. One fixed, well-scaled unit makes all of them safe.
     """
 
+    _unit: u.UnitBase | None
+
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
         self.held_unit = self.unit
@@ -189,7 +191,7 @@ class _Validator:
 
 def temperature_parameter(default: u.Quantity) -> CheckedParameter:
     """Return an electron temperature, held in the unit of its default."""
-    domain = [1, MAX_THETA * ELECTRON_REST_KELVIN] * u.K
+    domain = u.Quantity([1, MAX_THETA * ELECTRON_REST_KELVIN], u.K)
     return CheckedParameter(
         default=default,
         bounds=tuple(domain.to_value(default.unit, u.temperature_energy()).tolist()),

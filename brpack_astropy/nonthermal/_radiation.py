@@ -73,7 +73,7 @@ def emissivity(
     >>> flare = nonthermal.PowerLaw(4, 10 * u.keV, 1 * u.MeV)
     >>> j = nonthermal.emissivity(30 * u.keV, flare, 1e7 / u.cm**3, 1e10 / u.cm**3)
     >>> print(f"{j:.3e}")
-    1.0
+    4.605e-28 erg / (Hz s sr cm3)
     """
     arguments = frequency, distribution, n_e, n_i, Z, ions, method
     values = _radiate(_integrals.emission, EMISSION, 0, *arguments)
@@ -116,7 +116,7 @@ def absorption_coefficient(
     >>> electrons = nonthermal.Kappa(1e4 * u.K, kappa=10)
     >>> alpha = nonthermal.absorption_coefficient(1 * u.GHz, electrons, 1 / u.cm**3)
     >>> print(f"{alpha:.3e}")
-    1.0
+    1.009e-25 1 / cm
     """
     arguments = frequency, distribution, n_e, n_i, Z, ions, method
     scale = EMISSION / (RADIANCE * ELECTRON_REST_HERTZ)

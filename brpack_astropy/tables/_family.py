@@ -79,11 +79,12 @@ def _splines(family: Family, blend: Blend) -> tuple[Lookup, float, float]:
     """Return the function inside the table, and the table's ends in Hz."""
     low, high = family.photon_energy
     # The margin lets callers sample a little beyond the range that they asked for.
-    ends = ELECTRON_REST_HERTZ * np.exp([low + 0.01, high - 0.01])
+    softest = ELECTRON_REST_HERTZ * math.exp(low + 0.01)
+    hardest = ELECTRON_REST_HERTZ * math.exp(high - 0.01)
     if blend is None:
-        return partial(_at_each_charge, family), *ends.tolist()
+        return partial(_at_each_charge, family), softest, hardest
     surface = Surface(fit(refine(_blended(family, blend))), family.origins)
-    return (lambda log_frequency, row, _: surface(row, log_frequency)), *ends.tolist()
+    return (lambda log_frequency, row, _: surface(row, log_frequency)), softest, hardest
 
 
 def _blended(family: Family, blend: tuple[tuple[float, float], ...]) -> Array:

@@ -4,7 +4,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,7 +38,7 @@ class Table(NamedTuple):
 
     def write(self, directory: Path, planes: Array) -> Path:
         """Store the planes, replacing an older file only once all is written."""
-        members = self._header()
+        members: dict[str, Any] = self._header()
         for index, plane in enumerate(planes):
             whole = np.round(plane / _QUANTUM).astype("<i8")
             for axis in _DIFFERENCES:

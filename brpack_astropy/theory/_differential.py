@@ -62,7 +62,7 @@ def differential_gaunt(
     --------
     >>> from brpack_astropy import theory
     >>> print(f"{theory.differential_gaunt(0.5, 0.5, 0.3, 0.1, 1.0):.6f}")
-    0.0
+    0.076756
     """
     check_choice("method", method, ("eh", "born"))
 

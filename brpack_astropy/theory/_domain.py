@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 # Most formulae serve arrays and NumPy scalars alike, which no stricter type says.
-Array: TypeAlias = NDArray[np.float64] | Any
+Array: TypeAlias = NDArray[Any] | Any
 
 SMALLEST = math.ulp(0.0)
 LARGEST = sys.float_info.max

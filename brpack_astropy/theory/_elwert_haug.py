@@ -22,7 +22,7 @@ _WITHOUT_AND_WITH_A = np.array([[Decimal(0)], [Decimal(1)]])
 # 24 times the Lagrange polynomials through the samples; all are whole numbers.
 _LAGRANGE = np.array(
     [
-        [Decimal(weight * c) for c in polyfromroots(np.delete(np.arange(5), v))]
+        [Decimal(weight * int(c)) for c in polyfromroots(np.delete(np.arange(5), v))]
         for v, weight in enumerate([1, -4, 6, -4, 1])
     ]
 )

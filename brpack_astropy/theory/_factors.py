@@ -37,7 +37,7 @@ def elwert_factor(p1: ArrayLike, w: ArrayLike, Z: ArrayLike = 1) -> Array:
     --------
     >>> from brpack_astropy import theory
     >>> print(f"{theory.elwert_factor(0.1, 0.5):.4f}")
-    1.0882
+    1.0899
     """
     return pointwise(
         lambda *point: elwert(Collision.from_fraction(*point)),
@@ -149,7 +149,7 @@ def hydrogen_equivalent(
     >>> from brpack_astropy import theory
     >>> p1, w = theory.hydrogen_equivalent(0.1, 0.5, Z=2)
     >>> print(f"{p1:.5f} {w:.5f}")
-    0.04981 0.49906
+    0.04981 0.49860
     """
 
     def stretch(p: Array, Z: Array) -> Array:

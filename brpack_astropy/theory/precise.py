@@ -55,7 +55,7 @@ def electron_gaunt(
     >>> import mpmath
     >>> from brpack_astropy.theory import precise
     >>> mpmath.nstr(precise.electron_gaunt("0.5", "0.5", digits=20), 20)
-    '1.0'
+    '1.1047774436936002993'
     """
     import mpmath  # slow to import, and needed nowhere else
 

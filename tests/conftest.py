@@ -1,0 +1,24 @@
+import warnings
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from brpack_astropy import PhysicalValidityWarning
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def any_physics():
+    """Allow the whole numerical domain, where the physics is doubtful too."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PhysicalValidityWarning)
+        yield

@@ -1,0 +1,133 @@
+import shutil
+
+import astropy.units as u
+import numpy as np
+import pytest
+from support import METHODS, REST_ENERGY, ROOT, assert_close, run_python
+
+import brpack_astropy as brpack
+from brpack_astropy import theory
+from brpack_astropy.tables import __main__ as command
+from brpack_astropy.tables import _build, _check, _grid, _storage
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    shutil.copytree(_storage.DIRECTORY, tmp_path / "data")
+    monkeypatch.setattr(_storage, "DIRECTORY", tmp_path / "data")
+    return tmp_path / "data"
+
+
+def test_every_reference_average():
+    rows = np.genfromtxt(ROOT / "data/thermal_gaunt.csv", delimiter=",", names=True)
+    kT = rows["theta"] * REST_ENERGY
+    for method in ("eh", "bh"):
+        gaunt = brpack.gaunt_factor(rows["x"] * kT, kT, rows["Z"], method=method)
+        assert_close(gaunt, rows[method], 1e-6)
+
+
+def test_the_check_command_passes_and_can_fail(capsys, monkeypatch):
+    assert command._main(["check", "--points", "25", "--seed", "3"]) == 0
+    assert capsys.readouterr().out.count("worst error") == 10
+    monkeypatch.setattr(_check, "TOLERANCE", 1e-14)
+    assert command._main(["check", "--points", "1", "--seed", "3"]) == 1
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_corners_and_far_beyond_the_ends(method):
+    theta = np.array([[1 / 5.9298965e9], [30]])
+    x = [1e-250, 1e-21, 1e100]
+    for Z in (1, 36):
+        table = brpack.gaunt_factor(
+            x * theta * REST_ENERGY, theta * REST_ENERGY, Z, method=method
+        )
+        assert_close(table, theory.thermal_gaunt(x, theta, Z, method), 1e-6)
+
+
+@pytest.mark.parametrize("method", ["eh", "kl"])
+@pytest.mark.parametrize("kelvin", [1.0, 1e5, 1e11])
+def test_value_and_slope_are_continuous_across_every_knot_and_end(method, kelvin):
+    step = 0.002
+    log_nu = np.arange(-35, 90, step)
+    log_g = np.log(
+        brpack.gaunt_factor(np.exp(log_nu) * u.Hz, kelvin * u.K, method=method).value
+    )
+    # A step of 1e-8, or a kink of 1e-5, would show in the third difference.
+    assert np.abs(np.diff(log_g, 3)).max() < step**3
+
+
+def test_value_and_slope_are_continuous_in_temperature():
+    kelvin = np.exp(np.arange(0, 25.9, 0.002)) * u.K
+    log_g = np.log(brpack.gaunt_factor([[1e9], [1e20]] * u.Hz, kelvin).value)
+    assert np.abs(np.diff(log_g, 3)).max() < 0.002**3
+
+
+def test_tables_are_small():
+    assert 0 < sum(f.stat().st_size for f in _storage.DIRECTORY.iterdir()) < 10e6
+
+
+def test_import_is_light_and_changes_nothing():
+    printed = run_python(
+        "import sys, astropy.units as u\n"
+        "registry = u.get_current_unit_registry()\n"
+        "before = len(registry.all_units), len(registry.equivalencies)\n"
+        "opened = []\n"
+        "sys.addaudithook(lambda e, a: e == 'open' and opened.append(str(a[0])))\n"
+        "import brpack_astropy\n"
+        "print(any(name.endswith('.npz') for name in opened))\n"
+        "brpack_astropy.gaunt_factor(1 * u.GHz, 1e4 * u.K)\n"
+        "print(any(name.endswith('.npz') for name in opened))\n"
+        "print({'mpmath', 'scipy.special', 'astropy.modeling'} & set(sys.modules))\n"
+        "brpack_astropy.models, brpack_astropy.nonthermal\n"
+        "registry = u.get_current_unit_registry()\n"
+        "print(before == (len(registry.all_units), len(registry.equivalencies)))"
+    )
+    assert printed.split() == ["False", "True", "set()", "True"]
+
+
+def flip_a_bit(path):
+    data = bytearray(path.read_bytes())
+    data[50_000] ^= 1
+    path.write_bytes(data)
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        lambda path: path.unlink(),
+        lambda path: path.write_bytes(b""),
+        lambda path: path.write_text("version https://git-lfs"),
+        lambda path: path.write_bytes(path.read_bytes()[:100_000]),
+        flip_a_bit,
+    ],
+)
+def test_damage_is_reported(folder, damage):
+    damage(folder / "sommerfeld.npz")
+    with pytest.raises(brpack.TableError, match="missing or damaged.*Reinstall"):
+        _storage.SOMMERFELD.read(0)
+
+
+def test_another_version_or_grid_is_refused(monkeypatch):
+    with pytest.raises(brpack.TableError, match="log_photon_energy"):
+        _storage.SOMMERFELD._replace(photon_energy=_grid.Axis(0, 3)).read(0)
+    monkeypatch.setattr(_storage, "FORMAT_VERSION", 2)
+    with pytest.raises(brpack.TableError, match="format_version"):
+        _storage.SOMMERFELD.read(0)
+
+
+def test_a_build_resumes_and_reproduces_the_packaged_table(folder, tmp_path, capsys):
+    packaged = _storage.ELWERT_HAUG.read(0)
+    corner = _storage.ELWERT_HAUG._replace(
+        final_energy=_grid.Axis(-48, -48),
+        photon_energy=_grid.Axis(-72, -72),
+        charges=(1.0,),
+    )
+    _build.build(corner, folder, tmp_path / "work", jobs=2)
+    rows = sorted((tmp_path / "work").glob("*/*.npy"))
+    rows.pop().unlink()
+    written = [row.stat().st_mtime_ns for row in rows]
+    capsys.readouterr()
+    _build.build(corner, folder, tmp_path / "work", jobs=1)
+    assert capsys.readouterr().err.count("/17") == 1
+    assert [row.stat().st_mtime_ns for row in rows] == written
+    np.testing.assert_allclose(corner.read(0), packaged[:17, :17], atol=1e-9)

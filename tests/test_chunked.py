@@ -1,0 +1,105 @@
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.modeling import fitting
+from support import CM3, EM, assert_close, run_python
+
+import brpack_astropy as brpack
+from brpack_astropy import models
+
+da = pytest.importorskip("dask.array")
+distributed = pytest.importorskip("distributed")
+
+from brpack_astropy.chunked import LazyQuantity, evaluate  # noqa: E402
+
+RNG = np.random.default_rng(8)
+BANDS = [0.1, 0.3, 1, 30, 100] * u.GHz
+
+
+@pytest.fixture(scope="module")
+def client():
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+        ) as cluster,
+        distributed.Client(cluster) as client,
+    ):
+        yield client
+
+
+def test_a_map_in_several_bands(client):
+    kelvin, column = RNG.uniform(5e3, 1e4, 30_000), RNG.lognormal(3, 1, 30_000)
+    lazy = evaluate(
+        brpack.brightness_temperature,
+        BANDS[:, None],
+        LazyQuantity(da.from_array(kelvin, chunks=7000), u.K),
+        emission_measure=column * EM,
+        ions="primordial",
+    )
+    assert lazy.array.numblocks == (1, 5)
+    serial = brpack.brightness_temperature(
+        BANDS[:, None], kelvin * u.K, column * EM, ions="primordial"
+    )
+    assert_close(lazy.compute(scheduler=client), serial, 1e-12)
+
+
+def test_a_simulation_cube(client):
+    kev, density = RNG.uniform(1, 10, (2, 20, 20, 20)).astype(">f4")
+    arrays = (da.from_array(a, chunks=(10, 10, 20)) for a in (kev, density))
+    lazy = evaluate(brpack.cooling_rate, *map(LazyQuantity, arrays, (u.keV, CM3)))
+    serial = brpack.cooling_rate(kev * u.keV, density * CM3)
+    assert_close(
+        lazy.array.sum(axis=0).compute(scheduler=client),
+        serial.value.sum(axis=0),
+        1e-12,
+    )
+
+
+def test_tasks_are_lazy_and_carry_no_table():
+    import cloudpickle
+
+    model = models.FreeFreeSlab(ions="solar")
+    model(BANDS)
+    lazy = evaluate(model, LazyQuantity(da.full(10**12, 30.0, chunks=10**11), u.GHz))
+    assert lazy.unit == u.MJy / u.sr
+    assert len(cloudpickle.dumps(dict(lazy.array.dask))) < 30_000
+    with pytest.raises(u.UnitConversionError, match="frequency"):
+        evaluate(model, LazyQuantity(da.ones(3), u.kg))
+    with pytest.raises(TypeError, match="brpack_astropy.chunked"):
+        model(da.ones(3))
+
+
+@pytest.mark.skipif(not hasattr(fitting, "parallel_fit_dask"), reason="needs astropy 7")
+def test_per_pixel_fits_equal_serial_ones(client):
+    truth = models.FreeFreeSlab(
+        RNG.uniform(1e5, 1e6, 6) * EM, RNG.uniform(6e3, 1e4, 6) * u.K
+    )
+    data = truth(BANDS[:, None]).to(u.kJy / u.sr) * RNG.normal(1, 0.01, (5, 6))
+    start, x = models.FreeFreeSlab(3e5 * EM), BANDS.to(u.cm, u.spectral())
+    weights = 100 / data.value
+    fitted = fitting.parallel_fit_dask(
+        model=start,
+        fitter=fitting.TRFLSQFitter(),
+        data=data,
+        weights=weights,
+        world=(x,),
+        fitting_axes=0,
+        chunk_n_max=2,
+        scheduler=client,
+    )
+    for pixel in range(6):
+        serial = fitting.TRFLSQFitter()(
+            start, x, data[:, pixel], weights=weights[:, pixel]
+        )
+        assert_close(fitted.parameters[pixel::6], serial.parameters, 1e-7)
+    assert_close(fitted(x[:, None]), data, 0.05)
+    assert_close(fitted.emission_measure.quantity, truth.emission_measure.quantity, 0.1)
+
+
+def test_a_missing_extra_is_named():
+    printed = run_python(
+        "import sys; sys.modules['dask'] = None\n"
+        "try: import brpack_astropy.chunked\n"
+        "except ImportError as error: print(error)"
+    )
+    assert "'dask' extra" in printed
