@@ -54,6 +54,11 @@ def evaluate(kernel: Callable[..., Array], *operands: Operand) -> Array:
     return np.ma.array(result, mask=merge_masks(masks, shape)) if masks else result
 
 
+def in_place(function: np.ufunc, temporary: Array) -> Array:
+    """Apply a function to a block that is no longer needed, reusing its memory."""
+    return function(temporary, out=temporary) if temporary.ndim else function(temporary)
+
+
 def with_unit(values: Array, unit: u.UnitBase) -> u.Quantity:
     """Make a Quantity, masked if the values are, without copying them."""
     if isinstance(values, np.ma.MaskedArray):

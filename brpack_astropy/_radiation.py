@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._arguments import Operand
-from ._blocks import evaluate
+from ._blocks import evaluate, in_place
 from ._constants import EMISSION, ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK, RADIANCE
 from ._plasma import Plasma
 from ._resampling import resampled
@@ -36,7 +36,7 @@ class Formula(NamedTuple):
         multiplies the Gaunt factor with its R(theta) / sqrt(theta).
     finish
         Takes ln of that product times the densities, frequency, temperature and any
-        further operands, and returns the quantity.
+        further operands, and returns the quantity. It may overwrite the first.
     """
 
     log_factor: Callable[[Array, Array, Array], Array]
@@ -72,7 +72,7 @@ def _log_absorption(nu: Array, log_nu: Array, kelvin: Array) -> Array:
 
 
 def _with_boltzmann_factor(log_value: Array, nu: Array, kelvin: Array) -> Array:
-    return np.exp(log_value - photon_ratio(nu, kelvin))
+    return in_place(np.exp, log_value - photon_ratio(nu, kelvin))
 
 
 # In erg / (s cm3 Hz sr); 1 / (cm3 s keV); and 1 / cm, or as an optical depth.

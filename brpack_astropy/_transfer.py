@@ -15,7 +15,7 @@ from ._arguments import (
     read,
     unpack,
 )
-from ._blocks import quietly, with_unit
+from ._blocks import in_place, quietly, with_unit
 from ._docstrings import shared_parameters
 from ._plasma import Ions, read_plasma
 from ._radiation import ABSORPTION, Formula, blackbody_kelvin, radiate
@@ -161,15 +161,17 @@ def brightness_temperature(
 
 
 def slab_opacity(depth: Array) -> Array:
-    """Return the fraction of a blackbody's intensity that a slab emits."""
-    return -np.expm1(-depth)
+    """Return 1 - exp(-depth), a slab's share of a blackbody, in place of ``depth``."""
+    for step in (np.negative, np.expm1, np.negative):
+        depth = in_place(step, depth)
+    return depth
 
 
 def glow(opacity: Callable[[Array], Array], from_kelvin: Conversion) -> Formula:
     """Return the formula for the mean brightness of a body of some shape."""
 
     def finish(log_depth: Array, nu: Array, kelvin: Array) -> Array:
-        brightness = opacity(np.exp(log_depth))
+        brightness = opacity(in_place(np.exp, log_depth))
         brightness *= blackbody_kelvin(nu, kelvin)
         return from_kelvin(brightness, nu)
 

@@ -27,9 +27,8 @@ _LOG_DEPTH = ABSORPTION._replace(finish=lambda log_depth, *_: log_depth)
 
 def _sphere_opacity(depth: Array) -> Array:
     """Average a slab's opacity over the face of a sphere, without cancellation."""
-    return slab_opacity(depth) - np.where(
-        depth < 1e-20, depth / 3, 2 * gammainc(3, depth) / depth / depth
-    )
+    less = np.where(depth < 1e-20, depth / 3, 2 * gammainc(3, depth) / depth / depth)
+    return slab_opacity(depth) - less
 
 
 _OPACITIES = {"slab": slab_opacity, "sphere": _sphere_opacity}
