@@ -47,8 +47,8 @@ def electron_gaunt(
     -----
     ``"eh"``, ``"nr"``, ``"nr-corrected"`` and ``"kl"`` end at :math:`\eta_1 = 100`
     (:math:`p_1 \approx 7.3 \times 10^{-5} Z`), and raise `ValueError` beyond it: the
-    hypergeometric series becomes too slow. One EH value takes from a second to, near
-    that limit, some minutes.
+    hypergeometric series becomes too slow. One EH value takes about a second, and up
+    to a minute near that limit or for a very soft photon.
 
     Examples
     --------

@@ -45,7 +45,7 @@ top.errorbar(
     label="Perley & Butler 2013",
 )
 top.set(xscale="log", ylabel="Flux density (Jy)", title="NGC 7027")
-top.legend()
+top.legend(loc="lower right")
 bottom.axhline(0)
 bottom.errorbar(ghz, residuals, 1, fmt="k.")
 bottom.set(xlabel="Frequency (GHz)", ylabel=r"Residual ($\sigma$)")

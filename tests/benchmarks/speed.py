@@ -101,6 +101,11 @@ def measure_speed():
     spectrum, sky = (nu, ONE_TEMPERATURE), (ONE_FREQUENCY, kelvin)
     for case, arguments, target in [
         ("1e6 frequencies", spectrum, 1.0),
+        (
+            "1e6 frequencies, ordered, in Hz",
+            (np.sort(nu).to(u.Hz), ONE_TEMPERATURE),
+            1.0,
+        ),
         ("1e6 temperatures", sky, 1.0),
         ("9 frequencies x 1e6 temperatures", (BANDS[:, None], kelvin), 0.8),
         ("1e6 pairs", (nu, kelvin), 2.5),

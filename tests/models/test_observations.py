@@ -93,7 +93,6 @@ def test_perseus(place):
         weights=1 / data["flux_err_Jy"].value,
     )
     column = fitted[place].emission_measure
-    print("RESULT", column.value, column.std)
     assert_close(column.quantity, 48.87 * EM, 5e-3)
     assert column.std == pytest.approx(1.61, rel=5e-3)
 
@@ -142,6 +141,5 @@ def test_abell_2029():
         for b in steps
     ]
     error = np.exp(best[1]) * np.sqrt(2 * np.linalg.inv(hessian)[1, 1])
-    print("RESULT", np.exp(best), error)
     assert_close(np.exp(best), [0.0483, 7.09], 1e-2)
     assert error == pytest.approx(0.22, abs=0.01)

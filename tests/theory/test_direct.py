@@ -3,6 +3,8 @@ import numpy as np
 import pytest
 from astropy import units as u
 from astropy.utils.exceptions import AstropyUserWarning
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import integrate, special
 from support import ELECTRON_METHODS, METHODS, ROOT, assert_close
 
@@ -149,3 +151,22 @@ def test_a_long_calculation_points_to_the_tables(function):
     # Warnings are errors here, so the calculation never starts.
     with pytest.raises(AstropyUserWarning, match="minutes.*electron_gaunt_factor"):
         function(np.ones(10**6), 0.5)
+
+
+@given(
+    st.floats(-7.3, 3).map(lambda power: 10**power),
+    st.floats(0, 1, exclude_min=True) | st.floats(-300, 0).map(lambda power: 10**power),
+    st.floats(1, 36),
+    st.sampled_from(ELECTRON_METHODS),
+)
+def test_finite_everywhere(p1, w, Z, method):
+    with np.errstate(all="raise"):
+        values = [
+            theory.electron_gaunt(p1, w, Z, method),
+            theory.differential_gaunt(p1, max(w, 1e-50), 1, w, 0, Z),
+            theory.differential_gaunt(p1, max(w, 1e-50), 0.5, 0.5, w, Z),
+            theory.relativistic_kramers_factor(p1, 30 * max(w, 1e-10)),
+            *theory.hydrogen_equivalent(p1, w, Z),
+        ]
+        assert theory.elwert_factor(p1, w, Z) >= 1 - 1e-15
+    assert all(0 <= value < np.inf for value in values)

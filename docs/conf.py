@@ -1,0 +1,46 @@
+"""Sphinx configuration. The build, and the pages that it makes, need no network."""
+
+import runpy
+from pathlib import Path
+from typing import Any
+
+from sphinx_astropy.conf.v1 import *  # noqa: F403
+from sphinx_astropy.conf.v1 import extensions
+
+import brpack_astropy
+
+project = "brpack_astropy"
+author = "The brpack_astropy developers"
+copyright = f"2026, {author}"
+release = version = brpack_astropy.__version__
+
+extensions = [*extensions, "sphinx-mathjax-offline"]
+exclude_patterns = ["_build", "_templates"]
+templates_path = ["_templates"]
+intersphinx_mapping = {}
+autoclass_content = "class"
+autodoc_typehints = "none"
+autodoc_member_order = "groupwise"
+automodapi_inheritance_diagram = False
+
+html_theme = "pydata_sphinx_theme"
+html_title = project
+html_favicon = None
+html_sidebars = {}
+html_theme_options = {"navbar_align": "left"}
+
+plot_working_directory = str(Path(__file__).parent / "examples")
+plot_formats = [("png", 110)]
+plot_html_show_formats = False
+plot_html_show_source_link = False
+plot_rcparams = {"figure.constrained_layout.use": True}
+
+
+def _insert_claims(app: Any, name: str, source: list[str]) -> None:
+    if name == "validation":
+        claims = runpy.run_path(str(Path(__file__).parent / "examples" / "claims.py"))
+        source[0] = source[0].replace(".. table of claims", claims["table"]())
+
+
+def setup(app: Any) -> None:
+    app.connect("source-read", _insert_claims)
