@@ -106,6 +106,16 @@ def test_jumps_in_a_users_function_are_found(function):
     )
 
 
+@pytest.mark.parametrize("function", [pair[0] for pair in PAIRS])
+def test_a_value_does_not_depend_on_its_neighbours(function):
+    photons, electrons = (
+        np.geomspace(1e-12, 1e3, 25) * u.keV,
+        nonthermal.Kappa(9 * u.keV, 9),
+    )
+    alone = u.Quantity([function(photon, electrons, 1 * CM3) for photon in photons])
+    assert_close(function(photons, electrons, 1 * CM3), alone, 1e-10)
+
+
 def test_a_narrow_beam_needs_breaks():
     def beam(energy):
         return abs(energy.value - 20) < 1e-5

@@ -70,6 +70,7 @@ def _transform_converter() -> Any:
 
 def _to_tree(model: Any) -> dict[str, Any]:
     options = {k: v for k, v in model._option_values().items() if v is not None}
+    options["output_unit"] = _unit_to_text(model.output_unit)
     if isinstance(options.get("ions"), dict):  # ASDF has no floats as keys
         options["ions"] = [list(pair) for pair in options["ions"].items()]
     node: dict[str, Any] = {
@@ -102,7 +103,7 @@ def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
         "bounds": list(parameter.bounds),
     }
     if parameter.held_unit is not None:
-        node["unit"] = parameter.held_unit
+        node["unit"] = _unit_to_text(parameter.held_unit)
     if parameter.std is not None:
         node["std"] = np.asarray(parameter.std).tolist()
     if parameter.was_masked:
@@ -115,6 +116,15 @@ def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
             f"{name}.tied = False before saving, and tie it again after loading."
         )
     return node
+
+
+def _unit_to_text(unit: u.UnitBase) -> str:
+    """Spell a unit exactly; ASDF's own spelling can round a scale, and has no erg."""
+    if not all(getattr(u, str(base), None) == base for base in unit.bases):
+        unit = unit.decompose()  # a reader may not know the user's own units
+    powers = zip(unit.bases, unit.powers, strict=True)
+    factors = [f"{base}" if power == 1 else f"{base}{power}" for base, power in powers]
+    return " ".join([repr(float(unit.scale))] * bool(unit.scale != 1) + factors)
 
 
 def _from_tree(node: Any, class_name: str) -> Any:

@@ -228,10 +228,12 @@ def _band_rule(low: Array, high: Array, scale: Array) -> tuple[Array, Array]:
     first = low / scale
     last = np.minimum(high / scale, first + _TAIL)
     start, stop = (x + np.log(-np.expm1(-x)) for x in (first, last))
-    count = int(np.nanmax(np.append(stop - start, 0.0))) + 1
-    steps = start[..., None] + (stop - start)[..., None] * np.linspace(0, 1, count + 1)
-    edges = np.logaddexp(0.0, steps)
-    edges[..., 0], edges[..., -1] = first, last
+    # Each bin has its own number of panels; the rest of its row has no width.
+    counts = np.floor(stop - start)[..., None] + 1
+    fraction = np.arange(np.nanmax(np.append(counts, 1)) + 1) / counts
+    steps = start[..., None] + (stop - start)[..., None] * fraction
+    edges = np.where(fraction < 1, np.logaddexp(0.0, steps), last[..., None])
+    edges[..., 0] = first
     return gauss_rule(edges * scale[..., None])
 
 

@@ -42,7 +42,7 @@ class UnitSafeFitting(Fittable1DModel):
     def _begin_fit(self) -> None:
         self._fit_unit, y_unit = _data_units.pair
         self.output_unit = self._unit_for_data(y_unit)
-        self._own_bounds = dict(self.bounds)
+        self._own_bounds = {n: getattr(self, n).bounds for n in self.param_names}
         for name in self.param_names:
             getattr(self, name).bounds = self._bounds_in_fit(name)
 

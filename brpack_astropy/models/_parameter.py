@@ -84,7 +84,10 @@ class CheckedParameter(Parameter):
     @property
     def _is_guarded(self) -> bool:
         model = self.model
-        return model is not None and model._is_ready and not model._is_being_fitted
+        if model is None or not model._is_ready or model._is_being_fitted:
+            return False
+        # After a fit the units return one at a time.
+        return self._unit is not None or self.held_unit is None
 
     @property
     def value(self) -> Array:

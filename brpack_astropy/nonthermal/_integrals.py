@@ -15,7 +15,7 @@ from ._panels import LADDER
 Gaunt = Callable[[Array], Array]  # of the kinetic energy left after emission
 Integral = Callable[[Distribution, Gaunt, Array], tuple[Array, Array]]
 
-_NARROWEST_DIFFERENCE = 1e-4
+_NARROWEST_DIFFERENCE = 1e-3
 
 
 def emission(
@@ -52,8 +52,9 @@ def _emitting(electrons: Distribution, omega: Array) -> tuple[Array, Array]:
     own = np.maximum(electrons._edges[electrons._edges > omega.min()] - omega, 0.0)
     highest = np.maximum(electrons._edges[-1] - omega, 0.0)
     # Below omega the distribution's own edges are too sparse for the Gaunt factor.
-    count = np.searchsorted(LADDER, min(4 * omega.max(), highest.max())) + 1
-    ladder = np.minimum(np.append(0.0, LADDER[:count]), highest)
+    top = np.minimum(4 * omega, highest)
+    count = np.searchsorted(LADDER, top.max()) + 1
+    ladder = np.minimum(np.append(0.0, LADDER[:count]), top)
     t, weights = gauss_rule(np.sort(np.hstack([ladder, own])))
     before = np.minimum(t + omega, electrons._edges[-1])
     return t, weights * electrons._phase_density(before)

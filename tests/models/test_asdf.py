@@ -84,6 +84,20 @@ def test_round_trip(name, options, tmp_path):
     )
 
 
+@pytest.mark.parametrize(
+    "unit",
+    [
+        u.Unit(np.pi * 1e-17 * u.erg / u.s / u.cm**2 / u.AA),
+        u.def_unit("sfu", 1e4 * u.Jy),
+        u.percent,
+    ],
+)
+def test_any_unit_is_stored_exactly(unit, tmp_path):
+    cls = models.FreeFreeScreen if unit == u.percent else models.FreeFreeSource
+    model = cls(output_unit=unit)
+    assert_close(round_trip(model, tmp_path)(X).value, model(X).value, 1e-14)
+
+
 def test_the_first_format_still_opens():
     with asdf.open(ROOT / "data/models-1.0.0.asdf") as file:
         for name, model in first_format().items():

@@ -49,6 +49,7 @@ class SpinningDust(Fittable1DModel):
     amplitude = Parameter(default=10, unit=u.Jy)
     peak = Parameter(default=22, unit=u.GHz)
     width = Parameter(default=0.5)
+    _input_units_allow_dimensionless = True
 
     @staticmethod
     def evaluate(x, amplitude, peak, width):

@@ -23,6 +23,7 @@ properties:
             - tag: "tag:stsci.edu:asdf/core/ndarray-1.*"
         unit:
           description: Of the value, bounds and error; absent for a plain number.
+          type: string
         fixed:
           type: boolean
         bounds:
@@ -46,7 +47,8 @@ properties:
       method:
         type: string
       output_unit:
-        description: The unit of the model's values.
+        description: The unit of the model's values, in astropy's generic format.
+        type: string
       Z:
         type: number
       ions:
