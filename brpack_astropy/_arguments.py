@@ -101,7 +101,7 @@ def read(name: str, value: Any, kind: Kind) -> Operand:
     """Check an argument against its kind. Call this with NumPy's warnings off."""
     if type(value) is u.Quantity:
         return checked(name, real_array(name, value), value.unit, kind)
-    raw, unit, mask = unpack(name, value)
+    raw, unit, mask = unpack(name, value, kind)
     if unit is None and kind.unit is not u.one:
         raise TypeError(
             f"{name} must be a Quantity ({kind.description}); got {_sample(raw)} "
@@ -132,10 +132,12 @@ def checked(
     return Operand(name, raw, convert, low, high, mask)
 
 
-def unpack(name: str, value: Any) -> tuple[Array, u.UnitBase | None, Array | None]:
+def unpack(
+    name: str, value: Any, kind: Kind | None = None
+) -> tuple[Array, u.UnitBase | None, Array | None]:
     """Return the numbers, unit and mask of a Quantity, column, parameter or list."""
     if isinstance(value, list | tuple) and not all(map(np.isscalar, value)):
-        return _unpack_items(name, value)
+        return _unpack_items(name, value, kind)
     data, mask = split_mask(value)
     unit = getattr(value, "unit", getattr(data, "unit", None))
     if hasattr(data, "dask"):
@@ -146,13 +148,18 @@ def unpack(name: str, value: Any) -> tuple[Array, u.UnitBase | None, Array | Non
     return raw, unit, mask
 
 
-def _unpack_items(name: str, items: Any) -> tuple[Array, Any, Array | None]:
-    arrays, units, masks = zip(*(unpack(name, item) for item in items), strict=True)
+def _unpack_items(
+    name: str, items: Any, kind: Kind | None
+) -> tuple[Array, Any, Array | None]:
+    arrays, units, masks = zip(
+        *(unpack(name, item, kind) for item in items), strict=True
+    )
     if len(set(units)) > 1:
         known = [u.one if unit is None else unit for unit in units]
+        routes = kind.equivalencies() if kind and kind.only is None else _ANY_SCALE
         try:
             arrays = tuple(
-                unit.to(known[0], as_float(array), _ANY_SCALE)
+                unit.to(known[0], as_float(array), routes)
                 for array, unit in zip(arrays, known, strict=True)
             )
         except u.UnitsError as error:

@@ -157,6 +157,11 @@ def test_other_bad_input(change, message):
         brpack.emissivity(**good | change)
 
 
+def test_a_list_may_mix_equivalent_units():
+    mixed = brpack.gaunt_factor([1 * u.GHz, 1 * u.m], [1e4 * u.K, 1 * u.eV])
+    assert_close(mixed[1], brpack.gaunt_factor(1 * u.m, 1 * u.eV), 1e-12)
+
+
 def test_float32_is_widened_before_its_unit_is_converted():
     column = u.Quantity(2.0**100, u.kpc / u.cm**6, dtype=np.float32)
     point = 1 * u.GHz, 1e4 * u.K

@@ -116,6 +116,14 @@ def test_a_value_does_not_depend_on_its_neighbours(function):
     assert_close(function(photons, electrons, 1 * CM3), alone, 1e-10)
 
 
+@pytest.mark.parametrize(("general", "thermal"), PAIRS)
+def test_any_positive_frequency(general, thermal):
+    nu, kT = [1e-140, 1e200] * u.Hz, 1 * u.keV
+    assert_close(
+        general(nu, nonthermal.Maxwellian(kT), 1 * CM3), thermal(nu, kT, 1 * CM3), 1e-5
+    )
+
+
 def test_a_narrow_beam_needs_breaks():
     def beam(energy):
         return abs(energy.value - 20) < 1e-5

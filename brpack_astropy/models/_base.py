@@ -56,7 +56,7 @@ class SpectralModel(UnitSafeFitting):
         bounds = kwargs.pop("bounds", {})
         super().__init__(**dict.fromkeys(parameters, 0.0), **kwargs)
         for name, ends in bounds.items():
-            unit = unpack(name, parameters.get(name, 0.0))[1]
+            unit = unpack(name, parameters.get(name, 0.0), getattr(self, name).kind)[1]
             getattr(self, name).set_bounds(ends, unit)
         units = output_unit, self._default_unit, self._native_unit
         self.output_unit = next(unit for unit in units if unit is not None)
@@ -164,7 +164,7 @@ class SpectralModel(UnitSafeFitting):
         """Turn a column or a list into a Quantity, and shape it as astropy does."""
         (x,) = inputs
         if type(x) is not u.Quantity and not self._is_being_fitted:
-            raw, unit, mask = unpack("frequency", x)
+            raw, unit, mask = unpack("frequency", x, FREQUENCY)
             if unit is None:
                 read("frequency", x, FREQUENCY)  # raises the usual error
             raw = raw.astype(np.float64)
@@ -174,9 +174,12 @@ class SpectralModel(UnitSafeFitting):
     def _validate_input_units(
         self, inputs: Any, equivalencies: Any = None, inputs_map: Any = None
     ) -> Any:
-        # `evaluate` converts faster, unless the caller brings equivalencies.
+        # `evaluate` converts faster, but knows no equivalency of the caller's, and
+        # gets bare numbers from a bounding box.
         if equivalencies:
-            return super()._validate_input_units(inputs, equivalencies, inputs_map)
+            inputs = super()._validate_input_units(inputs, equivalencies, inputs_map)
+        if self.has_user_bounding_box and not self._is_being_fitted:
+            return [x.to(self._input_unit, _SPECTRAL) for x in inputs]
         return list(inputs)
 
     def _prepare_output_single_model(self, output: Any, shape: Any) -> Any:
@@ -188,9 +191,6 @@ class SpectralModel(UnitSafeFitting):
         if raw and len(self) == 1:
             return [getattr(self, name).value for name in self.param_names]
         return super()._param_sets(raw, units)
-
-    def _process_output_units(self, inputs: Any, outputs: Any) -> Any:
-        return outputs
 
     @property
     def input_units(self) -> dict[str, u.UnitBase] | None:
@@ -220,13 +220,11 @@ class PlasmaModel(SpectralModel):
         ions: Ions,
         method: str,
         output_unit: u.UnitBase | str | None,
-        kelvin: str = RAYLEIGH_JEANS,
         **kwargs: Any,
     ) -> None:
         self._Z = None if Z is None else read_one("Z", Z, ION_CHARGE)
         self._ions = ions if isinstance(ions, str | None) else dict(read_ions(ions))
         self._plasma = read_plasma(self._Z, self._ions)
-        self._kelvin = check_choice("kelvin", kelvin, KELVINS)
         super().__init__(method=method, output_unit=output_unit, **kwargs)
 
     @property
@@ -245,6 +243,10 @@ class BrightnessModel(PlasmaModel):
 
     _options: ClassVar[tuple[str, ...]] = (*PlasmaModel._options, "kelvin")
     _input_unit = u.Hz  # BlackBody, a likely partner, takes any bare x to be in Hz
+
+    def __init__(self, *, kelvin: str, **kwargs: Any) -> None:
+        self._kelvin = check_choice("kelvin", kelvin, KELVINS)
+        super().__init__(**kwargs)
 
     @property
     def kelvin(self) -> str:

@@ -8,11 +8,21 @@ import numpy as np
 from astropy.modeling import Fittable1DModel, Model
 
 from .._arguments import FREQUENCY, checked
+from ..theory._arrays import split_mask
 
-# A fitter copies a model, tells the *original* the units of the data, and then at once
-# strips the units from the copy's parameters. This carries the units across that gap,
-# which in a sum nothing else can do but extra parameters that users would see.
-_data_units = threading.local()
+
+class _Handover(threading.local):
+    """What one of astropy's hooks leaves for the next, which follows it at once."""
+
+    def __init__(self) -> None:
+        # A fitter copies a model, tells the *original* the units of the data, and then
+        # strips the copy. In a sum, only extra parameters could carry them otherwise.
+        self.data_units = None, None
+        # The unit that each factor of a product has claimed, by the factor's id.
+        self.claims: dict[int, u.UnitBase] = {}
+
+
+_handover = _Handover()
 
 
 class UnitSafeFitting(Fittable1DModel):
@@ -35,12 +45,12 @@ class UnitSafeFitting(Fittable1DModel):
         with np.errstate(all="ignore"):
             checked("the data's x", np.empty(0), x_unit, FREQUENCY)
         self._conversion_to(self._unit_for_data(y_unit))
-        _data_units.pair = x_unit, y_unit
+        _handover.data_units = x_unit, y_unit
         held = {name: getattr(self, name).held_unit for name in self.param_names}
         return {name: unit for name, unit in held.items() if unit is not None}
 
     def _begin_fit(self) -> None:
-        self._fit_unit, y_unit = _data_units.pair
+        self._fit_unit, y_unit = _handover.data_units
         self.output_unit = self._unit_for_data(y_unit)
         self._own_bounds = {n: getattr(self, n).bounds for n in self.param_names}
         for name in self.param_names:
@@ -69,8 +79,15 @@ class UnitSafeFitting(Fittable1DModel):
 
     def without_units_for_data(self, **kwargs: Any) -> Model:
         """Return a copy on bare numbers, for data in the units given."""
+        if any(np.any(split_mask(data)[1]) for data in kwargs.values()):
+            raise ValueError(
+                "astropy's fitters ignore masks: drop the masked points first"
+            )
+        output, claim = self.outputs[0], _handover.claims.pop(id(self), None)
         if "z" in kwargs:  # only a fitter passes this: the model stands alone
-            self._conversion_to(getattr(kwargs[self.outputs[0]], "unit", u.one))
+            self._conversion_to(getattr(kwargs[output], "unit", u.one))
+        elif claim is not None:
+            kwargs[output] = 1 * claim
         return super().without_units_for_data(**kwargs)
 
     def output_units(self, **kwargs: Any) -> dict[str, u.UnitBase]:
@@ -92,4 +109,5 @@ class UnitSafeFitting(Fittable1DModel):
                 f"to fit a product with {type(self).__name__}, the other factor must "
                 f"be dimensionless, but {error}"
             ) from None
+        _handover.claims[id(self)] = unit
         return {self.outputs[0]: unit}

@@ -131,7 +131,7 @@ class CheckedParameter(Parameter):
     @quietly
     def accept(self, value: Any, unit: u.UnitBase | None = None) -> Array:
         """Check a Quantity, or numbers in ``unit``; return them in the held unit."""
-        raw, own_unit, mask = unpack(self.name, value)
+        raw, own_unit, mask = unpack(self.name, value, self.kind)
         if unit is None:
             operand, unit = read(self.name, value, self.kind), own_unit
         else:

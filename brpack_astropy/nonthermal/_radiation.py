@@ -25,6 +25,9 @@ from ._distributions import HIGHEST_ENERGY, NEGLIGIBLE_SHARE, Distribution
 
 _TABLE_END = math.exp(FINAL_ENERGY.high - 0.01)
 _PANELS_PER_BATCH = 4000
+# Between these photon energies nothing overflows; beyond them the limits hold.
+_SOFTEST_OMEGA = 1e-150
+_HARDEST = 1e100  # Hz
 
 
 @shared_parameters
@@ -151,6 +154,9 @@ def _radiate(
 
     def scaled(total: Array, nu: Array, *ions: Array) -> Array:
         log_factor = plasma.log_strength(*ions) + math.log(scale) + power * np.log(nu)
+        # Nothing emits so hard a photon, and the absorption integral follows g / omega.
+        beyond = np.log(np.maximum(nu / _HARDEST, 1.0))
+        log_factor = log_factor + (METHODS[method].hard_power - 1) * beyond
         return np.sign(total) * np.exp(np.log(np.abs(total)) + log_factor)
 
     values = evaluate(scaled, sums, nu, plasma.charge, *densities)
@@ -167,7 +173,7 @@ def _integrate(
     frequency: Array,
     Z: Array,
 ) -> Array:
-    frequency, Z = np.broadcast_arrays(frequency, Z)
+    frequency, Z = np.broadcast_arrays(np.minimum(frequency, _HARDEST), Z)
     result = np.full(frequency.shape, np.nan)
     # Neighbouring frequencies need the same panels, so they go in one batch.
     order = np.argsort(frequency, axis=None)
@@ -176,7 +182,7 @@ def _integrate(
     for start in range(0, order.size, size):
         rows = order[start : start + size]
         nu, charge = frequency.flat[rows][:, None], Z.flat[rows][:, None]
-        omega = np.maximum(nu / ELECTRON_REST_HERTZ, 1e-150)
+        omega = np.maximum(nu / ELECTRON_REST_HERTZ, _SOFTEST_OMEGA)
         gaunt = partial(_gaunt, method, plasma, nu, charge)
         terms, energies = integral(electrons, gaunt, omega)
         _check_share(nu, np.abs(terms), energies > HIGHEST_ENERGY)
@@ -189,7 +195,7 @@ def _gaunt(method: Method, plasma: Plasma, nu: Array, Z: Array, t2: Array) -> Ar
     gaunt = _electron.look_up(method, plasma.blend, nu, np.minimum(t2, _TABLE_END), Z)
     beyond = t2 > _TABLE_END
     if method.hard_power > 0 and beyond.any():
-        omega = np.maximum(nu / ELECTRON_REST_HERTZ, 1e-150)
+        omega = np.maximum(nu / ELECTRON_REST_HERTZ, _SOFTEST_OMEGA)
         far = Collision(np.broadcast_to(omega, t2.shape)[beyond], t2[beyond], Z)
         gaunt[beyond] *= born(far) / born(Collision(far.omega, _TABLE_END, Z))
     return gaunt

@@ -5,6 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from ..theory._collision import momentum
 from ..theory._domain import ELECTRON_REST_KELVIN, Array
 from ..theory._maxwellian import normalization, trapezoid_weights
 from ..theory._methods import Method
@@ -58,16 +59,20 @@ def _family(method: Method, emission: bool, is_total: bool) -> Family:
         if is_total:
             gaunt = (gaunt * weights(PHOTON_ENERGY)).sum(axis=1, keepdims=True)
             gaunt = gaunt.repeat(_NO_FREQUENCY.nodes.size, axis=1)
-        return np.log(gaunt) + (_log_emission(method, log_theta) if emission else 0.0)
+        if not emission:
+            return np.log(gaunt)
+        # R from its defining integral, which spares the first call SciPy's import.
+        t = np.exp(FINAL_ENERGY.nodes)
+        mean = weights(FINAL_ENERGY) @ (momentum(t) * (1 + t))
+        r = np.sqrt(np.pi / 2 * np.exp(log_theta)) / mean[:, None]
+        return np.log(gaunt) + _log_emission(method, log_theta, r)
 
     photon_energy = _NO_FREQUENCY if is_total else PHOTON_ENERGY
     return Family(plane, _ORIGIN, photon_energy, method.hard_power)
 
 
-def _log_emission(method: Method, log_theta: Array) -> Array:
-    if not method.relativistic:
-        return -log_theta / 2
-    return np.log(normalization(np.exp(log_theta))) - log_theta / 2
+def _log_emission(method: Method, log_theta: Array, r: Array) -> Array:
+    return (np.log(r) if method.relativistic else 0.0) - log_theta / 2
 
 
 def _closed_form(
@@ -85,4 +90,8 @@ def _closed_form(
     if blend and len(blend) > 1:
         ratios = (share * np.exp(at_charge(z) - value) for z, share in blend)
         value = value + np.log(sum(ratios))
-    return value + _log_emission(method, log_theta) if emission else value
+    if emission:
+        return value + _log_emission(
+            method, log_theta, normalization(np.exp(log_theta))
+        )
+    return value

@@ -72,7 +72,10 @@ class Interval:
         if index:
             message += f" at index {index[0] if len(index) == 1 else index}"
         if _is_unseen(value):
-            message += ". That is healpy's UNSEEN: mask those pixels, or make them NaN"
+            message += (
+                ". That is healpy's UNSEEN: mask those pixels, as in "
+                "astropy.utils.masked.Masked(healpy.ma(sky)) * unit, or make them NaN"
+            )
         return ValueError(message)
 
 

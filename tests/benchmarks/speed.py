@@ -36,7 +36,7 @@ import sys, time
 import astropy.constants, astropy.units as u
 start = time.perf_counter()
 import brpack_astropy
-brpack_astropy.gaunt_factor(1 * u.GHz, 1e4 * u.K)
+brpack_astropy.brightness_temperature(1 * u.GHz, 1e4 * u.K, 1 * u.pc / u.cm**6)
 print(time.perf_counter() - start, int("mpmath" in sys.modules))
 """
 

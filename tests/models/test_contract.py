@@ -280,6 +280,8 @@ def test_data_that_cannot_be_right_is_refused(case):
     ]:
         with pytest.raises(u.UnitsError):
             fit(model, x, u.Quantity(wrong))
+    with pytest.raises(ValueError, match="drop the masked points"):
+        fit(model, case.x, Masked(y, np.arange(y.size) == 3))
     with pytest.raises(TypeError, match="frequency must be a Quantity"):
         model(case.x.value)
 
@@ -375,6 +377,8 @@ def test_columns_masks_and_maps(case):
     assert_close(model(Column(x.value.astype(">f8"), unit=x.unit)), model(x), 0)
     assert model(Masked(x, [0, 1, 0])).mask.tolist() == [False, True, False]
     assert model(x[:0]).shape == (0,)
+    model.bounding_box = 0.9 * x[0], 1.1 * x[2]
+    assert_close(model(x, with_bounding_box=True), model(x), 1e-12)
     kelvin = Masked([1, -1] * case.parameters["temperature"], [0, 1])
     sky = case.make(temperature=kelvin)(x[:, None])
     assert sky.mask.tolist() == [[False, True]] * 3

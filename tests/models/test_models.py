@@ -94,6 +94,17 @@ def test_absorbed_synchrotron_with_emission(screen_first):
     assert_close(fitted.amplitude_2.quantity, 0.2 * u.Jy, 1e-5)
 
 
+def test_no_scale_is_counted_twice_in_a_product():
+    held = {"x_0": True, "alpha": True}
+    law = PowerLaw1D(1 * u.Jy, 1 * u.GHz, 0.7, fixed=held)
+    absorbed = law * models.FreeFreeScreen(fixed={"temperature": True})
+    source = models.FreeFreeSource(fixed={"temperature": True, "solid_angle": True})
+    calibrated = source * Const1D(90 * u.percent, fixed={"amplitude": True})
+    for model in (absorbed, calibrated):
+        y = model(RADIO).to(u.Unit(0.002 * u.Jy))
+        assert_close(fit(model, RADIO, y)(RADIO), y, 1e-6)
+
+
 def test_what_astropy_would_get_wrong_is_an_error():
     product = models.FreeFreeSlab() * Const1D(1e-6 * u.sr)
     with pytest.raises(u.UnitsError, match="other factor must be dimensionless"):

@@ -75,7 +75,7 @@ def test_import_is_light_and_changes_nothing():
         "sys.addaudithook(lambda e, a: e == 'open' and opened.append(str(a[0])))\n"
         "import brpack_astropy\n"
         "print(any(name.endswith('.npz') for name in opened))\n"
-        "brpack_astropy.gaunt_factor(1 * u.GHz, 1e4 * u.K)\n"
+        "brpack_astropy.emissivity(1 * u.GHz, 1e4 * u.K, 1 / u.cm**3)\n"
         "print(any(name.endswith('.npz') for name in opened))\n"
         "print({'mpmath', 'scipy.special', 'astropy.modeling'} & set(sys.modules))\n"
         "brpack_astropy.models, brpack_astropy.nonthermal\n"
