@@ -43,7 +43,7 @@ def electron_gaunt_factor(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         Dimensionless, and within 1e-6 of `brpack_astropy.theory.electron_gaunt` up
         to and including a photon of the whole kinetic energy. Zero above that.
 
@@ -85,7 +85,7 @@ def cross_section(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In cm2 / keV, summed over all directions. Zero above the kinetic energy.
 
     Examples

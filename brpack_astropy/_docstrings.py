@@ -7,17 +7,17 @@ from typing import TypeVar
 _Documented = TypeVar("_Documented")
 
 _SHARED = {
-    "frequency": """frequency : ~astropy.units.Quantity
+    "frequency": """frequency : Quantity
     Any positive frequency, wavelength, energy or wavenumber.""",
-    "temperature": """temperature : ~astropy.units.Quantity
+    "temperature": """temperature : Quantity
     Electron temperature, or kT as an energy, from 1 K to 15.33 MeV.""",
-    "kinetic_energy": """kinetic_energy : ~astropy.units.Quantity
+    "kinetic_energy": """kinetic_energy : Quantity
     Energy of the electron before emission, from 6.388e-10 eV to 510.4 MeV.""",
-    "densities": """n_e : ~astropy.units.Quantity
+    "densities": """n_e : Quantity
     Number density of electrons.
-n_i : ~astropy.units.Quantity, optional
+n_i : Quantity, optional
     Number density of all ions together. By default the plasma is neutral.""",
-    "emission_measure": r"""emission_measure : ~astropy.units.Quantity
+    "emission_measure": r"""emission_measure : Quantity
     :math:`\int n_e^2 \, dl` through a neutral plasma, for example in pc / cm6.""",
     "Z": """Z : float or array-like, optional
     Charge of the ions, any real number from 1 to 36.""",
@@ -28,10 +28,10 @@ ions : dict or str, optional
     `~brpack_astropy.ion_preset` knows.""",
     "method": """method : str, optional
     One of the :ref:`methods <methods>`. The default is Elwert-Haug.""",
-    "background": """background : ~astropy.units.Quantity, optional
+    "background": """background : Quantity, optional
     What shines through from behind: a specific intensity, or a Rayleigh-Jeans
     brightness temperature.""",
-    "output": """output_unit : ~astropy.units.Unit, optional
+    "output": """output_unit : Unit, optional
     Unit of the result. A fit sets it to the unit of the data.""",
     "kelvin": """kelvin : {"rayleigh-jeans", "cmb"}, optional
     What a temperature unit means for a brightness: see :ref:`kelvin`.""",

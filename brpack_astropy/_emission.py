@@ -58,7 +58,7 @@ def emissivity(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In erg / (s cm3 Hz sr), whatever the unit of ``frequency``.
 
     Warns
@@ -102,7 +102,7 @@ def absorption_coefficient(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In 1 / cm. It stays accurate where :math:`j_\nu` and :math:`B_\nu` underflow.
 
     Warns
@@ -147,7 +147,7 @@ def photon_production_rate(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In 1 / (cm3 s keV).
 
     Warns
@@ -191,7 +191,7 @@ def cooling_rate(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In erg / (s cm3). This is electron-ion bremsstrahlung alone: below about
         1e7 K, lines and recombination cool a real plasma faster.
 

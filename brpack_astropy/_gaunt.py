@@ -53,7 +53,7 @@ def gaunt_factor(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         Dimensionless, and within 1e-6 of `brpack_astropy.theory.thermal_gaunt`.
         :math:`\bar g` grows as :math:`\omega^2`, and is infinite in float64 above
         about 1e174 Hz.
@@ -128,7 +128,7 @@ def total_gaunt_factor(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         Dimensionless, to a numerical precision of 1e-6.
 
     Examples
@@ -185,7 +185,7 @@ def maxwellian_normalization(temperature: u.Quantity) -> u.Quantity:
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         Dimensionless, and exact to rounding error.
 
     Examples

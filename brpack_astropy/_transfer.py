@@ -49,7 +49,7 @@ def optical_depth(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         Dimensionless.
 
     Warns
@@ -94,7 +94,7 @@ def intensity(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In erg / (s cm2 Hz sr), accurate at any optical depth.
 
     Warns
@@ -140,7 +140,7 @@ def brightness_temperature(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In K. Without a background it never exceeds ``temperature``.
 
     Warns

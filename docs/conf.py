@@ -27,7 +27,7 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_favicon = None
 html_sidebars = {}
-html_theme_options = {"navbar_align": "left"}
+html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": []}
 
 plot_working_directory = str(Path(__file__).parent / "examples")
 plot_formats = [("png", 110)]

@@ -45,13 +45,13 @@ def band_average(
     ----------
     model : callable
         Any model or function of a spectral Quantity. Its parameters may be maps.
-    frequency : ~astropy.units.Quantity
+    frequency : Quantity
         Two or more spectral coordinates, in any order.
     transmission : array-like
         :math:`t`, the response to *power* at each of them, in any normalisation.
         Divide a response to photons, or to Rayleigh-Jeans temperature, by
         :math:`\nu` or :math:`\nu^2`.
-    unit : ~astropy.units.Unit, optional
+    unit : Unit, optional
         The unit of the result; by default, the model's.
     kelvin : {"rayleigh-jeans", "cmb"}, optional
         What kelvin mean in the result; by default, the same as in the model's values.
@@ -61,7 +61,7 @@ def band_average(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         With the shape of the model's parameters.
 
     Examples

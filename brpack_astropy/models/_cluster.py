@@ -52,7 +52,7 @@ class ClusterBremsstrahlung(PlasmaModel):
         As for `~brpack_astropy.emissivity`, but ``"primordial"`` by default. There
         must be hydrogen, which in a dict is all of charge 1.
     <method>
-    output_unit : ~astropy.units.Unit, optional
+    output_unit : Unit, optional
         A flux density; ph / (cm2 s keV) by default. A fit sets it to that of the data.
     <model>
 
@@ -127,11 +127,11 @@ class ClusterBremsstrahlung(PlasmaModel):
 
         Parameters
         ----------
-        emission_measure : ~astropy.units.Quantity
+        emission_measure : Quantity
             :math:`\int n_e n_H \, dV`.
         temperature, redshift
             As for the model. The redshift must be positive.
-        cosmology : ~astropy.cosmology.FLRW
+        cosmology : astropy.cosmology.FLRW
             Gives the distance.
         **kwargs
             The model's other arguments.
@@ -139,6 +139,15 @@ class ClusterBremsstrahlung(PlasmaModel):
         Returns
         -------
         ClusterBremsstrahlung
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from astropy.cosmology import Planck18
+        >>> known = 1e68 / u.cm**3, 7 * u.keV, 0.077, Planck18
+        >>> cluster = ClusterBremsstrahlung.from_emission_measure(*known)
+        >>> print(f"{cluster.norm.value:.4f}")
+        0.0745
         """
         measure = read("emission_measure", emission_measure, _VOLUME_MEASURE)
         norm = evaluate(np.divide, measure, _measure_per_norm(redshift, cosmology))
@@ -146,7 +155,16 @@ class ClusterBremsstrahlung(PlasmaModel):
 
     @quietly
     def to_emission_measure(self, cosmology: Any) -> u.Quantity:
-        r"""Return :math:`\int n_e n_H \, dV`, in 1 / cm3, for an astropy cosmology."""
+        r"""Return :math:`\int n_e n_H \, dV`, in 1 / cm3, for an astropy cosmology.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from astropy.cosmology import Planck18
+        >>> cluster = ClusterBremsstrahlung(0.05, 7 * u.keV, 0.077)
+        >>> print(f"{cluster.to_emission_measure(Planck18):.3g}")
+        6.71e+67 1 / cm3
+        """
         per_norm = _measure_per_norm(self.redshift.value, cosmology)
         return self._result(self.norm.value * per_norm.raw, u.cm**-3)
 
@@ -155,26 +173,50 @@ class ClusterBremsstrahlung(PlasmaModel):
 
         Parameters
         ----------
-        low, high : ~astropy.units.Quantity
+        low, high : Quantity
             The observed edges of each bin: positive spectral coordinates, in either
             order. They broadcast against each other and the parameters.
 
         Returns
         -------
-        ~astropy.units.Quantity
+        Quantity
             In ph / (cm2 s), to a numerical precision of 1e-6 for any width.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> edges = [1, 2, 4] * u.keV
+        >>> ClusterBremsstrahlung().photon_flux(edges[:-1], edges[1:]).round(5)
+        <Quantity [0.00132, 0.0008 ] ph / (s cm2)>
         """
         return self._result(self._integrate(low, high, 0), u.ph / (u.cm**2 * u.s))
 
     def energy_flux(self, low: u.Quantity, high: u.Quantity) -> u.Quantity:
-        """Return the flux in erg / (cm2 s) in observed bands, as `photon_flux`."""
+        """Return the flux in erg / (cm2 s) in observed bands, as `photon_flux`.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> flux = ClusterBremsstrahlung().energy_flux(2 * u.keV, 10 * u.keV)
+        >>> print(f"{flux:.3g}")
+        7.48e-12 erg / (s cm2)
+        """
         return self._result(self._integrate(low, high, 1), u.erg / (u.cm**2 * u.s))
 
     @quietly
     def luminosity(
         self, low: u.Quantity, high: u.Quantity, cosmology: Any
     ) -> u.Quantity:
-        """Return the luminosity in erg / s in *rest-frame* bands, for a cosmology."""
+        """Return the luminosity in erg / s in *rest-frame* bands, for a cosmology.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from astropy.cosmology import Planck18
+        >>> cluster = ClusterBremsstrahlung(0.05, 7 * u.keV, 0.077)
+        >>> print(f"{cluster.luminosity(2 * u.keV, 10 * u.keV, Planck18):.3g}")
+        6.2e+44 erg / s
+        """
         area = _measure_per_norm(self.redshift.value, cosmology).raw / _XSPEC_SCALE
         flux = self._integrate(low, high, 1, rest_frame=True)
         return self._result(flux * area, u.erg / u.s)

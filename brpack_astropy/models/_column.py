@@ -97,7 +97,7 @@ class FreeFreeSlab(_ColumnModel, BrightnessModel):
     <temperature>
     <ions>
     <method>
-    output_unit : ~astropy.units.Unit, optional
+    output_unit : Unit, optional
         An intensity or a temperature; MJy / sr by default. A fit sets it to the unit
         of the data.
     <kelvin>
@@ -200,12 +200,12 @@ class FreeFreeSource(_ColumnModel):
     ----------
     <emission_measure>
     <temperature>
-    solid_angle : ~astropy.units.Quantity
+    solid_angle : Quantity
         :math:`\Omega`, up to :math:`4\pi` sr.
     geometry : {"slab", "sphere"}, optional
     <ions>
     <method>
-    output_unit : ~astropy.units.Unit, optional
+    output_unit : Unit, optional
         A flux density; Jy by default. A fit sets it to the unit of the data.
     <model>
 
@@ -267,16 +267,23 @@ class FreeFreeSource(_ColumnModel):
 
         Parameters
         ----------
-        distance : ~astropy.units.Quantity
+        distance : Quantity
             Angular-diameter distance :math:`d` of the source.
-        depth : ~astropy.units.Quantity, optional
+        depth : Quantity, optional
             Length :math:`L` of the line of sight. By default it is the source's
             diameter, :math:`2 d \sqrt{\Omega / \pi}`, as is exact for a small sphere.
 
         Returns
         -------
-        ~astropy.units.Quantity
+        Quantity
             In 1 / cm3.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> source = FreeFreeSource(1e6 * u.pc / u.cm**6)
+        >>> source.electron_density(1 * u.kpc).round()
+        <Quantity 4275. 1 / cm3>
         """
         column, _, solid_angle = self._operands()
         away = read("distance", distance, DISTANCE)

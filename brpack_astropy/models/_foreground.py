@@ -49,16 +49,16 @@ class FreeFreeForeground(BrightnessModel):
 
     Parameters
     ----------
-    amplitude : ~astropy.units.Quantity
+    amplitude : Quantity
         The value at the reference frequency: a temperature, an intensity or a flux
         density. It may be negative. It is held in the unit given, except that SI and
         cgs units, too large for a fitter, become Jy or MJy / sr.
     <temperature>
-    reference_frequency : ~astropy.units.Quantity
+    reference_frequency : Quantity
         Any spectral coordinate. Fixed in a fit.
     <ions>
     <method>
-    output_unit : ~astropy.units.Unit, optional
+    output_unit : Unit, optional
         By default that of ``amplitude``. A fit sets it to the unit of the data.
     <kelvin>
     <model>
@@ -133,13 +133,13 @@ class FreeFreeForeground(BrightnessModel):
 
         Parameters
         ----------
-        emission_measure : ~astropy.units.Quantity
+        emission_measure : Quantity
             :math:`\int n_e^2 \, dl`. It may be a map, and negative.
-        temperature, reference_frequency : ~astropy.units.Quantity
+        temperature, reference_frequency : Quantity
             As for the model.
-        unit : ~astropy.units.Unit, optional
+        unit : Unit, optional
             The unit of the amplitude.
-        solid_angle : ~astropy.units.Quantity, optional
+        solid_angle : Quantity, optional
             Needed if, and only if, ``unit`` is a flux density.
         **kwargs
             The model's other arguments.
@@ -147,6 +147,14 @@ class FreeFreeForeground(BrightnessModel):
         Returns
         -------
         FreeFreeForeground
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> column = 100 * u.pc / u.cm**6
+        >>> model = FreeFreeForeground.from_emission_measure(column, unit=u.uK)
+        >>> model.amplitude.quantity.round(1)
+        <Quantity 279. uK>
         """
         unit = u.Unit(unit)
         options = {k: v for k, v in kwargs.items() if k in cls._options}
@@ -162,12 +170,18 @@ class FreeFreeForeground(BrightnessModel):
 
         Parameters
         ----------
-        solid_angle : ~astropy.units.Quantity, optional
+        solid_angle : Quantity, optional
             Needed if, and only if, the amplitude is a flux density.
 
         Returns
         -------
-        ~astropy.units.Quantity
+        Quantity
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> FreeFreeForeground(279 * u.uK).to_emission_measure().round(1)
+        <Quantity 100. pc / cm6>
         """
         column = evaluate(np.divide, self._operands()[0], self._per_column(solid_angle))
         return self._result(column, COLUMN_UNIT)
@@ -180,12 +194,18 @@ class FreeFreeForeground(BrightnessModel):
 
         Parameters
         ----------
-        frequency : ~astropy.units.Quantity, optional
+        frequency : Quantity, optional
             By default, the reference frequency.
 
         Returns
         -------
-        ~astropy.units.Quantity
+        Quantity
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> FreeFreeForeground(1 * u.Jy).spectral_index([1, 353] * u.GHz).round(3)
+        <Quantity [-0.096, -0.171]>
         """
         _, temperature, centre = self._operands()
         if frequency is not None:

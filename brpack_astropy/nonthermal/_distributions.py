@@ -52,7 +52,7 @@ class Distribution:
         of electrons per unit energy, :math:`dN/dE`, in any unit and normalisation.
         It is called from 1e-20 to 1e15 keV, and should return zero where it does not
         apply.
-    breaks : ~astropy.units.Quantity, optional
+    breaks : Quantity, optional
         Energies of jumps, kinks and narrow peaks. These are found unaided, except
         for a feature narrower than 1% of its energy.
 
@@ -229,7 +229,7 @@ class PowerLaw(Distribution):
     ----------
     index : float
         :math:`\delta`.
-    min_energy, max_energy : ~astropy.units.Quantity
+    min_energy, max_energy : Quantity
         The cut-offs.
 
     Examples

@@ -61,7 +61,7 @@ def emissivity(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In erg / (s cm3 Hz sr), to a numerical precision of 1e-5.
 
     Raises
@@ -109,7 +109,7 @@ def absorption_coefficient(
 
     Returns
     -------
-    ~astropy.units.Quantity
+    Quantity
         In 1 / cm, net of stimulated emission, to a numerical precision of 1e-5.
 
     Examples

@@ -1,4 +1,5 @@
 import pickle
+import sys
 
 import astropy.units as u
 import numpy as np
@@ -130,3 +131,9 @@ def test_the_schema_rejects_a_damaged_file(tmp_path):
         config.validate_on_read = True
         with pytest.raises(asdf.ValidationError, match="cube"):
             asdf.open(path)
+
+
+def test_a_missing_extra_is_named(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "asdf_astropy.converters.transform.core", None)
+    with pytest.raises(ImportError, match="'asdf' extra"):
+        round_trip(models.FreeFreeSlab(), tmp_path)
