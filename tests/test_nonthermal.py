@@ -124,6 +124,17 @@ def test_any_positive_frequency(general, thermal):
     )
 
 
+def test_photons_near_the_end_of_the_table():
+    # The Born value falls to zero at the tip, so it still varies where the table ends.
+    photons, kT = np.geomspace(1e-24, 1e-19, 200) * REST_ENERGY, 1 * u.eV
+    result = nonthermal.absorption_coefficient(
+        photons, nonthermal.Maxwellian(kT), 1 * CM3, method="born"
+    )
+    assert_close(
+        result, brpack.absorption_coefficient(photons, kT, 1 * CM3, method="born"), 1e-5
+    )
+
+
 def test_a_narrow_beam_needs_breaks():
     def beam(energy):
         return abs(energy.value - 20) < 1e-5

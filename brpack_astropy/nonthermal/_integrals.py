@@ -52,7 +52,8 @@ def _emitting(electrons: Distribution, omega: Array) -> tuple[Array, Array]:
     own = np.maximum(electrons._edges[electrons._edges > omega.min()] - omega, 0.0)
     highest = np.maximum(electrons._edges[-1] - omega, 0.0)
     # Below omega the distribution's own edges are too sparse for the Gaunt factor.
-    top = np.minimum(4 * omega, highest)
+    # The first rung is always needed: the table ends there, with a kink.
+    top = np.minimum(np.maximum(4 * omega, LADDER[0]), highest)
     count = np.searchsorted(LADDER, top.max()) + 1
     ladder = np.minimum(np.append(0.0, LADDER[:count]), top)
     t, weights = gauss_rule(np.sort(np.hstack([ladder, own])))
