@@ -69,6 +69,7 @@ EMISSION_MEASURE = Kind(
     u.cm**-5, NOT_NEGATIVE, "a column emission measure, such as pc / cm6"
 )
 DISTANCE = Kind(u.cm, POSITIVE, "a length")
+RELATIVE_AMOUNT = Kind(u.one, NOT_NEGATIVE, "a plain number")
 ION_CHARGE = Kind(u.one, CHARGE, "a plain number")
 
 
@@ -102,12 +103,7 @@ def read(name: str, value: Any, kind: Kind) -> Operand:
     if type(value) is u.Quantity:
         return checked(name, real_array(name, value), value.unit, kind)
     raw, unit, mask = unpack(name, value, kind)
-    if unit is None and kind.unit is not u.one:
-        raise TypeError(
-            f"{name} must be a Quantity ({kind.description}); got {_sample(raw)} "
-            "with no unit"
-        )
-    return checked(name, raw, u.one if unit is None else unit, kind, mask)
+    return checked(name, raw, unit, kind, mask)
 
 
 def read_one(name: str, value: Any, kind: Kind) -> float:
@@ -120,9 +116,20 @@ def read_one(name: str, value: Any, kind: Kind) -> float:
 
 
 def checked(
-    name: str, raw: Array, unit: u.UnitBase, kind: Kind, mask: Array | None = None
+    name: str,
+    raw: Array,
+    unit: u.UnitBase | None,
+    kind: Kind,
+    mask: Array | None = None,
 ) -> Operand:
-    """Check plain numbers whose unit is known."""
+    """Check plain numbers and their unit, which is None if they came with none."""
+    if unit is None:
+        if kind.unit is not u.one:
+            raise TypeError(
+                f"{name} must be a Quantity ({kind.description}); got {_sample(raw)} "
+                "with no unit"
+            )
+        unit = u.one
     convert = converter(kind, unit)
     if convert is None:
         raise u.UnitConversionError(

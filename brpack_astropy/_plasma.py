@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._arguments import ION_CHARGE, Kind, Operand, read, read_one
+from ._arguments import ION_CHARGE, RELATIVE_AMOUNT, Operand, read, read_one
 from .tables._family import Blend
-from .theory._domain import NOT_NEGATIVE, Array, check_choice
+from .theory._domain import Array, check_choice
 
 Ions: TypeAlias = Mapping[float, float] | Mapping[int, float] | str | None
 
@@ -27,7 +27,6 @@ _PRESETS = {
     "solar": _SOLAR,
     "hii": {1.0: 1.0 + _SOLAR[2.0]},
 }
-_ABUNDANCE = Kind(ION_CHARGE.unit, NOT_NEGATIVE, "a plain number")
 
 
 def ion_preset(name: str) -> dict[float, float]:
@@ -98,7 +97,7 @@ def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
     pairs = tuple(
         (
             read_one("a charge in ions", charge, ION_CHARGE),
-            read_one("a relative number in ions", number, _ABUNDANCE),
+            read_one("a relative number in ions", number, RELATIVE_AMOUNT),
         )
         for charge, number in ions.items()
     )

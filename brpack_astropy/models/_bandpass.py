@@ -7,7 +7,7 @@ import numpy as np
 from astropy.modeling import Model
 from numpy.typing import ArrayLike
 
-from .._arguments import FREQUENCY, Kind, read
+from .._arguments import FREQUENCY, RELATIVE_AMOUNT, read
 from .._blocks import quietly
 from .._spectral_units import (
     KELVINS,
@@ -15,10 +15,8 @@ from .._spectral_units import (
     conversion,
     per_hertz,
 )
-from ..theory._domain import NOT_NEGATIVE, Array, check_choice
+from ..theory._domain import Array, check_choice
 from ._sums import kelvin_of
-
-_TRANSMISSION = Kind(u.one, NOT_NEGATIVE, "a plain number")
 
 
 @quietly
@@ -104,7 +102,7 @@ def band_average(
 def _trapezoid(frequency: u.Quantity, transmission: ArrayLike) -> tuple[Array, Array]:
     """Return the frequencies that are transmitted, and their weights."""
     nu = read("frequency", frequency, FREQUENCY).values
-    response = read("transmission", transmission, _TRANSMISSION).values
+    response = read("transmission", transmission, RELATIVE_AMOUNT).values
     if nu.ndim != 1 or nu.size < 2 or response.shape != nu.shape:
         raise ValueError(
             "frequency and transmission must be 1-d, of one length of at least 2; got "

@@ -166,7 +166,7 @@ class SpectralModel(UnitSafeFitting):
         if type(x) is not u.Quantity and not self._is_being_fitted:
             raw, unit, mask = unpack("frequency", x, FREQUENCY)
             if unit is None:
-                read("frequency", x, FREQUENCY)  # raises the usual error
+                checked("frequency", raw, unit, FREQUENCY)  # raises the usual error
             raw = raw.astype(np.float64)
             x = with_unit(raw if mask is None else np.ma.array(raw, mask=mask), unit)
         return super().prepare_inputs(x, **kwargs)

@@ -13,6 +13,7 @@ from .._arguments import (
     EMISSION_MEASURE,
     FREQUENCY,
     ION_CHARGE,
+    RELATIVE_AMOUNT,
     TEMPERATURE,
     Kind,
     Operand,
@@ -26,7 +27,6 @@ from ..theory._domain import (
     FINITE,
     LARGEST,
     MAX_THETA,
-    NOT_NEGATIVE,
     Array,
     Interval,
     with_slack,
@@ -47,7 +47,7 @@ _KINDS = {
     "solid_angle": SOLID_ANGLE,
     "reference_frequency": FREQUENCY,
     "redshift": REDSHIFT,
-    "norm": Kind(u.one, NOT_NEGATIVE, "a plain number"),
+    "norm": RELATIVE_AMOUNT,
     "Z": ION_CHARGE,
 }
 
@@ -133,9 +133,8 @@ class CheckedParameter(Parameter):
         """Check a Quantity, or numbers in ``unit``; return them in the held unit."""
         raw, own_unit, mask = unpack(self.name, value, self.kind)
         if unit is None:
-            operand, unit = read(self.name, value, self.kind), own_unit
-        else:
-            operand = checked(self.name, raw, unit, self.kind)
+            unit = own_unit
+        operand = checked(self.name, raw, unit, self.kind)
         self.was_masked = mask is not None
         return (
             np.array(raw, float)

@@ -47,25 +47,25 @@ def _family(method: Method, emission: bool, is_total: bool) -> Family:
     def weights(axis: Axis) -> Array:
         return trapezoid_weights(np.exp(axis.nodes - log_theta), STEP)
 
+    # Subnormal weights would slow the products down many times.
+    average = weights(FINAL_ENERGY)
+    average[average < 1e-100] = 0.0
+    # R from its defining integral, which spares the first call SciPy's import.
+    t = np.exp(FINAL_ENERGY.nodes)
+    mean = average @ (momentum(t) * (1 + t))
+    r = np.sqrt(np.pi / 2 * np.exp(log_theta)) / mean[:, None]
+    log_factor = _log_emission(method, log_theta, r) if emission else 0.0
+
     def plane(index: int) -> Array:
         if method.log_thermal:
             log = method.log_thermal(PHOTON_ENERGY.nodes, log_theta, CHARGES[index])
             gaunt = np.exp(log)
         else:
-            # Subnormal weights would slow the product down many times.
-            average = weights(FINAL_ENERGY)
-            average[average < 1e-100] = 0.0
             gaunt = average @ on_nodes(method.integrand, index)
         if is_total:
             gaunt = (gaunt * weights(PHOTON_ENERGY)).sum(axis=1, keepdims=True)
             gaunt = gaunt.repeat(_NO_FREQUENCY.nodes.size, axis=1)
-        if not emission:
-            return np.log(gaunt)
-        # R from its defining integral, which spares the first call SciPy's import.
-        t = np.exp(FINAL_ENERGY.nodes)
-        mean = weights(FINAL_ENERGY) @ (momentum(t) * (1 + t))
-        r = np.sqrt(np.pi / 2 * np.exp(log_theta)) / mean[:, None]
-        return np.log(gaunt) + _log_emission(method, log_theta, r)
+        return np.log(gaunt) + log_factor
 
     photon_energy = _NO_FREQUENCY if is_total else PHOTON_ENERGY
     return Family(plane, _ORIGIN, photon_energy, method.hard_power)
