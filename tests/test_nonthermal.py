@@ -176,3 +176,10 @@ def test_a_tail_beyond_the_domain_matters_only_for_hard_photons():
         nonthermal.emissivity(10 * u.MeV, electrons, 1 * CM3)
     with pytest.raises(TypeError, match="Wrap a function"):
         nonthermal.emissivity(1 * u.keV, np.exp, 1 * CM3)
+
+
+def test_karzas_latter_far_above_the_table():
+    # There g is proportional to eta1 = alpha Z / p1, so to 1 / nu; alpha to g / nu^3.
+    nu, electrons = [1e32, 1e42, 1e50] * u.Hz, nonthermal.Maxwellian(1 * u.keV)
+    alpha = nonthermal.absorption_coefficient(nu, electrons, 1 * CM3, method="kl").value
+    assert_close(alpha / alpha[0], [1, 1e-40, 1e-72], 1e-5)

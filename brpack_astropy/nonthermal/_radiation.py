@@ -156,7 +156,7 @@ def _radiate(
         log_factor = plasma.log_strength(*ions) + math.log(scale) + power * np.log(nu)
         # Nothing emits so hard a photon, and the absorption integral follows g / omega.
         beyond = np.log(np.maximum(nu / _HARDEST, 1.0))
-        log_factor = log_factor + (METHODS[method].hard_power - 1) * beyond
+        log_factor = log_factor + (METHODS[method].electron_hard_power - 1) * beyond
         return np.sign(total) * np.exp(np.log(np.abs(total)) + log_factor)
 
     values = evaluate(scaled, sums, nu, plasma.charge, *densities)
@@ -194,7 +194,7 @@ def _gaunt(method: Method, plasma: Plasma, nu: Array, Z: Array, t2: Array) -> Ar
     """Look up g, and let it grow beyond the table as the Born value does."""
     gaunt = _electron.look_up(method, plasma.blend, nu, np.minimum(t2, _TABLE_END), Z)
     beyond = t2 > _TABLE_END
-    if method.hard_power > 0 and beyond.any():
+    if method.electron_hard_power > 0 and beyond.any():
         omega = np.maximum(nu / ELECTRON_REST_HERTZ, _SOFTEST_OMEGA)
         far = Collision(np.broadcast_to(omega, t2.shape)[beyond], t2[beyond], Z)
         gaunt[beyond] *= born(far) / born(Collision(far.omega, _TABLE_END, Z))

@@ -56,7 +56,7 @@ def _family(method: Method) -> Family:
         lambda index: refine(np.log(on_nodes(formula, index)).T).T,
         FINAL_ENERGY.low,
         PHOTON_ENERGY,
-        method.hard_power,
+        method.electron_hard_power,
     )
 
 

@@ -37,6 +37,8 @@ class Method:
         closed form.
     averaged
         What the thermal average is taken of, if that is not ``electron``.
+    electron_power
+        The same as ``hard_power`` for ``electron``, if the two differ.
     relativistic
         Whether the Maxwellian is relativistic. If not, R(theta) is 1.
     seconds
@@ -47,8 +49,14 @@ class Method:
     hard_power: float
     log_thermal: Callable[[Array, Array, Array], Array] | None = None
     averaged: Formula | None = None
+    electron_power: float | None = None
     relativistic: bool = True
     seconds: float = 0.0
+
+    @property
+    def electron_hard_power(self) -> float:
+        """The power of frequency that ``electron`` follows far above m c^2."""
+        return self.hard_power if self.electron_power is None else self.electron_power
 
     def integrand(self, collision: Collision, solvers: Solvers) -> Array:
         """Return the Gaunt factor that enters the thermal average."""
@@ -81,6 +89,7 @@ METHODS = {
         lambda c, s: s.sommerfeld(c.off_tip().karzas_latter_coulomb()),
         -0.5,
         averaged=lambda c, s: s.sommerfeld(c.newtonian_coulomb()),
+        electron_power=-1,
         relativistic=False,
         seconds=1e-4,
     ),

@@ -131,3 +131,17 @@ def test_a_build_resumes_and_reproduces_the_packaged_table(folder, tmp_path, cap
     assert capsys.readouterr().err.count("/17") == 1
     assert [row.stat().st_mtime_ns for row in rows] == written
     np.testing.assert_allclose(corner.read(0), packaged[:17, :17], atol=1e-9)
+
+
+@pytest.mark.parametrize("method", ["eh", "nr"])
+@pytest.mark.parametrize("energy", [1e-9, 10, 5e8] * u.eV)
+def test_single_electrons_have_no_step_at_the_tables_edges(method, energy):
+    step = 0.002
+    soft, left = np.exp(np.arange(-110, -1, step)), np.exp(np.arange(-34, -1, step))
+    gaunt = brpack.electron_gaunt_factor(soft * energy, energy, method=method).value
+    assert np.abs(np.diff(np.log(gaunt), 3)).max() < step**3
+    # Towards the tip float64 rounds w itself, so only steps can be looked for.
+    gaunt = brpack.electron_gaunt_factor(
+        (1 - left) * energy, energy, method=method
+    ).value
+    assert np.abs(np.diff(np.log(gaunt), 2)).max() < step**2

@@ -170,3 +170,14 @@ def test_finite_everywhere(p1, w, Z, method):
         ]
         assert theory.elwert_factor(p1, w, Z) >= 1 - 1e-15
     assert all(0 <= value < np.inf for value in values)
+
+
+@given(
+    st.floats(-300, 100).map(lambda power: 10**power),
+    st.floats(-9.77, 1.477).map(lambda power: 10**power),
+    st.floats(1, 36),
+    st.sampled_from(METHODS),
+)
+def test_averages_are_finite_everywhere(x, theta, Z, method):
+    with np.errstate(all="raise"):
+        assert 0 < theory.thermal_gaunt(x, theta, Z, method) < np.inf
