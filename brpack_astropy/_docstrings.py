@@ -39,6 +39,7 @@ ions : dict or str, optional
     ``fixed``, ``tied``, ``bounds``, ``name``, ``meta`` and ``n_models``, as for any
     `~astropy.modeling.Model`.""",
 }
+_SHARED["model_ions"] = _SHARED["ions"].replace("float or array-like", "float")
 
 
 def shared_parameters(documented: _Documented) -> _Documented:

@@ -95,7 +95,7 @@ class FreeFreeSlab(_ColumnModel, BrightnessModel):
     ----------
     <emission_measure>
     <temperature>
-    <ions>
+    <model_ions>
     <method>
     output_unit : Unit, optional
         An intensity or a temperature; MJy / sr by default. A fit sets it to the unit
@@ -158,7 +158,7 @@ class FreeFreeScreen(_ColumnModel):
     ----------
     <emission_measure>
     <temperature>
-    <ions>
+    <model_ions>
     <method>
     <output>
     <model>
@@ -203,7 +203,7 @@ class FreeFreeSource(_ColumnModel):
     solid_angle : Quantity
         :math:`\Omega`, up to :math:`4\pi` sr.
     geometry : {"slab", "sphere"}, optional
-    <ions>
+    <model_ions>
     <method>
     output_unit : Unit, optional
         A flux density; Jy by default. A fit sets it to the unit of the data.

@@ -56,7 +56,7 @@ class FreeFreeForeground(BrightnessModel):
     <temperature>
     reference_frequency : Quantity
         Any spectral coordinate. Fixed in a fit.
-    <ions>
+    <model_ions>
     <method>
     output_unit : Unit, optional
         By default that of ``amplitude``. A fit sets it to the unit of the data.

@@ -196,7 +196,7 @@ class FreeFreeEmissivity(_LocalModel):
     ----------
     <temperature>
     <densities>
-    <ions>
+    <model_ions>
     <method>
     <output>
     <model>
@@ -223,7 +223,7 @@ class FreeFreeAbsorption(_LocalModel):
     ----------
     <temperature>
     <densities>
-    <ions>
+    <model_ions>
     <method>
     <output>
     <model>
