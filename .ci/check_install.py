@@ -12,7 +12,7 @@ import brpack_astropy as brpack
 assert brpack.__file__.startswith(sys.prefix), "this is not the installed package"
 files = importlib.resources.files(brpack)
 assert (files / "py.typed").is_file()
-assert (files / "_asdf/resources/schemas/model-1.0.0.yaml").is_file()
+assert (files / "interop/_asdf/resources/schemas/model-1.0.0.yaml").is_file()
 
 frequency, column = np.geomspace(0.1, 100, 20) * u.GHz, 1e6 * u.pc / u.cm**6
 data = brpack.brightness_temperature(frequency, 8000 * u.K, column, ions="solar")

@@ -3,17 +3,17 @@
 import importlib
 from typing import Any
 
-from ._cross_section import cross_section, electron_gaunt_factor
-from ._emission import (
+from ._thermal.cross_section import cross_section, electron_gaunt_factor
+from ._thermal.emission import (
     absorption_coefficient,
     cooling_rate,
     emissivity,
     photon_production_rate,
 )
-from ._gaunt import gaunt_factor, maxwellian_normalization, total_gaunt_factor
-from ._plasma import ion_preset
-from ._transfer import brightness_temperature, intensity, optical_depth
-from ._validity import PhysicalValidityWarning
+from ._thermal.gaunt import gaunt_factor, maxwellian_normalization, total_gaunt_factor
+from ._thermal.plasma import ion_preset
+from ._thermal.slab import brightness_temperature, intensity, optical_depth
+from ._thermal.validity import PhysicalValidityWarning
 from .tables import TableError
 
 __version__ = "0.1.0"

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from ._arguments import unpack
-from .theory._arrays import common_shape, split_mask
+from ._core.arguments import unpack
+from ._core.arrays import common_shape, split_mask
 
 try:
     import dask.array as da

@@ -50,7 +50,7 @@ def usual(function):
 
 
 def label(function):
-    return f"{function.__module__.split('.')[1]}.{function.__name__}"
+    return f"{function.__module__.split('.')[1].lstrip('_')}.{function.__name__}"
 
 
 each_function = pytest.mark.parametrize("function", FUNCTIONS, ids=label)

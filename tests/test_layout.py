@@ -7,12 +7,22 @@ import pytest
 from support import ROOT
 
 PACKAGE = ROOT / "brpack_astropy"
-LAYERS = ["theory", "tables", "functions", "nonthermal", "models", "_asdf"]
+LAYERS = [
+    "_core",
+    "theory",
+    "tables",
+    "_thermal",
+    "nonthermal",
+    "models",
+    "fitting",
+    "interop",
+]
 PUBLIC = ["", ".models", ".nonthermal", ".tables", ".theory", ".theory.precise"]
 
 
 def layer(parts):
-    return LAYERS.index(parts[0] if parts and parts[0] in LAYERS else "functions")
+    """Return the height of a folder. The top's own modules are above them all."""
+    return LAYERS.index(parts[0]) if parts and parts[0] in LAYERS else len(LAYERS)
 
 
 def test_imports_point_down():
@@ -24,12 +34,17 @@ def test_imports_point_down():
                 name = node.module or node.names[0].name
                 target = folder[: len(folder) - node.level + 1] + tuple(name.split("."))
                 edges.add((layer(folder), layer(target)))
-    assert (4, 0) in edges
+    assert (LAYERS.index("models"), 0) in edges
     assert all(source >= target for source, target in edges)
 
 
+def test_no_private_module_lies_at_the_top():
+    assert {path.stem for path in PACKAGE.glob("*.py")} == {"__init__", "chunked"}
+
+
 def test_only_these_modules_are_public():
-    public = {p.stem for p in PACKAGE.rglob("[!_]*.py")}
+    paths = (path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
+    public = {p.stem for p in paths if not any(part[0] == "_" for part in p.parts)}
     assert public == {"chunked", "precise"}
 
 

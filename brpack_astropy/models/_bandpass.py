@@ -7,15 +7,16 @@ import numpy as np
 from astropy.modeling import Model
 from numpy.typing import ArrayLike
 
-from .._arguments import FREQUENCY, RELATIVE_AMOUNT, read
-from .._blocks import quietly
-from .._spectral_units import (
+from .._core.arguments import FREQUENCY, RELATIVE_AMOUNT, read
+from .._core.arrays import Array
+from .._core.blocks import quietly
+from .._core.domain import check_choice
+from .._core.spectral_units import (
     KELVINS,
     RAYLEIGH_JEANS,
     conversion,
     per_hertz,
 )
-from ..theory._domain import Array, check_choice
 from ._sums import kelvin_of
 
 

@@ -5,17 +5,26 @@ from typing import Any, ClassVar
 import astropy.units as u
 import numpy as np
 
-from .._arguments import FREQUENCY, ION_CHARGE, Operand, checked, read, read_one, unpack
-from .._blocks import quietly, with_unit
-from .._plasma import Ions, read_ions, read_plasma
-from .._spectral_units import (
+from .._core.arguments import (
+    FREQUENCY,
+    ION_CHARGE,
+    Operand,
+    checked,
+    read,
+    read_one,
+    unpack,
+)
+from .._core.arrays import Array
+from .._core.blocks import quietly, with_unit
+from .._core.domain import check_choice
+from .._core.spectral_units import (
     KELVINS,
     RAYLEIGH_JEANS,
     Conversion,
     conversion,
 )
-from .._validity import warn_if_hot
-from ..theory._domain import Array, check_choice
+from .._thermal.plasma import Ions, read_ions, read_plasma
+from .._thermal.validity import warn_if_hot
 from ..theory._methods import thermal_method
 from ._fitting import UnitSafeFitting
 from ._sums import guarded_sum

@@ -5,16 +5,17 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._arguments import FREQUENCY, Kind, Operand, read
-from .._blocks import evaluate, quietly
-from .._constants import ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK
-from .._docstrings import shared_parameters
-from .._plasma import Ions
-from .._quadrature import gauss_rule
-from .._radiation import PHOTON_RATE, radiate
-from .._spectral_units import Conversion
-from .._validity import warn_if_hot
-from ..theory._domain import NOT_NEGATIVE, POSITIVE, Array
+from .._core.arguments import FREQUENCY, Kind, Operand, read
+from .._core.arrays import Array
+from .._core.blocks import evaluate, quietly
+from .._core.constants import ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK
+from .._core.docstrings import shared_parameters
+from .._core.domain import NOT_NEGATIVE, POSITIVE
+from .._core.quadrature import gauss_rule
+from .._core.spectral_units import Conversion
+from .._thermal.plasma import Ions
+from .._thermal.radiation import PHOTON_RATE, radiate
+from .._thermal.validity import warn_if_hot
 from ..theory._methods import METHODS
 from ._base import PlasmaModel
 from ._parameter import CheckedParameter, temperature_parameter

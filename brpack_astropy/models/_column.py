@@ -6,14 +6,15 @@ import astropy.units as u
 import numpy as np
 from scipy.special import gammainc
 
-from .._arguments import DISTANCE, Operand, read
-from .._blocks import evaluate, quietly
-from .._docstrings import shared_parameters
-from .._plasma import Ions
-from .._radiation import ABSORPTION, Formula, radiate
-from .._spectral_units import RAYLEIGH_JEANS, Conversion, conversion
-from .._transfer import glow, slab_opacity
-from ..theory._domain import Array, check_choice
+from .._core.arguments import DISTANCE, Operand, read
+from .._core.arrays import Array
+from .._core.blocks import evaluate, quietly
+from .._core.docstrings import shared_parameters
+from .._core.domain import check_choice
+from .._core.spectral_units import RAYLEIGH_JEANS, Conversion, conversion
+from .._thermal.plasma import Ions
+from .._thermal.radiation import ABSORPTION, Formula, radiate
+from .._thermal.slab import glow, slab_opacity
 from ..theory._methods import METHODS
 from ._base import BrightnessModel, PlasmaModel
 from ._parameter import (

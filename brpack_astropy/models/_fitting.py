@@ -7,8 +7,8 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Fittable1DModel, Model
 
-from .._arguments import FREQUENCY, checked
-from ..theory._arrays import split_mask
+from .._core.arguments import FREQUENCY, checked
+from .._core.arrays import split_mask
 
 
 class _Handover(threading.local):

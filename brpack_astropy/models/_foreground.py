@@ -5,12 +5,12 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._arguments import EMISSION_MEASURE, FREQUENCY, Kind, Operand, read, unpack
-from .._blocks import evaluate, quietly, with_unit
-from .._docstrings import shared_parameters
-from .._plasma import Ions
-from .._radiation import EMISSIVITY, photon_ratio, radiate
-from .._spectral_units import (
+from .._core.arguments import EMISSION_MEASURE, FREQUENCY, Kind, Operand, read, unpack
+from .._core.arrays import Array
+from .._core.blocks import evaluate, quietly, with_unit
+from .._core.docstrings import shared_parameters
+from .._core.domain import FINITE
+from .._core.spectral_units import (
     FLUX_DENSITY,
     INTENSITY,
     RAYLEIGH_JEANS,
@@ -18,7 +18,8 @@ from .._spectral_units import (
     conversion,
     per_hertz,
 )
-from ..theory._domain import FINITE, Array
+from .._thermal.plasma import Ions
+from .._thermal.radiation import EMISSIVITY, photon_ratio, radiate
 from ..theory._methods import METHODS
 from ._base import BrightnessModel
 from ._parameter import (

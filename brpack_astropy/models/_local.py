@@ -4,15 +4,16 @@ from typing import Any, ClassVar
 
 import astropy.units as u
 
-from .._arguments import Operand
-from .._docstrings import shared_parameters
-from .._emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
-from .._gaunt import CONVENTIONS, gaunt_values
-from .._plasma import Ions, of_charge
-from .._radiation import ABSORPTION, EMISSIVITY, Formula, radiate
-from .._spectral_units import Conversion
-from .._validity import warn_if_evanescent
-from ..theory._domain import CHARGE, Array, check_choice
+from .._core.arguments import Operand
+from .._core.arrays import Array
+from .._core.docstrings import shared_parameters
+from .._core.domain import CHARGE, check_choice
+from .._core.spectral_units import Conversion
+from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
+from .._thermal.gaunt import CONVENTIONS, gaunt_values
+from .._thermal.plasma import Ions, of_charge
+from .._thermal.radiation import ABSORPTION, EMISSIVITY, Formula, radiate
+from .._thermal.validity import warn_if_evanescent
 from ..theory._methods import METHODS
 from ._base import PlasmaModel, SpectralModel
 from ._parameter import CheckedParameter, temperature_parameter

@@ -8,7 +8,7 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Parameter
 
-from .._arguments import (
+from .._core.arguments import (
     DENSITY,
     EMISSION_MEASURE,
     FREQUENCY,
@@ -21,16 +21,10 @@ from .._arguments import (
     read,
     unpack,
 )
-from .._blocks import quietly
-from ..theory._domain import (
-    ELECTRON_REST_KELVIN,
-    FINITE,
-    LARGEST,
-    MAX_THETA,
-    Array,
-    Interval,
-    with_slack,
-)
+from .._core.arrays import Array
+from .._core.blocks import quietly
+from .._core.constants import ELECTRON_REST_KELVIN
+from .._core.domain import FINITE, LARGEST, MAX_THETA, Interval, with_slack
 
 COLUMN_UNIT = u.pc / u.cm**6
 SOLID_ANGLE = Kind(

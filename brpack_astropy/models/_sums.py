@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 from astropy.modeling import CompoundModel, Model
 
-from .._spectral_units import is_temperature
+from .._core.spectral_units import is_temperature
 
 
 def kelvin_of(*models: Any) -> str | None:

@@ -7,21 +7,14 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._arguments import TEMPERATURE, Kind, read, read_one
-from .._blocks import quietly
-from .._constants import KELVIN_PER_KEV
-from .._docstrings import shared_parameters
-from .._quadrature import gauss_rule
+from .._core.arguments import TEMPERATURE, Kind, read, read_one
+from .._core.arrays import Array
+from .._core.blocks import quietly
+from .._core.constants import ELECTRON_REST_KELVIN, KELVIN_PER_KEV
+from .._core.docstrings import shared_parameters
+from .._core.domain import FINITE, LARGEST, MOMENTUM, POSITIVE, Interval
+from .._core.quadrature import gauss_rule
 from ..theory._collision import kinetic_energy, momentum
-from ..theory._domain import (
-    ELECTRON_REST_KELVIN,
-    FINITE,
-    LARGEST,
-    MOMENTUM,
-    POSITIVE,
-    Array,
-    Interval,
-)
 from ._panels import LADDER, resolve
 
 REST_KEV = ELECTRON_REST_KELVIN / KELVIN_PER_KEV

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._quadrature import gauss_rule
-from ..theory._domain import Array
+from .._core.arrays import Array
+from .._core.quadrature import gauss_rule
 from ._distributions import Distribution
 from ._panels import LADDER
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.integrate import romb
 
-from .._quadrature import gauss_rule
-from ..theory._domain import Array
+from .._core.arrays import Array
+from .._core.quadrature import gauss_rule
 
 # Resolves the Gaunt factor, from the start of its table to far beyond the domain.
 LADDER = np.exp(np.arange(-48.0, 28.0, 1.2))

@@ -7,18 +7,18 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arguments import FREQUENCY, Operand, read
-from .._blocks import evaluate, quietly, with_unit
-from .._constants import EMISSION, RADIANCE
-from .._docstrings import shared_parameters
-from .._emission import ABSORPTION_UNIT, EMISSIVITY_UNIT, read_densities
-from .._plasma import Ions, Plasma, read_plasma
-from .._validity import warn_if_evanescent, warn_if_hot
+from .._core.arguments import FREQUENCY, Operand, read
+from .._core.arrays import Array
+from .._core.blocks import evaluate, quietly, with_unit
+from .._core.constants import ELECTRON_REST_HERTZ, EMISSION, RADIANCE
+from .._core.docstrings import shared_parameters
+from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT, read_densities
+from .._thermal.plasma import Ions, Plasma, read_plasma
+from .._thermal.validity import warn_if_evanescent, warn_if_hot
 from ..tables import _electron
 from ..tables._grid import FINAL_ENERGY
 from ..theory._born import born
 from ..theory._collision import Collision
-from ..theory._domain import ELECTRON_REST_HERTZ, Array
 from ..theory._methods import METHODS, Method, electron_formula
 from . import _integrals
 from ._distributions import HIGHEST_ENERGY, NEGLIGIBLE_SHARE, Distribution

@@ -9,8 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from .. import theory
+from .._core import constants
+from .._core.arrays import Array
 from ..theory._collision import Collision
-from ..theory._domain import Array
 from ._storage import TABLES, Table
 
 _ENERGIES_PER_BATCH = 8
@@ -51,7 +52,8 @@ def show_progress(label: str, done: int, total: int) -> None:
 def _fingerprint(table: Table) -> str:
     """Name the grid and the code, so that rows made with others are never reused."""
     digest = hashlib.sha256(repr(table[:4]).encode())
-    for source in sorted(Path(theory.__file__).parent.glob("*.py")):
+    sources = sorted(Path(theory.__file__).parent.glob("*.py"))
+    for source in (*sources, Path(constants.__file__)):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:12]
 

@@ -3,16 +3,9 @@
 import numpy as np
 
 from .. import theory
-from ..theory._domain import (
-    CHARGE,
-    ELECTRON_REST_HERTZ,
-    ELECTRON_REST_KELVIN,
-    MAX_MOMENTUM,
-    MAX_THETA,
-    MIN_MOMENTUM,
-    MIN_THETA,
-    Array,
-)
+from .._core.arrays import Array
+from .._core.constants import ELECTRON_REST_HERTZ, ELECTRON_REST_KELVIN
+from .._core.domain import CHARGE, MAX_MOMENTUM, MAX_THETA, MIN_MOMENTUM, MIN_THETA
 from ..theory._methods import METHODS, electron_formula, thermal_method
 from ..theory._soft import at_fraction
 from . import _electron, _thermal

@@ -4,8 +4,9 @@ from functools import cache
 
 import numpy as np
 
-from ..theory._collision import ALPHA, Collision, Coulomb
-from ..theory._domain import ELECTRON_REST_HERTZ, Array, extremes
+from .._core.arrays import Array, extremes
+from .._core.constants import ALPHA, ELECTRON_REST_HERTZ
+from ..theory._collision import Collision, Coulomb
 from ..theory._methods import METHODS, Formula, Method, Solvers
 from ._family import HYDROGEN, Blend, Family
 from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, refine

@@ -8,7 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ..theory._domain import ELECTRON_REST_HERTZ, Array
+from .._core.arrays import Array
+from .._core.constants import ELECTRON_REST_HERTZ
 from ..theory._soft import extend_to_soft_photons
 from ._grid import CHARGES, Axis, charge_weights, refine
 from ._spline import Stack, Surface, fit

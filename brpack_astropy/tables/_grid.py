@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..theory._domain import CHARGE, Array
+from .._core.arrays import Array
+from .._core.domain import CHARGE
 
 STEP = 0.3  # between stored nodes, in the logarithm of an energy
 _REFINEMENT = 3

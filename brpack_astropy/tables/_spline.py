@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..theory._domain import Array
+from .._core.arrays import Array
 from ._grid import FINE_STEP
 
 # Row k holds the k-th of the four B-splines on a cell, in powers of the position.

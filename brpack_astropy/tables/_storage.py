@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.arrays import Array
 from ..theory._collision import Collision
 from ..theory._coulomb_wave import sommerfeld
-from ..theory._domain import Array
 from ..theory._elwert_haug import elwert_haug
 from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, Axis
 

@@ -5,8 +5,9 @@ from functools import cache, partial
 
 import numpy as np
 
+from .._core.arrays import Array
+from .._core.constants import ELECTRON_REST_KELVIN
 from ..theory._collision import momentum
-from ..theory._domain import ELECTRON_REST_KELVIN, Array
 from ..theory._maxwellian import normalization, trapezoid_weights
 from ..theory._methods import Method
 from ._electron import on_nodes

@@ -5,9 +5,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ._domain import Array
+from .._core.arrays import Array
+from .._core.constants import ALPHA
 
-ALPHA = 7.2973525643e-3  # CODATA 2022; fixed, so that tables and theory always agree
 LOG_SLOPE = np.sqrt(3) / np.pi  # growth of a Gaunt factor per e-fold of frequency
 
 

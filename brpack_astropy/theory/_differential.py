@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import electron_arguments, pointwise
+from .._core.arrays import Array
+from .._core.domain import COSINE, FINITE, FRACTION, Interval, check_choice
+from .._core.pointwise import electron_arguments, pointwise
 from ._collision import LOG_SLOPE, Collision
 from ._coulomb_wave import CoulombWave
-from ._domain import COSINE, FINITE, FRACTION, Array, Interval, check_choice
 from ._elwert_haug import extended_precision
 from ._kernels import matrix_element
 from ._magnitude import Magnitude

@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import electron_arguments, pointwise
+from .._core.arrays import Array
+from .._core.domain import CHARGE, POSITIVE, THETA
+from .._core.pointwise import electron_arguments, pointwise
 from ._collision import Collision
 from ._coulomb_wave import sommerfeld
-from ._domain import CHARGE, POSITIVE, THETA, Array
 from ._elwert_haug import elwert_haug
 from ._maxwellian import trapezoid_weights
 from ._methods import (

@@ -8,9 +8,9 @@ from decimal import Decimal
 import numpy as np
 from numpy.polynomial.polynomial import polyfromroots
 
+from .._core.arrays import Array
 from ._collision import LOG_SLOPE, Collision
 from ._coulomb_wave import CoulombWave
-from ._domain import Array
 from ._kernels import Electron, digits_lost, kernels, matrix_element, recoil_range
 
 _TAYLOR_TERMS = 14

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._core.arrays import Array
+from .._core.constants import ELECTRON_REST_HERTZ, ELECTRON_REST_KELVIN
 from ._collision import LOG_SLOPE
-from ._domain import ELECTRON_REST_HERTZ, ELECTRON_REST_KELVIN, Array
 
 
 def trapezoid_weights(ratio: Array, step: float) -> Array:

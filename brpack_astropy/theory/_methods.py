@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._core.arrays import Array
+from .._core.domain import check_choice
 from ._born import born
 from ._collision import Collision, Coulomb, elwert
-from ._domain import Array, check_choice
 from ._maxwellian import log_draine, log_mean_square_gamma
 
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .._core.arrays import Array
 from ._collision import Collision
-from ._domain import Array
 
 LOG_SOFTEST = -72.0  # ln(w) or ln(x) below which the limit holds to rounding error
 

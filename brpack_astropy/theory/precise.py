@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arrays import common_shape, electron_arguments, warn_if_slow
-from ._collision import ALPHA
+from .._core.arrays import common_shape
+from .._core.constants import ALPHA
+from .._core.pointwise import electron_arguments, warn_if_slow
 from ._kernels import Electron, digits_lost, kernels, matrix_element, recoil_range
 from ._methods import electron_formula
 

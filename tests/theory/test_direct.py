@@ -9,7 +9,8 @@ from scipy import integrate, special
 from support import ELECTRON_METHODS, METHODS, ROOT, assert_close
 
 from brpack_astropy import theory
-from brpack_astropy.theory._collision import ALPHA, Collision
+from brpack_astropy._core.constants import ALPHA
+from brpack_astropy.theory._collision import Collision
 from brpack_astropy.theory._direct import DIRECT
 
 

@@ -4,7 +4,10 @@ import math
 
 from astropy import constants
 
-from .theory._collision import ALPHA
+# CODATA 2022; fixed, so that tables and theory always agree.
+ALPHA = 7.2973525643e-3
+ELECTRON_REST_KELVIN = 5.9298965834e9  # m c^2 / k
+ELECTRON_REST_HERTZ = 1.2355899655e20  # m c^2 / h
 
 PLANCK = float(constants.h.cgs.value)
 BOLTZMANN = float(constants.k_B.cgs.value)

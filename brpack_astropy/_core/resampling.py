@@ -9,8 +9,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ._arguments import Operand
-from .theory._domain import Array
+from .arguments import Operand
+from .arrays import Array
 
 Smooth = Callable[[Array, Array, Array], Array]  # of frequency, temperature and Z
 

@@ -92,7 +92,7 @@ def _to_tree(model: Any) -> dict[str, Any]:
 
 
 def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
-    from ..models._local import Neutrality
+    from ...models._local import Neutrality
 
     parameter = getattr(model, name)
     node = {
@@ -130,7 +130,7 @@ def _unit_to_text(unit: u.UnitBase) -> str:
 def _from_tree(node: Any, class_name: str) -> Any:
     from astropy.modeling.fitting import Covariance, StandardDeviations
 
-    from .. import models
+    from ... import models
 
     arguments = dict(node["options"])
     if not isinstance(arguments.get("ions", ""), str):

@@ -6,12 +6,15 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import DENSITY, FREQUENCY, TEMPERATURE, Operand, read
-from ._blocks import evaluate, quietly, with_unit
-from ._constants import KELVIN_PER_HERTZ
-from ._docstrings import shared_parameters
-from ._plasma import Ions, read_plasma
-from ._radiation import (
+from .._core.arguments import DENSITY, FREQUENCY, TEMPERATURE, Operand, read
+from .._core.arrays import Array
+from .._core.blocks import evaluate, quietly, with_unit
+from .._core.constants import KELVIN_PER_HERTZ
+from .._core.docstrings import shared_parameters
+from ..tables import _thermal
+from ..theory._methods import thermal_method
+from .plasma import Ions, read_plasma
+from .radiation import (
     ABSORPTION,
     EMISSIVITY,
     LOG_EMISSION,
@@ -19,10 +22,7 @@ from ._radiation import (
     Formula,
     radiate,
 )
-from ._validity import warn_if_evanescent, warn_if_hot
-from .tables import _thermal
-from .theory._domain import Array
-from .theory._methods import thermal_method
+from .validity import warn_if_evanescent, warn_if_hot
 
 EMISSIVITY_UNIT = u.erg / (u.s * u.cm**3 * u.Hz * u.sr)
 ABSORPTION_UNIT = u.cm**-1

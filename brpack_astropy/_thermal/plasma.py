@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from ._arguments import ION_CHARGE, RELATIVE_AMOUNT, Operand, read, read_one
-from .tables._family import Blend
-from .theory._domain import Array, check_choice
+from .._core.arguments import ION_CHARGE, RELATIVE_AMOUNT, Operand, read, read_one
+from .._core.arrays import Array
+from .._core.domain import check_choice
+from ..tables._family import Blend
 
 Ions: TypeAlias = Mapping[float, float] | Mapping[int, float] | str | None
 

@@ -9,20 +9,14 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from .theory._arrays import real_array, split_mask
-from .theory._collision import kinetic_energy
-from .theory._domain import (
+from .arrays import Array, as_float, extremes, real_array, split_mask
+from .constants import ELECTRON_REST_KELVIN
+from .domain import (
     CHARGE,
-    ELECTRON_REST_HERTZ,
-    ELECTRON_REST_KELVIN,
     MAX_THETA,
-    MOMENTUM,
     NOT_NEGATIVE,
     POSITIVE,
-    Array,
     Interval,
-    as_float,
-    extremes,
     with_slack,
 )
 
@@ -51,18 +45,6 @@ TEMPERATURE = Kind(
     ),
     "a temperature or an energy",
     lambda: u.temperature() + u.temperature_energy(),
-)
-# In Hz like a photon's energy, so that equal energies come out exactly equal.
-KINETIC_ENERGY = Kind(
-    u.Hz,
-    Interval(
-        float(kinetic_energy(MOMENTUM.low)) * ELECTRON_REST_HERTZ,
-        float(kinetic_energy(MOMENTUM.high)) * ELECTRON_REST_HERTZ,
-        "from 6.388e-10 eV to 510.4 MeV (momentum 5e-8 to 1e3 m c)",
-    ),
-    "an energy",
-    u.spectral,
-    only=u.J,
 )
 DENSITY = Kind(u.cm**-3, NOT_NEGATIVE, "a number density")
 EMISSION_MEASURE = Kind(

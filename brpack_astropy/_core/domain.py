@@ -4,31 +4,15 @@ import math
 import sys
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-# Most formulae serve arrays and NumPy scalars alike, which no stricter type says.
-Array: TypeAlias = NDArray[Any] | Any
+from .arrays import Array, as_float, extremes
+from .constants import ELECTRON_REST_KELVIN
 
 SMALLEST = math.ulp(0.0)
 LARGEST = sys.float_info.max
 _HEALPIX_UNSEEN = -1.6375e30
-
-
-def as_float(values: Array) -> Array:
-    """Cast to native float64, copying only if need be; 0-d arrays become scalars."""
-    return np.asarray(values, dtype=np.float64)[()]
-
-
-def extremes(values: Array) -> tuple[float, float]:
-    """Return the least and the greatest value that is not NaN, or else NaN."""
-    if values.size > 1:
-        least = np.fmin.reduce(values, axis=None)
-        return float(least), float(np.fmax.reduce(values, axis=None))
-    only = float(values.item()) if values.size else math.nan
-    return only, only
 
 
 @dataclass(frozen=True)
@@ -97,8 +81,6 @@ def with_slack(low: float, high: float, description: str) -> Interval:
     return Interval(low * (1 - 1e-8), high * (1 + 1e-8), description)
 
 
-ELECTRON_REST_KELVIN = 5.9298965834e9  # m c^2 / k
-ELECTRON_REST_HERTZ = 1.2355899655e20  # m c^2 / h
 MIN_THETA = 1 / ELECTRON_REST_KELVIN
 MAX_THETA = 30.0
 MIN_MOMENTUM = 5e-8

@@ -9,9 +9,8 @@ from typing import ParamSpec, TypeVar
 import astropy.units as u
 import numpy as np
 
-from ._arguments import Operand
-from .theory._arrays import common_shape, merge_masks
-from .theory._domain import Array
+from .arguments import Operand
+from .arrays import Array, common_shape, merge_masks
 
 _BLOCK = 49152
 _SHORT_AXIS = 32

@@ -6,20 +6,22 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import FREQUENCY, TEMPERATURE, Operand, read
-from ._blocks import evaluate, quietly, with_unit
-from ._docstrings import shared_parameters
-from ._plasma import Plasma, read_plasma
-from ._resampling import resampled
-from .tables import _thermal
-from .tables._family import LOG_REST_HERTZ
-from .theory._domain import ELECTRON_REST_KELVIN, Array, check_choice
-from .theory._maxwellian import (
+from .._core.arguments import FREQUENCY, TEMPERATURE, Operand, read
+from .._core.arrays import Array
+from .._core.blocks import evaluate, quietly, with_unit
+from .._core.constants import ELECTRON_REST_KELVIN
+from .._core.docstrings import shared_parameters
+from .._core.domain import check_choice
+from .._core.resampling import resampled
+from ..tables import _thermal
+from ..tables._family import LOG_REST_HERTZ
+from ..theory._maxwellian import (
     log_mean_square_gamma,
     normalization,
     total_mean_square_gamma,
 )
-from .theory._methods import Method, thermal_method
+from ..theory._methods import Method, thermal_method
+from .plasma import Plasma, read_plasma
 
 CONVENTIONS = ("standard", "relativistic", "itoh")
 

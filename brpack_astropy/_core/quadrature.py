@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .theory._domain import Array
+from .arrays import Array
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 

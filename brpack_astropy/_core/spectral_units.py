@@ -6,8 +6,8 @@ from typing import NamedTuple
 import astropy.units as u
 import numpy as np
 
-from ._constants import BOLTZMANN, KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
-from .theory._domain import Array
+from .arrays import Array
+from .constants import BOLTZMANN, KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
 
 FLUX_DENSITY = u.erg / (u.s * u.cm**2 * u.Hz)
 INTENSITY = FLUX_DENSITY / u.sr

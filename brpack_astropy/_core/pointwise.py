@@ -1,4 +1,4 @@
-"""Checking and broadcasting of the plain arrays that `theory` takes."""
+"""Checking and batching of the plain arrays that `theory` takes."""
 
 import warnings
 from collections.abc import Callable
@@ -7,41 +7,8 @@ from typing import Any
 import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
 
-from ._domain import CHARGE, FRACTION, MOMENTUM, Array, Interval
-
-
-def split_mask(value: Any) -> tuple[Any, Array | None]:
-    """Return the data and the mask of a NumPy or astropy masked array."""
-    if isinstance(value, np.ma.MaskedArray):
-        return value.data, np.ma.getmaskarray(value)
-    if hasattr(value, "unmasked"):
-        return value.unmasked, value.mask
-    return value, None
-
-
-def merge_masks(masks: list[Array], shape: tuple[int, ...]) -> Array:
-    """Return a new mask that hides whatever any of the masks hides."""
-    merged = np.zeros(shape, dtype=bool)
-    for mask in masks:
-        merged |= mask
-    return merged
-
-
-def real_array(name: str, value: Any, mask: Array | None = None) -> Array:
-    """Return real numbers as an array, with NaN in place of what a mask hides."""
-    array = np.asarray(value)
-    if array.dtype.kind not in "fiu":
-        raise TypeError(f"{name} must hold real numbers; got {value!r}")
-    return array if mask is None else np.where(mask, np.nan, array)
-
-
-def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
-    """Broadcast the shapes of named arguments, or say which do not fit."""
-    try:
-        return np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise ValueError(f"the arguments do not broadcast: {listing}") from None
+from .arrays import Array, common_shape, merge_masks, real_array, split_mask
+from .domain import CHARGE, FRACTION, MOMENTUM, Interval
 
 
 def warn_if_slow(seconds: float, stacklevel: int) -> None:

@@ -10,15 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._arguments import Operand
-from ._blocks import evaluate, in_place
-from ._constants import EMISSION, ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK, RADIANCE
-from ._plasma import Plasma
-from ._resampling import resampled
-from ._spectral_units import Conversion
-from .tables import _thermal
-from .theory._domain import Array
-from .theory._methods import Method
+from .._core.arguments import Operand
+from .._core.arrays import Array
+from .._core.blocks import evaluate, in_place
+from .._core.constants import EMISSION, ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK, RADIANCE
+from .._core.resampling import resampled
+from .._core.spectral_units import Conversion
+from ..tables import _thermal
+from ..theory._methods import Method
+from .plasma import Plasma
 
 # Over a Maxwellian, the integral of f g is sqrt(2 / pi theta) R exp(-x) times g's mean.
 LOG_EMISSION = math.log(EMISSION * math.sqrt(2 / math.pi))

@@ -10,7 +10,7 @@ def extensions() -> list[Any]:
     """Return the extension. Without asdf-astropy, using it says what to install."""
     from asdf.extension import ManifestExtension
 
-    from ._converter import ModelConverter
+    from .converter import ModelConverter
 
     manifest = f"{ROOT}/manifests/models-1.0.0"
     return [ManifestExtension.from_uri(manifest, converters=[ModelConverter()])]

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import (
+from .._core.arguments import (
     EMISSION_MEASURE,
     FREQUENCY,
     TEMPERATURE,
@@ -15,14 +15,15 @@ from ._arguments import (
     read,
     unpack,
 )
-from ._blocks import in_place, quietly, with_unit
-from ._docstrings import shared_parameters
-from ._plasma import Ions, read_plasma
-from ._radiation import ABSORPTION, Formula, blackbody_kelvin, radiate
-from ._spectral_units import INTENSITY, Conversion, conversion
-from ._validity import warn_if_hot
-from .theory._domain import NOT_NEGATIVE, Array, as_float
-from .theory._methods import thermal_method
+from .._core.arrays import Array, as_float
+from .._core.blocks import in_place, quietly, with_unit
+from .._core.docstrings import shared_parameters
+from .._core.domain import NOT_NEGATIVE
+from .._core.spectral_units import INTENSITY, Conversion, conversion
+from ..theory._methods import thermal_method
+from .plasma import Ions, read_plasma
+from .radiation import ABSORPTION, Formula, blackbody_kelvin, radiate
+from .validity import warn_if_hot
 
 
 @shared_parameters

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
 
-from ._arguments import Operand
-from ._blocks import evaluate
-from ._constants import KELVIN_PER_KEV, PLASMA_HERTZ
+from .._core.arguments import Operand
+from .._core.blocks import evaluate
+from .._core.constants import KELVIN_PER_KEV, PLASMA_HERTZ
 
 _HOTTEST_KEV = 50.0
 

@@ -6,17 +6,30 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._arguments import FREQUENCY, KINETIC_ENERGY, read
-from ._blocks import evaluate, quietly, with_unit
-from ._constants import ERG_PER_KEV, KRAMERS_AREA, PLANCK
-from ._docstrings import shared_parameters
-from ._plasma import read_plasma
-from .tables import _electron
-from .theory._collision import Collision, momentum
-from .theory._domain import ELECTRON_REST_HERTZ, Array
-from .theory._methods import electron_formula
-from .theory._soft import LOG_SOFTEST, extend_to_soft_photons
+from .._core.arguments import FREQUENCY, Kind, read
+from .._core.arrays import Array
+from .._core.blocks import evaluate, quietly, with_unit
+from .._core.constants import ELECTRON_REST_HERTZ, ERG_PER_KEV, KRAMERS_AREA, PLANCK
+from .._core.docstrings import shared_parameters
+from .._core.domain import MOMENTUM, Interval
+from ..tables import _electron
+from ..theory._collision import Collision, kinetic_energy, momentum
+from ..theory._methods import electron_formula
+from ..theory._soft import LOG_SOFTEST, extend_to_soft_photons
+from .plasma import read_plasma
 
+# In Hz like a photon's energy, so that equal energies come out exactly equal.
+_KINETIC_ENERGY = Kind(
+    u.Hz,
+    Interval(
+        float(kinetic_energy(MOMENTUM.low)) * ELECTRON_REST_HERTZ,
+        float(kinetic_energy(MOMENTUM.high)) * ELECTRON_REST_HERTZ,
+        "from 6.388e-10 eV to 510.4 MeV (momentum 5e-8 to 1e3 m c)",
+    ),
+    "an energy",
+    u.spectral,
+    only=u.J,
+)
 _AREA_PER_ENERGY = u.cm**2 / u.keV
 _ROUNDING = 1e-15  # energies this close are equal, whatever units they came in
 
@@ -128,6 +141,6 @@ def _values(
     return evaluate(
         kernel,
         read("frequency", frequency, FREQUENCY),
-        read("kinetic_energy", kinetic_energy, KINETIC_ENERGY),
+        read("kinetic_energy", kinetic_energy, _KINETIC_ENERGY),
         plasma.charge,
     )

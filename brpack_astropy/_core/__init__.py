@@ -1,0 +1,1 @@
+"""No physics: arguments, domains, units, masks and blocks."""

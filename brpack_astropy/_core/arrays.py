@@ -1,0 +1,58 @@
+"""Plain float64 arrays: their extremes, shapes and masks."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+# Most formulae serve arrays and NumPy scalars alike, which no stricter type says.
+Array: TypeAlias = NDArray[Any] | Any
+
+
+def as_float(values: Array) -> Array:
+    """Cast to native float64, copying only if need be; 0-d arrays become scalars."""
+    return np.asarray(values, dtype=np.float64)[()]
+
+
+def extremes(values: Array) -> tuple[float, float]:
+    """Return the least and the greatest value that is not NaN, or else NaN."""
+    if values.size > 1:
+        least = np.fmin.reduce(values, axis=None)
+        return float(least), float(np.fmax.reduce(values, axis=None))
+    only = float(values.item()) if values.size else math.nan
+    return only, only
+
+
+def split_mask(value: Any) -> tuple[Any, Array | None]:
+    """Return the data and the mask of a NumPy or astropy masked array."""
+    if isinstance(value, np.ma.MaskedArray):
+        return value.data, np.ma.getmaskarray(value)
+    if hasattr(value, "unmasked"):
+        return value.unmasked, value.mask
+    return value, None
+
+
+def merge_masks(masks: list[Array], shape: tuple[int, ...]) -> Array:
+    """Return a new mask that hides whatever any of the masks hides."""
+    merged = np.zeros(shape, dtype=bool)
+    for mask in masks:
+        merged |= mask
+    return merged
+
+
+def real_array(name: str, value: Any, mask: Array | None = None) -> Array:
+    """Return real numbers as an array, with NaN in place of what a mask hides."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "fiu":
+        raise TypeError(f"{name} must hold real numbers; got {value!r}")
+    return array if mask is None else np.where(mask, np.nan, array)
+
+
+def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """Broadcast the shapes of named arguments, or say which do not fit."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise ValueError(f"the arguments do not broadcast: {listing}") from None

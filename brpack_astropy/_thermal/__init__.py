@@ -1,0 +1,1 @@
+"""The functions on Quantities that the top level exports, and their formulae."""
