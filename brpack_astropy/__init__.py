@@ -11,7 +11,7 @@ from ._thermal.emission import (
     photon_production_rate,
 )
 from ._thermal.gaunt import gaunt_factor, maxwellian_normalization, total_gaunt_factor
-from ._thermal.plasma import ion_preset
+from ._thermal.ions import ion_preset
 from ._thermal.slab import brightness_temperature, intensity, optical_depth
 from ._thermal.validity import PhysicalValidityWarning
 from .tables import TableError

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import astropy.units as u
 import numpy as np
@@ -34,6 +34,17 @@ class Kind:
     equivalencies: Callable[[], list[Any]] = list
     only: u.UnitBase | None = None  # refuses units that are not equivalent to this
 
+    def without_domain(self) -> Self:
+        """Return the kind that takes the same units, and any value."""
+        return replace(self, interval=Interval(-math.inf, math.inf, "a number"))
+
+    def __deepcopy__(self, _: Any) -> Self:
+        return self  # conversions are cached by its identity
+
+
+def _heat_scales() -> list[Any]:
+    return u.temperature() + u.temperature_energy()
+
 
 FREQUENCY = Kind(
     u.Hz, POSITIVE, "a frequency, wavelength, energy or wavenumber", u.spectral
@@ -44,7 +55,7 @@ TEMPERATURE = Kind(
         1.0, MAX_THETA * ELECTRON_REST_KELVIN, "from 1 K to 1.779e11 K (15.33 MeV)"
     ),
     "a temperature or an energy",
-    lambda: u.temperature() + u.temperature_energy(),
+    _heat_scales,
 )
 DENSITY = Kind(u.cm**-3, NOT_NEGATIVE, "a number density")
 EMISSION_MEASURE = Kind(
@@ -106,12 +117,13 @@ def checked(
 ) -> Operand:
     """Check plain numbers and their unit, which is None if they came with none."""
     if unit is None:
-        if kind.unit is not u.one:
+        if kind.unit != u.one:
             raise TypeError(
                 f"{name} must be a Quantity ({kind.description}); got {_sample(raw)} "
                 "with no unit"
             )
         unit = u.one
+    raw, unit = physical(raw, unit)
     convert = converter(kind, unit)
     if convert is None:
         raise u.UnitConversionError(
@@ -131,10 +143,32 @@ def unpack(
     unit = getattr(value, "unit", getattr(data, "unit", None))
     if hasattr(data, "dask"):
         raise TypeError(f"{name} is a dask array: see brpack_astropy.chunked")
-    raw = real_array(name, data, mask)
-    if isinstance(unit, u.FunctionUnitBase):  # such as dex(K)
-        return unit.to_physical(as_float(raw)), unit.physical_unit, mask
-    return raw, unit, mask
+    return *physical(real_array(name, data, mask), unit), mask
+
+
+def physical(raw: Array, unit: Any) -> tuple[Array, Any]:
+    """Undo a logarithmic unit, such as dex(K) or ABmag."""
+    if isinstance(unit, u.FunctionUnitBase):
+        return np.asarray(unit.to_physical(as_float(raw))), unit.physical_unit
+    return raw, unit
+
+
+def as_quantity(name: str, value: Any, kind: Kind | None = None) -> Any:
+    """Return a column, a list or a magnitude as a plain Quantity, if it has a unit."""
+    raw, unit, mask = unpack(name, value, kind)
+    if unit is None:
+        return value
+    values = raw.astype(np.float64, copy=False)
+    return with_unit(values if mask is None else np.ma.array(values, mask=mask), unit)
+
+
+def with_unit(values: Array, unit: u.UnitBase) -> u.Quantity:
+    """Make a Quantity, masked if the values are, without copying them."""
+    if isinstance(values, np.ma.MaskedArray):
+        from astropy.utils.masked import Masked  # slow to import
+
+        return Masked(with_unit(values.data, unit), np.ma.getmaskarray(values))
+    return u.Quantity(np.asarray(values), unit, copy=False)
 
 
 def _unpack_items(

@@ -17,6 +17,10 @@ def as_float(values: Array) -> Array:
 
 def extremes(values: Array) -> tuple[float, float]:
     """Return the least and the greatest value that is not NaN, or else NaN."""
+    if 1 < values.size < 1000:  # these start faster, but stop at a NaN
+        least, greatest = values.item(values.argmin()), values.item(values.argmax())
+        if least <= greatest:
+            return float(least), float(greatest)
     if values.size > 1:
         least = np.fmin.reduce(values, axis=None)
         return float(least), float(np.fmax.reduce(values, axis=None))
@@ -56,3 +60,23 @@ def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
     except ValueError:
         listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
         raise ValueError(f"the arguments do not broadcast: {listing}") from None
+
+
+def in_place(function: np.ufunc, temporary: Array) -> Array:
+    """Apply a function to an array that is no longer needed, reusing its memory."""
+    return function(temporary, out=temporary) if temporary.ndim else function(temporary)
+
+
+def exp_times(exponent: Array, *factors: Array) -> Array:
+    """Return exp(exponent) times factors that are not negative.
+
+    Only the result need lie in the range of float64: where a partial product does
+    not, the logarithms are summed.
+    """
+    if any(factor.ndim for factor in factors):
+        try:
+            with np.errstate(over="raise", under="raise"):
+                return math.prod(factors, start=np.exp(exponent))
+        except FloatingPointError:
+            pass
+    return in_place(np.exp, exponent + sum(map(np.log, factors)))

@@ -6,11 +6,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import ParamSpec, TypeVar
 
-import astropy.units as u
 import numpy as np
 
 from .arguments import Operand
 from .arrays import Array, common_shape, merge_masks
+from .resampling import resampling
 
 _BLOCK = 49152
 _SHORT_AXIS = 32
@@ -35,7 +35,8 @@ def evaluate(kernel: Callable[..., Array], *operands: Operand) -> Array:
     """Apply a kernel to converted operands, and mask the result where they are.
 
     The kernel gets arrays that broadcast, not broadcast arrays, so that it handles
-    each distinct value once. It must not write to them.
+    each distinct value once. It must not write to them. Large operands reach it
+    block by block, and then its `resampled` functions take their shortcut.
     """
     shapes = {operand.raw.shape for operand in operands}
     shapes.discard(())
@@ -53,20 +54,6 @@ def evaluate(kernel: Callable[..., Array], *operands: Operand) -> Array:
     return np.ma.array(result, mask=merge_masks(masks, shape)) if masks else result
 
 
-def in_place(function: np.ufunc, temporary: Array) -> Array:
-    """Apply a function to a block that is no longer needed, reusing its memory."""
-    return function(temporary, out=temporary) if temporary.ndim else function(temporary)
-
-
-def with_unit(values: Array, unit: u.UnitBase) -> u.Quantity:
-    """Make a Quantity, masked if the values are, without copying them."""
-    if isinstance(values, np.ma.MaskedArray):
-        from astropy.utils.masked import Masked  # slow to import
-
-        return Masked(with_unit(values.data, unit), np.ma.getmaskarray(values))
-    return u.Quantity(np.asarray(values), unit, copy=False)
-
-
 def _in_blocks(
     kernel: Callable[..., Array], operands: Sequence[Operand], shape: tuple[int, ...]
 ) -> Array:
@@ -80,12 +67,18 @@ def _in_blocks(
         for place, operand in enumerate(operands)
         if operand.raw.size > 1
     }
-    for tile in itertools.product(*_slices(target.shape)):
-        for place, array in arrays.items():
-            own = (s if n > 1 else _ALL for s, n in zip(tile, array.shape, strict=True))
-            blocks[place] = operands[place].convert(array[tuple(own)])
-        target[tile] = kernel(*blocks)
+    with resampling(operands, blocks):
+        for tile in itertools.product(*_slices(target.shape)):
+            for place, array in arrays.items():
+                blocks[place] = operands[place].convert(part_of(array, tile))
+            target[tile] = kernel(*blocks)
     return result
+
+
+def part_of(array: Array, tile: tuple[slice, ...]) -> Array:
+    """Return what an array that broadcasts has in a tile, without broadcasting it."""
+    own = (s if n > 1 else _ALL for s, n in zip(tile, array.shape, strict=True))
+    return array[tuple(own)]
 
 
 def _slices(shape: tuple[int, ...]) -> list[list[slice]]:

@@ -5,14 +5,16 @@ form. But the leading bits of a float are already a logarithmic cell number, and
 parabolas in x itself need neither a logarithm nor an exponential.
 """
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .arguments import Operand
 from .arrays import Array
-
-Smooth = Callable[[Array, Array, Array], Array]  # of frequency, temperature and Z
 
 _SHIFT = 52 - 9  # 512 cells in an octave: the parabolas are then good to 5e-10
 _POINTS_PER_CELL = 12  # that make it pay
@@ -20,48 +22,100 @@ _FEWEST_POINTS = 100_000
 _MOST_CURVES = 16
 
 
-def resampled(
-    function: Smooth, frequency: Operand, temperature: Operand, charge: Operand
-) -> Smooth:
-    """Return an equal function that is faster on these operands, or the same one."""
-    operands = frequency, temperature
-    along = int(temperature.raw.size > frequency.raw.size)
-    many, few = operands[along], operands[1 - along]
-    if (
-        many.raw.size < _FEWEST_POINTS
-        or few.raw.size > _MOST_CURVES
-        or charge.raw.size > 1
-        or not all(1e-50 < each.low <= each.high < 1e50 for each in operands)
-    ):
-        return function
-    first, last = (np.array([many.low, many.high]).view(np.int64) >> _SHIFT).tolist()
-    cells = last - first + 1
-    if many.raw.size < _POINTS_PER_CELL * cells:
-        return function
-    half_cells = np.arange(2 * first, 2 * last + 3, dtype=np.int64)
-    samples = (half_cells << (_SHIFT - 1)).view(np.float64)
-    tables: dict[bytes, Array] = {}
+class _Job(NamedTuple):
+    """An evaluation in blocks: what a kernel cannot know from one block alone."""
 
-    def fast(nu: Array, kelvin: Array, Z: Array) -> Array:
-        x, other = (kelvin, nu) if along else (nu, kelvin)
-        key = other.tobytes()
-        if key not in tables:
-            pair = samples, other.reshape(-1, 1) if other.ndim else other
-            values = function(pair[along], pair[1 - along], Z)
-            tables[key] = _parabolas(samples, np.atleast_2d(values))
+    operands: Sequence[Operand]
+    blocks: list[Array]  # the part of each operand that is being evaluated
+    shortcuts: dict[Hashable, Any]
+
+    def whole_of(self, block: Array) -> Operand | None:
+        pairs = zip(self.operands, self.blocks, strict=True)
+        return next((operand for operand, own in pairs if own is block), None)
+
+
+_job: ContextVar[_Job | None] = ContextVar("job", default=None)
+
+
+@contextmanager
+def resampling(operands: Sequence[Operand], blocks: list[Array]) -> Iterator[None]:
+    """Let `resampled` functions share their work between blocks of these operands."""
+    token = _job.set(_Job(operands, blocks, {}))
+    try:
+        yield
+    finally:
+        _job.reset(token)
+
+
+def resampled(function: Callable[..., Array]) -> Callable[..., Array]:
+    """Mark ``function(settings, *axes, Z)`` as smooth in the logarithm of each axis.
+
+    It may then be interpolated along a long one, to 1e-9. ``settings`` is hashable.
+    """
+
+    @functools.wraps(function)
+    def dispatch(settings: Hashable, *arrays: Array) -> Array:
+        job = _job.get()
+        if job is not None:
+            along = max(range(len(arrays) - 1), key=lambda axis: arrays[axis].size)
+            few = arrays[:along] + arrays[along + 1 :]
+            whole = job.whole_of(arrays[along])
+            if whole is not None and np.broadcast(*few).size <= _MOST_CURVES:
+                values = ((each.shape, each.tobytes()) for each in few)
+                key = function, settings, id(whole), *values
+                if key not in job.shortcuts:
+                    exact = functools.partial(function, settings)
+                    job.shortcuts[key] = _shortcut(exact, along, whole, few)
+                if job.shortcuts[key] is not None:
+                    return job.shortcuts[key](arrays[along])
+        return function(settings, *arrays)
+
+    return dispatch
+
+
+class _Parabolas(NamedTuple):
+    """Curves on the same cells, which are numbered by the leading bits of x."""
+
+    table: Array
+    starts: Array  # turns the number of a cell into its row, for each curve
+
+    def __call__(self, x: Array) -> Array:
         cell = x.view(np.int64) >> _SHIFT
-        if other.ndim:
-            cell = cell + (cells * np.arange(other.size).reshape(other.shape) - first)
+        if self.starts.ndim:
+            cell = cell + self.starts
         else:
-            cell -= first
-        chosen = tables[key].take(cell, axis=0, mode="clip")
+            cell += self.starts
+        chosen = self.table.take(cell, axis=0, mode="clip")
         value = chosen[..., 2] * x
         value += chosen[..., 1]
         value *= x
         value += chosen[..., 0]
         return value
 
-    return fast
+
+def _shortcut(
+    function: Callable[..., Array], along: int, whole: Operand, few: Sequence[Array]
+) -> _Parabolas | None:
+    """Tabulate a function over the range of one argument, if that pays and is safe."""
+    if whole.raw.size < _FEWEST_POINTS or not 1e-50 < whole.low <= whole.high < 1e50:
+        return None
+    first, last = (np.array([whole.low, whole.high]).view(np.int64) >> _SHIFT).tolist()
+    cells = last - first + 1
+    if whole.raw.size < _POINTS_PER_CELL * cells:
+        return None
+    half_cells = np.arange(2 * first, 2 * last + 3, dtype=np.int64)
+    samples = (half_cells << (_SHIFT - 1)).view(np.float64)
+    curves = np.broadcast(*few)
+    arguments = [
+        np.broadcast_to(each, curves.shape).reshape(-1, 1) if each.ndim else each
+        for each in few
+    ]
+    arguments.insert(along, samples)
+    values = np.broadcast_to(function(*arguments), (curves.size, samples.size))
+    if np.isinf(values).any():
+        return None
+    starts = cells * np.arange(curves.size).reshape(curves.shape) - first
+    return _Parabolas(_parabolas(samples, values), starts)
 
 
 def _parabolas(x: Array, y: Array) -> Array:

@@ -56,7 +56,7 @@ class Conversion(NamedTuple):
         return values if self.scale == 1 else values * self.scale
 
 
-def is_temperature(unit: u.UnitBase) -> bool:
+def is_plain_kelvin(unit: u.UnitBase) -> bool:
     """Say whether a brightness in this unit is in one of the two kelvins."""
     return bool(unit.is_equivalent(u.K, None))
 
@@ -64,7 +64,7 @@ def is_temperature(unit: u.UnitBase) -> bool:
 @lru_cache(maxsize=256)
 def per_hertz(unit: u.UnitBase) -> u.UnitBase:
     """Return the cgs unit of the same spectrum as power per Hz, or else ``unit``."""
-    if is_temperature(unit):
+    if is_plain_kelvin(unit):
         return INTENSITY
     natives = (n for n in _NATIVE_UNITS if _from_native(n, unit, RAYLEIGH_JEANS))
     return next(natives, unit)
@@ -98,7 +98,7 @@ def _from_native(
 ) -> Conversion | None:
     if not isinstance(unit, u.UnitBase):  # magnitudes, or no unit at all
         return None
-    if is_temperature(unit):
+    if is_plain_kelvin(unit):
         # Other packages define such units as plain kelvin, which hides their meaning.
         meaning = {CMB: "RJ", RAYLEIGH_JEANS: "CMB"}[kelvin]
         if meaning in str(unit).upper():

@@ -6,9 +6,9 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, Kind, read
+from .._core.arguments import FREQUENCY, Kind, read, with_unit
 from .._core.arrays import Array
-from .._core.blocks import evaluate, quietly, with_unit
+from .._core.blocks import evaluate, quietly
 from .._core.constants import ELECTRON_REST_HERTZ, ERG_PER_KEV, KRAMERS_AREA, PLANCK
 from .._core.docstrings import shared_parameters
 from .._core.domain import MOMENTUM, Interval
@@ -16,7 +16,7 @@ from ..tables import _electron
 from ..theory._collision import Collision, kinetic_energy, momentum
 from ..theory._methods import electron_formula
 from ..theory._soft import LOG_SOFTEST, extend_to_soft_photons
-from .plasma import read_plasma
+from .ions import read_mixture
 
 # In Hz like a photon's energy, so that equal energies come out exactly equal.
 _KINETIC_ENERGY = Kind(
@@ -123,8 +123,8 @@ def _values(
     method: str,
     scale: Callable[[Array, Array, Array, Array], Array],
 ) -> Array:
-    formula, plasma = electron_formula(method), read_plasma(Z)
-    solvers = _electron.solvers(plasma.blend)
+    formula, ions = electron_formula(method), read_mixture(Z)
+    solvers = _electron.solvers(ions.blend)
 
     def kernel(nu: Array, highest: Array, Z: Array) -> Array:
         t1 = highest / ELECTRON_REST_HERTZ
@@ -142,5 +142,5 @@ def _values(
         kernel,
         read("frequency", frequency, FREQUENCY),
         read("kinetic_energy", kinetic_energy, _KINETIC_ENERGY),
-        plasma.charge,
+        ions.charge,
     )

@@ -1,28 +1,19 @@
 """Emission and absorption by a unit volume of thermal plasma."""
 
-import math
+from collections.abc import Callable
 
 import astropy.units as u
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import DENSITY, FREQUENCY, TEMPERATURE, Operand, read
+from .._core.arguments import FREQUENCY, read, with_unit
 from .._core.arrays import Array
-from .._core.blocks import evaluate, quietly, with_unit
-from .._core.constants import KELVIN_PER_HERTZ
+from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
-from ..tables import _thermal
-from ..theory._methods import thermal_method
-from .plasma import Ions, read_plasma
-from .radiation import (
-    ABSORPTION,
-    EMISSIVITY,
-    LOG_EMISSION,
-    PHOTON_RATE,
-    Formula,
-    radiate,
-)
-from .validity import warn_if_evanescent, warn_if_hot
+from . import formulae
+from .ions import Ions
+from .medium import Medium, read_volume
+from .plasma import Gas, read_plasma
+from .validity import warn_if_evanescent
 
 EMISSIVITY_UNIT = u.erg / (u.s * u.cm**3 * u.Hz * u.sr)
 ABSORPTION_UNIT = u.cm**-1
@@ -31,6 +22,7 @@ _COOLING_UNIT = u.erg / (u.s * u.cm**3)
 
 
 @shared_parameters
+@quietly
 def emissivity(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -73,11 +65,12 @@ def emissivity(
     >>> print(f"{brpack.emissivity(1 * u.GHz, 1e4 * u.K, 1 / u.cm**3):.5e}")
     3.24605e-40 erg / (Hz s sr cm3)
     """
-    arguments = frequency, temperature, n_e, n_i, Z, ions, method
-    return _local(EMISSIVITY, EMISSIVITY_UNIT, *arguments)
+    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    return with_unit(_spectrum(formulae.emissivity, frequency, volume), EMISSIVITY_UNIT)
 
 
 @shared_parameters
+@quietly
 def absorption_coefficient(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -118,11 +111,12 @@ def absorption_coefficient(
     >>> print(f"{alpha:.5e}")
     1.05654e-25 1 / cm
     """
-    arguments = frequency, temperature, n_e, n_i, Z, ions, method
-    return _local(ABSORPTION, ABSORPTION_UNIT, *arguments)
+    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    return with_unit(_spectrum(formulae.absorption, frequency, volume), ABSORPTION_UNIT)
 
 
 @shared_parameters
+@quietly
 def photon_production_rate(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -163,8 +157,8 @@ def photon_production_rate(
     >>> print(f"{rate:.4e}")
     1.7119e-21 1 / (keV s cm3)
     """
-    arguments = frequency, temperature, n_e, n_i, Z, ions, method
-    return _local(PHOTON_RATE, _RATE_UNIT, *arguments)
+    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    return with_unit(_spectrum(formulae.photon_rate, frequency, volume), _RATE_UNIT)
 
 
 @shared_parameters
@@ -207,44 +201,14 @@ def cooling_rate(
     >>> print(f"{brpack.cooling_rate(1e8 * u.K, 1 / u.cm**3):.4e}")
     1.6515e-23 erg / (s cm3)
     """
-    checked_temperature = read("temperature", temperature, TEMPERATURE)
-    densities = read_densities(n_e, n_i)
-    plasma = read_plasma(Z, ions, neutral=n_i is None)
-    lookup = _thermal.total(thermal_method(method), plasma.blend, True)
-    constant = LOG_EMISSION + math.log(4 * math.pi / KELVIN_PER_HERTZ)
-
-    def kernel(kelvin: Array, Z: Array, *densities: Array) -> Array:
-        scale = plasma.log_strength(Z, *densities) + constant
-        return np.exp(lookup(np.log(kelvin), Z) + scale) * kelvin
-
-    values = evaluate(kernel, checked_temperature, plasma.charge, *densities)
-    warn_if_hot(checked_temperature.high)
-    return with_unit(values, _COOLING_UNIT)
+    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    return with_unit(volume.evaluate(formulae.cooling), _COOLING_UNIT)
 
 
-def read_densities(n_e: u.Quantity, n_i: u.Quantity | None) -> list[Operand]:
-    """Check the densities. Without ``n_i``, both of the pair are ``n_e``."""
-    electrons = read("n_e", n_e, DENSITY)
-    return [electrons, electrons if n_i is None else read("n_i", n_i, DENSITY)]
-
-
-@quietly
-def _local(
-    formula: Formula,
-    unit: u.UnitBase,
-    frequency: u.Quantity,
-    temperature: u.Quantity,
-    n_e: u.Quantity,
-    n_i: u.Quantity | None,
-    Z: ArrayLike | None,
-    ions: Ions,
-    method: str,
-) -> u.Quantity:
+def _spectrum(
+    formula: Callable[[Array, Gas], Array], frequency: u.Quantity, volume: Medium
+) -> Array:
     nu = read("frequency", frequency, FREQUENCY)
-    kelvin = read("temperature", temperature, TEMPERATURE)
-    densities = read_densities(n_e, n_i)
-    plasma = read_plasma(Z, ions, neutral=n_i is None)
-    values = radiate(formula, nu, kelvin, plasma, thermal_method(method), densities)
-    warn_if_hot(kelvin.high)
-    warn_if_evanescent(nu, densities[0])
-    return with_unit(values, unit)
+    values = volume.evaluate(formula, nu)
+    warn_if_evanescent(nu, n_e=volume.amounts[0])
+    return values

@@ -1,29 +1,61 @@
 """Thermally averaged Gaunt factors."""
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, TEMPERATURE, Operand, read
+from .._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
 from .._core.arrays import Array
-from .._core.blocks import evaluate, quietly, with_unit
+from .._core.blocks import evaluate, quietly
 from .._core.constants import ELECTRON_REST_KELVIN
 from .._core.docstrings import shared_parameters
 from .._core.domain import check_choice
 from .._core.resampling import resampled
 from ..tables import _thermal
-from ..tables._family import LOG_REST_HERTZ
+from ..tables._family import LOG_REST_HERTZ, Blend
 from ..theory._maxwellian import (
     log_mean_square_gamma,
     normalization,
     total_mean_square_gamma,
 )
 from ..theory._methods import Method, thermal_method
-from .plasma import Plasma, read_plasma
+from .ions import read_mixture
 
 CONVENTIONS = ("standard", "relativistic", "itoh")
+
+
+class Gaunt(NamedTuple):
+    """One definition of the thermal Gaunt factor, on plain arrays."""
+
+    method: Method
+    blend: Blend
+    convention: str
+
+    @resampled
+    def spectral(self, nu: Array, kelvin: Array, Z: Array) -> Array:
+        """Return g at frequencies in Hz."""
+        lookup = _thermal.spectral(self.method, self.blend, emission=False)
+        log_nu = np.log(nu)
+        log_gaunt = lookup(log_nu, np.log(kelvin), Z)
+        if self.convention == "relativistic":
+            theta = kelvin / ELECTRON_REST_KELVIN
+            log_gaunt -= log_mean_square_gamma(log_nu - LOG_REST_HERTZ, theta)
+        return self._normalized(np.exp(log_gaunt), kelvin)
+
+    def total(self, kelvin: Array, Z: Array) -> Array:
+        """Return g averaged over exp(-x) dx."""
+        lookup = _thermal.total(self.method, self.blend, emission=False)
+        gaunt = np.exp(lookup(np.log(kelvin), Z))
+        if self.convention == "relativistic":
+            gaunt /= total_mean_square_gamma(kelvin / ELECTRON_REST_KELVIN)
+        return self._normalized(gaunt, kelvin)
+
+    def _normalized(self, gaunt: Array, kelvin: Array) -> Array:
+        if self.convention == "itoh" and self.method.relativistic:
+            return gaunt * normalization(kelvin / ELECTRON_REST_KELVIN)
+        return gaunt
 
 
 @shared_parameters
@@ -67,40 +99,12 @@ def gaunt_factor(
     >>> brpack.gaunt_factor(1 * u.GHz, 1e4 * u.K).round(5)
     <Quantity 5.96227>
     """
-    values = gaunt_values(
-        read("frequency", frequency, FREQUENCY),
-        read("temperature", temperature, TEMPERATURE),
-        read_plasma(Z),
-        thermal_method(method),
-        check_choice("convention", convention, CONVENTIONS),
-    )
-    return with_unit(values, u.one)
-
-
-def gaunt_values(
-    frequency: Operand,
-    temperature: Operand,
-    plasma: Plasma,
-    method: Method,
-    convention: str,
-) -> Array:
-    """Do the work of `gaunt_factor`, on checked arguments."""
-    lookup = _thermal.spectral(
-        method, plasma.blend, False, frequency.low, frequency.high
-    )
-
-    def kernel(nu: Array, kelvin: Array, Z: Array) -> Array:
-        log_nu = np.log(nu)
-        return _in_convention(
-            lookup(log_nu, np.log(kelvin), Z),
-            kelvin,
-            method,
-            convention,
-            lambda theta: log_mean_square_gamma(log_nu - LOG_REST_HERTZ, theta),
-        )
-
-    operands = frequency, temperature, plasma.charge
-    return evaluate(resampled(kernel, *operands), *operands)
+    ions = read_mixture(Z)
+    check_choice("convention", convention, CONVENTIONS)
+    gaunt = Gaunt(thermal_method(method), ions.blend, convention)
+    nu = read("frequency", frequency, FREQUENCY)
+    kelvin = read("temperature", temperature, TEMPERATURE)
+    return with_unit(evaluate(gaunt.spectral, nu, kelvin, ions.charge), u.one)
 
 
 @shared_parameters
@@ -140,35 +144,11 @@ def total_gaunt_factor(
     >>> brpack.total_gaunt_factor(1e6 * u.K).round(4)
     <Quantity 1.4009>
     """
-    chosen, plasma = thermal_method(method), read_plasma(Z)
+    ions = read_mixture(Z)
     check_choice("convention", convention, CONVENTIONS)
-    checked_temperature = read("temperature", temperature, TEMPERATURE)
-    lookup = _thermal.total(chosen, plasma.blend, False)
-
-    def kernel(kelvin: Array, Z: Array) -> Array:
-        return _in_convention(
-            lookup(np.log(kelvin), Z),
-            kelvin,
-            chosen,
-            convention,
-            lambda theta: np.log(total_mean_square_gamma(theta)),
-        )
-
-    return with_unit(evaluate(kernel, checked_temperature, plasma.charge), u.one)
-
-
-def _in_convention(
-    log_gaunt: Array,
-    kelvin: Array,
-    method: Method,
-    convention: str,
-    log_boost: Callable[[Array], Array],
-) -> Array:
-    if convention == "relativistic":
-        return np.exp(log_gaunt - log_boost(kelvin / ELECTRON_REST_KELVIN))
-    if convention == "itoh" and method.relativistic:
-        return np.exp(log_gaunt) * normalization(kelvin / ELECTRON_REST_KELVIN)
-    return np.exp(log_gaunt)
+    gaunt = Gaunt(thermal_method(method), ions.blend, convention)
+    kelvin = read("temperature", temperature, TEMPERATURE)
+    return with_unit(evaluate(gaunt.total, kelvin, ions.charge), u.one)
 
 
 @shared_parameters

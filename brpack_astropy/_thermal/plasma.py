@@ -1,143 +1,77 @@
-"""The ions of a plasma: one charge, an array of charges, or a mixture."""
+"""A thermal plasma, as the formulae take it: on plain float64 arrays in cgs units."""
 
-from collections.abc import Mapping
-from functools import lru_cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arguments import ION_CHARGE, RELATIVE_AMOUNT, Operand, read, read_one
 from .._core.arrays import Array
-from .._core.domain import check_choice
+from ..tables import _thermal
 from ..tables._family import Blend
-
-Ions: TypeAlias = Mapping[float, float] | Mapping[int, float] | str | None
-
-# log10(n / n_H) + 12 from H to Zn: Asplund et al. 2009, ARA&A 47, 481, photosphere.
-_SOLAR_DEX = (
-    *(12.00, 10.93, 1.05, 1.38, 2.70, 8.43, 7.83, 8.69, 4.56, 7.93),
-    *(6.24, 7.60, 6.45, 7.51, 5.41, 7.12, 5.50, 6.40, 5.03, 6.34),
-    *(3.15, 4.95, 3.93, 5.64, 5.43, 7.50, 4.99, 6.22, 4.19, 4.56),
-)
-_SOLAR = {float(z): 10 ** (dex - 12) for z, dex in enumerate(_SOLAR_DEX, 1)}
-_HELIUM_NUCLEONS = 0.2467  # 4 n_He / n_b: Planck 2018 VI, A&A 641, A6, from BBN
-
-# Saved models name their preset, so these numbers must never change.
-_PRESETS = {
-    "primordial": {1.0: 1.0, 2.0: _HELIUM_NUCLEONS / (4 * (1 - _HELIUM_NUCLEONS))},
-    "solar": _SOLAR,
-    "hii": {1.0: 1.0 + _SOLAR[2.0]},
-}
+from ..theory._methods import METHODS, thermal_method
+from .ions import Ions, Mixture, read_mixture
 
 
-def ion_preset(name: str) -> dict[float, float]:
-    """Return a named mixture as ``{charge: ions per hydrogen nucleus}``.
+class IonCollisions(NamedTuple):
+    """How strongly thermal electrons radiate off a mixture of ions.
 
-    Parameters
-    ----------
-    name : {"primordial", "solar", "hii"}
-        ``"primordial"`` is bare H and He, with :math:`4 n_{He} / n_b = 0.2467`
-        (Planck 2018 VI). ``"solar"`` is bare H to Zn, in the photospheric abundances
-        of Asplund et al. (2009). ``"hii"`` is H+ with solar helium as He+.
-
-    Returns
-    -------
-    dict
-        A copy, which may be edited and passed as ``ions``.
-
-    Examples
-    --------
-    >>> import brpack_astropy as brpack
-    >>> print(f"{brpack.ion_preset('primordial')[2]:.4f}")
-    0.0819
+    The strength is Z^2 g R(theta) / sqrt(theta), averaged over the ions.
     """
-    return dict(_PRESETS[check_choice("ions", name, _PRESETS)])
+
+    method: str
+    blend: Blend
+    spread: float
+    neutral: bool  # if so, the strength is for each electron, and not each ion
+
+    def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
+        """Return ln of the strength."""
+        lookup = _thermal.spectral(METHODS[self.method], self.blend, emission=True)
+        return lookup(np.log(nu), np.log(kelvin), Z) + self._log_square(Z)
+
+    def log_total_strength(self, kelvin: Array, Z: Array) -> Array:
+        """Return ln of the strength's average over exp(-x) dx."""
+        lookup = _thermal.total(METHODS[self.method], self.blend, emission=True)
+        return lookup(np.log(kelvin), Z) + self._log_square(Z)
+
+    def _log_square(self, Z: Array) -> Array:
+        return np.log(self.spread * (Z if self.neutral else Z * Z))
+
+
+class Gas(NamedTuple):
+    """Plasma at some points. Its arrays broadcast."""
+
+    collisions: IonCollisions
+    kelvin: Array
+    Z: Array
+    # Their product counts the colliding pairs in a volume, or along a line of sight.
+    pairs: tuple[Array, ...]
 
 
 class Plasma(NamedTuple):
-    """The ions, reduced to what emission needs."""
+    """What is the same at every point: the ions and the approximation."""
 
-    blend: Blend
-    charge: Operand  # the mean over the ions
-    spread: float = 1.0  # <Z^2> / <Z>^2
-    hydrogen: float = 0.0  # the fraction of ions that are protons
-    neutral: bool = True
+    ions: Mixture
+    method: str
 
-    def log_strength(self, Z: Array, *amounts: Array) -> Array:
-        """Return ln(n_e n_i <Z^2>), or ln of its integral along the line of sight.
+    def volume(
+        self, kelvin: Array, n_e: Array, n_i: Array | None = None, Z: Array = None
+    ) -> Gas:
+        """Return gas of some density, which is neutral unless ``n_i`` is given."""
+        pairs = n_e, (n_e if n_i is None else n_i)
+        return self._gas(kelvin, Z, pairs, neutral=n_i is None)
 
-        ``amounts`` is an emission measure, or the two factors of a product of
-        densities. Unless ``neutral`` is off, they count electrons alone.
-        """
-        per_pair = self.spread * (Z if self.neutral else Z * Z)
-        return sum(map(np.log, amounts), np.log(per_pair))
+    def column(self, kelvin: Array, emission_measure: Array, Z: Array = None) -> Gas:
+        """Return neutral gas, summed along a line of sight."""
+        return self._gas(kelvin, Z, (emission_measure,), neutral=True)
 
-
-def read_plasma(Z: Any, ions: Ions = None, *, neutral: bool = True) -> Plasma:
-    """Check ``Z`` and ``ions``. Neither means hydrogen."""
-    if not neutral:
-        return read_plasma(Z, ions)._replace(neutral=False)
-    if ions is None:
-        if Z is None or isinstance(Z, int | float):
-            return _single(1 if Z is None else Z)
-        return of_charge(read("Z", Z, ION_CHARGE))
-    if Z is not None:
-        raise ValueError(f"give Z or ions, not both; got Z={Z!r} and ions={ions!r}")
-    if isinstance(ions, str):
-        return _preset(ions)
-    return _mixture(read_ions(ions))
+    def _gas(
+        self, kelvin: Array, Z: Array, pairs: tuple[Array, ...], *, neutral: bool
+    ) -> Gas:
+        ions = self.ions
+        collisions = IonCollisions(self.method, ions.blend, ions.spread, neutral)
+        return Gas(collisions, kelvin, ions.charge.values if Z is None else Z, pairs)
 
 
-def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
-    """Return a checked mixture as pairs of plain numbers."""
-    if not isinstance(ions, Mapping):
-        raise TypeError(
-            "ions must be {charge: relative number} or one of "
-            f"{', '.join(map(repr, _PRESETS))}; got {ions!r}"
-        )
-    pairs = tuple(
-        (
-            read_one("a charge in ions", charge, ION_CHARGE),
-            read_one("a relative number in ions", number, RELATIVE_AMOUNT),
-        )
-        for charge, number in ions.items()
-    )
-    if not any(number for _, number in pairs):
-        raise ValueError(f"ions must hold a positive relative number; got {ions!r}")
-    return pairs
-
-
-def of_charge(charge: Operand) -> Plasma:
-    """Describe ions of one kind, whose charge may differ from point to point."""
-    if charge.low != charge.high:  # so too if it is NaN, or empty
-        return Plasma(None, charge)
-    if charge.raw.ndim and np.isnan(charge.raw).any():
-        return Plasma(None, charge)
-    return Plasma(((charge.low, 1.0),), charge, hydrogen=float(charge.low == 1))
-
-
-@lru_cache(maxsize=64, typed=True)
-def _single(Z: float) -> Plasma:
-    return of_charge(read("Z", Z, ION_CHARGE))
-
-
-@lru_cache(maxsize=len(_PRESETS))
-def _preset(name: str) -> Plasma:
-    plasma = _mixture(tuple(ion_preset(name).items()))
-    # Presets count per hydrogen nucleus, and He+ has the charge of a proton.
-    return plasma._replace(hydrogen=1 / sum(_PRESETS[name].values()))
-
-
-@lru_cache(maxsize=64)
-def _mixture(pairs: tuple[tuple[float, float], ...]) -> Plasma:
-    charges, numbers = np.array(sorted(pair for pair in pairs if pair[1])).T
-    numbers = numbers / numbers.max()
-    fractions = numbers / numbers.sum()
-    mean, mean_square = fractions @ charges, fractions @ charges**2
-    shares = fractions * charges**2 / mean_square
-    return Plasma(
-        tuple(zip(charges.tolist(), shares.tolist(), strict=True)),
-        Operand.constant("ions", mean),
-        float(mean_square / mean**2),
-        float(fractions[charges == 1].sum()),
-    )
+def read_plasma(Z: Any, ions: Ions, method: str) -> Plasma:
+    """Check the options that every function of thermal radiation takes."""
+    thermal_method(method)
+    return Plasma(read_mixture(Z, ions), method)

@@ -1,32 +1,23 @@
 """Radiative transfer through a uniform slab of thermal plasma."""
 
-from collections.abc import Callable
-from typing import Any
-
 import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import (
-    EMISSION_MEASURE,
-    FREQUENCY,
-    TEMPERATURE,
-    Operand,
-    read,
-    unpack,
-)
+from .._core.arguments import FREQUENCY, Operand, read, unpack, with_unit
 from .._core.arrays import Array, as_float
-from .._core.blocks import in_place, quietly, with_unit
+from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.domain import NOT_NEGATIVE
 from .._core.spectral_units import INTENSITY, Conversion, conversion
-from ..theory._methods import thermal_method
-from .plasma import Ions, read_plasma
-from .radiation import ABSORPTION, Formula, blackbody_kelvin, radiate
-from .validity import warn_if_hot
+from . import formulae
+from .ions import Ions
+from .medium import Medium, read_column
+from .plasma import Gas, read_plasma
 
 
 @shared_parameters
+@quietly
 def optical_depth(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -65,11 +56,13 @@ def optical_depth(
     >>> brpack.optical_depth(1 * u.GHz, 1e4 * u.K, 1e6 * u.pc / u.cm**6).round(5)
     <Quantity 0.32601>
     """
-    arguments = frequency, temperature, emission_measure, Z, ions, method
-    return _column(ABSORPTION, u.one, *arguments)
+    column = read_column(read_plasma(Z, ions, method), temperature, emission_measure)
+    nu = read("frequency", frequency, FREQUENCY)
+    return with_unit(column.evaluate(formulae.absorption, nu), u.one)
 
 
 @shared_parameters
+@quietly
 def intensity(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -111,11 +104,12 @@ def intensity(
     >>> value.to(u.kJy / u.sr).round(3)
     <Quantity 7.714 kJy / sr>
     """
-    arguments = frequency, temperature, emission_measure, Z, ions, method
-    return _slab(INTENSITY, background, *arguments)
+    column = read_column(read_plasma(Z, ions, method), temperature, emission_measure)
+    return _brightness(frequency, column, background, INTENSITY)
 
 
 @shared_parameters
+@quietly
 def brightness_temperature(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -157,70 +151,37 @@ def brightness_temperature(
     >>> brpack.brightness_temperature(30 * u.GHz, 7000 * u.K, em).to(u.uK).round(2)
     <Quantity 278.98 uK>
     """
-    arguments = frequency, temperature, emission_measure, Z, ions, method
-    return _slab(u.K, background, *arguments)
+    column = read_column(read_plasma(Z, ions, method), temperature, emission_measure)
+    return _brightness(frequency, column, background, u.K)
 
 
-def slab_opacity(depth: Array) -> Array:
-    """Return 1 - exp(-depth), a slab's share of a blackbody, in place of ``depth``."""
-    for step in (np.negative, np.expm1, np.negative):
-        depth = in_place(step, depth)
-    return depth
-
-
-def glow(opacity: Callable[[Array], Array], from_kelvin: Conversion) -> Formula:
-    """Return the formula for the mean brightness of a body of some shape."""
-
-    def finish(log_depth: Array, nu: Array, kelvin: Array) -> Array:
-        brightness = opacity(in_place(np.exp, log_depth))
-        brightness *= blackbody_kelvin(nu, kelvin)
-        return from_kelvin(brightness, nu)
-
-    return ABSORPTION._replace(finish=finish)
-
-
-@quietly
-def _column(
-    formula: Formula,
-    unit: u.UnitBase,
+def _brightness(
     frequency: u.Quantity,
-    temperature: u.Quantity,
-    emission_measure: u.Quantity,
-    Z: ArrayLike | None,
-    ions: Ions,
-    method: str,
-    *others: Operand,
+    column: Medium,
+    background: u.Quantity | None,
+    unit: u.UnitBase,
 ) -> u.Quantity:
-    values = radiate(
-        formula,
-        read("frequency", frequency, FREQUENCY),
-        kelvin := read("temperature", temperature, TEMPERATURE),
-        read_plasma(Z, ions),
-        thermal_method(method),
-        [read("emission_measure", emission_measure, EMISSION_MEASURE)],
-        *others,
-    )
-    warn_if_hot(kelvin.high)
-    return with_unit(values, unit)
+    checked_frequency = read("frequency", frequency, FREQUENCY)
+    from_kelvin = conversion(u.K, unit)
 
+    def emitted(nu: Array, gas: Gas) -> Array:
+        return from_kelvin(formulae.slab(nu, gas), nu)
 
-def _slab(unit: u.UnitBase, background: u.Quantity | None, *rest: Any) -> u.Quantity:
-    own = glow(slab_opacity, conversion(u.K, unit))
     if background is None:
-        return _column(own, unit, *rest)
-    operand, convert = _read_background(background, unit)
+        return with_unit(column.evaluate(emitted, checked_frequency), unit)
+    behind, from_background = read_background(background, unit)
 
-    def finish(log_depth: Array, nu: Array, kelvin: Array, behind: Array) -> Array:
-        transmitted = behind * np.exp(-np.exp(log_depth))
-        return own.finish(log_depth, nu, kelvin) + convert(transmitted, nu)
+    def total(nu: Array, behind: Array, gas: Gas) -> Array:
+        transmitted = behind * np.exp(-formulae.absorption(nu, gas))
+        return emitted(nu, gas) + from_background(transmitted, nu)
 
-    return _column(own._replace(finish=finish), unit, *rest, operand)
+    return with_unit(column.evaluate(total, checked_frequency, behind), unit)
 
 
-@quietly
-def _read_background(
+def read_background(
     value: u.Quantity, target: u.UnitBase
 ) -> tuple[Operand, Conversion]:
+    """Check a background, and return it with its conversion to ``target``."""
     raw, unit, mask = unpack("background", value)
     allowed = "background must be a specific intensity or a Rayleigh-Jeans temperature"
     if unit is None:

@@ -17,7 +17,7 @@ from .._core.spectral_units import (
     conversion,
     per_hertz,
 )
-from ._sums import kelvin_of
+from ._kelvins import kelvin_of
 
 
 @quietly

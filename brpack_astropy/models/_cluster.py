@@ -5,20 +5,16 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._core.arguments import FREQUENCY, Kind, Operand, read
+from .._core.arguments import FREQUENCY, RELATIVE_AMOUNT, Kind, Operand, read
 from .._core.arrays import Array
 from .._core.blocks import evaluate, quietly
 from .._core.constants import ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK
-from .._core.docstrings import shared_parameters
 from .._core.domain import NOT_NEGATIVE, POSITIVE
 from .._core.quadrature import gauss_rule
-from .._core.spectral_units import Conversion
-from .._thermal.plasma import Ions
-from .._thermal.radiation import PHOTON_RATE, radiate
-from .._thermal.validity import warn_if_hot
-from ..theory._methods import METHODS
-from ._base import PlasmaModel
-from ._parameter import CheckedParameter, temperature_parameter
+from .._thermal import formulae
+from ._declaration import model
+from ._mixins import PlasmaModel
+from ._parameter import REDSHIFT, CheckedParameter, temperature_parameter
 
 _XSPEC_SCALE = 1e14
 _VOLUME_MEASURE = Kind(
@@ -28,7 +24,7 @@ _DISTANT = Kind(u.one, POSITIVE, "a plain number")
 _TAIL = 50  # units of kT, beyond which a band gains under 1e-17
 
 
-@shared_parameters
+@model
 class ClusterBremsstrahlung(PlasmaModel):
     r"""Photon flux of an isothermal, optically thin plasma at a redshift.
 
@@ -69,44 +65,37 @@ class ClusterBremsstrahlung(PlasmaModel):
     """
 
     norm = CheckedParameter(
-        default=0.01, min=0.0, description="Normalisation, as in XSPEC's apec"
+        RELATIVE_AMOUNT,
+        default=0.01,
+        min=0.0,
+        description="Normalisation, as in XSPEC's apec",
     )
     temperature = temperature_parameter(5 * u.keV)
     redshift = CheckedParameter(
-        default=0.0, fixed=True, min=-0.99, description="Redshift"
+        REDSHIFT, default=0.0, fixed=True, min=-0.99, description="Redshift"
     )
 
     _native_unit = u.ph / (u.cm**2 * u.s * u.keV)
     _input_unit = u.keV
 
-    def __init__(
-        self,
-        norm: Any = norm.default,
-        temperature: u.Quantity = temperature.quantity,
-        redshift: Any = redshift.default,
-        *,
-        Z: float | None = None,
-        ions: Ions = None,
-        method: str = "eh",
-        output_unit: u.UnitBase | None = None,
-        **kwargs: Any,
-    ) -> None:
-        if Z is None and ions is None:
-            ions = "primordial"
-        super().__init__(
-            norm=norm,
-            temperature=temperature,
-            redshift=redshift,
-            Z=Z,
-            ions=ions,
-            method=method,
-            output_unit=output_unit,
-            **kwargs,
+    def _kernel(
+        self, nu: Array, norm: Array, temperature: Array, redshift: Array
+    ) -> Array:
+        ions = self._plasma.ions
+        electrons_per_hydrogen = ions.charge.low / ions.hydrogen
+        gas = self._plasma.column(
+            temperature, _XSPEC_SCALE * electrons_per_hydrogen * norm
         )
-        if not self._plasma.hydrogen:
+        return formulae.photon_rate(nu * (1 + redshift), gas)
+
+    def _initialize(self, **given: Any) -> None:
+        if given.get("Z") is None and given.get("ions") is None:
+            given["ions"] = "primordial"
+        super()._initialize(**given)
+        if not self._plasma.ions.hydrogen:
             raise ValueError(
                 "norm counts hydrogen, so Z or ions must include charge 1; got "
-                f"Z={Z!r} and ions={ions!r}"
+                f"Z={self.Z!r} and ions={self.ions!r}"
             )
 
     @property
@@ -190,7 +179,7 @@ class ClusterBremsstrahlung(PlasmaModel):
         >>> ClusterBremsstrahlung().photon_flux(edges[:-1], edges[1:]).round(5)
         <Quantity [0.00132, 0.0008 ] ph / (s cm2)>
         """
-        return self._result(self._integrate(low, high, 0), u.ph / (u.cm**2 * u.s))
+        return self._result(self._integrate(low, high, power=0), u.ph / (u.cm**2 * u.s))
 
     def energy_flux(self, low: u.Quantity, high: u.Quantity) -> u.Quantity:
         """Return the flux in erg / (cm2 s) in observed bands, as `photon_flux`.
@@ -202,7 +191,9 @@ class ClusterBremsstrahlung(PlasmaModel):
         >>> print(f"{flux:.3g}")
         7.48e-12 erg / (s cm2)
         """
-        return self._result(self._integrate(low, high, 1), u.erg / (u.cm**2 * u.s))
+        return self._result(
+            self._integrate(low, high, power=1), u.erg / (u.cm**2 * u.s)
+        )
 
     @quietly
     def luminosity(
@@ -219,47 +210,28 @@ class ClusterBremsstrahlung(PlasmaModel):
         6.2e+44 erg / s
         """
         area = _measure_per_norm(self.redshift.value, cosmology).raw / _XSPEC_SCALE
-        flux = self._integrate(low, high, 1, rest_frame=True)
+        flux = self._integrate(low, high, power=1, rest_frame=True)
         return self._result(flux * area, u.erg / u.s)
-
-    def _compute(
-        self, frequency: Operand, convert: Conversion, *parameters: Operand
-    ) -> Array:
-        norm, temperature, redshift = parameters
-        emitted = evaluate(lambda nu, z: nu * (1 + z), frequency, redshift)
-        photons = radiate(
-            PHOTON_RATE,
-            Operand.derived("frequency", emitted),
-            temperature,
-            self._plasma._replace(neutral=False),
-            METHODS[self.method],
-            [norm, Operand.constant("ions", _XSPEC_SCALE / self._plasma.hydrogen)],
-        )
-        return convert(photons, frequency.values)
 
     @quietly
     def _integrate(
-        self, low: u.Quantity, high: u.Quantity, power: int, rest_frame: bool = False
+        self, low: u.Quantity, high: u.Quantity, *, power: int, rest_frame: bool = False
     ) -> Array:
         """Integrate the photon flux times a power of the energy in erg."""
         norm, temperature, redshift = self._operands()
-        warn_if_hot(temperature.high)
+        if rest_frame:
+            redshift = Operand.constant("redshift", 0.0)
 
-        def kernel(a: Array, b: Array, norm: Array, kelvin: Array, z: Array) -> Array:
+        def in_bins(a: Array, b: Array, norm: Array, kelvin: Array, z: Array) -> Array:
             scale = kelvin / KELVIN_PER_HERTZ / (1 + z)
             nu, weights = _band_rule(np.minimum(a, b), np.maximum(a, b), scale)
             columns = (np.asarray(each)[..., None] for each in (norm, kelvin, z))
-            operands = map(Operand.derived, self.param_names, columns)
-            photons = self._compute(
-                Operand.derived("low", nu), Conversion(1), *operands
-            )
-            terms = photons * (PLANCK * nu) ** power * weights
+            terms = self._kernel(nu, *columns) * (PLANCK * nu) ** power * weights
             return terms.sum(axis=-1) * (PLANCK / ERG_PER_KEV)
 
-        if rest_frame:
-            redshift = Operand.constant("redshift", 0.0)
         edges = read("low", low, FREQUENCY), read("high", high, FREQUENCY)
-        return evaluate(kernel, *edges, norm, temperature, redshift)
+        self._warn(edges[1], {"temperature": temperature})
+        return evaluate(in_bins, *edges, norm, temperature, redshift)
 
 
 def _band_rule(low: Array, high: Array, scale: Array) -> tuple[Array, Array]:

@@ -1,93 +1,54 @@
 """Models of an isothermal column of plasma, at any optical depth."""
 
-from typing import Any
-
 import astropy.units as u
 import numpy as np
-from scipy.special import gammainc
 
 from .._core.arguments import DISTANCE, Operand, read
 from .._core.arrays import Array
 from .._core.blocks import evaluate, quietly
-from .._core.docstrings import shared_parameters
-from .._core.domain import check_choice
-from .._core.spectral_units import RAYLEIGH_JEANS, Conversion, conversion
-from .._thermal.plasma import Ions
-from .._thermal.radiation import ABSORPTION, Formula, radiate
-from .._thermal.slab import glow, slab_opacity
-from ..theory._methods import METHODS
-from ._base import BrightnessModel, PlasmaModel
+from .._thermal import formulae
+from ._declaration import choice_option, model
+from ._mixins import BrightnessModel, FluxModel, PlasmaModel
 from ._parameter import (
+    SOLID_ANGLE,
     CheckedParameter,
     emission_measure_parameter,
     temperature_parameter,
 )
 
-_LOG_DEPTH = ABSORPTION._replace(finish=lambda log_depth, *_: log_depth)
+_GEOMETRIES = {"slab": formulae.slab, "sphere": formulae.sphere}
 
 
-def _sphere_opacity(depth: Array) -> Array:
-    """Average a slab's opacity over the face of a sphere, without cancellation."""
-    less = np.where(depth < 1e-20, depth / 3, 2 * gammainc(3, depth) / depth / depth)
-    return slab_opacity(depth) - less
+class ColumnModel(PlasmaModel):
+    """A model of one emission measure at one temperature."""
 
-
-_OPACITIES = {"slab": slab_opacity, "sphere": _sphere_opacity}
-
-
-class _ColumnModel(PlasmaModel):
     emission_measure = emission_measure_parameter()
     temperature = temperature_parameter(1e4 * u.K)
-
-    def __init__(
-        self,
-        emission_measure: u.Quantity = emission_measure.quantity,
-        temperature: u.Quantity = temperature.quantity,
-        *,
-        Z: float | None = None,
-        ions: Ions = None,
-        method: str = "eh",
-        output_unit: u.UnitBase | None = None,
-        **kwargs: Any,
-    ) -> None:
-        super().__init__(
-            emission_measure=emission_measure,
-            temperature=temperature,
-            Z=Z,
-            ions=ions,
-            method=method,
-            output_unit=output_unit,
-            **kwargs,
-        )
-
-    def _radiate(
-        self, formula: Formula, frequency: Operand, *parameters: Operand
-    ) -> Array:
-        column, temperature, *others = parameters
-        method = METHODS[self.method]
-        return radiate(
-            formula, frequency, temperature, self._plasma, method, [column], *others
-        )
 
     @property
     @quietly
     def turnover_frequency(self) -> u.Quantity:
         """The frequency at which the optical depth is one (through the centre)."""
         column, temperature, *_ = self._operands()
+        return self._result(evaluate(self._turnover, column, temperature) / 1e9, u.GHz)
+
+    def _turnover(self, emission_measure: Array, temperature: Array) -> Array:
+        gas = self._plasma.column(temperature, emission_measure)
         nu: Array = np.float64(1e9)
         # The depth falls as a power of frequency between -1 and -3.5, so each step
         # with a middling power at least nearly halves the error in the logarithm.
         for _ in range(80):
-            trial = Operand.derived("frequency", np.clip(nu, 1e-300, 1e300))
-            step = self._radiate(_LOG_DEPTH, trial, column, temperature) / 2.2
-            nu = trial.raw * np.exp(step)
+            nu = np.clip(nu, 1e-300, 1e300)
+            log_depth = formulae.log_absorption(gas.collisions, nu, gas.kelvin, gas.Z)
+            step = (log_depth + np.log(emission_measure)) / 2.2
+            nu = nu * np.exp(step)
             if not np.any(np.isfinite(step) & (np.abs(step) > 1e-13)):
                 break
-        return self._result(nu / 1e9, u.GHz)
+        return nu
 
 
-@shared_parameters
-class FreeFreeSlab(_ColumnModel, BrightnessModel):
+@model
+class FreeFreeSlab(BrightnessModel, ColumnModel):
     r"""Surface brightness of an isothermal slab, at any optical depth.
 
     .. math:: I_\nu = B_\nu(T) \, (1 - e^{-\tau_\nu})
@@ -118,37 +79,12 @@ class FreeFreeSlab(_ColumnModel, BrightnessModel):
     _native_unit = u.K
     _default_unit = u.MJy / u.sr
 
-    def __init__(
-        self,
-        emission_measure: u.Quantity = _ColumnModel.emission_measure.quantity,
-        temperature: u.Quantity = _ColumnModel.temperature.quantity,
-        *,
-        Z: float | None = None,
-        ions: Ions = None,
-        method: str = "eh",
-        output_unit: u.UnitBase | None = None,
-        kelvin: str = RAYLEIGH_JEANS,
-        **kwargs: Any,
-    ) -> None:
-        super().__init__(
-            emission_measure=emission_measure,
-            temperature=temperature,
-            Z=Z,
-            ions=ions,
-            method=method,
-            output_unit=output_unit,
-            kelvin=kelvin,
-            **kwargs,
-        )
-
-    def _compute(
-        self, frequency: Operand, convert: Conversion, *parameters: Operand
-    ) -> Array:
-        return self._radiate(glow(slab_opacity, convert), frequency, *parameters)
+    def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
+        return formulae.slab(nu, self._plasma.column(temperature, emission_measure))
 
 
-@shared_parameters
-class FreeFreeScreen(_ColumnModel):
+@model
+class FreeFreeScreen(ColumnModel):
     r"""Transmission of an absorbing screen, to multiply another spectrum by.
 
     .. math:: e^{-\tau_\nu}
@@ -178,15 +114,13 @@ class FreeFreeScreen(_ColumnModel):
     _native_unit = u.one
     _input_unit = BrightnessModel._input_unit
 
-    def _compute(
-        self, frequency: Operand, convert: Conversion, *parameters: Operand
-    ) -> Array:
-        depth = self._radiate(ABSORPTION, frequency, *parameters)
-        return convert(np.exp(-depth), None)
+    def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
+        gas = self._plasma.column(temperature, emission_measure)
+        return np.exp(-formulae.absorption(nu, gas))
 
 
-@shared_parameters
-class FreeFreeSource(_ColumnModel):
+@model
+class FreeFreeSource(ColumnModel, FluxModel):
     r"""Flux density of an isothermal slab or a uniform sphere.
 
     .. math::
@@ -222,43 +156,21 @@ class FreeFreeSource(_ColumnModel):
     """
 
     solid_angle = CheckedParameter(
+        SOLID_ANGLE,
         default=100 * u.arcsec**2,
         bounds=(0.0, float(4 * np.pi * u.sr.to(u.arcsec**2))),
         description="Solid angle of the source, held in arcsec2",
     )
 
-    _native_unit = u.Jy
-    _options = (*PlasmaModel._options, "geometry")
+    geometry = choice_option(
+        tuple(_GEOMETRIES), 'The shape of the source: ``"slab"`` or ``"sphere"``.'
+    )
 
-    def __init__(
-        self,
-        emission_measure: u.Quantity = _ColumnModel.emission_measure.quantity,
-        temperature: u.Quantity = _ColumnModel.temperature.quantity,
-        solid_angle: u.Quantity = solid_angle.quantity,
-        *,
-        geometry: str = "slab",
-        Z: float | None = None,
-        ions: Ions = None,
-        method: str = "eh",
-        output_unit: u.UnitBase | None = None,
-        **kwargs: Any,
-    ) -> None:
-        self._geometry = check_choice("geometry", geometry, _OPACITIES)
-        super().__init__(
-            emission_measure=emission_measure,
-            temperature=temperature,
-            solid_angle=solid_angle,
-            Z=Z,
-            ions=ions,
-            method=method,
-            output_unit=output_unit,
-            **kwargs,
-        )
-
-    @property
-    def geometry(self) -> str:
-        """The shape of the source: ``"slab"`` or ``"sphere"``."""
-        return self._geometry
+    def _kernel(
+        self, nu: Array, emission_measure: Array, temperature: Array, solid_angle: Array
+    ) -> Array:
+        gas = self._plasma.column(temperature, emission_measure)
+        return _GEOMETRIES[self.geometry](nu, gas) * solid_angle
 
     @quietly
     def electron_density(
@@ -297,17 +209,3 @@ class FreeFreeSource(_ColumnModel):
             length = read("depth", depth, DISTANCE)
         density = evaluate(lambda em, path: np.sqrt(em / path), column, length)
         return self._result(density, u.cm**-3)
-
-    def _conversion_to(self, unit: u.UnitBase) -> Conversion:
-        super()._conversion_to(unit)
-        return conversion(u.K, unit / u.sr)
-
-    def _compute(
-        self, frequency: Operand, convert: Conversion, *parameters: Operand
-    ) -> Array:
-        brightness = glow(_OPACITIES[self.geometry], convert)
-
-        def finish(log_depth: Array, nu: Array, kelvin: Array, area: Array) -> Array:
-            return brightness.finish(log_depth, nu, kelvin) * area
-
-        return self._radiate(brightness._replace(finish=finish), frequency, *parameters)

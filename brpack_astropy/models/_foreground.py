@@ -5,39 +5,31 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from .._core.arguments import EMISSION_MEASURE, FREQUENCY, Kind, Operand, read, unpack
+from .._core.arguments import (
+    EMISSION_MEASURE,
+    FREQUENCY,
+    Kind,
+    Operand,
+    read,
+    with_unit,
+)
 from .._core.arrays import Array
-from .._core.blocks import evaluate, quietly, with_unit
-from .._core.docstrings import shared_parameters
+from .._core.blocks import evaluate, quietly
 from .._core.domain import FINITE
-from .._core.spectral_units import (
-    FLUX_DENSITY,
-    INTENSITY,
-    RAYLEIGH_JEANS,
-    Conversion,
-    conversion,
-    per_hertz,
-)
-from .._thermal.plasma import Ions
-from .._thermal.radiation import EMISSIVITY, photon_ratio, radiate
-from ..theory._methods import METHODS
-from ._base import BrightnessModel
-from ._parameter import (
-    COLUMN_UNIT,
-    SOLID_ANGLE,
-    CheckedParameter,
-    temperature_parameter,
-)
+from .._core.spectral_units import INTENSITY
+from .._thermal import formulae
+from ._declaration import model
+from ._mixins import PlasmaModel
+from ._parameter import COLUMN_UNIT, SOLID_ANGLE, temperature_parameter
+from ._scaled import ScaledModel, reference_frequency_parameter
 
-_LOG_EMISSIVITY = EMISSIVITY._replace(
-    finish=lambda log_value, nu, kelvin: log_value - photon_ratio(nu, kelvin)
-)
 _SIGNED_COLUMN = Kind(COLUMN_UNIT, FINITE, EMISSION_MEASURE.description)
+_UNIT_COLUMN = np.float64(COLUMN_UNIT.to(EMISSION_MEASURE.unit))
 _INDEX_STEP = 1e-4
 
 
-@shared_parameters
-class FreeFreeForeground(BrightnessModel):
+@model
+class FreeFreeForeground(ScaledModel, PlasmaModel):
     r"""Optically thin emission, as component separation describes it.
 
     .. math::
@@ -75,48 +67,17 @@ class FreeFreeForeground(BrightnessModel):
     <Quantity -2.135>
     """
 
-    amplitude = CheckedParameter(
-        default=1 * u.K, description="Value at the reference frequency"
-    )
     temperature = temperature_parameter(7000 * u.K)
-    reference_frequency = CheckedParameter(
-        default=30 * u.GHz,
-        fixed=True,
-        min=1e-300,
-        description="Frequency of the amplitude, held in GHz",
-    )
+    reference_frequency = reference_frequency_parameter(30 * u.GHz)
 
-    def __init__(
-        self,
-        amplitude: u.Quantity = amplitude.quantity,
-        temperature: u.Quantity = temperature.quantity,
-        reference_frequency: u.Quantity = reference_frequency.quantity,
-        *,
-        Z: float | None = None,
-        ions: Ions = None,
-        method: str = "eh",
-        output_unit: u.UnitBase | None = None,
-        kelvin: str = RAYLEIGH_JEANS,
-        **kwargs: Any,
-    ) -> None:
-        self._default_unit = unpack("amplitude", amplitude)[1]
-        self._native_unit = _native_unit_of(self._default_unit)
-        super().__init__(
-            amplitude=amplitude,
-            temperature=temperature,
-            reference_frequency=reference_frequency,
-            Z=Z,
-            ions=ions,
-            method=method,
-            output_unit=output_unit,
-            kelvin=kelvin,
-            **kwargs,
+    def _kernel(self, nu: Array, temperature: Array, reference: Array) -> Array:
+        return np.exp(self._log_ratio(nu, reference, temperature))
+
+    def _log_ratio(self, nu: Array, reference: Array, temperature: Array) -> Array:
+        gas = self._plasma.column(temperature, _UNIT_COLUMN)
+        return formulae.log_emissivity(nu, gas) - formulae.log_emissivity(
+            reference, gas
         )
-
-    def _initialize_parameter_value(self, name: str, value: Any) -> None:
-        if name == "amplitude" and not self._is_ready:
-            self.amplitude.held_unit = _well_scaled(self._default_unit)
-        super()._initialize_parameter_value(name, value)
 
     @classmethod
     @quietly
@@ -158,7 +119,7 @@ class FreeFreeForeground(BrightnessModel):
         <Quantity 279. uK>
         """
         unit = u.Unit(unit)
-        options = {k: v for k, v in kwargs.items() if k in cls._options}
+        options = {k: v for k, v in kwargs.items() if k in cls._declared_options}
         probe = cls(1 * unit, temperature, reference_frequency, **options)
         column = read("emission_measure", emission_measure, _SIGNED_COLUMN)
         amplitude = evaluate(np.multiply, column, probe._per_column(solid_angle))
@@ -212,21 +173,13 @@ class FreeFreeForeground(BrightnessModel):
         if frequency is not None:
             centre = read("frequency", frequency, FREQUENCY)
 
-        def log_value(step: float) -> Array:
-            nu = Operand.derived(
-                "frequency", evaluate(lambda x: x * np.exp(step), centre)
-            )
-            log_factor = np.log(self._conversion(1.0, nu.raw))
-            return self._log_emissivity(nu, temperature) + log_factor
+        def slope(nu: Array, kelvin: Array) -> Array:
+            above, below = nu * np.exp(_INDEX_STEP), nu * np.exp(-_INDEX_STEP)
+            in_unit = self._to_output(1.0, above) / self._to_output(1.0, below)
+            rise = self._log_ratio(above, below, kelvin) + np.log(in_unit)
+            return rise / (2 * _INDEX_STEP)
 
-        rise = log_value(_INDEX_STEP) - log_value(-_INDEX_STEP)
-        return self._result(rise / (2 * _INDEX_STEP), u.one)
-
-    def _log_emissivity(self, frequency: Operand, temperature: Operand) -> Array:
-        method = METHODS[self.method]
-        return radiate(
-            _LOG_EMISSIVITY, frequency, temperature, self._plasma, method, []
-        )
+        return self._result(evaluate(slope, centre, temperature), u.one)
 
     def _per_column(self, solid_angle: u.Quantity | None) -> Operand:
         """Return the amplitude that 1 pc / cm6 gives."""
@@ -239,51 +192,11 @@ class FreeFreeForeground(BrightnessModel):
             "solid_angle", u.sr * 1 if solid_angle is None else solid_angle, SOLID_ANGLE
         )
         _, temperature, reference = self._operands()
-        convert = self._conversion_to(self.amplitude.held_unit)
-        per_column = np.exp(self._log_emissivity(reference, temperature))
-        per_column = convert(per_column * u.pc.to(u.cm), reference.values)
-        operand = Operand.derived("temperature", per_column)
-        return Operand.derived("temperature", evaluate(np.multiply, operand, area))
+        to_amplitude = self._conversion_to(self.amplitude.held_unit)
 
-    def _compute(
-        self, frequency: Operand, convert: Conversion, *parameters: Operand
-    ) -> Array:
-        amplitude, temperature, reference = parameters
-        to_native = conversion(
-            self.amplitude.held_unit, self._native_unit, self._kelvin
-        )
-        height = to_native(amplitude.values, reference.values)
-        anchor = self._log_emissivity(reference, temperature)
+        def thin(nu: Array, kelvin: Array, area: Array) -> Array:
+            gas = self._plasma.column(kelvin, _UNIT_COLUMN)
+            return to_amplitude(formulae.emissivity(nu, gas), nu) * area
 
-        def finish(
-            log_value: Array, nu: Array, kelvin: Array, anchor: Array, height: Array
-        ) -> Array:
-            shape = np.exp(_LOG_EMISSIVITY.finish(log_value, nu, kelvin) - anchor)
-            return convert(height * shape, nu)
-
-        return radiate(
-            EMISSIVITY._replace(finish=finish),
-            frequency,
-            temperature,
-            self._plasma,
-            METHODS[self.method],
-            [],
-            Operand.derived("reference_frequency", anchor),
-            Operand.derived("amplitude", height),
-        )
-
-
-def _native_unit_of(unit: u.UnitBase | None) -> u.UnitBase:
-    allowed = "amplitude must be a temperature, an intensity or a flux density"
-    if unit is None:
-        raise TypeError(f"{allowed}; got a number with no unit")
-    if per_hertz(unit) not in (INTENSITY, FLUX_DENSITY):
-        raise u.UnitConversionError(f"{allowed}; got unit '{unit}'")
-    return per_hertz(unit)
-
-
-def _well_scaled(unit: u.UnitBase) -> u.UnitBase:
-    for usual in (u.Jy, u.MJy / u.sr):
-        if unit.is_equivalent(usual, None) and unit.to(usual) > 1e10:
-            return usual
-    return unit
+        values = evaluate(thin, reference, temperature, area)
+        return Operand.derived("temperature", values)

@@ -1,25 +1,26 @@
 """The Gaunt factor, emissivity and absorption coefficient as models."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import astropy.units as u
 
-from .._core.arguments import Operand
+from .._core.arguments import DENSITY, ION_CHARGE, Operand
 from .._core.arrays import Array
-from .._core.docstrings import shared_parameters
-from .._core.domain import CHARGE, check_choice
-from .._core.spectral_units import Conversion
+from .._core.domain import CHARGE
+from .._thermal import formulae
 from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
-from .._thermal.gaunt import CONVENTIONS, gaunt_values
-from .._thermal.plasma import Ions, of_charge
-from .._thermal.radiation import ABSORPTION, EMISSIVITY, Formula, radiate
+from .._thermal.gaunt import CONVENTIONS, Gaunt
+from .._thermal.ions import blend_of
 from .._thermal.validity import warn_if_evanescent
 from ..theory._methods import METHODS
-from ._base import PlasmaModel, SpectralModel
+from ._base import SpectralModel
+from ._declaration import choice_option, model
+from ._mixins import PlasmaModel, method_option
+from ._neutrality import IonDensity, Neutrality
 from ._parameter import CheckedParameter, temperature_parameter
 
 
-@shared_parameters
+@model
 class GauntFactor(SpectralModel):
     r"""The thermal Gaunt factor :math:`\bar g`, as `~brpack_astropy.gaunt_factor`.
 
@@ -44,154 +45,58 @@ class GauntFactor(SpectralModel):
 
     temperature = temperature_parameter(1e4 * u.K)
     Z = CheckedParameter(
+        ION_CHARGE,
         default=1.0,
         fixed=True,
         bounds=(CHARGE.low, CHARGE.high),
         description="Charge of the ions",
     )
 
+    method = method_option()
+    convention = choice_option(
+        CONVENTIONS, "Which definition of the Gaunt factor this is."
+    )
+
     _native_unit = u.one
-    _options = (*SpectralModel._options, "convention")
 
-    def __init__(
-        self,
-        temperature: u.Quantity = temperature.quantity,
-        Z: Any = Z.default,
-        *,
-        method: str = "eh",
-        convention: str = "standard",
-        output_unit: u.UnitBase | None = None,
-        **kwargs: Any,
-    ) -> None:
-        self._convention = check_choice("convention", convention, CONVENTIONS)
-        super().__init__(
-            temperature=temperature,
-            Z=Z,
-            method=method,
-            output_unit=output_unit,
-            **kwargs,
-        )
-
-    @property
-    def convention(self) -> str:
-        """Which definition of the Gaunt factor this is."""
-        return self._convention
-
-    def _compute(
-        self, frequency: Operand, convert: Conversion, *parameters: Operand
-    ) -> Array:
-        temperature, Z = parameters
-        method = METHODS[self.method]
-        gaunt = gaunt_values(
-            frequency, temperature, of_charge(Z), method, self.convention
-        )
-        return convert(gaunt, None)
-
-    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
-        """A Gaunt factor is neither emission nor absorption."""
-
-
-class Neutrality:
-    """The tie that makes ``n_i`` follow ``n_e``, in any compound model too."""
-
-    def __init__(self, model: "_LocalModel") -> None:
-        self._model = model
-
-    def __call__(self, _: Any) -> Array:
-        return self._model.n_e.value / self._model._plasma.charge.low
-
-    def __repr__(self) -> str:
-        return "neutrality"
-
-
-class _IonDensity(CheckedParameter):
-    @property
-    def value(self) -> Array:
-        """The value, which follows ``n_e`` while the plasma is neutral."""
-        if isinstance(self.tied, Neutrality):
-            return self.tied(None)
-        return CheckedParameter.value.fget(self)  # type: ignore[attr-defined]
-
-    @value.setter
-    def value(self, value: Any) -> None:
-        CheckedParameter.value.fset(self, value)  # type: ignore[attr-defined]
-
-    @property
-    def tied(self) -> Any:
-        """What the value is tied to, if anything."""
-        return self._tied
-
-    @tied.setter
-    def tied(self, tie: Any) -> None:
-        self._value = self.value.copy()  # a freed density starts from the neutral one
-        CheckedParameter.tied.fset(self, tie)
+    def _kernel(self, nu: Array, temperature: Array, Z: Array) -> Array:
+        gaunt = Gaunt(METHODS[self.method], blend_of(Z), self.convention)
+        return gaunt.spectral(nu, temperature, Z)
 
 
 class _LocalModel(PlasmaModel):
     temperature = temperature_parameter(1e4 * u.K)
     n_e = CheckedParameter(
-        default=1 / u.cm**3, min=0.0, description="Electron density, held in 1 / cm3"
+        DENSITY,
+        default=1 / u.cm**3,
+        min=0.0,
+        description="Electron density, held in 1 / cm3",
     )
-    n_i = _IonDensity(
-        default=1 / u.cm**3, min=0.0, description="Ion density, held in 1 / cm3"
+    n_i = IonDensity(
+        DENSITY,
+        default=1 / u.cm**3,
+        min=0.0,
+        description="Ion density, held in 1 / cm3",
     )
 
-    _formula: ClassVar[Formula]
-
-    def __init__(
-        self,
-        temperature: u.Quantity = temperature.quantity,
-        n_e: u.Quantity = n_e.quantity,
-        n_i: u.Quantity | None = None,
-        *,
-        Z: float | None = None,
-        ions: Ions = None,
-        method: str = "eh",
-        output_unit: u.UnitBase | None = None,
-        **kwargs: Any,
-    ) -> None:
-        super().__init__(
-            temperature=temperature,
-            n_e=n_e,
-            n_i=n_e if n_i is None else n_i,
-            Z=Z,
-            ions=ions,
-            method=method,
-            output_unit=output_unit,
-            **kwargs,
-        )
+    def _initialize(self, *, n_i: Any = None, **given: Any) -> None:
+        # Astropy keeps the shape that a parameter starts with.
+        start = given.get("n_e") if n_i is None else n_i
+        super()._initialize(n_i=start, **given)
         if n_i is None and not self.n_i.tied:
             self.n_i.tied = Neutrality(self)
-
-    def _on_assignment(self, name: str) -> None:
-        if name == "n_i" and isinstance(self.n_i.tied, Neutrality):
-            self.n_i.tied = False
-
-    def _compute(
-        self, frequency: Operand, convert: Conversion, *parameters: Operand
-    ) -> Array:
-        temperature, n_e, n_i = parameters
-        neutral = isinstance(self.n_i.tied, Neutrality)
-        return radiate(
-            self._formula.converted(convert),
-            frequency,
-            temperature,
-            self._plasma._replace(neutral=neutral),
-            METHODS[self.method],
-            [n_e, n_e if neutral else n_i],
-        )
 
     def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
         super()._warn(frequency, parameters)
         warn_if_evanescent(frequency, parameters["n_e"])
 
 
-@shared_parameters
+@model
 class FreeFreeEmissivity(_LocalModel):
     r"""The emissivity :math:`j_\nu`, as `~brpack_astropy.emissivity`.
 
     A spectrum fixes only the product of the two densities. If ``n_i`` is left out it
-    is tied to ``n_e`` by neutrality, until a Quantity is assigned to it.
+    is tied to ``n_e`` by neutrality, until it is given a value.
 
     Parameters
     ----------
@@ -211,10 +116,12 @@ class FreeFreeEmissivity(_LocalModel):
     """
 
     _native_unit = EMISSIVITY_UNIT
-    _formula = EMISSIVITY
+
+    def _kernel(self, nu: Array, temperature: Array, n_e: Array, n_i: Array) -> Array:
+        return formulae.emissivity(nu, self._plasma.volume(temperature, n_e, n_i))
 
 
-@shared_parameters
+@model
 class FreeFreeAbsorption(_LocalModel):
     r"""The coefficient :math:`\alpha_\nu`, as `~brpack_astropy.absorption_coefficient`.
 
@@ -238,4 +145,6 @@ class FreeFreeAbsorption(_LocalModel):
     """
 
     _native_unit = ABSORPTION_UNIT
-    _formula = ABSORPTION
+
+    def _kernel(self, nu: Array, temperature: Array, n_e: Array, n_i: Array) -> Array:
+        return formulae.absorption(nu, self._plasma.volume(temperature, n_e, n_i))

@@ -1,6 +1,7 @@
 """Parameters that are checked whenever they change, and held in one unit."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -9,22 +10,18 @@ import numpy as np
 from astropy.modeling import Parameter
 
 from .._core.arguments import (
-    DENSITY,
     EMISSION_MEASURE,
-    FREQUENCY,
-    ION_CHARGE,
-    RELATIVE_AMOUNT,
     TEMPERATURE,
     Kind,
     Operand,
     checked,
-    read,
     unpack,
 )
 from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.constants import ELECTRON_REST_KELVIN
 from .._core.domain import FINITE, LARGEST, MAX_THETA, Interval, with_slack
+from ._astropy import HookedParameter
 
 COLUMN_UNIT = u.pc / u.cm**6
 SOLID_ANGLE = Kind(
@@ -32,23 +29,201 @@ SOLID_ANGLE = Kind(
 )
 REDSHIFT = Kind(u.one, Interval(-0.99, LARGEST, "finite, from -0.99"), "a plain number")
 
-# By name, because parameters are copied and pickled, and a kind should be neither.
-_KINDS = {
-    "temperature": TEMPERATURE,
-    "emission_measure": EMISSION_MEASURE,
-    "n_e": DENSITY,
-    "n_i": DENSITY,
-    "solid_angle": SOLID_ANGLE,
-    "reference_frequency": FREQUENCY,
-    "redshift": REDSHIFT,
-    "norm": RELATIVE_AMOUNT,
-    "Z": ION_CHARGE,
-}
+Bounds = tuple[float | None, float | None]
+
+
+class CheckedParameter(HookedParameter):
+    """A parameter that converts what it is given to ``held_unit``, its default's.
+
+    Bounds, ties, errors and covariances are bare numbers in astropy, and fitters fail
+    on very large or small values. One fixed, well-scaled unit makes all of them safe.
+
+    Parameters
+    ----------
+    kind
+        What is accepted, and the unit in which the model's kernel gets it. Without
+        one, any finite value is accepted, and passed on in the held unit.
+    **kwargs
+        As for astropy's. The declared bounds are the domain: a fit keeps within them,
+        whatever bounds the user sets.
+    """
+
+    is_optional = False  # if so, the constructor's default is None
+
+    def __init__(self, kind: Kind | None = None, **kwargs: Any) -> None:
+        self._kind = kind
+        self.was_masked = False  # if so, NaN stands for a masked element
+        super().__init__(**kwargs)
+        self.domain: Bounds = self.bounds
+        self.validator(_Validator(self))
+
+    def copy(self, *args: Any, **kwargs: Any) -> Parameter:
+        """Return a copy, with changes as for astropy's parameters."""
+        twin = super().copy(*args, **kwargs)
+        twin._kind = self._kind
+        return twin
+
+    @property
+    def declared_default(self) -> Any:
+        """The default of a class's parameter, with its unit."""
+        return self.default if self.held_unit is None else self.quantity
+
+    @property
+    def kind(self) -> Kind:
+        """What the parameter accepts."""
+        return self._kind or _any_value_in(self._bare_unit)
+
+    @property
+    def _bare_unit(self) -> u.UnitBase:
+        return u.one if self.held_unit is None else self.held_unit
+
+    @property
+    def _is_being_fitted(self) -> bool:
+        return self.model is not None and self.model._is_being_fitted
+
+    @property
+    def unit(self) -> u.UnitBase | None:
+        """The held unit; None for a plain number, and while astropy fits the model."""
+        return None if self._is_being_fitted else self.held_unit
+
+    @unit.setter
+    def unit(self, unit: u.UnitBase) -> None:
+        Parameter.unit.fset(self, unit)  # refuses
+
+    @property
+    def value(self) -> Array:
+        """The value, in the held unit."""
+        return Parameter.value.fget(self)
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._assign(value)
+
+    def _assign(self, value: Any) -> None:
+        if self.model is not None and not isinstance(value, u.Quantity):
+            value, self.was_masked = self.accept(value, self.take_assigned_unit())
+        Parameter.value.fset(self, value)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        values = np.array(self.value, ndmin=1)
+        values[key], is_masked = self.accept(value, self.held_unit)
+        is_masked |= self.was_masked
+        self.value = values.reshape(self.shape)
+        self.was_masked = is_masked
+
+    @property
+    def quantity(self) -> u.Quantity | None:
+        """The value with its unit, or None for a plain number."""
+        return None if self.held_unit is None else self.value * self.held_unit
+
+    @quantity.setter
+    def quantity(self, quantity: u.Quantity) -> None:
+        setattr(self.model, self.name, quantity)
+
+    @property
+    def tied(self) -> Any:
+        """The function of the model that gives the value in a fit, if there is one."""
+        tie = Parameter.tied.fget(self)
+        return _TieInHeldUnit(self, tie) if tie and self._is_being_fitted else tie
+
+    @tied.setter
+    def tied(self, tie: Any) -> None:
+        # Reading a model's constraints writes them back.
+        self._tie_to(tie.function if isinstance(tie, _TieInHeldUnit) else tie)
+
+    def _tie_to(self, tie: Any) -> None:
+        Parameter.tied.fset(self, tie)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The least and the greatest value in a fit. Quantities are converted."""
+        if self._is_being_fitted:
+            return self._bounds_for_stock_fitters()
+        return Parameter.bounds.fget(self)
+
+    @bounds.setter
+    def bounds(self, bounds: Any) -> None:
+        if not (self._is_being_fitted and tuple(bounds) == self.bounds):
+            self.set_bounds(bounds, None)
+
+    @quietly
+    def set_bounds(self, bounds: Any, unit: Any) -> None:
+        """Set the bounds, taking bare numbers to be in ``unit`` if it is given."""
+        low, high = (self._bound(bound, unit) for bound in bounds)
+        ends = (getattr(bound, "unit", unit) for bound in bounds if bound is not None)
+        is_reversed = None not in (low, high) and low > high
+        if is_reversed and any(map(self._reverses_order, ends)):
+            low, high = high, low
+        Parameter.bounds.fset(self, (low, high))
+
+    def bounds_in_domain(self) -> tuple[float, float]:
+        """Return the user's bounds, narrowed to the domain."""
+        lows, highs = zip(Parameter.bounds.fget(self), self.domain, strict=True)
+        return (
+            max((low for low in lows if low is not None), default=-math.inf),
+            min((high for high in highs if high is not None), default=math.inf),
+        )
+
+    def _bounds_for_stock_fitters(self) -> Bounds:
+        low, high = self.bounds_in_domain()
+        if self.held_unit == COLUMN_UNIT and high == math.inf:
+            # TRF scales each step by the distance to the bound ahead. With none, it
+            # cannot raise a value of 1e7 beside a spectral index of 1.
+            high = float(np.fmax.reduce(1e4 * self.value, None, initial=1e13))
+        return (low if low > -math.inf else None), (high if high < math.inf else None)
+
+    @quietly
+    def accept(self, value: Any, unit: Any = None) -> tuple[Array, bool]:
+        """Check a value, in ``unit`` if it has none; return it in the held unit.
+
+        Masked elements become NaN. The flag says whether there was a mask.
+        """
+        raw, unit, mask = self._unpack(value, unit)
+        operand = checked(self.name, raw, unit, self.kind)
+        is_held = unit is None or unit == self.held_unit
+        values = np.array(raw, float) if is_held else operand.values / self.scale
+        return values, mask is not None
+
+    def operand(self, value: Any) -> Operand:
+        """Check a value for evaluation. Bare numbers are in the held unit."""
+        if isinstance(value, float):
+            return _scalar_operand(self.name, value, self._bare_unit, self.kind)
+        raw, unit, mask = self._unpack(value, self._bare_unit)
+        return checked(self.name, raw, unit, self.kind, mask)
+
+    @property
+    def scale(self) -> float:
+        """The held unit, as a multiple of the unit in which the kernel gets a value."""
+        return _scale(self._bare_unit, self.kind)
+
+    def _unpack(self, value: Any, unit: Any) -> tuple[Array, Any, Array | None]:
+        if isinstance(value, CheckedParameter):
+            value = value.value * value._bare_unit
+        raw, own_unit, mask = unpack(self.name, value, self.kind)
+        return raw, (unit if own_unit is None else own_unit), mask
+
+    def _bound(self, bound: Any, unit: Any) -> Any:
+        unit = getattr(bound, "unit", unit)
+        if bound is None or unit is None:
+            return bound
+        raw = getattr(bound, "value", bound)
+        if unit == self.held_unit:
+            return raw
+        # A bound may lie outside the domain.
+        unbounded = self.kind.without_domain()
+        operand = checked(f"a bound of {self.name}", np.asarray(raw), unit, unbounded)
+        return operand.values / self.scale
+
+    def _reverses_order(self, unit: Any) -> bool:
+        """Say whether more of a unit is less of the parameter, as with magnitudes."""
+        return self._bound(1.0, unit) > self._bound(2.0, unit)
 
 
 @lru_cache(maxsize=64)
 def _any_value_in(unit: u.UnitBase) -> Kind:
-    return Kind(unit, FINITE, f"convertible to '{unit}'")
+    return Kind(
+        unit, FINITE, f"convertible to '{unit}'" if unit != u.one else "a plain number"
+    )
 
 
 @lru_cache(maxsize=64)
@@ -56,120 +231,9 @@ def _scalar_operand(name: str, value: float, unit: u.UnitBase, kind: Kind) -> Op
     return Operand.constant(name, checked(name, np.asarray(value), unit, kind).low)
 
 
-class CheckedParameter(Parameter):
-    """A parameter that converts what it is given to ``held_unit``.
-
-    Bounds, ties, errors and covariances are bare numbers in astropy, and fitters fail
-    on very large or small values. One fixed, well-scaled unit makes all of them safe.
-    """
-
-    _unit: u.UnitBase | None
-
-    def __init__(self, *args: Any, **kwargs: Any) -> None:
-        super().__init__(*args, **kwargs)
-        self.held_unit = self.unit
-        self.was_masked = False
-        self._validator = _Validator(self)
-
-    @property
-    def kind(self) -> Kind:
-        return _KINDS.get(self.name) or _any_value_in(self.held_unit)
-
-    @property
-    def _is_guarded(self) -> bool:
-        model = self.model
-        if model is None or not model._is_ready or model._is_being_fitted:
-            return False
-        # After a fit the units return one at a time.
-        return self._unit is not None or self.held_unit is None
-
-    @property
-    def value(self) -> Array:
-        """The value, in the parameter's unit."""
-        return Parameter.value.fget(self)
-
-    @value.setter
-    def value(self, value: Any) -> None:
-        # A fitter's trial values are checked when they are evaluated.
-        if self._is_guarded and not isinstance(value, u.Quantity):
-            # Astropy assigns a Quantity by setting its unit, and then its value.
-            value = self.accept(value, self._unit)
-            self._unit = self.held_unit
-        Parameter.value.fset(self, value)
-
-    @property
-    def quantity(self) -> u.Quantity | None:
-        """The value with its unit, or None for a plain number."""
-        return Parameter.quantity.fget(self)
-
-    @quantity.setter
-    def quantity(self, quantity: u.Quantity) -> None:
-        setattr(self.model, self.name, quantity)
-
-    @property
-    def bounds(self) -> tuple[float | None, float | None]:
-        """The least and the greatest value in a fit. Quantities are converted."""
-        return self._bounds
-
-    @bounds.setter
-    def bounds(self, bounds: Any) -> None:
-        self.set_bounds(bounds, None)
-
-    def set_bounds(self, bounds: Any, unit: u.UnitBase | None) -> None:
-        """Set the bounds, taking bare numbers to be in ``unit`` if it is given."""
-        low, high = (self._bound(bound, unit) for bound in bounds)
-        if None not in (low, high) and low > high and self.kind is FREQUENCY:
-            low, high = high, low  # given as wavelengths
-        Parameter.bounds.fset(self, (low, high))
-
-    @quietly
-    def accept(self, value: Any, unit: u.UnitBase | None = None) -> Array:
-        """Check a Quantity, or numbers in ``unit``; return them in the held unit."""
-        raw, own_unit, mask = unpack(self.name, value, self.kind)
-        if unit is None:
-            unit = own_unit
-        operand = checked(self.name, raw, unit, self.kind)
-        self.was_masked = mask is not None
-        return (
-            np.array(raw, float)
-            if unit == self.held_unit
-            else self._held(operand.values)
-        )
-
-    def operand(self, value: Any) -> Operand:
-        """Check a value for evaluation. Bare numbers are in the held unit."""
-        if isinstance(value, u.Quantity):
-            return read(self.name, value, self.kind)
-        unit = u.one if self.held_unit is None else self.held_unit
-        if isinstance(value, float):
-            return _scalar_operand(self.name, value, unit, self.kind)
-        return checked(self.name, np.asarray(value), unit, self.kind)
-
-    def _held(self, values: Array) -> Array:
-        """Convert from the kind's unit, of which the held unit is a multiple."""
-        if self.held_unit is None:
-            return values
-        kind = self.kind
-        return values / self.held_unit.to(kind.unit, 1.0, kind.equivalencies())
-
-    def _bound(self, bound: Any, unit: u.UnitBase | None) -> Any:
-        if bound is not None and unit is not None and not hasattr(bound, "unit"):
-            bound = u.Quantity(bound, unit)
-        if not isinstance(bound, u.Quantity):
-            return bound
-        if bound.unit == self.held_unit:
-            return bound.value
-        return self._held(bound.to_value(self.kind.unit, self.kind.equivalencies()))
-
-    def _set_unit(self, unit: u.UnitBase | None, force: bool = False) -> None:
-        had_unit = getattr(self, "_unit", None) is not None
-        super()._set_unit(unit, force)
-        # Every model has a temperature, whose unit goes and returns with a fit.
-        if self.name == "temperature" and self.model is not None:
-            if unit is None and had_unit:
-                self.model._begin_fit()
-            elif unit is not None:
-                self.model._end_fit()
+@lru_cache(maxsize=64)
+def _scale(unit: u.UnitBase, kind: Kind) -> float:
+    return unit.to(kind.unit, 1.0, kind.equivalencies())
 
 
 class _Validator:
@@ -178,17 +242,29 @@ class _Validator:
     def __init__(self, parameter: CheckedParameter) -> None:
         self._parameter = parameter
 
-    def __call__(self, _: Any, value: Any) -> None:
+    def __call__(self, model: Any, value: Any) -> None:
+        if self._parameter.model._is_ready and self._parameter.unit is not None:
+            self._parameter.accept(value)
+
+
+class _TieInHeldUnit:
+    """A tie whose result is converted, since a fitter would drop its unit."""
+
+    def __init__(
+        self, parameter: CheckedParameter, function: Callable[..., Any]
+    ) -> None:
+        self._parameter, self.function = parameter, function
+
+    def __call__(self, model: Any) -> Array:
         parameter = self._parameter
-        if parameter._is_guarded:
-            parameter.accept(value)
-            parameter.model._on_assignment(parameter.name)
+        return parameter.accept(self.function(model), parameter.held_unit)[0]
 
 
 def temperature_parameter(default: u.Quantity) -> CheckedParameter:
     """Return an electron temperature, held in the unit of its default."""
     domain = u.Quantity([1, MAX_THETA * ELECTRON_REST_KELVIN], u.K)
     return CheckedParameter(
+        TEMPERATURE,
         default=default,
         bounds=tuple(domain.to_value(default.unit, u.temperature_energy()).tolist()),
         description=f"Electron temperature, held in {default.unit}",
@@ -198,6 +274,7 @@ def temperature_parameter(default: u.Quantity) -> CheckedParameter:
 def emission_measure_parameter() -> CheckedParameter:
     """Return a column emission measure."""
     return CheckedParameter(
+        EMISSION_MEASURE,
         default=1e3 * COLUMN_UNIT,
         min=0.0,
         description="Integral of n_e^2 along the line of sight, held in pc / cm6",

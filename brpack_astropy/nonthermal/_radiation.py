@@ -2,24 +2,26 @@
 
 import math
 from functools import partial
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, Operand, read
-from .._core.arrays import Array
-from .._core.blocks import evaluate, quietly, with_unit
+from .._core.arguments import FREQUENCY, Operand, read, with_unit
+from .._core.arrays import Array, exp_times
+from .._core.blocks import evaluate, quietly
 from .._core.constants import ELECTRON_REST_HERTZ, EMISSION, RADIANCE
 from .._core.docstrings import shared_parameters
-from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT, read_densities
-from .._thermal.plasma import Ions, Plasma, read_plasma
+from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
+from .._thermal.ions import Ions, Mixture, read_mixture
+from .._thermal.medium import read_densities
 from .._thermal.validity import warn_if_evanescent, warn_if_hot
 from ..tables import _electron
 from ..tables._grid import FINAL_ENERGY
 from ..theory._born import born
 from ..theory._collision import Collision
-from ..theory._methods import METHODS, Method, electron_formula
+from ..theory._methods import METHODS, electron_formula
 from . import _integrals
 from ._distributions import HIGHEST_ENERGY, NEGLIGIBLE_SHARE, Distribution
 
@@ -30,7 +32,22 @@ _SOFTEST_OMEGA = 1e-150
 _HARDEST = 1e100  # Hz
 
 
+class _Coefficient(NamedTuple):
+    """An integral over the electrons, times a constant and a power of frequency."""
+
+    integral: _integrals.Integral
+    constant: float
+    power: int
+
+
+_EMISSION = _Coefficient(_integrals.emission, EMISSION, power=0)
+_ABSORPTION = _Coefficient(
+    _integrals.absorption, EMISSION / (RADIANCE * ELECTRON_REST_HERTZ), power=-2
+)
+
+
 @shared_parameters
+@quietly
 def emissivity(
     frequency: u.Quantity,
     distribution: Distribution,
@@ -78,12 +95,13 @@ def emissivity(
     >>> print(f"{j:.3e}")
     4.605e-28 erg / (Hz s sr cm3)
     """
-    arguments = frequency, distribution, n_e, n_i, Z, ions, method
-    values = _radiate(_integrals.emission, EMISSION, 0, *arguments)
+    radiation = _Radiation(distribution, read_mixture(Z, ions), method)
+    values = radiation.spectrum(_EMISSION, frequency, n_e, n_i)
     return with_unit(values, EMISSIVITY_UNIT)
 
 
 @shared_parameters
+@quietly
 def absorption_coefficient(
     frequency: u.Quantity,
     distribution: Distribution,
@@ -121,84 +139,81 @@ def absorption_coefficient(
     >>> print(f"{alpha:.3e}")
     1.009e-25 1 / cm
     """
-    arguments = frequency, distribution, n_e, n_i, Z, ions, method
-    scale = EMISSION / (RADIANCE * ELECTRON_REST_HERTZ)
-    values = _radiate(_integrals.absorption, scale, -2, *arguments)
+    radiation = _Radiation(distribution, read_mixture(Z, ions), method)
+    values = radiation.spectrum(_ABSORPTION, frequency, n_e, n_i)
     return with_unit(values, ABSORPTION_UNIT)
 
 
-@quietly
-def _radiate(
-    integral: _integrals.Integral,
-    scale: float,
-    power: int,
-    frequency: u.Quantity,
-    electrons: Distribution,
-    n_e: u.Quantity,
-    n_i: u.Quantity | None,
-    Z: ArrayLike | None,
-    ions: Ions,
-    method: str,
-) -> Array:
-    """Return an integral times the densities, a constant and a power of frequency."""
-    if not isinstance(electrons, Distribution):
-        raise TypeError(
-            f"distribution must be a Distribution; got {electrons!r}. Wrap a function "
-            "of energy as Distribution(function)."
-        )
-    electron_formula(method)
-    nu, densities = read("frequency", frequency, FREQUENCY), read_densities(n_e, n_i)
-    plasma = read_plasma(Z, ions, neutral=n_i is None)
-    kernel = partial(_integrate, integral, electrons, plasma, METHODS[method])
-    sums = Operand.derived("frequency and Z", evaluate(kernel, nu, plasma.charge))
+class _Radiation:
+    """A distribution of electrons among ions."""
 
-    def scaled(total: Array, nu: Array, *ions: Array) -> Array:
-        log_factor = plasma.log_strength(*ions) + math.log(scale) + power * np.log(nu)
-        # Nothing emits so hard a photon, and the absorption integral follows g / omega.
-        beyond = np.log(np.maximum(nu / _HARDEST, 1.0))
-        log_factor = log_factor + (METHODS[method].electron_hard_power - 1) * beyond
-        return np.sign(total) * np.exp(np.log(np.abs(total)) + log_factor)
+    def __init__(self, electrons: Distribution, ions: Mixture, method: str) -> None:
+        if not isinstance(electrons, Distribution):
+            raise TypeError(
+                f"distribution must be a Distribution; got {electrons!r}. Wrap a "
+                "function of energy as Distribution(function)."
+            )
+        electron_formula(method)
+        self._electrons, self._ions, self._method = electrons, ions, METHODS[method]
 
-    values = evaluate(scaled, sums, nu, plasma.charge, *densities)
-    warn_if_hot(electrons._kelvin)
-    warn_if_evanescent(nu, densities[0])
-    return values
+    def spectrum(
+        self,
+        coefficient: _Coefficient,
+        frequency: u.Quantity,
+        n_e: u.Quantity,
+        n_i: u.Quantity | None,
+    ) -> Array:
+        """Return a coefficient, with its factor n_e n_i Z^2."""
+        nu, Z = read("frequency", frequency, FREQUENCY), self._ions.charge
+        densities = read_densities(n_e, n_i)
+        sums = evaluate(partial(self._integrate, coefficient.integral), nu, Z)
 
+        def scaled(
+            total: Array, nu: Array, Z: Array, n_e: Array, n_i: Array = None
+        ) -> Array:
+            pairs = (n_e, n_e, Z) if n_i is None else (n_e, n_i, Z * Z)
+            log_factor = math.log(coefficient.constant * self._ions.spread)
+            log_factor += coefficient.power * np.log(nu)
+            # Nothing emits so hard a photon, and absorption follows g / omega.
+            beyond = np.log(np.maximum(nu / _HARDEST, 1.0))
+            log_factor += (self._method.electron_hard_power - 1) * beyond
+            return np.sign(total) * exp_times(log_factor, np.abs(total), *pairs)
 
-def _integrate(
-    integral: _integrals.Integral,
-    electrons: Distribution,
-    plasma: Plasma,
-    method: Method,
-    frequency: Array,
-    Z: Array,
-) -> Array:
-    frequency, Z = np.broadcast_arrays(np.minimum(frequency, _HARDEST), Z)
-    result = np.full(frequency.shape, np.nan)
-    # Neighbouring frequencies need the same panels, so they go in one batch.
-    order = np.argsort(frequency, axis=None)
-    order = order[~np.isnan((frequency + Z).flat[order])]
-    size = max(1, _PANELS_PER_BATCH // (electrons._edges.size + 50))
-    for start in range(0, order.size, size):
-        rows = order[start : start + size]
-        nu, charge = frequency.flat[rows][:, None], Z.flat[rows][:, None]
-        omega = np.maximum(nu / ELECTRON_REST_HERTZ, _SOFTEST_OMEGA)
-        gaunt = partial(_gaunt, method, plasma, nu, charge)
-        terms, energies = integral(electrons, gaunt, omega)
-        _check_share(nu, np.abs(terms), energies > HIGHEST_ENERGY)
-        result.flat[rows] = terms.sum(axis=1)
-    return result
+        total = Operand.derived("frequency and Z", sums)
+        values = evaluate(scaled, total, nu, Z, *densities)
+        warn_if_hot(self._electrons._kelvin)
+        warn_if_evanescent(nu, densities[0])
+        return values
 
+    def _integrate(
+        self, integral: _integrals.Integral, frequency: Array, Z: Array
+    ) -> Array:
+        frequency, Z = np.broadcast_arrays(np.minimum(frequency, _HARDEST), Z)
+        result = np.full(frequency.shape, np.nan)
+        # Neighbouring frequencies need the same panels, so they go in one batch.
+        order = np.argsort(frequency, axis=None)
+        order = order[~np.isnan((frequency + Z).flat[order])]
+        size = max(1, _PANELS_PER_BATCH // (self._electrons._edges.size + 50))
+        for start in range(0, order.size, size):
+            rows = order[start : start + size]
+            nu, charge = frequency.flat[rows][:, None], Z.flat[rows][:, None]
+            omega = np.maximum(nu / ELECTRON_REST_HERTZ, _SOFTEST_OMEGA)
+            gaunt = partial(self._gaunt, nu, charge)
+            terms, energies = integral(self._electrons, gaunt, omega)
+            _check_share(nu, np.abs(terms), energies > HIGHEST_ENERGY)
+            result.flat[rows] = terms.sum(axis=1)
+        return result
 
-def _gaunt(method: Method, plasma: Plasma, nu: Array, Z: Array, t2: Array) -> Array:
-    """Look up g, and let it grow beyond the table as the Born value does."""
-    gaunt = _electron.look_up(method, plasma.blend, nu, np.minimum(t2, _TABLE_END), Z)
-    beyond = t2 > _TABLE_END
-    if method.electron_hard_power > 0 and beyond.any():
-        omega = np.maximum(nu / ELECTRON_REST_HERTZ, _SOFTEST_OMEGA)
-        far = Collision(np.broadcast_to(omega, t2.shape)[beyond], t2[beyond], Z)
-        gaunt[beyond] *= born(far) / born(Collision(far.omega, _TABLE_END, Z))
-    return gaunt
+    def _gaunt(self, nu: Array, Z: Array, t2: Array) -> Array:
+        """Look up g, and let it grow beyond the table as the Born value does."""
+        inside = np.minimum(t2, _TABLE_END)
+        gaunt = _electron.look_up(self._method, self._ions.blend, nu, inside, Z)
+        beyond = t2 > _TABLE_END
+        if self._method.electron_hard_power > 0 and beyond.any():
+            omega = np.maximum(nu / ELECTRON_REST_HERTZ, _SOFTEST_OMEGA)
+            far = Collision(np.broadcast_to(omega, t2.shape)[beyond], t2[beyond], Z)
+            gaunt[beyond] *= born(far) / born(Collision(far.omega, _TABLE_END, Z))
+        return gaunt
 
 
 def _check_share(nu: Array, terms: Array, outside: Array) -> None:

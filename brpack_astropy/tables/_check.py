@@ -37,7 +37,7 @@ def compare_thermal(name: str, rng: np.random.Generator, n: int) -> Comparison:
     theta, Z = _log_uniform(rng, MIN_THETA, MAX_THETA, n), _charges(rng, n)
     wide, usual = _log_uniform(rng, 1e-40, 1e28, n), _log_uniform(rng, 1e-8, 1e3, n)
     x = np.where(rng.random(n) < 0.5, wide, usual)
-    lookup = _thermal.spectral(thermal_method(name), None, False, 0.0, np.inf)
+    lookup = _thermal.spectral(thermal_method(name), None, emission=False)
     log_frequency = np.log(x * theta * ELECTRON_REST_HERTZ)
     table = np.exp(lookup(log_frequency, np.log(theta * ELECTRON_REST_KELVIN), Z))
     direct = theory.thermal_gaunt(x, theta, Z, name)

@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from .._core.arrays import Array, extremes
+from .._core.arrays import Array
 from .._core.constants import ALPHA, ELECTRON_REST_HERTZ
 from ..theory._collision import Collision, Coulomb
 from ..theory._methods import METHODS, Formula, Method, Solvers
@@ -45,8 +45,7 @@ def _gaunt(
 ) -> Array:
     # The table starts where g has reached its value at the tip.
     row = np.maximum(np.log(t2), family.row_origin + 1e-9)
-    lookup = family.lookup(blend, *extremes(frequency))
-    return np.exp(lookup(np.log(frequency), row, Z))
+    return np.exp(family(blend, np.log(frequency), row, Z))
 
 
 @cache

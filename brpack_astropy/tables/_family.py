@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._core.arrays import Array
+from .._core.arrays import Array, extremes
 from .._core.constants import ELECTRON_REST_HERTZ
 from ..theory._soft import extend_to_soft_photons
 from ._grid import CHARGES, Axis, charge_weights, refine
@@ -21,6 +21,7 @@ Blend: TypeAlias = tuple[tuple[float, float], ...] | None
 HYDROGEN = ((1.0, 1.0),)
 # Takes ln(frequency / Hz), the row coordinate and Z; returns a new array of ln(g).
 Lookup: TypeAlias = Callable[[Array, Array, Array], Array]
+AtNode: TypeAlias = Callable[[int], Array]  # ln(g) for the index of one of CHARGES
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class Family:
         The power of frequency that continues the planes upwards.
     """
 
-    plane: Callable[[int], Array]
+    plane: AtNode
     row_origin: float
     photon_energy: Axis
     hard_power: float
@@ -47,23 +48,16 @@ class Family:
     def origins(self) -> tuple[float, float]:
         return self.row_origin, self.photon_energy.low + LOG_REST_HERTZ
 
-    def lookup(self, blend: Blend, low: float = 0.0, high: float = math.inf) -> Lookup:
-        """Return a function that serves frequencies from ``low`` to ``high`` Hz."""
-        inside, softest, hardest = _splines(self, blend)
-        if softest <= low and high <= hardest:
-            return inside
-        return partial(self._continued, inside, math.log(softest), math.log(hardest))
-
-    def _continued(
-        self,
-        inside: Lookup,
-        softest: float,
-        hardest: float,
-        log_frequency: Array,
-        row: Array,
-        Z: Array,
+    def __call__(
+        self, blend: Blend, log_frequency: Array, row: Array, Z: Array
     ) -> Array:
-        """Beyond the table, g is linear in ln(frequency), or a power of frequency."""
+        """Return a new array of ln(g), at any ln(frequency / Hz)."""
+        inside, softest, hardest = _splines(self, blend)
+        low, high = extremes(log_frequency)
+        if softest <= low and high <= hardest:
+            return inside(log_frequency, row, Z)
+
+        # Beyond the table, g is linear in ln(frequency), or a power of frequency.
         capped = np.minimum(log_frequency, hardest)
         if np.any(capped < softest):
             gaunt = extend_to_soft_photons(
@@ -77,25 +71,24 @@ class Family:
 
 @lru_cache(maxsize=12)
 def _splines(family: Family, blend: Blend) -> tuple[Lookup, float, float]:
-    """Return the function inside the table, and the table's ends in Hz."""
-    low, high = family.photon_energy
-    # The margin lets callers sample a little beyond the range that they asked for.
-    softest = ELECTRON_REST_HERTZ * math.exp(low + 0.01)
-    hardest = ELECTRON_REST_HERTZ * math.exp(high - 0.01)
+    """Return the function inside the table, and the table's ends in ln(Hz)."""
+    softest = LOG_REST_HERTZ + family.photon_energy.low + 0.01
+    hardest = LOG_REST_HERTZ + family.photon_energy.high - 0.01
     if blend is None:
         return partial(_at_each_charge, family), softest, hardest
-    surface = Surface(fit(refine(_blended(family, blend))), family.origins)
+    surface = Surface(fit(refine(blended(family.plane, blend))), family.origins)
     return (lambda log_frequency, row, _: surface(row, log_frequency)), softest, hardest
 
 
-def _blended(family: Family, blend: tuple[tuple[float, float], ...]) -> Array:
+def blended(at_node: AtNode, blend: tuple[tuple[float, float], ...]) -> Array:
+    """Interpolate ln(g) to each charge of a blend, and average g over them."""
     if blend == HYDROGEN:
-        return family.plane(0)
+        return at_node(0)
     charges, shares = np.array(blend).T
-    planes = np.tensordot(charge_weights(charges).T, _planes(family), 1)
+    values = np.tensordot(charge_weights(charges).T, _at_all_nodes(at_node), 1)
     if len(blend) == 1:
-        return planes[0]
-    return np.log(np.tensordot(shares, np.exp(planes), 1))
+        return values[0]
+    return np.log(np.tensordot(shares, np.exp(values), 1))
 
 
 def _at_each_charge(
@@ -105,11 +98,11 @@ def _at_each_charge(
 
 
 @lru_cache(maxsize=4)
-def _planes(family: Family) -> Array:
-    return np.array([family.plane(index) for index in range(CHARGES.size)])
+def _at_all_nodes(at_node: AtNode) -> Array:
+    return np.array([at_node(index) for index in range(CHARGES.size)])
 
 
 @lru_cache(maxsize=2)
 def _stack(family: Family) -> Stack:
-    surfaces = [fit(refine(plane)) for plane in _planes(family)]
+    surfaces = [fit(refine(plane)) for plane in _at_all_nodes(family.plane)]
     return Stack(np.stack(surfaces, axis=-1), family.origins)

@@ -1,4 +1,4 @@
-"""Bicubic splines on even knots, evaluated with a few passes over a block.
+"""Cubic splines on even knots, evaluated with a few passes over a block.
 
 SciPy's evaluators search for the cell of each point, which takes several times
 as long as all that is done here.
@@ -24,8 +24,8 @@ _POINTS_PER_CURVE = 300  # that make it pay to collapse the surface to curves
 
 
 def fit(values: Array) -> Array:
-    """Turn values at the knots of the first two axes into B-spline coefficients."""
-    for axis in (0, 1):
+    """Turn values at the knots of each axis into B-spline coefficients."""
+    for axis in range(values.ndim):
         windows = sliding_window_view(values, _FIT.size, axis=axis)
         values = np.einsum("...k,k", windows, _FIT)
     return values
@@ -65,6 +65,17 @@ def _evaluate(cubics: Array, cell: Array, position: Array) -> Array:
     value *= position
     value += chosen[..., 0]
     return value
+
+
+class Curve:
+    """A spline in one coordinate, which must lie within its knots."""
+
+    def __init__(self, coefficients: Array, origin: float) -> None:
+        self._cubics = _as_cubics(coefficients)
+        self._origin = origin
+
+    def __call__(self, coordinate: Array) -> Array:
+        return _evaluate(self._cubics, *_locate(coordinate, self._origin))
 
 
 class Surface:

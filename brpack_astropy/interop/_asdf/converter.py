@@ -4,36 +4,34 @@ A stored format never changes. A new one gets a new tag version in the manifest,
 this converter keeps reading the old ones.
 """
 
+import re
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
 
+from ... import models
+from ...models._astropy import store_covariance
+from ...models._neutrality import Neutrality
 from . import ROOT
 
-_MODELS = {
-    "cluster_bremsstrahlung": "_cluster.ClusterBremsstrahlung",
-    "free_free_absorption": "_local.FreeFreeAbsorption",
-    "free_free_emissivity": "_local.FreeFreeEmissivity",
-    "free_free_foreground": "_foreground.FreeFreeForeground",
-    "free_free_screen": "_column.FreeFreeScreen",
-    "free_free_slab": "_column.FreeFreeSlab",
-    "free_free_source": "_column.FreeFreeSource",
-    "gaunt_factor": "_local.GauntFactor",
-}
+_CLASSES = [getattr(models, name) for name in models.__all__ if name[0].isupper()]
+
+
+def _tag_of(cls: type) -> str:
+    words = re.findall("[A-Z][a-z]*", cls.__name__)
+    return f"{ROOT}/tags/{'_'.join(words).lower()}-1.0.0"
 
 
 class ModelConverter:
     """Stores a model whole: parameters, constraints, errors, options and metadata."""
 
-    tags: ClassVar = [f"{ROOT}/tags/{name}-1.0.0" for name in _MODELS]
-    # As names, so that opening any ASDF file does not import astropy.modeling.
-    types: ClassVar = [f"brpack_astropy.models.{path}" for path in _MODELS.values()]
+    tags: ClassVar = [_tag_of(cls) for cls in _CLASSES]
+    types: ClassVar = _CLASSES
 
     def select_tag(self, model: Any, tags: list[str], ctx: Any) -> str:
-        name = type(model).__name__
-        return self.tags[[path.split(".")[1] for path in _MODELS.values()].index(name)]
+        return _tag_of(type(model))
 
     def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> dict[str, Any]:
         node = _transform_converter().to_yaml_tree(model, tag, ctx)
@@ -63,13 +61,13 @@ def _transform_converter() -> Any:
             return _to_tree(model)
 
         def from_yaml_tree_transform(self, node: Any, tag: str, _: Any) -> Any:
-            return _from_tree(node, self.types[self.tags.index(tag)].split(".")[-1])
+            return _from_tree(node, self.types[self.tags.index(tag)])
 
     return Transform()
 
 
 def _to_tree(model: Any) -> dict[str, Any]:
-    options = {k: v for k, v in model._option_values().items() if v is not None}
+    options = {k: v for k, v in model._options.items() if v is not None}
     options["output_unit"] = _unit_to_text(model.output_unit)
     if isinstance(options.get("ions"), dict):  # ASDF has no floats as keys
         options["ions"] = [list(pair) for pair in options["ions"].items()]
@@ -92,8 +90,6 @@ def _to_tree(model: Any) -> dict[str, Any]:
 
 
 def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
-    from ...models._local import Neutrality
-
     parameter = getattr(model, name)
     node = {
         "value": parameter.value
@@ -127,11 +123,7 @@ def _unit_to_text(unit: u.UnitBase) -> str:
     return " ".join([repr(float(unit.scale))] * bool(unit.scale != 1) + factors)
 
 
-def _from_tree(node: Any, class_name: str) -> Any:
-    from astropy.modeling.fitting import Covariance, StandardDeviations
-
-    from ... import models
-
+def _from_tree(node: Any, cls: type) -> Any:
     arguments = dict(node["options"])
     if not isinstance(arguments.get("ions", ""), str):
         arguments["ions"] = dict(map(tuple, arguments["ions"]))
@@ -145,7 +137,7 @@ def _from_tree(node: Any, class_name: str) -> Any:
         arguments["model_set_axis"] = node["model_set"]["axis"]
     if node["parameters"].get("n_i", {}).get("tied"):
         arguments["n_i"] = None
-    model = getattr(models, class_name)(**arguments, meta=node.get("meta"))
+    model = cls(**arguments, meta=node.get("meta"))
 
     for name, stored in node["parameters"].items():
         parameter = getattr(model, name)
@@ -154,8 +146,5 @@ def _from_tree(node: Any, class_name: str) -> Any:
         parameter.was_masked = stored.get("masked", False)
     if "covariance" in node:
         matrix = np.array([list(row) for row in node["covariance"]["matrix"]])
-        names = list(node["covariance"]["names"])
-        # The public setter would assign the errors anew, to whatever is free now.
-        model._cov_matrix = Covariance(matrix, names)
-        model.stds = StandardDeviations(matrix, names)
+        store_covariance(model, list(node["covariance"]["names"]), matrix)
     return model

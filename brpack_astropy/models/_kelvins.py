@@ -1,23 +1,28 @@
 """Keeping the two kelvins apart, which astropy sees as one unit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import astropy.units as u
 from astropy.modeling import CompoundModel, Model
 
-from .._core.spectral_units import is_temperature
+from .._core.spectral_units import is_plain_kelvin
+from ._tree import leaves
 
 
 def kelvin_of(*models: Any) -> str | None:
-    """Return the kelvin that the models' values are in, if any of them says."""
-    meanings = set()
-    for model in models:
-        if isinstance(model, CompoundModel):
-            meanings.add(kelvin_of(model.left, model.right))
-        elif hasattr(model, "kelvin") and is_temperature(model.output_unit):
-            meanings.add(model.kelvin)
-    meanings.discard(None)
+    """Return what plain kelvin mean in the models' values, if any of them says."""
+    return common_kelvin(
+        leaf
+        for model in models
+        for leaf in leaves(model)
+        if hasattr(leaf, "kelvin") and is_plain_kelvin(leaf.output_unit)
+    )
+
+
+def common_kelvin(terms: Iterable[Model]) -> str | None:
+    """Return the one ``kelvin`` that terms of a sum have, or raise an error."""
+    meanings = {term.kelvin for term in terms if hasattr(term, "kelvin")}
     if len(meanings) > 1:
         raise u.UnitsError(
             "Rayleigh-Jeans kelvin and CMB kelvin cannot be added: give all the models "

@@ -1,0 +1,112 @@
+"""The formulae of thermal emission, absorption and transfer, on plain arrays in cgs.
+
+Here x = h nu / kT, and the *strength* of the collisions is Z^2 g R / sqrt(theta).
+Coefficients are logarithms, so that none overflows before another can cancel it.
+"""
+
+import math
+
+import numpy as np
+
+from .._core.arrays import Array, exp_times, in_place
+from .._core.constants import EMISSION, ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK, RADIANCE
+from .._core.resampling import resampled
+from .plasma import Gas, IonCollisions
+
+# C below: over a Maxwellian, the integral of f g is sqrt(2 / pi theta) R exp(-x) g.
+_LOG_C = math.log(EMISSION * math.sqrt(2 / math.pi))
+
+
+def emissivity(nu: Array, gas: Gas) -> Array:
+    """Return j_nu = C strength exp(-x) n_e n_i, in erg / (s cm3 Hz sr)."""
+    return exp_times(log_emissivity(nu, gas), *gas.pairs)
+
+
+def log_emissivity(nu: Array, gas: Gas) -> Array:
+    """Return ln(j_nu) for each pair, which holds where j_nu itself underflows."""
+    log_j = _log_emission(gas.collisions, nu, gas.kelvin, gas.Z)
+    return log_j - photon_ratio(nu, gas.kelvin)
+
+
+def photon_rate(nu: Array, gas: Gas) -> Array:
+    """Return 4 pi j_nu / (h^2 nu), in 1 / (cm3 s keV)."""
+    log_rate = _log_photon_emission(gas.collisions, nu, gas.kelvin, gas.Z)
+    return exp_times(log_rate - photon_ratio(nu, gas.kelvin), *gas.pairs)
+
+
+def absorption(nu: Array, gas: Gas) -> Array:
+    """Return alpha_nu in 1 / cm or, for a column of gas, the optical depth."""
+    return exp_times(log_absorption(gas.collisions, nu, gas.kelvin, gas.Z), *gas.pairs)
+
+
+def cooling(gas: Gas) -> Array:
+    """Return 4 pi C <strength> (kT / h) n_e n_i, in erg / (s cm3)."""
+    return exp_times(_log_cooling(gas.collisions, gas.kelvin, gas.Z), *gas.pairs)
+
+
+def slab(nu: Array, gas: Gas) -> Array:
+    """Return I_nu = B_nu (1 - exp(-tau)), as a Rayleigh-Jeans temperature."""
+    return slab_opacity(absorption(nu, gas)) * blackbody(nu, gas.kelvin)
+
+
+def sphere(nu: Array, gas: Gas) -> Array:
+    """Return the mean of `slab` over the face of a sphere, whose diameter is given."""
+    from scipy.special import gammainc  # slow to import
+
+    depth = absorption(nu, gas)
+    # In this form nothing cancels at small depth.
+    rim = np.where(depth < 1e-20, depth / 3, 2 * gammainc(3, depth) / depth / depth)
+    return (slab_opacity(depth) - rim) * blackbody(nu, gas.kelvin)
+
+
+def slab_opacity(depth: Array) -> Array:
+    """Return 1 - exp(-depth), a slab's share of a blackbody."""
+    return in_place(np.negative, in_place(np.expm1, -depth))
+
+
+def blackbody(nu: Array, kelvin: Array) -> Array:
+    """Return B_nu(T) as a Rayleigh-Jeans temperature: T x / (exp(x) - 1)."""
+    x = photon_ratio(nu, kelvin)
+    x += 1e-300  # keeps 0 / 0 away
+    x /= np.expm1(x)
+    x *= kelvin
+    return x
+
+
+def photon_ratio(nu: Array, kelvin: Array) -> Array:
+    """Return x, in one pass over the larger array."""
+    if nu.size > kelvin.size:
+        return nu * (KELVIN_PER_HERTZ / kelvin)
+    return (nu * KELVIN_PER_HERTZ) / kelvin
+
+
+@resampled
+def log_absorption(
+    collisions: IonCollisions, nu: Array, kelvin: Array, Z: Array
+) -> Array:
+    """Return ln of j_nu / B_nu = C strength (1 - exp(-x)) c^2 / 2 h nu^3, per pair."""
+    # (1 - exp(-x)) k / h nu, written so that it holds where x underflows.
+    log_stimulated = -np.log(blackbody(nu, kelvin) + nu * KELVIN_PER_HERTZ)
+    log_factor = _LOG_C + math.log(KELVIN_PER_HERTZ / RADIANCE) - 2 * np.log(nu)
+    return collisions.log_strength(nu, kelvin, Z) + log_stimulated + log_factor
+
+
+@resampled
+def _log_emission(
+    collisions: IonCollisions, nu: Array, kelvin: Array, Z: Array
+) -> Array:
+    return _LOG_C + collisions.log_strength(nu, kelvin, Z)
+
+
+@resampled
+def _log_photon_emission(
+    collisions: IonCollisions, nu: Array, kelvin: Array, Z: Array
+) -> Array:
+    log_factor = math.log(4 * math.pi * ERG_PER_KEV / PLANCK**2) - np.log(nu)
+    return collisions.log_strength(nu, kelvin, Z) + (_LOG_C + log_factor)
+
+
+@resampled
+def _log_cooling(collisions: IonCollisions, kelvin: Array, Z: Array) -> Array:
+    log_factor = np.log(4 * math.pi / KELVIN_PER_HERTZ * kelvin)
+    return collisions.log_total_strength(kelvin, Z) + (_LOG_C + log_factor)

@@ -1,0 +1,135 @@
+"""The ions of a plasma: one charge, an array of charges, or a mixture."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._core.arguments import ION_CHARGE, RELATIVE_AMOUNT, Operand, read, read_one
+from .._core.arrays import Array, extremes
+from .._core.domain import check_choice
+from ..tables._family import HYDROGEN, Blend
+
+Ions: TypeAlias = Mapping[float, float] | Mapping[int, float] | str | None
+
+# log10(n / n_H) + 12 from H to Zn: Asplund et al. 2009, ARA&A 47, 481, photosphere.
+_SOLAR_DEX = (
+    *(12.00, 10.93, 1.05, 1.38, 2.70, 8.43, 7.83, 8.69, 4.56, 7.93),
+    *(6.24, 7.60, 6.45, 7.51, 5.41, 7.12, 5.50, 6.40, 5.03, 6.34),
+    *(3.15, 4.95, 3.93, 5.64, 5.43, 7.50, 4.99, 6.22, 4.19, 4.56),
+)
+_SOLAR = {float(z): 10 ** (dex - 12) for z, dex in enumerate(_SOLAR_DEX, 1)}
+_HELIUM_NUCLEONS = 0.2467  # 4 n_He / n_b: Planck 2018 VI, A&A 641, A6, from BBN
+
+# Saved models name their preset, so these numbers must never change.
+_PRESETS = {
+    "primordial": {1.0: 1.0, 2.0: _HELIUM_NUCLEONS / (4 * (1 - _HELIUM_NUCLEONS))},
+    "solar": _SOLAR,
+    "hii": {1.0: 1.0 + _SOLAR[2.0]},
+}
+
+
+def ion_preset(name: str) -> dict[float, float]:
+    """Return a named mixture as ``{charge: ions per hydrogen nucleus}``.
+
+    Parameters
+    ----------
+    name : {"primordial", "solar", "hii"}
+        ``"primordial"`` is bare H and He, with :math:`4 n_{He} / n_b = 0.2467`
+        (Planck 2018 VI). ``"solar"`` is bare H to Zn, in the photospheric abundances
+        of Asplund et al. (2009). ``"hii"`` is H+ with solar helium as He+.
+
+    Returns
+    -------
+    dict
+        A copy, which may be edited and passed as ``ions``.
+
+    Examples
+    --------
+    >>> import brpack_astropy as brpack
+    >>> print(f"{brpack.ion_preset('primordial')[2]:.4f}")
+    0.0819
+    """
+    return dict(_PRESETS[check_choice("ions", name, _PRESETS)])
+
+
+class Mixture(NamedTuple):
+    """The ions, reduced to what emission needs."""
+
+    blend: Blend
+    charge: Operand  # the mean over the ions
+    spread: float = 1.0  # <Z^2> / <Z>^2
+    hydrogen: float = 0.0  # the fraction of ions that are protons
+
+
+def read_mixture(Z: Any, ions: Ions = None) -> Mixture:
+    """Check ``Z`` and ``ions``. Neither means hydrogen."""
+    if ions is None:
+        if Z is None or isinstance(Z, int | float):
+            return _single(1 if Z is None else Z)
+        return _of_charge(read("Z", Z, ION_CHARGE))
+    if Z is not None:
+        raise ValueError(f"give Z or ions, not both; got Z={Z!r} and ions={ions!r}")
+    if isinstance(ions, str):
+        return _preset(ions)
+    return _mixture(read_ions(ions))
+
+
+def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
+    """Return a checked mixture as pairs of plain numbers."""
+    if not isinstance(ions, Mapping):
+        raise TypeError(
+            "ions must be {charge: relative number} or one of "
+            f"{', '.join(map(repr, _PRESETS))}; got {ions!r}"
+        )
+    pairs = tuple(
+        (
+            read_one("a charge in ions", charge, ION_CHARGE),
+            read_one("a relative number in ions", number, RELATIVE_AMOUNT),
+        )
+        for charge, number in ions.items()
+    )
+    if not any(number for _, number in pairs):
+        raise ValueError(f"ions must hold a positive relative number; got {ions!r}")
+    return pairs
+
+
+def blend_of(Z: Array) -> Blend:
+    """Return the blend of one charge, or None if it differs from point to point."""
+    low, high = extremes(Z)
+    if low != high or (Z.ndim and np.isnan(Z).any()):  # so too if it is empty
+        return None
+    return ((low, 1.0),)
+
+
+def _of_charge(charge: Operand) -> Mixture:
+    blend = blend_of(charge.values) if charge.low == charge.high else None
+    return Mixture(blend, charge, hydrogen=float(blend == HYDROGEN))
+
+
+@lru_cache(maxsize=64, typed=True)
+def _single(Z: float) -> Mixture:
+    return _of_charge(read("Z", Z, ION_CHARGE))
+
+
+@lru_cache(maxsize=len(_PRESETS))
+def _preset(name: str) -> Mixture:
+    mixture = _mixture(tuple(ion_preset(name).items()))
+    # Presets count per hydrogen nucleus, and He+ has the charge of a proton.
+    return mixture._replace(hydrogen=1 / sum(_PRESETS[name].values()))
+
+
+@lru_cache(maxsize=64)
+def _mixture(pairs: tuple[tuple[float, float], ...]) -> Mixture:
+    charges, numbers = np.array(sorted(pair for pair in pairs if pair[1])).T
+    numbers = numbers / numbers.max()
+    fractions = numbers / numbers.sum()
+    mean, mean_square = fractions @ charges, fractions @ charges**2
+    shares = fractions * charges**2 / mean_square
+    return Mixture(
+        tuple(zip(charges.tolist(), shares.tolist(), strict=True)),
+        Operand.constant("ions", mean),
+        float(mean_square / mean**2),
+        float(fractions[charges == 1].sum()),
+    )

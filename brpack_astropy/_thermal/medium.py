@@ -1,0 +1,57 @@
+"""From the Quantities that describe a gas to a formula's values."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import astropy.units as u
+
+from .._core.arguments import DENSITY, EMISSION_MEASURE, TEMPERATURE, Operand, read
+from .._core.arrays import Array
+from .._core.blocks import evaluate
+from .plasma import Gas, Plasma
+from .validity import warn_if_hot
+
+
+class Medium(NamedTuple):
+    """The checked arguments of a `Gas`, which may be too large to convert at once."""
+
+    plasma: Plasma
+    make_gas: Callable[..., Gas]
+    temperature: Operand
+    amounts: list[Operand]  # densities, or an emission measure
+
+    def evaluate(self, formula: Callable[..., Array], *operands: Operand) -> Array:
+        """Return ``formula(*operands, gas)``, with a warning if the gas is too hot."""
+        count = len(operands)
+
+        def kernel(*blocks: Array) -> Array:
+            kelvin, Z, *amounts = blocks[count:]
+            return formula(*blocks[:count], self.make_gas(kelvin, *amounts, Z=Z))
+
+        charge = self.plasma.ions.charge
+        values = evaluate(kernel, *operands, self.temperature, charge, *self.amounts)
+        warn_if_hot(self.temperature.high)
+        return values
+
+
+def read_volume(
+    plasma: Plasma, temperature: u.Quantity, n_e: u.Quantity, n_i: u.Quantity | None
+) -> Medium:
+    """Check the temperature and the densities of a unit volume."""
+    kelvin = read("temperature", temperature, TEMPERATURE)
+    return Medium(plasma, plasma.volume, kelvin, read_densities(n_e, n_i))
+
+
+def read_column(
+    plasma: Plasma, temperature: u.Quantity, emission_measure: u.Quantity
+) -> Medium:
+    """Check the temperature and the emission measure of a line of sight."""
+    kelvin = read("temperature", temperature, TEMPERATURE)
+    column = read("emission_measure", emission_measure, EMISSION_MEASURE)
+    return Medium(plasma, plasma.column, kelvin, [column])
+
+
+def read_densities(n_e: u.Quantity, n_i: u.Quantity | None) -> list[Operand]:
+    """Check ``n_e``, and ``n_i`` if it is given."""
+    electrons = read("n_e", n_e, DENSITY)
+    return [electrons] if n_i is None else [electrons, read("n_i", n_i, DENSITY)]

@@ -1,0 +1,67 @@
+"""The options that several models share, with what they imply."""
+
+from typing import Any
+
+import astropy.units as u
+
+from .._core.arguments import ION_CHARGE, Operand, read_one
+from .._core.spectral_units import KELVINS, Conversion, conversion
+from .._thermal.ions import Ions, read_ions
+from .._thermal.plasma import Plasma, read_plasma
+from .._thermal.validity import warn_if_hot
+from ..theory._methods import METHODS
+from ._base import SpectralModel
+from ._declaration import Option, choice_option
+
+
+def method_option() -> Option:
+    """Return the option that chooses the Gaunt factor."""
+    return choice_option(tuple(METHODS), "The approximation to the Gaunt factor.")
+
+
+def _check_charge(name: str, Z: Any) -> float | None:
+    return None if Z is None else read_one(name, Z, ION_CHARGE)
+
+
+def _check_ions(name: str, ions: Any) -> Ions:
+    return ions if isinstance(ions, str | None) else dict(read_ions(ions))
+
+
+class PlasmaModel(SpectralModel):
+    """A model of a thermal plasma, which has a ``temperature``."""
+
+    Z = Option(None, _check_charge, "The charge of the ions, if one was given.")
+    ions = Option(None, _check_ions, "The mixture of ions, if one was given.")
+    method = method_option()
+
+    _plasma: Plasma
+
+    def _initialize(self, **given: Any) -> None:
+        super()._initialize(**given)
+        self._plasma = read_plasma(self.Z, self.ions, self.method)
+
+    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+        warn_if_hot(parameters["temperature"].high)
+
+
+class BrightnessModel(SpectralModel):
+    """A model that can give its values in kelvin."""
+
+    kelvin = choice_option(
+        KELVINS, 'What plain kelvin mean here: ``"rayleigh-jeans"`` or ``"cmb"``.'
+    )
+
+    _input_unit = u.Hz  # BlackBody, a likely partner, takes any bare x to be in Hz
+
+    def _conversion_to(self, unit: u.UnitBase) -> Conversion:
+        return conversion(self._native_unit, unit, target_kelvin=self.kelvin)
+
+
+class FluxModel(SpectralModel):
+    """A flux density, whose kernel gives Rayleigh-Jeans kelvin times steradians."""
+
+    _native_unit = u.Jy
+
+    def _conversion_to(self, unit: u.UnitBase) -> Conversion:
+        super()._conversion_to(unit)  # refuses what is not a flux density
+        return conversion(u.K, unit / u.sr)
