@@ -66,3 +66,11 @@ def log_likelihood(model, x, y, values):
     """Score a source against data with 1% errors; here, for workers to import it."""
     model.emission_measure.value, model.solid_angle.value = values
     return -0.5 * np.sum((100 * (model(x) / y - 1).to_value(u.one)) ** 2)
+
+
+def named_kelvins():
+    """Return units like PySM's and Cosmoglobe's, by name. They are not enabled."""
+    units = {}
+    for name in ("K_RJ", "K_CMB"):
+        u.def_unit(name, prefixes=True, namespace=units)
+    return units

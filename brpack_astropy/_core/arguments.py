@@ -19,6 +19,7 @@ from .domain import (
     Interval,
     with_slack,
 )
+from .kelvins import recognized
 
 Converter = Callable[[Array], Array]
 _ANY_SCALE = u.temperature()
@@ -33,6 +34,7 @@ class Kind:
     description: str
     equivalencies: Callable[[], list[Any]] = list
     only: u.UnitBase | None = None  # refuses units that are not equivalent to this
+    synonym: str | None = None  # the name of a unit of another module that equals ours
 
     def without_domain(self) -> Self:
         """Return the kind that takes the same units, and any value."""
@@ -143,7 +145,7 @@ def unpack(
     unit = getattr(value, "unit", getattr(data, "unit", None))
     if hasattr(data, "dask"):
         raise TypeError(f"{name} is a dask array: see brpack_astropy.chunked")
-    return *physical(real_array(name, data, mask), unit), mask
+    return *physical(real_array(name, data, mask), recognized(unit)), mask
 
 
 def physical(raw: Array, unit: Any) -> tuple[Array, Any]:
@@ -204,6 +206,8 @@ def _sample(raw: Array) -> str:
 @lru_cache(maxsize=256)
 def converter(kind: Kind, unit: u.UnitBase) -> Converter | None:
     """Reduce astropy's conversion to arithmetic, or return None if there is none."""
+    if str(unit) == kind.synonym:
+        return as_float
     # Astropy adds to any list the equivalencies that the caller has enabled globally.
     # Those must not be cached, so the kind's own are searched first.
     if kind.only is not None and not unit.is_equivalent(kind.only, None):

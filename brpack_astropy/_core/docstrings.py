@@ -34,7 +34,8 @@ ions : dict or str, optional
     "output": """output_unit : Unit, optional
     Unit of the result. A fit sets it to the unit of the data.""",
     "kelvin": """kelvin : {"rayleigh-jeans", "cmb"}, optional
-    What a temperature unit means for a brightness: see :ref:`kelvin`.""",
+    What plain kelvin mean for a brightness. A unit such as ``K_CMB`` settles it: see
+    :ref:`kelvin`.""",
     "model": """**kwargs
     ``fixed``, ``tied``, ``bounds``, ``name``, ``meta`` and ``n_models``, as for any
     `~astropy.modeling.Model`.""",

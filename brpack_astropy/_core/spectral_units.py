@@ -8,11 +8,13 @@ import numpy as np
 
 from .arrays import Array
 from .constants import BOLTZMANN, KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
+from .kelvins import CMB, RAYLEIGH_JEANS, is_kelvin, named_kelvin
 
 FLUX_DENSITY = u.erg / (u.s * u.cm**2 * u.Hz)
 INTENSITY = FLUX_DENSITY / u.sr
-_NATIVE_UNITS = INTENSITY, FLUX_DENSITY, INTENSITY / u.cm
-RAYLEIGH_JEANS, CMB = KELVINS = ("rayleigh-jeans", "cmb")
+PER_BEAM = FLUX_DENSITY / u.beam
+LUMINOSITY = u.erg / (u.s * u.Hz)
+_NATIVE_UNITS = INTENSITY, FLUX_DENSITY, INTENSITY / u.cm, PER_BEAM, LUMINOSITY
 INTENSITY_PER_KELVIN = 2 * BOLTZMANN / LIGHT_SPEED**2  # times nu^2
 _CMB_TEMPERATURE = 2.7255  # K: Fixsen 2009, ApJ 707, 916
 _HIGHEST_CMB_HERTZ = 3.5e13
@@ -56,18 +58,17 @@ class Conversion(NamedTuple):
         return values if self.scale == 1 else values * self.scale
 
 
-def is_plain_kelvin(unit: u.UnitBase) -> bool:
-    """Say whether a brightness in this unit is in one of the two kelvins."""
-    return bool(unit.is_equivalent(u.K, None))
-
-
 @lru_cache(maxsize=256)
-def per_hertz(unit: u.UnitBase) -> u.UnitBase:
-    """Return the cgs unit of the same spectrum as power per Hz, or else ``unit``."""
-    if is_plain_kelvin(unit):
+def per_hertz(unit: u.UnitBase) -> u.UnitBase | None:
+    """Return the cgs unit of the same spectrum as power per Hz, if it is a spectrum."""
+    if is_kelvin(unit):
         return INTENSITY
+    # W / um has the dimensions of a flux per wavenumber, but is not written like one.
+    lengths = [base for base in getattr(unit, "bases", ()) if base.is_equivalent(u.cm)]
+    if unit.is_equivalent(u.W / u.cm, None) and any(each < u.cm for each in lengths):
+        return LUMINOSITY
     natives = (n for n in _NATIVE_UNITS if _from_native(n, unit, RAYLEIGH_JEANS))
-    return next(natives, unit)
+    return next(natives, None)
 
 
 @lru_cache(maxsize=256)
@@ -77,7 +78,10 @@ def conversion(
     source_kelvin: str = RAYLEIGH_JEANS,
     target_kelvin: str = RAYLEIGH_JEANS,
 ) -> Conversion:
-    """Find the conversion between two units of a spectrum, or raise an error."""
+    """Find the conversion between two units of a spectrum, or raise an error.
+
+    The two kelvins say what plain kelvin mean; K_RJ and K_CMB say so themselves.
+    """
     for native in _NATIVE_UNITS:
         old = _from_native(native, source, source_kelvin)
         new = _from_native(native, target, target_kelvin)
@@ -88,22 +92,39 @@ def conversion(
     if isinstance(target, u.UnitBase) and source.is_equivalent(target, None):
         return Conversion(source.to(target))
     raise u.UnitConversionError(
-        f"a spectrum in '{source}' cannot be expressed in '{target}'. A surface "
-        "brightness is per solid angle, or in kelvin; a flux density is neither."
+        f"a spectrum in '{source}' cannot be expressed in '{target}'. "
+        + conversion_advice(source, target)
+    )
+
+
+def conversion_advice(*units: u.UnitBase) -> str:
+    """Say what to do about units of a spectrum that do not fit."""
+    if any(isinstance(unit, u.FunctionUnitBase) for unit in units):
+        return "Use a linear unit, and convert the result to a logarithmic one."
+    if any(per_hertz(unit) == PER_BEAM for unit in units):
+        return (
+            "A brightness per beam needs the beam's solid angle: convert it with "
+            "value.to(u.Jy / u.sr, u.beam_angular_area(beam_area)), or multiply an "
+            "unresolved source's by u.beam."
+        )
+    return (
+        "A surface brightness is per solid angle, or in kelvin; a flux density is "
+        "neither."
     )
 
 
 def _from_native(
     native: u.UnitBase, unit: u.UnitBase, kelvin: str
 ) -> Conversion | None:
-    if not isinstance(unit, u.UnitBase):  # magnitudes, or no unit at all
+    # A plain number has the dimensions of photons / (s Hz), but is not that.
+    if not isinstance(unit, u.UnitBase) or unit.is_equivalent(u.one, None):
         return None
-    if is_plain_kelvin(unit):
-        # Other packages define such units as plain kelvin, which hides their meaning.
-        meaning = {CMB: "RJ", RAYLEIGH_JEANS: "CMB"}[kelvin]
-        if meaning in str(unit).upper():
+    if is_kelvin(unit):
+        kelvin = named_kelvin(unit) or kelvin
+        # An alias of plain kelvin converts to it unseen, whatever its name says.
+        if {CMB: "RJ", RAYLEIGH_JEANS: "CMB"}[kelvin] in str(unit).upper():
             raise u.UnitsError(f"the unit '{unit}' contradicts kelvin={kelvin!r}")
-        scale = u.K.to(unit) / INTENSITY_PER_KELVIN
+        scale = 1 / (unit.decompose().scale * INTENSITY_PER_KELVIN)
         return (
             Conversion(scale, -2, int(kelvin == CMB)) if native == INTENSITY else None
         )

@@ -9,7 +9,7 @@ from .._core.arrays import Array, as_float
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.domain import NOT_NEGATIVE
-from .._core.spectral_units import INTENSITY, Conversion, conversion
+from .._core.spectral_units import INTENSITY, Conversion, conversion, conversion_advice
 from . import formulae
 from .ions import Ions
 from .medium import Medium, read_column
@@ -189,6 +189,8 @@ def read_background(
     try:
         convert = conversion(unit, target)
     except u.UnitConversionError:
-        raise u.UnitConversionError(f"{allowed}; got unit '{unit}'") from None
+        raise u.UnitConversionError(
+            f"{allowed}; got unit '{unit}'. {conversion_advice(unit)}"
+        ) from None
     extremes = NOT_NEGATIVE.check("background", raw, unit=unit)
     return Operand("background", raw, as_float, *extremes, mask), convert

@@ -1,23 +1,21 @@
 """Averages of a model over an instrument's bandpass."""
 
 from collections.abc import Callable
+from typing import Any
 
 import astropy.units as u
-import numpy as np
 from astropy.modeling import Model
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, RELATIVE_AMOUNT, read
-from .._core.arrays import Array
+from .._core.arguments import as_quantity
+from .._core.bandpass import Bandpass, Scale
 from .._core.blocks import quietly
 from .._core.domain import check_choice
-from .._core.spectral_units import (
-    KELVINS,
-    RAYLEIGH_JEANS,
-    conversion,
-    per_hertz,
-)
+from .._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
+from .._thermal.emission import EMISSIVITY_UNIT
 from ._kelvins import kelvin_of
+from ._local import FreeFreeEmissivity
+from ._tree import leaves
 
 
 @quietly
@@ -43,13 +41,16 @@ def band_average(
     Parameters
     ----------
     model : callable
-        Any model or function of a spectral Quantity. Its parameters may be maps.
+        Any model or function of a spectral Quantity. Its parameters may be maps. Its
+        values are a spectrum, or a plain number or an absorption coefficient, which are
+        averaged over the response as they are.
     frequency : Quantity
         Two or more spectral coordinates, in any order.
     transmission : array-like
         :math:`t`, the response to *power* at each of them, in any normalisation.
         Divide a response to photons, or to Rayleigh-Jeans temperature, by
-        :math:`\nu` or :math:`\nu^2`.
+        :math:`\nu` or :math:`\nu^2`. The small negative values of a measured band
+        count as they are, and a row at zero frequency adds nothing.
     unit : Unit, optional
         The unit of the result; by default, the model's.
     kelvin : {"rayleigh-jeans", "cmb"}, optional
@@ -73,49 +74,43 @@ def band_average(
     >>> band_average(foreground, band, np.ones(31), kelvin="cmb").round(3)
     <Quantity 2.924 uK>
     """
-    nu, weights = _trapezoid(frequency, transmission)
-    declared = kelvin_of(model)
-    if model_kelvin is not None and declared not in (None, model_kelvin):
-        raise ValueError(
-            f"model_kelvin is {model_kelvin!r}, but the model's is {declared!r}"
-        )
-    source = check_choice(
-        "model_kelvin", model_kelvin or declared or RAYLEIGH_JEANS, KELVINS
-    )
-    target = check_choice("kelvin", kelvin or source, KELVINS)
-    options = (
-        {"model_set_axis": False} if isinstance(model, Model) and len(model) > 1 else {}
+    band = Bandpass.read(frequency, transmission)
+    options = {}
+    if isinstance(model, Model) and len(model) > 1:
+        options["model_set_axis"] = False
+
+    def spectrum(hertz: float) -> u.Quantity:
+        value = as_quantity("the model's value", model(hertz * u.Hz, **options))
+        return u.Quantity(value, subok=True)
+
+    own_unit = spectrum(band.nu[0]).unit
+    unit = own_unit if unit is None else parse_unit(unit)
+    declared = named_kelvin(own_unit) or kelvin_of(model)
+    source = _settle("model_kelvin", model_kelvin, declared, RAYLEIGH_JEANS)
+    target = _settle("kelvin", kelvin, named_kelvin(unit), source)
+    linear_unit = getattr(unit, "physical_unit", unit)
+    weights = band.weights_between(
+        Scale(own_unit, source),
+        Scale(linear_unit, target),
+        _emissivity_unit(model, own_unit),
     )
 
     # One frequency at a time, so that a map needs no memory for the whole band.
-    power = 0.0
-    for hertz, weight in zip(nu, weights, strict=True):
-        value = u.Quantity(model(hertz * u.Hz, **options), subok=True)
-        native = per_hertz(value.unit)
-        power = power + weight * conversion(value.unit, native, source)(
-            value.value, hertz
-        )
-    unit = value.unit if unit is None else u.Unit(unit)
-    flat = conversion(unit, native, target)(np.ones_like(nu), nu)
-    return (power / (weights @ flat)) << unit
+    terms = zip(weights, map(spectrum, band.nu), strict=True)
+    average = sum(weight * value.to_value(own_unit) for weight, value in terms)
+    return (average << linear_unit).to(unit)
 
 
-def _trapezoid(frequency: u.Quantity, transmission: ArrayLike) -> tuple[Array, Array]:
-    """Return the frequencies that are transmitted, and their weights."""
-    nu = read("frequency", frequency, FREQUENCY).values
-    response = read("transmission", transmission, RELATIVE_AMOUNT).values
-    if nu.ndim != 1 or nu.size < 2 or response.shape != nu.shape:
+def _emissivity_unit(model: Any, unit: u.UnitBase) -> u.UnitBase | None:
+    """Tell nu j_nu from an intensity per wavelength, which has the same dimensions."""
+    emissivities = (e for e in leaves(model) if isinstance(e, FreeFreeEmissivity))
+    return EMISSIVITY_UNIT if any(e.output_unit == unit for e in emissivities) else None
+
+
+def _settle(name: str, given: str | None, declared: str | None, default: str) -> str:
+    """Return what kelvin mean, if the caller agrees with the unit or the model."""
+    if given is not None and declared not in (None, given):
         raise ValueError(
-            "frequency and transmission must be 1-d, of one length of at least 2; got "
-            f"shapes {nu.shape} and {response.shape}"
+            f"{name} is {given!r}, but the model's or unit's is {declared!r}"
         )
-    if np.isnan(nu + response).any():
-        raise ValueError("frequency and transmission must not be masked or NaN")
-    if nu[0] > nu[-1]:  # first, so that a step at a repeated frequency keeps its sides
-        nu, response = nu[::-1], response[::-1]
-    order = np.argsort(nu, kind="stable")
-    nu, gaps = nu[order], np.diff(nu[order])
-    weights = response[order] * (np.append(gaps, 0) + np.append(0, gaps))
-    if not weights.any():
-        raise ValueError("transmission must be positive over some range of frequency")
-    return nu[weights > 0], weights[weights > 0] / weights.sum()
+    return check_choice(name, given or declared or default, KELVINS)

@@ -16,7 +16,8 @@ from .._core.arguments import (
 )
 from .._core.arrays import Array
 from .._core.blocks import evaluate, quietly
-from .._core.spectral_units import Conversion, conversion, is_plain_kelvin
+from .._core.kelvins import is_plain_kelvin, parse_unit
+from .._core.spectral_units import Conversion, conversion
 from . import _astropy, _inputs
 from ._declaration import options_of
 from ._kelvins import guarded_sum, kelvin_of
@@ -71,7 +72,7 @@ class SpectralModel(StockFittable):
             parameter = getattr(self, name)
             unit = unpack(name, given[name], parameter.kind)[1]
             parameter.set_bounds(ends, getattr(given[name], "unit", unit))
-        self.output_unit = self._default_unit if output_unit is None else output_unit
+        self.output_unit = self._usual_unit if output_unit is None else output_unit
         self._is_ready = True
 
     def _declared_parameter(self, name: str) -> CheckedParameter:
@@ -83,7 +84,7 @@ class SpectralModel(StockFittable):
         super().__setattr__(name, value)
 
     @property
-    def _default_unit(self) -> u.UnitBase:
+    def _usual_unit(self) -> u.UnitBase:
         return self._native_unit
 
     @property
@@ -93,7 +94,7 @@ class SpectralModel(StockFittable):
 
     @output_unit.setter
     def output_unit(self, unit: u.UnitBase | str) -> None:
-        unit = u.Unit(unit)
+        unit = parse_unit(unit)
         self._to_output = self._conversion_to(unit)
         self._output_unit = unit
 

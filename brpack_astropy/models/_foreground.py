@@ -16,6 +16,7 @@ from .._core.arguments import (
 from .._core.arrays import Array
 from .._core.blocks import evaluate, quietly
 from .._core.domain import FINITE
+from .._core.kelvins import parse_unit
 from .._core.spectral_units import INTENSITY
 from .._thermal import formulae
 from ._declaration import model
@@ -102,7 +103,8 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
         unit : Unit, optional
             The unit of the amplitude.
         solid_angle : Quantity, optional
-            Needed if, and only if, ``unit`` is a flux density.
+            Needed if, and only if, ``unit`` is a flux density; for one per beam, the
+            beam's.
         **kwargs
             The model's other arguments.
 
@@ -118,7 +120,7 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
         >>> model.amplitude.quantity.round(1)
         <Quantity 279. uK>
         """
-        unit = u.Unit(unit)
+        unit = parse_unit(unit)
         options = {k: v for k, v in kwargs.items() if k in cls._declared_options}
         probe = cls(1 * unit, temperature, reference_frequency, **options)
         column = read("emission_measure", emission_measure, _SIGNED_COLUMN)
@@ -133,7 +135,8 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
         Parameters
         ----------
         solid_angle : Quantity, optional
-            Needed if, and only if, the amplitude is a flux density.
+            Needed if, and only if, the amplitude is a flux density; for one per beam,
+            the beam's.
 
         Returns
         -------

@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 from astropy.modeling import CompoundModel, Model
 
-from .._core.spectral_units import is_plain_kelvin
+from .._core.kelvins import is_plain_kelvin
 from ._tree import leaves
 
 

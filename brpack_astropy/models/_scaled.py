@@ -9,9 +9,28 @@ import numpy as np
 from .._core.arguments import FREQUENCY, Operand, unpack
 from .._core.arrays import Array, common_shape
 from .._core.blocks import evaluate
-from .._core.spectral_units import FLUX_DENSITY, INTENSITY, conversion, per_hertz
+from .._core.kelvins import is_kelvin, named_kelvin
+from .._core.spectral_units import (
+    FLUX_DENSITY,
+    INTENSITY,
+    PER_BEAM,
+    conversion,
+    per_hertz,
+)
 from ._mixins import BrightnessModel
 from ._parameter import CheckedParameter
+
+
+class Amplitude(CheckedParameter):
+    """An amplitude, which may be assigned in any unit of the same kelvin."""
+
+    def _unpack(self, value: Any, unit: Any) -> tuple[Array, Any, Array | None]:
+        raw, unit, mask = super()._unpack(value, unit)
+        held: Any = self.held_unit
+        is_other_kelvin = unit != held and is_kelvin(unit) and is_kelvin(held)
+        if is_other_kelvin and named_kelvin(unit) in (None, self.model.kelvin):
+            unit = u.Unit(unit.decompose().scale / held.decompose().scale * held)
+        return raw, unit, mask
 
 
 class ScaledModel(BrightnessModel):
@@ -21,7 +40,7 @@ class ScaledModel(BrightnessModel):
     frequency that the parameter named by ``_pivot`` gives.
     """
 
-    amplitude = CheckedParameter(
+    amplitude = Amplitude(
         default=1 * u.K, description="Value at the reference frequency"
     )
 
@@ -38,6 +57,11 @@ class ScaledModel(BrightnessModel):
             self.amplitude.held_unit, self._native_unit, self.kelvin
         )
 
+    def _unit_that_settles_kelvin(self, given: dict[str, Any]) -> u.UnitBase | None:
+        if is_kelvin(self._made_in):
+            return self._made_in
+        return super()._unit_that_settles_kelvin(given)
+
     def _declared_parameter(self, name: str) -> CheckedParameter:
         parameter = super()._declared_parameter(name)
         if name == "amplitude":
@@ -46,7 +70,7 @@ class ScaledModel(BrightnessModel):
         return parameter
 
     @property
-    def _default_unit(self) -> u.UnitBase:
+    def _usual_unit(self) -> u.UnitBase:
         return self._made_in
 
     def _per_amplitude(self, nu: Array, *others: Array) -> Array:
@@ -84,13 +108,13 @@ def _native_unit_of(unit: u.UnitBase | None) -> u.UnitBase:
     allowed = "amplitude must be a temperature, an intensity or a flux density"
     if unit is None:
         raise TypeError(f"{allowed}; got a number with no unit")
-    if per_hertz(unit) not in (INTENSITY, FLUX_DENSITY):
+    if per_hertz(unit) not in (INTENSITY, FLUX_DENSITY, PER_BEAM):
         raise u.UnitConversionError(f"{allowed}; got unit '{unit}'")
     return per_hertz(unit)
 
 
 def _well_scaled(unit: u.UnitBase) -> u.UnitBase:
-    for usual in (u.Jy, u.MJy / u.sr):
+    for usual in (u.Jy, u.Jy / u.beam, u.MJy / u.sr):
         if unit.is_equivalent(usual, None) and unit.to(usual) > 1e10:
             return usual
     return unit

@@ -9,7 +9,8 @@ from astropy.modeling import CompoundModel, Model
 
 from .._core.arguments import FREQUENCY, checked
 from .._core.arrays import split_mask
-from .._core.spectral_units import Conversion, is_plain_kelvin
+from .._core.kelvins import is_plain_kelvin, recognized
+from .._core.spectral_units import Conversion
 from . import _astropy
 from ._kelvins import common_kelvin
 from ._tree import leaves
@@ -157,7 +158,7 @@ class StockFittable(_astropy.HookedModel):
 
 def _unit_of(data: Any) -> u.UnitBase:
     unit = getattr(data, "unit", None)
-    return u.one if unit is None else unit
+    return u.one if unit is None else recognized(unit)
 
 
 def _carries_unit(tree: Model, leaf: Model) -> bool:

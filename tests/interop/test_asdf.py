@@ -7,7 +7,7 @@ import pytest
 from astropy.modeling.fitting import Covariance, TRFLSQFitter
 from astropy.modeling.models import PowerLaw1D
 from astropy.utils.masked import Masked
-from support import CM3, EM, ROOT, assert_close
+from support import CM3, EM, ROOT, assert_close, named_kelvins
 
 from brpack_astropy import models
 
@@ -137,3 +137,15 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "asdf_astropy.converters.transform.core", None)
     with pytest.raises(ImportError, match="'asdf' extra"):
         round_trip(models.FreeFreeSlab(), tmp_path)
+
+
+@pytest.mark.parametrize("scale", [1, 2.5])
+def test_named_kelvins_open_without_the_package_that_defines_them(scale, tmp_path):
+    units = named_kelvins()
+    amplitude = 30 * u.Unit(scale * units["uK_RJ"])
+    model = models.FreeFreeForeground(amplitude, output_unit=units["K_CMB"])
+    loaded = round_trip(model, tmp_path)
+    assert str(loaded.output_unit) == "K_CMB"
+    assert_close(loaded(X).value, model(X).value, 1e-14)
+    with u.add_enabled_units(list(units.values())):
+        assert_close(round_trip(model, tmp_path)(X), model(X), 1e-14)

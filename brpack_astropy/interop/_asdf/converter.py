@@ -12,6 +12,7 @@ import astropy.units as u
 import numpy as np
 
 from ... import models
+from ..._core.kelvins import named_kelvin, parse_unit
 from ...models._astropy import store_covariance
 from ...models._neutrality import Neutrality
 from . import ROOT
@@ -116,6 +117,8 @@ def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
 
 def _unit_to_text(unit: u.UnitBase) -> str:
     """Spell a unit exactly; ASDF's own spelling can round a scale, and has no erg."""
+    if named_kelvin(unit) and isinstance(unit, u.PrefixUnit):
+        return unit.name
     if not all(getattr(u, str(base), None) == base for base in unit.bases):
         unit = unit.decompose()  # a reader may not know the user's own units
     powers = zip(unit.bases, unit.powers, strict=True)
@@ -130,7 +133,7 @@ def _from_tree(node: Any, cls: type) -> Any:
     for name, stored in node["parameters"].items():
         value = np.array(stored["value"], dtype=float)
         arguments[name] = (
-            u.Quantity(value, stored["unit"]) if "unit" in stored else value
+            value << parse_unit(stored["unit"]) if "unit" in stored else value
         )
     if "model_set" in node:
         arguments["n_models"] = node["model_set"]["n_models"]

@@ -1,0 +1,87 @@
+"""A tabulated bandpass, as the weights of a sum over its frequencies."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple, Self
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arguments import FREQUENCY, Kind, read
+from .arrays import Array
+from .domain import FINITE, NOT_NEGATIVE
+from .spectral_units import conversion, per_hertz
+
+_FREQUENCY = replace(FREQUENCY, interval=NOT_NEGATIVE)
+_TRANSMISSION = Kind(u.one, FINITE, "a plain number")
+_MOST_NOISE = 0.05  # the negative part of a band's area, over the positive
+_NOT_SPECTRA = u.one, u.cm**-1  # transmissions, and absorption coefficients
+
+
+class Scale(NamedTuple):
+    """A unit, and what it means if it is plain kelvin."""
+
+    unit: u.UnitBase
+    kelvin: str
+
+
+class Bandpass(NamedTuple):
+    """The frequencies in Hz that are transmitted, and their shares of the power."""
+
+    nu: Array
+    weights: Array
+
+    @classmethod
+    def read(cls, frequency: u.Quantity, transmission: ArrayLike) -> Self:
+        """Check a table of the response to power, and apply the trapezoid rule."""
+        nu = read("frequency", frequency, _FREQUENCY).values
+        response = read("transmission", transmission, _TRANSMISSION).values
+        if nu.ndim != 1 or nu.size < 2 or response.shape != nu.shape:
+            raise ValueError(
+                "frequency and transmission must be 1-d, of one length of at least 2; "
+                f"got shapes {nu.shape} and {response.shape}"
+            )
+        if np.isnan(nu + response).any():
+            raise ValueError("frequency and transmission must not be masked or NaN")
+        if (
+            nu[0] > nu[-1]
+        ):  # first, so that a step at a repeated frequency keeps its sides
+            nu, response = nu[::-1], response[::-1]
+        order = np.argsort(nu, kind="stable")
+        nu, gaps = nu[order], np.diff(nu[order])
+        weights = response[order] * (np.append(gaps, 0) + np.append(0, gaps))
+        weights[nu == 0] = 0
+        if -weights[weights < 0].sum() > _MOST_NOISE * weights[weights > 0].sum():
+            raise ValueError(
+                "transmission must be linear and not negative, but for noise of "
+                f"{_MOST_NOISE:.0%} of its area; got values down to {response.min():g}"
+            )
+        if not weights.any():
+            raise ValueError(
+                "transmission must be positive over some range of frequency"
+            )
+        return cls(nu[weights != 0], weights[weights != 0] / weights.sum())
+
+    def weights_between(
+        self, source: Scale, target: Scale, native: Any = None
+    ) -> Array:
+        """Return weights that turn a spectrum in one unit into its mean in another.
+
+        That is the level of a spectrum that is flat in ``target``, with the same power.
+        ``native`` is the same quantity as power per Hz, if the unit leaves doubt.
+        """
+        native = per_hertz(source.unit) if native is None else native
+        if native is None:
+            if not any(source.unit.is_equivalent(unit, None) for unit in _NOT_SPECTRA):
+                raise u.UnitConversionError(
+                    f"cannot average values in '{source.unit}' over a band: it is not "
+                    "a known unit of brightness, flux density, luminosity or emissivity"
+                )
+            return self.weights * source.unit.to(target.unit)
+        # This raises an error if the two are not units of one quantity.
+        conversion(source.unit, target.unit, source.kelvin, target.kelvin)
+        power, flat = (
+            conversion(scale.unit, native, scale.kelvin)(self.weights, self.nu)
+            for scale in (source, target)
+        )
+        return power / flat.sum()

@@ -1,0 +1,56 @@
+"""The two kelvins of brightness, and the units that other packages have for them.
+
+PySM and Cosmoglobe each define K_RJ and K_CMB as units of their own, which do not
+convert to astropy's kelvin. They are recognised here by their names.
+"""
+
+from functools import cache, lru_cache
+from typing import Any
+
+import astropy.units as u
+
+RAYLEIGH_JEANS, CMB = KELVINS = ("rayleigh-jeans", "cmb")
+_MEANINGS = {"K_RJ": RAYLEIGH_JEANS, "K_CMB": CMB}
+
+
+@lru_cache(maxsize=256)
+def is_plain_kelvin(unit: Any) -> bool:
+    """Say whether a unit is a multiple of astropy's kelvin, which may mean either."""
+    return isinstance(unit, u.UnitBase) and bool(unit.is_equivalent(u.K, None))
+
+
+@lru_cache(maxsize=256)
+def named_kelvin(unit: Any) -> str | None:
+    """Return the kelvin that a multiple of K_RJ or K_CMB is, and otherwise None."""
+    if not isinstance(unit, u.UnitBase) or isinstance(unit, u.UnrecognizedUnit):
+        return None
+    plain = unit.decompose()
+    return _MEANINGS.get(plain.bases[0].name) if plain.powers == [1] else None
+
+
+def is_kelvin(unit: Any) -> bool:
+    """Say whether a brightness in this unit is a temperature."""
+    return is_plain_kelvin(unit) or named_kelvin(unit) is not None
+
+
+def parse_unit(unit: Any) -> u.UnitBase:
+    """Return ``Unit(unit)``, and know K_RJ and K_CMB even if they are not enabled."""
+    parsed = recognized(u.Unit(unit, parse_strict="silent"))
+    return u.Unit(parsed.name) if isinstance(parsed, u.UnrecognizedUnit) else parsed
+
+
+def recognized(unit: Any) -> Any:
+    """Replace an unrecognised unit, such as a FITS file's "uK_CMB", if we know it."""
+    if isinstance(unit, u.UnrecognizedUnit):
+        scale, _, name = unit.name.rpartition(" ")
+        if name in _stand_ins():
+            return u.Unit(scale) * _stand_ins()[name] if scale else _stand_ins()[name]
+    return unit
+
+
+@cache
+def _stand_ins() -> dict[str, u.UnitBase]:
+    units: dict[str, u.UnitBase] = {}
+    for name in _MEANINGS:
+        u.def_unit(name, prefixes=True, namespace=units)  # which enables nothing
+    return units
