@@ -59,7 +59,7 @@ def calling_compounds() -> Iterator[tuple[CompoundModel, Any]]:
             if isinstance(names["self"], CompoundModel):
                 yield names["self"], names["args"][0]
         elif not frame.f_globals.get("__name__", "").startswith(
-            ("astropy.modeling", __package__)
+            ("astropy.modeling", "brpack_astropy")
         ):
             return
 

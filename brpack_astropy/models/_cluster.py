@@ -1,5 +1,7 @@
 """The X-ray continuum of a cluster of galaxies."""
 
+import math
+from dataclasses import replace
 from typing import Any, Self
 
 import astropy.units as u
@@ -9,7 +11,7 @@ from .._core.arguments import FREQUENCY, RELATIVE_AMOUNT, Kind, Operand, read
 from .._core.arrays import Array
 from .._core.blocks import evaluate, quietly
 from .._core.constants import ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK
-from .._core.domain import NOT_NEGATIVE, POSITIVE
+from .._core.domain import NOT_NEGATIVE, POSITIVE, SMALLEST, Interval
 from .._core.quadrature import gauss_rule
 from .._thermal import formulae
 from ._declaration import model
@@ -20,8 +22,20 @@ _XSPEC_SCALE = 1e14
 _VOLUME_MEASURE = Kind(
     u.cm**-3, NOT_NEGATIVE, "a volume emission measure, such as 1 / cm3"
 )
-_DISTANT = Kind(u.one, POSITIVE, "a plain number")
+_DISTANT = replace(REDSHIFT, interval=POSITIVE)
+_ENERGY_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "not negative"))
+_PHOTON_EDGE = replace(
+    FREQUENCY,
+    interval=Interval(
+        SMALLEST,
+        math.inf,
+        "above zero energy, where the number of photons diverges (start the first bin "
+        "at the detector's threshold)",
+    ),
+)
 _TAIL = 50  # units of kT, beyond which a band gains under 1e-17
+_HEAD = 1e-17  # the share of a band from zero that is left out
+_DARK = 1e4  # units of kT, beyond which every spectrum underflows
 
 
 @model
@@ -164,8 +178,9 @@ class ClusterBremsstrahlung(PlasmaModel):
         Parameters
         ----------
         low, high : Quantity
-            The observed edges of each bin: positive spectral coordinates, in either
-            order. They broadcast against each other and the parameters.
+            The observed edges of each bin: spectral coordinates, in either order. They
+            broadcast against each other and the parameters. An edge may be at infinite
+            energy, but not at zero, where the number of photons diverges.
 
         Returns
         -------
@@ -183,6 +198,8 @@ class ClusterBremsstrahlung(PlasmaModel):
 
     def energy_flux(self, low: u.Quantity, high: u.Quantity) -> u.Quantity:
         """Return the flux in erg / (cm2 s) in observed bands, as `photon_flux`.
+
+        A band may reach from zero to infinite energy.
 
         Examples
         --------
@@ -229,7 +246,8 @@ class ClusterBremsstrahlung(PlasmaModel):
             terms = self._kernel(nu, *columns) * (PLANCK * nu) ** power * weights
             return terms.sum(axis=-1) * (PLANCK / ERG_PER_KEV)
 
-        edges = read("low", low, FREQUENCY), read("high", high, FREQUENCY)
+        kind = _ENERGY_EDGE if power else _PHOTON_EDGE
+        edges = read("low", low, kind), read("high", high, kind)
         self._warn(edges[1], {"temperature": temperature})
         return evaluate(in_bins, *edges, norm, temperature, redshift)
 
@@ -240,8 +258,10 @@ def _band_rule(low: Array, high: Array, scale: Array) -> tuple[Array, Array]:
     The panels are even in s = ln(exp(nu / scale) - 1): logarithmic below the cut-off,
     and linear above it.
     """
-    first = low / scale
-    last = np.minimum(high / scale, first + _TAIL)
+    first, last = (np.minimum(edge / scale, _DARK) for edge in (low, high))
+    last = np.where(high == 0, 1.0, np.minimum(last, first + _TAIL))
+    first = np.where(low == 0, np.minimum(last, 1) * _HEAD, first)
+    first = np.where(high == 0, last, first)  # no width
     start, stop = (x + np.log(-np.expm1(-x)) for x in (first, last))
     # Each bin has its own number of panels; the rest of its row has no width.
     counts = np.floor(stop - start)[..., None] + 1

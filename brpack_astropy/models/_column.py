@@ -77,7 +77,7 @@ class FreeFreeSlab(BrightnessModel, ColumnModel):
     """
 
     _native_unit = u.K
-    _default_unit = u.MJy / u.sr
+    _usual_unit = u.MJy / u.sr
 
     def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
         return formulae.slab(nu, self._plasma.column(temperature, emission_measure))

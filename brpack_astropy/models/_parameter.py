@@ -27,7 +27,12 @@ COLUMN_UNIT = u.pc / u.cm**6
 SOLID_ANGLE = Kind(
     u.sr, with_slack(0, 4 * math.pi, "from 0 to 4 pi sr"), "a solid angle"
 )
-REDSHIFT = Kind(u.one, Interval(-0.99, LARGEST, "finite, from -0.99"), "a plain number")
+REDSHIFT = Kind(
+    u.one,
+    Interval(-0.99, LARGEST, "finite, from -0.99"),
+    "a plain number",
+    synonym="redshift",
+)
 
 Bounds = tuple[float | None, float | None]
 

@@ -98,7 +98,7 @@ class Distribution:
         """Return dN/dt, with t the kinetic energy in units of m c^2."""
         energy = t.ravel() * REST_KEV
         result = self._function(energy << u.keV)
-        values = np.asarray(result, dtype=np.float64)
+        values = np.asarray(getattr(result, "physical", result), dtype=np.float64)
         if values.shape != energy.shape:
             raise ValueError(
                 "the distribution must return one value for each energy; got shape "
