@@ -3,7 +3,9 @@
 A Quantity cannot hold a dask array, so `LazyQuantity` carries the unit beside it.
 """
 
+import copy
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -11,7 +13,8 @@ import astropy.units as u
 import numpy as np
 
 from ._core.arguments import unpack
-from ._core.arrays import common_shape, split_mask
+from ._core.arrays import Array, common_shape
+from ._core.kelvins import parse_unit
 
 try:
     import dask.array as da
@@ -43,7 +46,10 @@ class LazyQuantity(NamedTuple):
 
     def compute(self, **kwargs: Any) -> u.Quantity:
         """Compute the whole array; keywords go to dask's ``compute``."""
-        return self.array.compute(**kwargs) << self.unit
+        unit = parse_unit(self.unit)
+        meta = np.empty((0,) * self.array.ndim)
+        plain = self.array.map_blocks(partial(_numbers_in, unit), meta=meta)
+        return plain.compute(**kwargs) << unit
 
 
 def evaluate(
@@ -66,7 +72,8 @@ def evaluate(
     -------
     LazyQuantity
         Masked points come out as NaN. Units and options are checked now, and values
-        when their chunk is computed.
+        when their chunk is computed. Models and other arguments are copied, so later
+        changes to them do not reach it.
 
     Examples
     --------
@@ -79,22 +86,28 @@ def evaluate(
     >>> gaunt.array[:2].compute().round(4)
     array([5.9623, 5.9623])
     """
-    given: dict[int | str, Any] = dict([*enumerate(args), *kwargs.items()])
-    arrays, units = {}, {}
-    for key, value in given.items():
+    arrays, units, constants = {}, {}, {}
+    for key, value in (*enumerate(args), *kwargs.items()):
         if isinstance(value, LazyQuantity):
-            arrays[key], units[key] = value.array, u.Unit(value.unit)
+            arrays[key], units[key] = value.array, parse_unit(value.unit)
         elif isinstance(value, da.Array):
-            arrays[key], units[key] = value, None
+            arrays[key] = value
+            units[key] = getattr(da.utils.meta_from_array(value), "unit", None)
         elif isinstance(value, np.ndarray | list | tuple) and np.ndim(
             (parts := unpack(str(key), value))[0]
         ):
-            arrays[key], units[key] = parts[:2]
+            arrays[key], units[key] = parts[0].copy(), parts[1]
+        else:
+            constants[key] = value
     if not arrays:
         raise TypeError("at least one argument must be an array")
-    ndim = len(common_shape({f"argument {k}": a.shape for k, a in arrays.items()}))
-    constants = {key: value for key, value in given.items() if key not in arrays}
-    call = partial(_call, function, constants, units)
+    # A length that dask does not know yet, as after a selection, is NaN.
+    shapes = {
+        f"argument {key}": tuple(1 if np.isnan(n) else n for n in array.shape)
+        for key, array in arrays.items()
+    }
+    ndim = len(common_shape(shapes))
+    call = _Call(*copy.deepcopy((function, constants)), units)
     unit = call(*(np.empty(0) for _ in arrays)).unit
 
     axes = tuple(range(ndim))
@@ -103,24 +116,35 @@ def evaluate(
         indexed += [da.asanyarray(array), axes[ndim - array.ndim :]]
     meta = np.empty((0,) * ndim)
     return LazyQuantity(
-        da.blockwise(partial(_plain, call), axes, *indexed, meta=meta), unit
+        da.blockwise(partial(call.numbers_in, unit), axes, *indexed, meta=meta), unit
     )
 
 
-def _call(
-    function: Callable[..., u.Quantity],
-    constants: dict[int | str, Any],
-    units: dict[int | str, Any],
-    *chunks: Any,
-) -> u.Quantity:
-    given = dict(constants)
-    for (key, unit), chunk in zip(units.items(), chunks, strict=True):
-        values = unpack(str(key), chunk)[0]
-        given[key] = values if unit is None else u.Quantity(values, unit, dtype=float)
-    positions = sorted(key for key in given if isinstance(key, int))
-    keywords = {key: value for key, value in given.items() if isinstance(key, str)}
-    return function(*(given[position] for position in positions), **keywords)
+@dataclass
+class _Call:
+    """A call whose arrays are still to come, as chunks. Keys are positions or names."""
+
+    function: Callable[..., u.Quantity]
+    constants: dict[Any, Any]
+    units: dict[Any, Any]
+
+    def __call__(self, *chunks: Any) -> u.Quantity:
+        given = dict(self.constants)
+        for (key, unit), chunk in zip(self.units.items(), chunks, strict=True):
+            given[key] = chunk if unit is None else _numbers_in(unit, chunk) << unit
+        positions = sorted(key for key in given if isinstance(key, int))
+        keywords = {key: value for key, value in given.items() if isinstance(key, str)}
+        return self.function(*(given[position] for position in positions), **keywords)
+
+    def numbers_in(self, unit: u.UnitBase, *chunks: Any) -> Array:
+        return _numbers_in(unit, self(*chunks))
 
 
-def _plain(call: Callable[..., u.Quantity], *chunks: Any) -> Any:
-    return np.asarray(split_mask(call(*chunks))[0])
+def _numbers_in(unit: u.UnitBase, chunk: Any) -> Array:
+    """Return a chunk as floats, with NaN for a mask. Bare numbers are in ``unit``."""
+    raw, own_unit, _ = unpack("a chunk", chunk)
+    values = raw.astype(np.float64, copy=False)
+    if own_unit is None:
+        return values
+    scales = u.spectral() + u.temperature() + u.temperature_energy()
+    return np.asarray((values << own_unit).to_value(unit, scales))

@@ -103,3 +103,39 @@ def test_a_missing_extra_is_named():
         "except ImportError as error: print(error)"
     )
     assert "'dask' extra" in printed
+
+
+def test_later_changes_do_not_reach_a_lazy_result():
+    model, ions = models.FreeFreeSource(), {1: 1, 2: 0.1}
+    nu, point = LazyQuantity(da.ones(2), u.GHz), (1e4 * u.K, 1 * EM)
+    right = model(1 * u.GHz), brpack.intensity(1 * u.GHz, *point, ions=ions)
+    lazy = evaluate(model, nu), evaluate(brpack.intensity, nu, *point, ions=ions)
+    model.output_unit, model.solid_angle, ions[2] = u.mJy, 1 * u.deg**2, 5
+    for result, expected in zip(lazy, right, strict=True):
+        assert_close(result.compute(scheduler="synchronous"), expected, 1e-12)
+
+
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        lambda t: LazyQuantity(da.from_array(t, chunks=1), u.K),
+        lambda t: LazyQuantity(da.from_array(t, chunks=1), u.keV),
+        lambda t: LazyQuantity(da.log10(da.from_array(t.value)), u.dex(u.kK)),
+    ],
+)
+def test_the_unit_of_a_chunk_is_kept(wrap):
+    t = [10.0, 20.0] * u.kK
+    lazy = evaluate(brpack.gaunt_factor, 1 * u.GHz, wrap(t))
+    right = brpack.gaunt_factor(1 * u.GHz, t)
+    assert_close(lazy.compute(scheduler="synchronous"), right, 1e-12)
+    whole = wrap(t).compute(scheduler="synchronous")
+    assert_close(whole.to(u.K, u.temperature_energy()), t, 1e-12)
+
+
+def test_a_selection_of_unknown_length():
+    t = da.arange(1, 9, chunks=3) * 1e3
+    lazy = evaluate(brpack.gaunt_factor, 1 * u.GHz, LazyQuantity(t[t > 3e3], u.K))
+    right = brpack.gaunt_factor(1 * u.GHz, np.arange(4, 9) * u.kK)
+    assert_close(lazy.compute(scheduler="synchronous"), right, 1e-12)
+    with pytest.raises(ValueError, match="(?i)chunk"):
+        evaluate(brpack.gaunt_factor, BANDS, LazyQuantity(t[t > 3e3], u.K)).compute()
