@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from typing import Any, NamedTuple, Self
 
 import astropy.units as u
@@ -36,6 +36,11 @@ class Kind:
     only: u.UnitBase | None = None  # refuses units that are not equivalent to this
     synonym: str | None = None  # the name of a unit of another module that equals ours
 
+    def accepts(self, unit: u.UnitBase | None) -> bool:
+        """Say whether an argument of this kind may have the unit."""
+        return converter(self, u.one if unit is None else unit) is not None
+
+    @cache  # noqa: B019 (there are only a few kinds)
     def without_domain(self) -> Self:
         """Return the kind that takes the same units, and any value."""
         return replace(self, interval=Interval(-math.inf, math.inf, "a number"))
@@ -200,7 +205,7 @@ def _unpack_items(
 def _sample(raw: Array) -> str:
     if raw.ndim == 0:
         return repr(raw.item())
-    return f"[{raw.flat[0].item()!r}, ...]" if raw.size else "[]"
+    return f"[{raw.flat[0].item()!r}, ...]" if raw.size else "values"
 
 
 @lru_cache(maxsize=256)
@@ -221,7 +226,19 @@ def converter(kind: Kind, unit: u.UnitBase) -> Converter | None:
         return None
     one, two = unit.to(kind.unit, np.array([1.0, 2.0]), kind.equivalencies())
     if two < one:
-        return lambda raw: one / as_float(raw)
+        return partial(_divide, one)
     if not math.isclose(two, 2 * one):  # degrees Celsius or Fahrenheit
-        return lambda raw: unit.to(kind.unit, as_float(raw), _ANY_SCALE)
-    return as_float if one == 1 else lambda raw: as_float(raw) * one
+        return partial(_shift, unit, kind.unit)
+    return as_float if one == 1 else partial(_multiply, one)
+
+
+def _multiply(factor: float, raw: Array) -> Array:
+    return as_float(raw) * factor
+
+
+def _divide(numerator: float, raw: Array) -> Array:
+    return numerator / as_float(raw)
+
+
+def _shift(unit: u.UnitBase, kelvin: u.UnitBase, raw: Array) -> Array:
+    return unit.to(kelvin, as_float(raw), _ANY_SCALE)

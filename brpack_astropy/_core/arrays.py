@@ -62,6 +62,11 @@ def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
         raise ValueError(f"the arguments do not broadcast: {listing}") from None
 
 
+def with_axes(array: Array, ndim: int) -> Array:
+    """Return a view with leading axes of length one added, as broadcasting does."""
+    return array[(*[None] * (ndim - array.ndim), ...)]
+
+
 def in_place(function: np.ufunc, temporary: Array) -> Array:
     """Apply a function to an array that is no longer needed, reusing its memory."""
     return function(temporary, out=temporary) if temporary.ndim else function(temporary)

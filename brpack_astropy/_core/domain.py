@@ -44,7 +44,7 @@ class Interval:
             bad = (converted < self.low) | (converted > self.high)
             raise self._error(name, values, bad, unit)
         if self.low < _HEALPIX_UNSEEN and low < 0:
-            unseen = _is_unseen(values)
+            unseen = is_unseen(values)
             if unseen.any():
                 raise self._error(name, values, unseen, unit)
         return low, high
@@ -55,7 +55,7 @@ class Interval:
         message = f"{name} must be {self.description}; got {value!r} {unit}".rstrip()
         if index:
             message += f" at index {index[0] if len(index) == 1 else index}"
-        if _is_unseen(value):
+        if is_unseen(value):
             message += (
                 ". That is healpy's UNSEEN: mask those pixels, as in "
                 "astropy.utils.masked.Masked(healpy.ma(sky)) * unit, or make them NaN"
@@ -63,8 +63,8 @@ class Interval:
         return ValueError(message)
 
 
-def _is_unseen(values: Array) -> Array:
-    # The tolerance covers maps stored as float32.
+def is_unseen(values: Array) -> Array:
+    """Say where values are healpy's UNSEEN, in float64 or float32."""
     return (values > _HEALPIX_UNSEEN * 1.00001) & (values < _HEALPIX_UNSEEN * 0.99999)
 
 

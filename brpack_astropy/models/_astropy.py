@@ -29,8 +29,9 @@ def _frames(*codes: CodeType) -> Iterator[FrameType]:
 
 
 def fitter_calls() -> Iterator[object]:
-    """Yield an object that is unique to each running call of a fitter with units."""
-    return (frame.f_locals["kwargs"] for frame in _frames(_FITTER))
+    """Yield an object that is unique to each running call of a fitter."""
+    robust = fitting.FittingWithOutlierRemoval.__call__.__code__
+    return (frame.f_locals["kwargs"] for frame in _frames(_FITTER, robust))
 
 
 def is_joint_fitter_running() -> bool:
@@ -93,10 +94,20 @@ def data_of_product() -> Data | None:
     return None
 
 
-def store_covariance(model: Model, names: list[str], matrix: Array) -> None:
-    """Set the covariance. The public setter would also assign every error anew."""
-    model._cov_matrix = fitting.Covariance(matrix, names)
-    model.stds = fitting.StandardDeviations(matrix, names)
+def store_covariance(model: Model, names: list[str], matrix: Array | None) -> None:
+    """Set or clear the covariance. The public setter would also assign every error."""
+    model._cov_matrix = None if matrix is None else fitting.Covariance(matrix, names)
+    model.stds = None if matrix is None else fitting.StandardDeviations(matrix, names)
+
+
+def refresh_shapes(model: Model) -> None:
+    """Let a model know that its parameters have new shapes."""
+    if isinstance(model, CompoundModel):
+        for side in (model.left, model.right):
+            if isinstance(side, Model):
+                refresh_shapes(side)
+        model.n_left_params = len(model.left.parameters)
+    model._initialize_slices()
 
 
 class HookedParameter(Parameter):

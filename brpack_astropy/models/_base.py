@@ -4,6 +4,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.modeling import Parameter
 
 from .._core.arguments import (
     FREQUENCY,
@@ -41,11 +42,23 @@ class SpectralModel(StockFittable):
         """
         raise NotImplementedError
 
+    def _check(self, parameters: dict[str, Operand]) -> None:
+        """Raise an error if the parameters, each good alone, do not fit together."""
+
     def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
         """Warn if the physics is doubtful there."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
+        for name, member in vars(cls).items():
+            if isinstance(member, Parameter) and not isinstance(
+                member, CheckedParameter
+            ):
+                raise TypeError(
+                    f"{cls.__name__} cannot add or replace the parameter {name}: "
+                    "combine the model with another, as in model * Const1D(), or call "
+                    "the plain functions from a Fittable1DModel of your own"
+                )
         cls._declared_options = options_of(cls)
         # The metaclass gives every class operators of its own, so none is inherited.
         cls.__add__ = guarded_sum("+")
@@ -89,7 +102,7 @@ class SpectralModel(StockFittable):
 
     @property
     def output_unit(self) -> u.UnitBase:
-        """The unit of the model's values. It can be set, and a fit sets it."""
+        """The unit of the model's values. It can be set, as astropy's fitters do."""
         return self._output_unit
 
     @output_unit.setter
@@ -102,7 +115,11 @@ class SpectralModel(StockFittable):
         return conversion(self._native_unit, unit)
 
     def _shown_options(self) -> dict[str, Any]:
-        options = {name: value for name, value in self._options.items() if value}
+        options = {
+            name: value
+            for name, value in self._options.items()
+            if isinstance(value, u.Quantity) or value
+        }
         return options | {"output_unit": str(self.output_unit)}
 
     def _spectrum(self, nu: Array, *parameters: Array) -> Array:
@@ -134,7 +151,9 @@ class SpectralModel(StockFittable):
             frequency, has_unit = read("frequency", x, FREQUENCY), True
         else:
             raw, unit, mask = unpack("frequency", x, FREQUENCY)
-            has_unit = unit is not None and not _astropy.is_joint_fitter_running()
+            has_unit = isinstance(x, u.Quantity) or not (
+                unit is None or is_fitted or _astropy.is_joint_fitter_running()
+            )
             if unit is None:
                 unit = self._fit.x_unit if self._fit and is_fitted else self._input_unit
             frequency = checked("frequency", raw, unit, FREQUENCY, mask)
@@ -142,6 +161,7 @@ class SpectralModel(StockFittable):
             name: getattr(self, name).operand(value)
             for name, value in zip(self.param_names, values, strict=True)
         }
+        self._check(parameters)
         result = self._spectrum_in_blocks(frequency, *parameters.values())
         if not is_fitted:
             self._warn(frequency, parameters)
@@ -157,13 +177,9 @@ class SpectralModel(StockFittable):
         if type(x) is u.Quantity and not kwargs:
             return self._call(x)
 
-        fit = self._fit
-        is_bare = fit is not None and not isinstance(x, u.Quantity)
-        if fit and is_bare and not fit.is_running:
-            is_bare = fit.has_foreign_terms and any(_astropy.calling_compounds())
-        x = _inputs.spectral_input(
-            self, x, kwargs, fit.x_unit if fit and is_bare else None
-        )
+        is_bare = not isinstance(x, u.Quantity) and self._serves_bare_numbers()
+        bare_unit = self._fit.x_unit if self._fit and is_bare else None
+        x = _inputs.spectral_input(self, x, kwargs, bare_unit)
         outside = _inputs.outside_box(self, x, kwargs)
         if outside is None:
             values = self._call(x, kwargs.get("model_set_axis"))

@@ -56,7 +56,7 @@ def _unit_dropped_by_a_box() -> u.UnitBase | None:
     for compound, x in _astropy.calling_compounds():
         if compound.op in ("|", "&"):
             break
-        if isinstance(x, u.Quantity):
+        if getattr(x, "unit", None) is not None:
             return x.unit
     return None
 

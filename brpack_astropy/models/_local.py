@@ -96,7 +96,8 @@ class FreeFreeEmissivity(_LocalModel):
     r"""The emissivity :math:`j_\nu`, as `~brpack_astropy.emissivity`.
 
     A spectrum fixes only the product of the two densities. If ``n_i`` is left out it
-    is tied to ``n_e`` by neutrality, until it is given a value.
+    is tied to ``n_e`` by neutrality, until it is given a value. Like any tie, that
+    overrides ``fixed`` and ``bounds``.
 
     Parameters
     ----------

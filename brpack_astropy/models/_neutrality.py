@@ -33,6 +33,7 @@ class IonDensity(CheckedParameter):
     """The parameter ``n_i``."""
 
     is_optional = True
+    _last_read: Array = np.nan
 
     @property
     def is_neutral(self) -> bool:
@@ -42,9 +43,12 @@ class IonDensity(CheckedParameter):
     @property
     def value(self) -> Array:
         """The value, in 1 / cm3."""
-        if self.is_neutral:
-            return Parameter.tied.fget(self)(None)
-        return Parameter.value.fget(self)
+        if not self.is_neutral:
+            return Parameter.value.fget(self)
+        self._last_read = value = Parameter.tied.fget(self)(None)
+        if value.ndim:
+            value.flags.writeable = False  # a change in place would be lost
+        return value
 
     @value.setter
     def value(self, value: Any) -> None:
@@ -56,9 +60,11 @@ class IonDensity(CheckedParameter):
         """Say whether the value just assigned is meant, and not just carried along."""
         if self._is_being_fitted or _astropy.is_fitter_setting_parameters():
             return False
-        assigned = Parameter.value.fget(self)
-        is_same = np.allclose(assigned, self.value, rtol=1e-14, atol=0, equal_nan=True)
-        return not (is_same and _astropy.is_array_being_assigned())
+        if not _astropy.is_array_being_assigned():
+            return True
+        # Whoever edits n_e in a copy of ``model.parameters`` hands the old n_i back.
+        assigned, neutral = Parameter.value.fget(self), (self._last_read, self.value)
+        return not any(np.allclose(assigned, n, rtol=1e-14, atol=0) for n in neutral)
 
     def _tie_to(self, tie: Any) -> None:
         Parameter.value.fset(self, self.value)  # a freed density starts from neutral

@@ -17,7 +17,7 @@ from .._core.arguments import (
     checked,
     unpack,
 )
-from .._core.arrays import Array
+from .._core.arrays import Array, as_float
 from .._core.blocks import quietly
 from .._core.constants import ELECTRON_REST_KELVIN
 from .._core.domain import FINITE, LARGEST, MAX_THETA, Interval, with_slack
@@ -119,6 +119,9 @@ class CheckedParameter(HookedParameter):
     @property
     def quantity(self) -> u.Quantity | None:
         """The value with its unit, or None for a plain number."""
+        # A tie might give it to another package's term, which would drop the unit.
+        if self._is_being_fitted and self.model._fit.has_foreign_terms:
+            return None
         return None if self.held_unit is None else self.value * self.held_unit
 
     @quantity.setter
@@ -154,9 +157,12 @@ class CheckedParameter(HookedParameter):
     @quietly
     def set_bounds(self, bounds: Any, unit: Any) -> None:
         """Set the bounds, taking bare numbers to be in ``unit`` if it is given."""
-        low, high = (self._bound(bound, unit) for bound in bounds)
+        low, high = (
+            None if bound is None else self.in_held_unit(bound, unit)
+            for bound in bounds
+        )
         ends = (getattr(bound, "unit", unit) for bound in bounds if bound is not None)
-        is_reversed = None not in (low, high) and low > high
+        is_reversed = low is not None and high is not None and low > high
         if is_reversed and any(map(self._reverses_order, ends)):
             low, high = high, low
         Parameter.bounds.fset(self, (low, high))
@@ -207,21 +213,19 @@ class CheckedParameter(HookedParameter):
         raw, own_unit, mask = unpack(self.name, value, self.kind)
         return raw, (unit if own_unit is None else own_unit), mask
 
-    def _bound(self, bound: Any, unit: Any) -> Any:
-        unit = getattr(bound, "unit", unit)
-        if bound is None or unit is None:
-            return bound
-        raw = getattr(bound, "value", bound)
-        if unit == self.held_unit:
-            return raw
-        # A bound may lie outside the domain.
-        unbounded = self.kind.without_domain()
-        operand = checked(f"a bound of {self.name}", np.asarray(raw), unit, unbounded)
-        return operand.values / self.scale
+    def in_held_unit(self, value: Any, unit: Any = None) -> Array:
+        """Convert a value, which may lie outside the domain. Bare numbers are kept."""
+        raw, unit, _ = self._unpack(value, unit)
+        if unit is None or unit == self.held_unit:
+            return as_float(raw)
+        return (
+            checked(self.name, raw, unit, self.kind.without_domain()).values
+            / self.scale
+        )
 
     def _reverses_order(self, unit: Any) -> bool:
         """Say whether more of a unit is less of the parameter, as with magnitudes."""
-        return self._bound(1.0, unit) > self._bound(2.0, unit)
+        return bool(self.in_held_unit(1.0, unit) > self.in_held_unit(2.0, unit))
 
 
 @lru_cache(maxsize=64)

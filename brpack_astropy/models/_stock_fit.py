@@ -25,8 +25,8 @@ class StockFit:
     x_unit
         The unit of a bare input. Values are in the model's ``output_unit``.
     call
-        The fitter's call, with which the state ends. If the units were stripped by
-        hand it is None, and the state lasts until they are given back.
+        The outermost fitter's call, with which the state ends. If the units were
+        stripped by hand it is None, and the state lasts until they are given back.
     has_foreign_terms
         Whether other models lost their units too. After a fit to Table columns astropy
         leaves those bare, and they can then be combined with bare numbers only.
@@ -64,6 +64,12 @@ class StockFittable(_astropy.HookedModel):
     def _is_being_fitted(self) -> bool:
         return self._fit is not None and self._fit.is_running
 
+    def _serves_bare_numbers(self) -> bool:
+        """Say whether the model's caller works on numbers that a fit has stripped."""
+        if self._fit is None or self._fit.is_running:
+            return self._fit is not None
+        return self._fit.has_foreign_terms and any(_astropy.calling_compounds())
+
     def _begin_fit(self, data: _astropy.Data | None = None) -> None:
         data = data or _astropy.data_being_stripped()
         if data is None:
@@ -71,6 +77,12 @@ class StockFittable(_astropy.HookedModel):
                 self._fit = StockFit(self._input_unit)
             return
         x_unit = self._input_unit if data.x is None else _unit_of(data.x)
+        if x_unit == u.one or (data.y is not None and not self._can_fit(data.y)):
+            raise u.UnitConversionError(
+                "astropy's fitters need x and y with linear units, as Quantities; got "
+                f"'{x_unit}' and '{_unit_of(data.y)}'. brpack_astropy.fitting.fit "
+                "takes magnitudes too."
+            )
         with np.errstate(all="ignore"):
             checked("the data's x", np.empty(0), x_unit, FREQUENCY)
         if any(np.any(split_mask(each)[1]) for each in (data.x, data.y)):
@@ -86,9 +98,13 @@ class StockFittable(_astropy.HookedModel):
             common_kelvin(terms)
         self._fit = StockFit(
             x_unit,
-            call=next(_astropy.fitter_calls(), None),
+            call=[None, *_astropy.fitter_calls()][-1],
             has_foreign_terms=not all(isinstance(t, StockFittable) for t in terms),
         )
+
+    def _can_fit(self, y: Any) -> bool:
+        has_unit = getattr(y, "unit", None) is not None or self._native_unit == u.one
+        return has_unit and isinstance(_unit_of(y), u.UnitBase)
 
     def _end_fit(self) -> None:
         self._fit = None

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from astropy.modeling import fitting
 from astropy.modeling.models import Const1D, PowerLaw1D
+from astropy.stats import sigma_clip
 from astropy.table import Column, MaskedColumn
 from support import CM3, EM, assert_close
 
@@ -203,3 +204,21 @@ def test_setting_free_parameters_keeps_neutrality():
     fitting.fitter_to_model_params(model, [1e4, 10])
     assert model.n_i.tied
     assert model.n_i.quantity == 5 * CM3
+
+
+@pytest.mark.parametrize("tree", TREES.values(), ids=TREES)
+def test_outlier_removal_on_columns(tree):
+    flux = tree(source())(NU).to(u.mJy)
+    flux[5] *= 3
+    fitter = fitting.FittingWithOutlierRemoval(fitting.TRFLSQFitter(), sigma_clip, 1)
+    x = Column(NU.to(u.MHz))
+    fitted, outliers = fitter(tree(source(area=60)), x, Column(flux))
+    assert np.flatnonzero(outliers).tolist() == [5]
+    assert_as_new(fitted)
+
+
+def test_a_quantity_is_not_handed_to_a_term_that_would_drop_its_unit():
+    total = steady() + PowerLaw1D(0.1 * u.Jy, 1 * u.GHz, fixed={"x_0": True})
+    total.amplitude_1.tied = lambda model: 0.1 * model.amplitude_0.quantity
+    with pytest.raises(TypeError):
+        fit(total, NU, total(NU).to(u.mJy))

@@ -23,6 +23,7 @@ CHANGED = "astropy has changed this: see brpack_astropy/models/_astropy.py"
         (Model, "_format_repr", ["self", "args", "kwargs", "defaults"]),
         (Model, "_format_str", ["self", "keywords", "defaults"]),
         (Model, "_array_to_parameters", ["self"]),
+        (Model, "_initialize_slices", ["self"]),
         (Model, "__call__", ["self", "args", "kwargs"]),
         (Model, "without_units_for_data", ["self", "kwargs"]),
         (CompoundModel, "without_units_for_data", ["self", "kwargs"]),

@@ -6,6 +6,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.cosmology import Planck18, z_at_value
+from astropy.modeling import Parameter
 from astropy.table import Column
 from support import CM3, EM, assert_close, named_kelvins
 
@@ -142,10 +143,11 @@ def test_a_bounding_box_in_any_unit(box_unit, x_unit):
     assert np.isnan(outside)
 
 
-def test_a_bounding_box_on_a_compound():
+@pytest.mark.parametrize("container", [u.Quantity, Column])
+def test_a_bounding_box_on_a_compound(container):
     model = models.FreeFreeSource() * models.FreeFreeScreen()
     model.bounding_box = 2 * u.GHz, 50 * u.GHz
-    values = model(NU.to(u.MHz), with_bounding_box=True, fill_value=0)
+    values = model(container(NU.to(u.MHz)), with_bounding_box=True, fill_value=0)
     assert_close(np.asarray(values), model(NU).value * [0, 1, 1], 1e-12)
 
 
@@ -215,3 +217,18 @@ def test_one_named_kelvin_converts_to_the_other():
     assert_close(model(NU).value, right.value, 1e-12)
     behind = {"background": model(NU)}
     assert_close(brpack.intensity(NU, 1e4 * u.K, 0 * EM, **behind), intensity, 1e-12)
+
+
+def test_editing_the_electrons_alone_keeps_neutrality():
+    model = models.FreeFreeEmissivity(n_e=[1, 2] * CM3)
+    values = model.parameters.copy()
+    values[1] = 3
+    model.parameters = values
+    assert model.n_i.value.tolist() == [3, 2]
+    with pytest.raises(ValueError, match="read-only"):
+        model.n_i.value[0] = 5
+
+
+def test_a_subclass_is_told_that_it_cannot_add_a_parameter():
+    with pytest.raises(TypeError, match="cannot add or replace the parameter filling"):
+        type("Clumpy", (models.FreeFreeSource,), {"filling": Parameter(default=1)})
