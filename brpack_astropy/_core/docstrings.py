@@ -32,10 +32,63 @@ ions : dict or str, optional
     What shines through from behind: a specific intensity, or a Rayleigh-Jeans
     brightness temperature.""",
     "output": """output_unit : Unit, optional
-    Unit of the result. A fit sets it to the unit of the data.""",
+    Unit of the result. Astropy's fitters set it to the unit of the data.""",
+    "amplitude": """amplitude : Quantity
+    The value at the reference frequency: a temperature, an intensity or a flux
+    density. It may be negative. It is held in the unit given, except that SI and
+    cgs units, too large for a fitter, become Jy or MJy / sr.""",
+    "reference_frequency": """reference_frequency : Quantity
+    Any spectral coordinate. Fixed in a fit.""",
+    "scaled_output": """output_unit : Unit, optional
+    By default that of ``amplitude``. Astropy's fitters set it to the data's.""",
+    "redshift": """redshift : float, optional
+    Of the gas, by default 0. Frequencies and values are those observed. It is not a
+    parameter, and cannot be fitted.""",
+    "flux_output": """output_unit : Unit, optional
+    A flux density; Jy by default. Astropy's fitters set it to the data's.""",
+    "hydrogen_ions": """ions : dict or str, optional
+    A mixture as for `~brpack_astropy.emissivity`; by default pure hydrogen. Use
+    ``"hii"`` to count He+, since in a dict a charge of 1 means protons.""",
+    "ray": """frequency : Quantity
+    Any spectral coordinate. It broadcasts against the result, as ``background`` does:
+    for one profile give ``bands``, and for a cube ``bands[:, None, None]``. If it has
+    more axes than the gas, the one of length 1 that meets the ray's is dropped.
+temperature, n_e, n_i : Quantity
+    The state of the gas, as for `emissivity`. They broadcast against each other.
+thickness : Quantity, optional
+    Of each cell along the ray. Cells are uniform, and the result is exact.
+position : Quantity, optional
+    In place of ``thickness``, of each node: rising or falling. Between nodes the
+    absorption is exponential and the blackbody linear, which is of second order and
+    holds in thick cells. A 1-d ``thickness`` or ``position`` runs along the ray.
+axis : int, optional
+    The gas's axis along the ray. Its first element is the nearest to the observer.""",
     "kelvin": """kelvin : {"rayleigh-jeans", "cmb"}, optional
     What plain kelvin mean for a brightness. A unit such as ``K_CMB`` settles it: see
     :ref:`kelvin`.""",
+    "fit": """model : Model
+    Any astropy model of one input, simple or compound. Its values are the start, and
+    its ``fixed``, ``tied`` and ``bounds`` are honoured. It is not changed.
+frequency : Quantity, Column or Spectrum
+    The model's input, 1-d and in any order. A specutils ``Spectrum`` brings its own
+    data, errors and mask.
+data : Quantity or Column
+    The measurements, with frequency along the first axis. Masked and NaN points are
+    left out.
+error : Quantity or Column, optional
+    Their standard deviations: one, one for each frequency, or one for each point.
+covariance : Quantity, optional
+    A matrix over the frequencies, in the data's unit squared. It is added to the
+    squares of any ``error``, as for an uncertain calibration.
+upper_limits : array of bool, optional
+    True where ``data`` is an upper limit, and ``error`` the noise there.
+priors : dict, optional
+    ``{name: (mean, width)}``: Gaussian priors on parameters.
+bandpass : list, optional
+    For each frequency None, or ``(frequency, transmission)`` as for
+    `~brpack_astropy.models.band_average`. A third item is its ``nominal_frequency``.
+kelvin : {"rayleigh-jeans", "cmb"}, optional
+    What plain kelvin mean in the data; by default, what they do in the model.""",
     "model": """**kwargs
     ``fixed``, ``tied``, ``bounds``, ``name``, ``meta`` and ``n_models``, as for any
     `~astropy.modeling.Model`.""",

@@ -53,9 +53,14 @@ class Conversion(NamedTuple):
                     "frequency must be at most 35 THz for CMB kelvin, which overflow "
                     f"on the Wien side; got {np.nanmax(nu):.4g} Hz"
                 )
-            half = nu * (KELVIN_PER_HERTZ / _CMB_TEMPERATURE / 2)
-            return values * self.scale * (np.sinh(half) / half) ** (2 * self.cmb)
+            return values * self.scale * cmb_response(nu) ** -self.cmb
         return values if self.scale == 1 else values * self.scale
+
+
+def cmb_response(nu: Array) -> Array:
+    """Return dB/dT of the CMB, over its Rayleigh-Jeans limit."""
+    half = nu * (KELVIN_PER_HERTZ / _CMB_TEMPERATURE / 2) + 1e-300
+    return (half / np.sinh(half)) ** 2
 
 
 @lru_cache(maxsize=256)

@@ -64,7 +64,7 @@ class ClusterBremsstrahlung(PlasmaModel):
         must be hydrogen, which in a dict is all of charge 1.
     <method>
     output_unit : Unit, optional
-        A flux density; ph / (cm2 s keV) by default. A fit sets it to that of the data.
+        A flux density; ph / (cm2 s keV) by default.
     <model>
 
     Examples

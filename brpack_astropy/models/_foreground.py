@@ -43,17 +43,12 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
 
     Parameters
     ----------
-    amplitude : Quantity
-        The value at the reference frequency: a temperature, an intensity or a flux
-        density. It may be negative. It is held in the unit given, except that SI and
-        cgs units, too large for a fitter, become Jy or MJy / sr.
+    <amplitude>
     <temperature>
-    reference_frequency : Quantity
-        Any spectral coordinate. Fixed in a fit.
+    <reference_frequency>
     <model_ions>
     <method>
-    output_unit : Unit, optional
-        By default that of ``amplitude``. A fit sets it to the unit of the data.
+    <scaled_output>
     <kelvin>
     <model>
 

@@ -28,7 +28,10 @@ class Amplitude(CheckedParameter):
         raw, unit, mask = super()._unpack(value, unit)
         held: Any = self.held_unit
         is_other_kelvin = unit != held and is_kelvin(unit) and is_kelvin(held)
-        if is_other_kelvin and named_kelvin(unit) in (None, self.model.kelvin):
+        if is_other_kelvin and named_kelvin(unit) in (
+            None,
+            self.model._amplitude_kelvin,
+        ):
             unit = u.Unit(unit.decompose().scale / held.decompose().scale * held)
         return raw, unit, mask
 
@@ -75,9 +78,16 @@ class ScaledModel(BrightnessModel):
 
     def _per_amplitude(self, nu: Array, *others: Array) -> Array:
         """Return the values for an amplitude of one, in the output unit."""
+        return self._to_output(self._height(*others) * self._kernel(nu, *others), nu)
+
+    def _height(self, *others: Array) -> Array:
+        """Return what the kernel is multiplied by, for an amplitude of one."""
         pivot = others[self.param_names.index(self._pivot) - 1]
-        height = self._from_amplitude(1.0, pivot)
-        return self._to_output(height * self._kernel(nu, *others), nu)
+        return self._from_amplitude(1.0, pivot)
+
+    @property
+    def _amplitude_kelvin(self) -> str:
+        return self.kelvin
 
     def _spectrum(self, nu: Array, *parameters: Array) -> Array:
         amplitude, *others = parameters
