@@ -7,6 +7,7 @@ import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.arguments import Operand
+from .._core.arrays import Array
 from .._core.blocks import evaluate
 from .._core.constants import KELVIN_PER_KEV, PLASMA_HERTZ
 
@@ -17,7 +18,8 @@ class PhysicalValidityWarning(AstropyUserWarning):
     """A result is numerically precise, but leaves out physics that matters there.
 
     Emission and absorption give this warning above kT = 50 keV, and below the plasma
-    frequency when the density is known. Models do not give it while they are fitted.
+    frequency when the density is known; recombination gives it outside 3000 to 30000 K.
+    The trial steps of a fit do not give it.
     """
 
 
@@ -31,15 +33,32 @@ def warn_if_hot(kelvin: float) -> None:
         )
 
 
+def warn_if_outside(temperature: Operand, low: float, high: float, what: str) -> None:
+    """Warn if any temperature is outside the range in which something holds."""
+    if temperature.low < low * (1 - 1e-12) or temperature.high > high * (1 + 1e-12):
+        worst = temperature.low if temperature.low < low else temperature.high
+        _warn(f"{worst:.4g} K is outside {low:g} to {high:g} K, where {what} hold.")
+
+
 def warn_if_evanescent(frequency: Operand, n_e: Operand) -> None:
     """Warn if any frequency is below the plasma frequency of its own density."""
-    if frequency.low < PLASMA_HERTZ * n_e.high**0.5 and np.any(
-        evaluate(lambda nu, n: nu < PLASMA_HERTZ * np.sqrt(n), frequency, n_e)
+    if is_evanescent(frequency.low, n_e.high) and np.any(
+        evaluate(is_evanescent, frequency, n_e)
     ):
-        _warn(
-            "A frequency is below the plasma frequency, where radiation does not "
-            "propagate. Plasma dispersion is not included."
-        )
+        warn_of_plasma_frequency()
+
+
+def is_evanescent(nu: Array, n_e: Array) -> Array:
+    """Say where a frequency is below the plasma frequency."""
+    return nu < PLASMA_HERTZ * n_e**0.5
+
+
+def warn_of_plasma_frequency() -> None:
+    """Warn that a frequency is below the plasma frequency."""
+    _warn(
+        "A frequency is below the plasma frequency, where radiation does not "
+        "propagate. Plasma dispersion is not included."
+    )
 
 
 def _warn(message: str) -> None:

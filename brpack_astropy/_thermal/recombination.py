@@ -1,0 +1,199 @@
+"""What recombination says of a nebula: its ionising photons, and its H-alpha.
+
+The coefficients are the case B fits of Péquignot et al. 1991.
+"""
+
+import math
+
+import astropy.units as u
+import numpy as np
+
+from .._core.arguments import (
+    FREQUENCY,
+    TEMPERATURE,
+    Kind,
+    Operand,
+    checked,
+    read,
+    unpack,
+    with_unit,
+)
+from .._core.arrays import Array
+from .._core.blocks import evaluate, quietly
+from .._core.constants import LIGHT_SPEED, PLANCK
+from .._core.docstrings import shared_parameters
+from .._core.domain import FINITE, NOT_NEGATIVE
+from .._core.spectral_units import LUMINOSITY, conversion, per_hertz
+from . import formulae
+from .ions import Ions, Mixture, read_mixture
+from .plasma import read_plasma
+from .validity import warn_if_outside
+
+_FITS_HOLD = 3000.0, 30000.0  # K
+_PHOTON_INTENSITY = u.ph / (u.cm**2 * u.s * u.sr)
+_H_ALPHA_ERG = PLANCK * LIGHT_SPEED / 6564.6e-8  # in vacuum
+_CM_PER_PC = u.pc.to(u.cm)
+
+
+def _line_units() -> list[tuple[object, ...]]:
+    energy = _PHOTON_INTENSITY * u.erg / u.ph
+    return [
+        (
+            energy,
+            _PHOTON_INTENSITY,
+            lambda x: x / _H_ALPHA_ERG,
+            lambda x: x * _H_ALPHA_ERG,
+        ),
+        (_PHOTON_INTENSITY / u.ph, _PHOTON_INTENSITY),
+    ]
+
+
+_LINE_INTENSITY = Kind(
+    _PHOTON_INTENSITY,
+    FINITE,
+    "a line's surface brightness, such as R or erg / (s cm2 arcsec2)",
+    _line_units,
+)
+
+
+def _case_b(kelvin: Array) -> Array:
+    """Return alpha_B, the recombinations to all levels but the lowest, in cm3 / s."""
+    t = kelvin / 1e4
+    return 4.309e-13 * t**-0.6166 / (1 + 0.6703 * t**0.5300)
+
+
+def _h_alpha(kelvin: Array) -> Array:
+    """Return the same for the recombinations that give an H-alpha photon."""
+    t = kelvin / 1e4
+    return 2.708e-13 * t**-0.648 / (1 + 1.315 * t**0.523)
+
+
+@shared_parameters
+@quietly
+def ionizing_photon_rate(
+    frequency: u.Quantity,
+    temperature: u.Quantity,
+    luminosity: u.Quantity,
+    *,
+    ions: Ions = None,
+    method: str = "eh",
+) -> u.Quantity:
+    r"""Return the photons a second that keep an optically thin nebula ionised.
+
+    .. math::
+
+        Q = \alpha_B \int n_e n_p \, dV, \qquad L_\nu = 4\pi \int j_\nu \, dV
+
+    These are the photons that hydrogen absorbs. A star emits more if any escape, or
+    are absorbed by dust. For a nebula that may be thick, fit a
+    `~brpack_astropy.models.FreeFreeSource`, and use its method of this name.
+
+    Parameters
+    ----------
+    <frequency>
+    <temperature>
+    luminosity : Quantity
+        :math:`L_\nu = 4\pi d^2 S_\nu` of the free-free emission, such as W / Hz.
+    <hydrogen_ions>
+    <method>
+
+    Returns
+    -------
+    Quantity
+        In 1 / s.
+
+    Warns
+    -----
+    PhysicalValidityWarning
+        Outside 3000 to 30000 K, where the fit to :math:`\alpha_B` is good to 0.5%.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> rate = brpack.ionizing_photon_rate(1 * u.GHz, 1e4 * u.K, 1e20 * u.W / u.Hz)
+    >>> print(f"{rate:.3g}")
+    6.32e+52 1 / s
+    """
+    plasma = read_plasma(None, ions, method)
+    raw, unit, mask = unpack("luminosity", luminosity)
+    is_known = unit is not None and per_hertz(unit) == LUMINOSITY
+    kind = Kind(
+        unit if is_known else LUMINOSITY, NOT_NEGATIVE, "a luminosity such as W / Hz"
+    )
+    power, to_cgs = (
+        checked("luminosity", raw, unit, kind, mask),
+        conversion(unit, LUMINOSITY),
+    )
+    kelvin = read("temperature", temperature, TEMPERATURE)
+
+    def volume_measure(nu: Array, kelvin: Array, power: Array) -> Array:
+        j = formulae.emissivity(nu, plasma.column(kelvin, np.float64(1)))
+        return to_cgs(power, nu) / (4 * math.pi * j)
+
+    measure = evaluate(
+        volume_measure, read("frequency", frequency, FREQUENCY), kelvin, power
+    )
+    rate = recombinations(plasma.ions, kelvin, Operand.derived("luminosity", measure))
+    return with_unit(rate, u.s**-1)
+
+
+@shared_parameters
+@quietly
+def emission_measure_from_halpha(
+    intensity: u.Quantity, temperature: u.Quantity, *, ions: Ions = None
+) -> u.Quantity:
+    r"""Return the emission measure :math:`\int n_e^2 \, dl` that H-alpha implies.
+
+    .. math:: I = \frac{\alpha_{\rm H\alpha}}{4\pi} \int n_e n_p \, dl
+
+    Parameters
+    ----------
+    intensity : Quantity
+        The line's surface brightness, corrected for dust: in rayleighs, or as photons
+        or energy per area, time and solid angle. Noise in a map may make it negative.
+    <temperature>
+    <hydrogen_ions>
+
+    Returns
+    -------
+    Quantity
+        In pc / cm6. With ``"hii"`` it is 1.085 times that of pure hydrogen, since
+        helium adds electrons.
+
+    Warns
+    -----
+    PhysicalValidityWarning
+        Outside 3000 to 30000 K, where the fit to :math:`\alpha_{\rm H\alpha}` is good
+        to 0.7%.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> brpack.emission_measure_from_halpha(1 * u.R, 1e4 * u.K).round(2)
+    <Quantity 2.77 pc / cm6>
+    """
+    photons = read("intensity", intensity, _LINE_INTENSITY)
+    kelvin = read("temperature", temperature, TEMPERATURE)
+    scale = 4 * math.pi / _protons_per_electron(read_mixture(None, ions)) / _CM_PER_PC
+    _warn_of_fits(kelvin)
+    column = evaluate(lambda line, t: line * (scale / _h_alpha(t)), photons, kelvin)
+    return with_unit(column, u.pc / u.cm**6)
+
+
+def recombinations(ions: Mixture, temperature: Operand, measure: Operand) -> Array:
+    """Return hydrogen's recombinations a second, from the integral of n_e^2 dV."""
+    share = _protons_per_electron(ions)
+    _warn_of_fits(temperature)
+    return evaluate(lambda t, total: _case_b(t) * share * total, temperature, measure)
+
+
+def _protons_per_electron(ions: Mixture) -> float:
+    if not ions.hydrogen:
+        raise ValueError("Z or ions must include hydrogen, which has charge 1")
+    return ions.hydrogen / ions.charge.low
+
+
+def _warn_of_fits(temperature: Operand) -> None:
+    warn_if_outside(temperature, *_FITS_HOLD, "the fits to hydrogen's recombination")
