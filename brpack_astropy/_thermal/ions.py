@@ -20,6 +20,12 @@ _SOLAR_DEX = (
     *(3.15, 4.95, 3.93, 5.64, 5.43, 7.50, 4.99, 6.22, 4.19, 4.56),
 )
 _SOLAR = {float(z): 10 ** (dex - 12) for z, dex in enumerate(_SOLAR_DEX, 1)}
+# Atomic masses from H to Zn, in u: the commonest isotope of H, and standard weights.
+_MASSES = (
+    *(1.007825, 4.0026, 6.94, 9.012, 10.81, 12.011, 14.007, 15.999, 18.998, 20.180),
+    *(22.990, 24.305, 26.982, 28.085, 30.974, 32.06, 35.45, 39.95, 39.098, 40.078),
+    *(44.956, 47.867, 50.942, 51.996, 54.938, 55.845, 58.933, 58.693, 63.546, 65.38),
+)
 _HELIUM_NUCLEONS = 0.2467  # 4 n_He / n_b: Planck 2018 VI, A&A 641, A6, from BBN
 
 # Saved models name their preset, so these numbers must never change.
@@ -52,6 +58,15 @@ def ion_preset(name: str) -> dict[float, float]:
     0.0819
     """
     return dict(_PRESETS[check_choice("ions", name, _PRESETS)])
+
+
+def mean_mass(ions: Ions) -> float:
+    """Return the mass for each ion of a preset, or else of hydrogen, in u."""
+    elements = _PRESETS[ions] if isinstance(ions, str) else {1.0: 1.0}
+    if ions == "hii":
+        elements = {1.0: 1.0, 2.0: _SOLAR[2.0]}
+    masses = [_MASSES[int(number) - 1] for number in elements]
+    return float(np.average(masses, weights=list(elements.values())))
 
 
 class Mixture(NamedTuple):

@@ -1,21 +1,35 @@
 """Models of an isothermal column of plasma, at any optical depth."""
 
+import math
+from collections.abc import Callable
+from typing import Any, Self
+
 import astropy.units as u
 import numpy as np
+from scipy.special import gammainc, gammaln, hyp1f1
 
-from .._core.arguments import DISTANCE, Operand, read
+from .._core.arguments import DISTANCE, FREQUENCY, Kind, Operand, read, read_one
 from .._core.arrays import Array
 from .._core.blocks import evaluate, quietly
+from .._core.domain import LARGEST, Interval
 from .._thermal import formulae
-from ._declaration import choice_option, model
-from ._mixins import BrightnessModel, FluxModel, PlasmaModel
+from .._thermal.plasma import Gas
+from ._declaration import Option, choice_option, model
+from ._mixins import BrightnessModel, PlasmaModel, SourceModel
 from ._parameter import (
+    COLUMN_UNIT,
+    REDSHIFT,
     SOLID_ANGLE,
     CheckedParameter,
     emission_measure_parameter,
     temperature_parameter,
 )
 
+_PATCHINESS = Kind(
+    u.one,
+    Interval(math.nextafter(-1, 0), LARGEST, "finite and above -1"),
+    "a plain number",
+)
 _GEOMETRIES = {"slab": formulae.slab, "sphere": formulae.sphere}
 
 
@@ -24,11 +38,67 @@ class ColumnModel(PlasmaModel):
 
     emission_measure = emission_measure_parameter()
     temperature = temperature_parameter(1e4 * u.K)
+    redshift = Option(
+        0.0, lambda name, z: read_one(name, z, REDSHIFT), "The redshift of the gas."
+    )
+
+    def _depth(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
+        """Return the optical depth at an observed frequency."""
+        gas = self._plasma.column(temperature, emission_measure)
+        return formulae.absorption(self._emitted(nu), gas)
+
+    def _brightness(
+        self,
+        shape: Callable[[Array, Gas], Array],
+        nu: Array,
+        emission_measure: Array,
+        temperature: Array,
+    ) -> Array:
+        """Return the observed Rayleigh-Jeans temperature of a slab or a sphere."""
+        gas = self._plasma.column(temperature, emission_measure)
+        brightness = shape(self._emitted(nu), gas)
+        return brightness / (1 + self.redshift) if self.redshift else brightness
+
+    def _emitted(self, nu: Array) -> Array:
+        return nu * (1 + self.redshift) if self.redshift else nu
+
+    @classmethod
+    @quietly
+    def from_turnover_frequency(
+        cls, frequency: u.Quantity, *args: Any, **kwargs: Any
+    ) -> Self:
+        """Make the model whose optical depth is one at an observed frequency.
+
+        Parameters
+        ----------
+        frequency : Quantity
+            The `turnover_frequency`, as any spectral coordinate.
+        *args, **kwargs
+            The model's other arguments, from ``temperature`` on.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from brpack_astropy.models import FreeFreeScreen
+        >>> screen = FreeFreeScreen.from_turnover_frequency(100 * u.MHz, 8000 * u.K)
+        >>> print(f"{screen.emission_measure.quantity:.0f}")
+        18577 pc / cm6
+        """
+        options = {
+            k: v
+            for k, v in kwargs.items()
+            if k not in ("n_models", "model_set_axis", "bounds")
+        }
+        probe = cls(1 * COLUMN_UNIT, *args, **options)
+        column, temperature, *_ = probe._operands()
+        nu = read("frequency", frequency, FREQUENCY)
+        depth = evaluate(probe._depth, nu, column, temperature)
+        return cls(probe._result(1 / depth, COLUMN_UNIT), *args, **kwargs)
 
     @property
     @quietly
     def turnover_frequency(self) -> u.Quantity:
-        """The frequency at which the optical depth is one (through the centre)."""
+        """The observed frequency at which the greatest optical depth is one."""
         column, temperature, *_ = self._operands()
         return self._result(evaluate(self._turnover, column, temperature) / 1e9, u.GHz)
 
@@ -44,7 +114,7 @@ class ColumnModel(PlasmaModel):
             nu = nu * np.exp(step)
             if not np.any(np.isfinite(step) & (np.abs(step) > 1e-13)):
                 break
-        return nu
+        return nu / (1 + self.redshift)
 
 
 @model
@@ -59,9 +129,10 @@ class FreeFreeSlab(BrightnessModel, ColumnModel):
     <temperature>
     <model_ions>
     <method>
+    <redshift>
     output_unit : Unit, optional
-        An intensity or a temperature; MJy / sr by default. A fit sets it to the unit
-        of the data.
+        An intensity or a temperature; MJy / sr by default. Astropy's fitters set it
+        to the data's.
     <kelvin>
     <model>
 
@@ -80,7 +151,7 @@ class FreeFreeSlab(BrightnessModel, ColumnModel):
     _usual_unit = u.MJy / u.sr
 
     def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
-        return formulae.slab(nu, self._plasma.column(temperature, emission_measure))
+        return self._brightness(formulae.slab, nu, emission_measure, temperature)
 
 
 @model
@@ -97,6 +168,7 @@ class FreeFreeScreen(ColumnModel):
     <temperature>
     <model_ions>
     <method>
+    <redshift>
     <output>
     <model>
 
@@ -115,12 +187,66 @@ class FreeFreeScreen(ColumnModel):
     _input_unit = BrightnessModel._input_unit
 
     def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
-        gas = self._plasma.column(temperature, emission_measure)
-        return np.exp(-formulae.absorption(nu, gas))
+        return np.exp(-self._depth(nu, emission_measure, temperature))
 
 
 @model
-class FreeFreeSource(ColumnModel, FluxModel):
+class FreeFreePatchyScreen(ColumnModel):
+    r"""Transmission of a screen of clouds, to multiply another spectrum by.
+
+    The depths of the lines of sight are distributed as :math:`\tau^p`, up to
+    :math:`\tau_\nu` (Bicknell, Dopita & O'Dea 1997):
+
+    .. math:: (p + 1) \, \gamma(p + 1, \tau_\nu) \, / \, \tau_\nu^{p + 1}
+
+    Parameters
+    ----------
+    emission_measure : Quantity
+        :math:`\int n_e^2 \, dl` along the thickest line of sight.
+    <temperature>
+    index : float
+        :math:`p`, above -1. Zero is an absorber mixed with the source, and a large
+        value is `FreeFreeScreen`.
+    <model_ions>
+    <method>
+    <redshift>
+    <output>
+    <model>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import FreeFreePatchyScreen
+    >>> clouds = FreeFreePatchyScreen.from_turnover_frequency(1 * u.GHz, index=0)
+    >>> clouds([0.1, 1, 10] * u.GHz).round(3)
+    <Quantity [0.008, 0.632, 0.996]>
+    """
+
+    index = CheckedParameter(
+        _PATCHINESS,
+        default=0.0,
+        min=_PATCHINESS.interval.low,
+        description="Index of the distribution of depths",
+    )
+
+    _native_unit = u.one
+    _input_unit = BrightnessModel._input_unit
+
+    def _kernel(
+        self, nu: Array, emission_measure: Array, temperature: Array, index: Array
+    ) -> Array:
+        depth, a = self._depth(nu, emission_measure, temperature), index + 1
+        # Each form is free of cancellation and overflow on its own side of a.
+        thin, thick = np.minimum(depth, a), np.maximum(depth, a)
+        return np.where(
+            depth < a,
+            np.exp(-thin) * hyp1f1(1, a + 1, np.minimum(thin, 750)),
+            np.exp(gammaln(a + 1) - a * np.log(thick)) * gammainc(a, thick),
+        )[()]
+
+
+@model
+class FreeFreeSource(ColumnModel, SourceModel):
     r"""Flux density of an isothermal slab or a uniform sphere.
 
     .. math::
@@ -140,8 +266,8 @@ class FreeFreeSource(ColumnModel, FluxModel):
     geometry : {"slab", "sphere"}, optional
     <model_ions>
     <method>
-    output_unit : Unit, optional
-        A flux density; Jy by default. A fit sets it to the unit of the data.
+    <redshift>
+    <flux_output>
     <model>
 
     Examples
@@ -169,8 +295,41 @@ class FreeFreeSource(ColumnModel, FluxModel):
     def _kernel(
         self, nu: Array, emission_measure: Array, temperature: Array, solid_angle: Array
     ) -> Array:
-        gas = self._plasma.column(temperature, emission_measure)
-        return _GEOMETRIES[self.geometry](nu, gas) * solid_angle
+        shape = _GEOMETRIES[self.geometry]
+        return self._brightness(shape, nu, emission_measure, temperature) * solid_angle
+
+    @quietly
+    def ionizing_photon_rate(self, distance: u.Quantity) -> u.Quantity:
+        r"""Return the photons a second that keep the hydrogen ionised, at any depth.
+
+        See `~brpack_astropy.ionizing_photon_rate` for the assumptions.
+
+        Parameters
+        ----------
+        distance : Quantity
+            Angular-diameter distance of the source.
+
+        Returns
+        -------
+        Quantity
+            In 1 / s.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> column = 4.8e7 * u.pc / u.cm**6
+        >>> nebula = FreeFreeSource(column, 13500 * u.K, 75 * u.arcsec**2)
+        >>> print(f"{nebula.ionizing_photon_rate(1 * u.kpc):.2g}")
+        5e+47 1 / s
+        """
+        column, _, solid_angle = self._operands()
+        mean_chord = 2 / 3 if self.geometry == "sphere" else 1
+        return self._recombinations(
+            lambda em, area, d: mean_chord * em * area * d**2,
+            column,
+            solid_angle,
+            read("distance", distance, DISTANCE),
+        )
 
     @quietly
     def electron_density(

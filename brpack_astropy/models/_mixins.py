@@ -1,14 +1,18 @@
 """The options that several models share, with what they imply."""
 
+from collections.abc import Callable
 from typing import Any
 
 import astropy.units as u
 
 from .._core.arguments import ION_CHARGE, Operand, read_one
+from .._core.arrays import Array
+from .._core.blocks import evaluate
 from .._core.kelvins import KELVINS, named_kelvin, parse_unit
 from .._core.spectral_units import Conversion, conversion
 from .._thermal.ions import Ions, read_ions
 from .._thermal.plasma import Plasma, read_plasma
+from .._thermal.recombination import recombinations
 from .._thermal.validity import warn_if_hot
 from ..theory._methods import METHODS
 from ._base import SpectralModel
@@ -71,7 +75,7 @@ class BrightnessModel(SpectralModel):
         return conversion(self._native_unit, unit, target_kelvin=self.kelvin)
 
 
-class FluxModel(SpectralModel):
+class SourceModel(PlasmaModel):
     """A flux density, whose kernel gives Rayleigh-Jeans kelvin times steradians."""
 
     _native_unit = u.Jy
@@ -79,3 +83,13 @@ class FluxModel(SpectralModel):
     def _conversion_to(self, unit: u.UnitBase) -> Conversion:
         super()._conversion_to(unit)  # refuses what is not a flux density
         return conversion(u.K, unit / u.sr)
+
+    def _recombinations(
+        self, measure: Callable[..., Array], *operands: Operand
+    ) -> u.Quantity:
+        """Return the ionising rate, where ``measure`` is the integral of n_e^2 dV."""
+        temperature = self.temperature.operand(self.temperature.value)
+        total = Operand.derived("the source", evaluate(measure, *operands))
+        return self._result(
+            recombinations(self._plasma.ions, temperature, total), u.s**-1
+        )

@@ -1,0 +1,77 @@
+"""The silhouette of a spherical shell whose density falls as a power of radius.
+
+Lengths are in units of the inner radius. Panels are added with no width as the shell
+grows, so the result is smooth in every argument.
+"""
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.quadrature import gauss_rule
+
+# In the distance along a ray from its midpoint to the inner surface. A thin shell's
+# column changes on every scale near the edge of the cavity.
+_CAVITY_EDGES = np.append(0.0, 4.0 ** np.arange(-7, 1))
+_RIM_EDGES = np.array([0, 1 / 64, 1 / 16, 1 / 4])  # a thick shell fades only at its rim
+_CHORD_NODES, _CHORD_WEIGHTS = np.polynomial.legendre.leggauss(24)
+_MOST_POINTS = 500_000  # in memory at once
+
+
+def opaque_area(depth: Array, outer: Array, index: Array) -> Array:
+    """Return the integral of (1 - exp(-tau)) 2 pi b db over the impact parameter b.
+
+    ``depth`` is the absorption coefficient at the inner radius, the density falls as
+    r^-index, and ``outer`` is the outer radius.
+    """
+    outer, power = (
+        each[..., None] for each in np.broadcast_arrays(outer, 1 - 2 * index)
+    )
+    size = np.broadcast(depth, outer[..., 0]).size + outer.size * _CHORD_NODES.size
+    panels = max(1, _MOST_POINTS // (8 * size + 1))
+    area: Array = 0.0
+    for edges, rays in (
+        (_CAVITY_EDGES, _through_cavity),
+        (_shell_edges(outer, power), _past_cavity),
+    ):
+        for first in range(0, edges.shape[-1] - 1, panels):
+            nodes, weights = gauss_rule(edges[..., first : first + panels + 1])
+            columns, rings = rays(nodes, outer, power)
+            opacity = np.expm1(-np.asarray(depth)[..., None] * columns)
+            area = area - np.einsum("...n,...n->...", opacity, rings * weights)
+    return 2 * np.pi * area
+
+
+def _through_cavity(z: Array, outer: Array, power: Array) -> tuple[Array, Array]:
+    """Return the columns, and b db / dz, of the rays with b^2 = 1 - z^2."""
+    excess = (outer - 1) * (outer + 1)
+    span = np.log1p((excess / (np.sqrt(excess + z * z) + z) + (outer - 1)) / (1 + z))
+    return _column(z, span, power), z
+
+
+def _past_cavity(t: Array, outer: Array, power: Array) -> tuple[Array, Array]:
+    """Return the columns, and b db / dt, of the rays with b = outer / cosh(t)."""
+    b = outer / np.cosh(t)
+    return b**power * _column(np.float64(0), t, power), b * b * np.tanh(t)
+
+
+def _shell_edges(outer: Array, power: Array) -> Array:
+    """Return panels in t that resolve the step from thin to thick, wherever it is."""
+    last, width = np.arccosh(outer), 2.4 / np.hypot(2.4, power)
+    count = np.nanmax(np.append(last / width, 1))
+    rim = np.minimum(width, last) * _RIM_EDGES
+    rest = np.minimum(width * np.arange(1, np.ceil(count) + 1), last)
+    return np.concatenate([rim, rest], axis=-1)
+
+
+def _column(slope: Array, span: Array, power: Array) -> Array:
+    """Return the integral of n^2 along a ray, from where its radius is one.
+
+    That is 2 r^power ds from 0 to ``span``, with r = cosh(s) + slope sinh(s).
+    """
+    # Beyond this, the integrand has fallen to 1e-10 of its greatest.
+    length = np.minimum(span, 1 + 24 / np.abs(power))
+    start = np.where(power > 0, span - length, 0.0)
+    growth = np.exp(start[..., None] + length[..., None] * (_CHORD_NODES + 1) / 2)
+    rising, falling = ((1 + sign * slope[..., None]) / 2 for sign in (1, -1))
+    radius = rising * growth + falling / growth
+    return length * (radius ** power[..., None] @ _CHORD_WEIGHTS)
