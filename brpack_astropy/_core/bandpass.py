@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import FREQUENCY, Kind, read
+from .arguments import FREQUENCY, Kind, read, read_one
 from .arrays import Array
 from .domain import FINITE, NOT_NEGATIVE
 from .spectral_units import conversion, per_hertz
@@ -30,9 +30,15 @@ class Bandpass(NamedTuple):
 
     nu: Array
     weights: Array
+    nominal: float | None = None  # in Hz, for Planck HFI's convention
 
     @classmethod
-    def read(cls, frequency: u.Quantity, transmission: ArrayLike) -> Self:
+    def read(
+        cls,
+        frequency: u.Quantity,
+        transmission: ArrayLike,
+        nominal_frequency: u.Quantity | None = None,
+    ) -> Self:
         """Check a table of the response to power, and apply the trapezoid rule."""
         nu = read("frequency", frequency, _FREQUENCY).values
         response = read("transmission", transmission, _TRANSMISSION).values
@@ -60,14 +66,18 @@ class Bandpass(NamedTuple):
             raise ValueError(
                 "transmission must be positive over some range of frequency"
             )
-        return cls(nu[weights != 0], weights[weights != 0] / weights.sum())
+        nominal = None
+        if nominal_frequency is not None:
+            nominal = read_one("nominal_frequency", nominal_frequency, FREQUENCY)
+        return cls(nu[weights != 0], weights[weights != 0] / weights.sum(), nominal)
 
     def weights_between(
         self, source: Scale, target: Scale, native: Any = None
     ) -> Array:
         """Return weights that turn a spectrum in one unit into its mean in another.
 
-        That is the level of a spectrum that is flat in ``target``, with the same power.
+        That is the level of a spectrum that is flat in ``target``, with the same power;
+        or, at the nominal frequency, of one with constant nu I_nu.
         ``native`` is the same quantity as power per Hz, if the unit leaves doubt.
         """
         native = per_hertz(source.unit) if native is None else native
@@ -77,11 +87,13 @@ class Bandpass(NamedTuple):
                     f"cannot average values in '{source.unit}' over a band: it is not "
                     "a known unit of brightness, flux density, luminosity or emissivity"
                 )
+            if self.nominal is not None:
+                raise ValueError("nominal_frequency applies to spectra alone")
             return self.weights * source.unit.to(target.unit)
         # This raises an error if the two are not units of one quantity.
         conversion(source.unit, target.unit, source.kelvin, target.kelvin)
-        power, flat = (
-            conversion(scale.unit, native, scale.kelvin)(self.weights, self.nu)
-            for scale in (source, target)
-        )
-        return power / flat.sum()
+        power = conversion(source.unit, native, source.kelvin)(self.weights, self.nu)
+        to_power = conversion(target.unit, native, target.kelvin)
+        if self.nominal is None:
+            return power / to_power(self.weights, self.nu).sum()
+        return power / to_power(self.weights @ (self.nominal / self.nu), self.nominal)

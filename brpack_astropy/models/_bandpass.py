@@ -27,6 +27,7 @@ def band_average(
     unit: u.UnitBase | None = None,
     kelvin: str | None = None,
     model_kelvin: str | None = None,
+    nominal_frequency: u.Quantity | None = None,
 ) -> u.Quantity:
     r"""Average a model over a tabulated bandpass.
 
@@ -58,6 +59,9 @@ def band_average(
     model_kelvin : {"rayleigh-jeans", "cmb"}, optional
         What kelvin mean in the model's values. The models of this package say so
         themselves; for others the default is Rayleigh-Jeans.
+    nominal_frequency : Quantity, optional
+        Selects Planck HFI's convention for MJy / sr: the result is then the level, at
+        this frequency, of a spectrum with constant :math:`\nu I_\nu` and equal power.
 
     Returns
     -------
@@ -74,7 +78,7 @@ def band_average(
     >>> band_average(foreground, band, np.ones(31), kelvin="cmb").round(3)
     <Quantity 2.924 uK>
     """
-    band = Bandpass.read(frequency, transmission)
+    band = Bandpass.read(frequency, transmission, nominal_frequency)
     options = {}
     if isinstance(model, Model) and len(model) > 1:
         options["model_set_axis"] = False

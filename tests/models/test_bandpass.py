@@ -129,3 +129,26 @@ def test_an_emissivity_times_frequency_is_not_taken_for_an_intensity():
         for own in (unit, unit * u.Hz)
     ]
     assert_close(*averages, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("ghz", "expected"),
+    [(100, 244.096), (143, 371.733), (217, 483.687), (353, 287.452)],
+)
+def test_planck_hfis_coefficients(ghz, expected):
+    nu, response = np.loadtxt(external(f"observed/planck_hfi/planck_hfi_{ghz}.txt")).T
+    average = models.band_average(
+        models.CMBAnisotropy(1 * u.K),
+        nu * u.GHz,
+        response,
+        unit=u.MJy / u.sr,
+        nominal_frequency=ghz * u.GHz,
+    )
+    assert_close(average, expected * u.MJy / u.sr, 6e-5)
+
+
+@pytest.mark.parametrize("amplitude", [3 * u.Jy, 3 * u.K])
+def test_the_reference_spectrum_is_unchanged_at_its_nominal_frequency(amplitude):
+    model = models.Synchrotron(amplitude, -1, 340 * u.GHz)
+    average = models.band_average(model, BAND, RESPONSE, nominal_frequency=340 * u.GHz)
+    assert_close(average, amplitude, 1e-12)
