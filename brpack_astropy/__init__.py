@@ -12,6 +12,8 @@ from ._thermal.emission import (
 )
 from ._thermal.gaunt import gaunt_factor, maxwellian_normalization, total_gaunt_factor
 from ._thermal.ions import ion_preset
+from ._thermal.rays import ray_brightness_temperature, ray_intensity
+from ._thermal.recombination import emission_measure_from_halpha, ionizing_photon_rate
 from ._thermal.slab import brightness_temperature, intensity, optical_depth
 from ._thermal.validity import PhysicalValidityWarning
 from .tables import TableError
@@ -26,19 +28,23 @@ __all__ = [
     "cooling_rate",
     "cross_section",
     "electron_gaunt_factor",
+    "emission_measure_from_halpha",
     "emissivity",
     "gaunt_factor",
     "intensity",
     "ion_preset",
+    "ionizing_photon_rate",
     "maxwellian_normalization",
     "optical_depth",
     "photon_production_rate",
+    "ray_brightness_temperature",
+    "ray_intensity",
     "total_gaunt_factor",
 ]
 
 
 def __getattr__(name: str) -> Any:
     # These load on first use: astropy.modeling alone takes longer than all the rest.
-    if name in ("chunked", "models", "nonthermal"):
+    if name in ("chunked", "fitting", "models", "nonthermal"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,6 +4,7 @@ A Quantity cannot hold a dask array, so `LazyQuantity` carries the unit beside i
 """
 
 import copy
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -15,6 +16,8 @@ import numpy as np
 from ._core.arguments import unpack
 from ._core.arrays import Array, common_shape
 from ._core.kelvins import parse_unit
+from ._thermal.ray_layout import PER_RAY, line_up
+from ._thermal.rays import ray_brightness_temperature, ray_intensity
 
 try:
     import dask.array as da
@@ -46,10 +49,12 @@ class LazyQuantity(NamedTuple):
 
     def compute(self, **kwargs: Any) -> u.Quantity:
         """Compute the whole array; keywords go to dask's ``compute``."""
-        unit = parse_unit(self.unit)
-        meta = np.empty((0,) * self.array.ndim)
-        plain = self.array.map_blocks(partial(_numbers_in, unit), meta=meta)
-        return plain.compute(**kwargs) << unit
+        return self._plain_array().compute(**kwargs) << parse_unit(self.unit)
+
+    def _plain_array(self) -> Any:
+        """Return the array without the masks or units that its chunks may have."""
+        convert = partial(_numbers_in, parse_unit(self.unit))
+        return self.array.map_blocks(convert, meta=np.empty((0,) * self.array.ndim))
 
 
 def evaluate(
@@ -63,7 +68,8 @@ def evaluate(
     ----------
     function : callable
         Any function that works point by point and returns a Quantity. A model with
-        scalar parameters is one too.
+        scalar parameters is one too. The two ray functions work as well, if the ray's
+        axis is in one chunk.
     *args, **kwargs
         Its arguments. `LazyQuantity` objects, dask arrays, Quantities and NumPy arrays
         broadcast against each other; all else is passed on as it is.
@@ -73,7 +79,7 @@ def evaluate(
     LazyQuantity
         Masked points come out as NaN. Units and options are checked now, and values
         when their chunk is computed. Models and other arguments are copied, so later
-        changes to them do not reach it.
+        changes to them do not reach it; what a ``lambda`` refers to is not copied.
 
     Examples
     --------
@@ -86,8 +92,52 @@ def evaluate(
     >>> gaunt.array[:2].compute().round(4)
     array([5.9623, 5.9623])
     """
+    while isinstance(function, partial):
+        args, kwargs = (*function.args, *args), function.keywords | kwargs
+        function = function.func
+    _check_parameters(function)
+    is_ray = function in (ray_intensity, ray_brightness_temperature)
+    if is_ray:
+        args, kwargs = (), inspect.signature(function).bind(*args, **kwargs).arguments
+    arrays, units, constants = _sort_arguments(dict(enumerate(args)) | kwargs)
+    if is_ray:
+        arrays = _line_up_rays(arrays, constants.pop("axis", -1))
+
+    # A length that dask does not know yet, as after a selection, is NaN.
+    shapes = {
+        f"argument {key}": tuple(1 if np.isnan(n) else n for n in array.shape)
+        for key, array in arrays.items()
+    }
+    axes = tuple(range(len(common_shape(shapes))))
+    indexed, trials = [], []
+    for key, array in arrays.items():
+        own = axes[len(axes) - array.ndim :]
+        if is_ray and key in PER_RAY:
+            array, own = array[..., 0], own[:-1]
+        indexed += [da.asanyarray(array), own]
+        trials.append(np.empty((0, 2) if is_ray and key not in PER_RAY else 0))
+    call = _Call(*copy.deepcopy((function, constants)), units)
+    unit = call(*trials).unit
+    kept = axes[:-1] if is_ray else axes
+    task, meta = partial(call.numbers_in, unit, len(kept)), np.empty((0,) * len(kept))
+    return LazyQuantity(
+        da.blockwise(task, kept, *indexed, meta=meta, concatenate=True), unit
+    )
+
+
+def _check_parameters(function: Any) -> None:
+    names = getattr(function, "param_names", ())
+    if any(getattr(function, name).size > 1 for name in names):
+        raise ValueError(
+            "a model must have scalar parameters here: give maps to one of the plain "
+            "functions instead"
+        )
+
+
+def _sort_arguments(given: dict[Any, Any]) -> tuple[dict[Any, Any], ...]:
+    """Return the arrays, their units, and all the other arguments."""
     arrays, units, constants = {}, {}, {}
-    for key, value in (*enumerate(args), *kwargs.items()):
+    for key, value in given.items():
         if isinstance(value, LazyQuantity):
             arrays[key], units[key] = value.array, parse_unit(value.unit)
         elif isinstance(value, da.Array):
@@ -101,23 +151,20 @@ def evaluate(
             constants[key] = value
     if not arrays:
         raise TypeError("at least one argument must be an array")
-    # A length that dask does not know yet, as after a selection, is NaN.
-    shapes = {
-        f"argument {key}": tuple(1 if np.isnan(n) else n for n in array.shape)
-        for key, array in arrays.items()
-    }
-    ndim = len(common_shape(shapes))
-    call = _Call(*copy.deepcopy((function, constants)), units)
-    unit = call(*(np.empty(0) for _ in arrays)).unit
+    return arrays, units, constants
 
-    axes = tuple(range(ndim))
-    indexed = []
-    for array in arrays.values():
-        indexed += [da.asanyarray(array), axes[ndim - array.ndim :]]
-    meta = np.empty((0,) * ndim)
-    return LazyQuantity(
-        da.blockwise(partial(call.numbers_in, unit), axes, *indexed, meta=meta), unit
-    )
+
+def _line_up_rays(arrays: dict[str, Any], axis: int) -> dict[str, Any]:
+    if arrays.keys() <= set(PER_RAY):
+        raise TypeError("the gas along a ray must be an array")
+    lined_up = line_up(arrays, axis)
+    for name, array in lined_up.items():
+        if isinstance(array, da.Array) and array.numblocks[-1] > 1:
+            raise ValueError(
+                f"the ray's axis must be in one chunk, but {name} has "
+                f"{array.numblocks[-1]} along it: use array.rechunk({{{axis}: -1}})"
+            )
+    return lined_up
 
 
 @dataclass
@@ -136,8 +183,14 @@ class _Call:
         keywords = {key: value for key, value in given.items() if isinstance(key, str)}
         return self.function(*(given[position] for position in positions), **keywords)
 
-    def numbers_in(self, unit: u.UnitBase, *chunks: Any) -> Array:
-        return _numbers_in(unit, self(*chunks))
+    def numbers_in(self, unit: u.UnitBase, ndim: int, *chunks: Any) -> Array:
+        values = _numbers_in(unit, self(*chunks))
+        if values.ndim != ndim:
+            raise ValueError(
+                "the function must work point by point, but has changed a chunk's "
+                "axes. Pass a ray function itself, and its arguments beside it."
+            )
+        return values
 
 
 def _numbers_in(unit: u.UnitBase, chunk: Any) -> Array:

@@ -19,6 +19,8 @@ pytestmark = pytest.mark.usefixtures("any_physics")
 
 FUNCTIONS = [getattr(brpack, name) for name in brpack.__all__ if name.islower()]
 FUNCTIONS.remove(brpack.ion_preset)
+# These reduce an axis, and have tests of their own.
+FUNCTIONS = [each for each in FUNCTIONS if not each.__name__.startswith("ray_")]
 FUNCTIONS += [nonthermal.emissivity, nonthermal.absorption_coefficient]
 USUAL = {
     "frequency": 4 * u.GHz,
@@ -28,6 +30,8 @@ USUAL = {
     "n_i": 64 * CM3,
     "emission_measure": 1e6 * EM,
     "background": 8 * u.K,
+    "luminosity": 64 * u.EW / u.Hz,
+    "intensity": 8 * u.R,
     "Z": 2 * u.one,
     "distribution": nonthermal.PowerLaw(3, 1 * u.keV, 1 * u.MeV),
 }
@@ -39,6 +43,8 @@ EQUIVALENT = {
     "n_i": [u.pc**-3],
     "emission_measure": [u.m**-5],
     "background": [u.uK],
+    "luminosity": [u.Jy * u.kpc**2, u.dex(u.W / u.Hz)],
+    "intensity": [u.ph / (u.s * u.m**2 * u.arcsec**2)],
     "Z": [u.percent],
 }
 
@@ -121,8 +127,11 @@ def test_equivalent_units(argument):
 
 def test_bad_values_are_named(argument):
     call, name, value = argument
-    with pytest.raises(ValueError, match=rf"{name} must be .*; got -\d.* at index 1"):
-        call([1, -1, -2] * value)
+    if name != "intensity":  # the noise in a map may be negative
+        with pytest.raises(
+            ValueError, match=rf"{name} must be .*; got -\d.* at index 1"
+        ):
+            call([1, -1, -2] * value)
     with pytest.raises(ValueError, match=f"{name} must be .*; got inf"):
         call(np.inf * value)
     with pytest.raises(ValueError, match="UNSEEN: mask"):
@@ -203,6 +212,8 @@ ANYWHERE = {
     "n_i": powers_of_ten(-20, 30, CM3),
     "emission_measure": powers_of_ten(-30, 40, EM),
     "background": powers_of_ten(-10, 10, u.K),
+    "luminosity": powers_of_ten(-10, 40, u.W / u.Hz),
+    "intensity": powers_of_ten(-10, 10, u.R),
     "Z": st.sampled_from([1, 2.5, 36]),
     "distribution": st.just(USUAL["distribution"]),
 }
@@ -218,7 +229,10 @@ def test_finite_and_not_negative_everywhere(function, data):
         arguments |= {"method": method} | ({} if method == "eh" else {"Z": 1})
     with np.errstate(all="raise"):
         value = function(**arguments).value
-    assert 0 <= value < np.inf
+    # Far on the Wien side, no number of photons could give a luminosity.
+    assert 0 <= value < np.inf or (
+        function is brpack.ionizing_photon_rate and value > 0
+    )
 
 
 @each_function

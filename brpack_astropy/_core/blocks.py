@@ -3,16 +3,19 @@
 import functools
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import ParamSpec, TypeVar
 
 import numpy as np
 
 from .arguments import Operand
-from .arrays import Array, common_shape, merge_masks
+from .arrays import Array, common_shape, merge_masks, with_axes
 from .resampling import resampling
 
-_BLOCK = 49152
+Tile = tuple[slice, ...]
+
+BLOCK = 49152
 _SHORT_AXIS = 32
 _ALL = slice(None)
 
@@ -44,7 +47,7 @@ def evaluate(kernel: Callable[..., Array], *operands: Operand) -> Array:
         shape = common_shape({each.name: each.raw.shape for each in operands})
     else:
         shape = shapes.pop() if shapes else ()
-    if math.prod(shape) > _BLOCK:
+    if math.prod(shape) > BLOCK:
         result = _in_blocks(kernel, operands, shape)
     else:
         result = kernel(*[operand.convert(operand.raw) for operand in operands])
@@ -61,35 +64,54 @@ def _in_blocks(
     # NumPy is slow along a short last axis, so such an axis is moved to the front.
     order = sorted(range(len(shape)), key=lambda axis: shape[axis] > _SHORT_AXIS)
     target = result.transpose(order)
-    blocks = [operand.convert(operand.raw.flat[0]) for operand in operands]
-    arrays = {
-        place: np.array(operand.raw, copy=False, ndmin=len(shape)).transpose(order)
-        for place, operand in enumerate(operands)
-        if operand.raw.size > 1
-    }
-    with resampling(operands, blocks):
-        for tile in itertools.product(*_slices(target.shape)):
-            for place, array in arrays.items():
-                blocks[place] = operands[place].convert(part_of(array, tile))
-            target[tile] = kernel(*blocks)
+    turned = [
+        each._replace(raw=with_axes(each.raw, len(shape)).transpose(order))
+        for each in operands
+    ]
+    with block_reader(turned) as blocks_of:
+        for tile in tiles(target.shape, BLOCK):
+            target[tile] = kernel(*blocks_of(tile))
     return result
 
 
-def part_of(array: Array, tile: tuple[slice, ...]) -> Array:
-    """Return what an array that broadcasts has in a tile, without broadcasting it."""
-    own = (s if n > 1 else _ALL for s, n in zip(tile, array.shape, strict=True))
-    return array[tuple(own)]
+@contextmanager
+def block_reader(
+    operands: Sequence[Operand],
+) -> Iterator[Callable[[Tile], list[Array]]]:
+    """Give a function that converts each operand's part of a tile.
+
+    The operands have the same number of axes, and are not broadcast.
+    """
+    blocks = [
+        each.convert(each.raw.flat[0]) if each.raw.size else None for each in operands
+    ]
+    arrays = [
+        (place, each) for place, each in enumerate(operands) if each.raw.size != 1
+    ]
+
+    def blocks_of(tile: Tile) -> list[Array]:
+        for place, operand in arrays:
+            lengths = zip(tile, operand.raw.shape, strict=True)
+            own = tuple(part if length > 1 else _ALL for part, length in lengths)
+            blocks[place] = operand.convert(operand.raw[own])
+        return blocks
+
+    with resampling(operands, blocks):
+        yield blocks_of
 
 
-def _slices(shape: tuple[int, ...]) -> list[list[slice]]:
-    """Cut each axis for tiles of one block, with short axes left whole."""
+def tiles(shape: tuple[int, ...], size: int) -> Iterator[Tile]:
+    """Cut an array into tiles of at most ``size`` points; leave short axes whole."""
+    if 0 in shape:
+        return iter(())
     tile = list(shape)
     for shortest in (_SHORT_AXIS, 1):
         for axis, length in enumerate(tile):
             if length > shortest:
-                room = _BLOCK * length // math.prod(tile)
+                room = size * length // math.prod(tile)
                 tile[axis] = max(min(length, room), shortest)
-    return [
+    cuts = (
         [slice(start, start + step) for start in range(0, length, step)]
         for length, step in zip(shape, tile, strict=True)
-    ]
+    )
+    return itertools.product(*cuts)

@@ -1,0 +1,33 @@
+"""How the arguments of a ray line up, whether they are NumPy's arrays or dask's."""
+
+from collections.abc import Mapping
+from numbers import Integral
+
+import numpy as np
+
+from .._core.arrays import Array, with_axes
+
+PER_RAY = "frequency", "background"
+_PATHS = "thickness", "position"
+
+
+def line_up(arrays: Mapping[str, Array], axis: int) -> dict[str, Array]:
+    """Return views that broadcast, with the result's axes and then the ray's."""
+    ndim = max(array.ndim for name, array in arrays.items() if name not in PER_RAY)
+    ndim = max(ndim, 1)  # one cell
+    if not isinstance(axis, Integral) or not -ndim <= axis < ndim:
+        raise ValueError(f"axis must be one of the gas's {ndim} axes; got {axis!r}")
+    from_end = axis % ndim - ndim
+    turned = {}
+    for name, array in arrays.items():
+        if name in PER_RAY:
+            has_axis = array.ndim > ndim and array.shape[from_end] == 1
+            turned[name] = (
+                np.moveaxis(array, from_end, -1) if has_axis else array[..., None]
+            )
+        elif name in _PATHS and array.ndim == 1:
+            turned[name] = array
+        else:
+            turned[name] = np.moveaxis(with_axes(array, ndim), axis, -1)
+    ndim = max(array.ndim for array in turned.values())
+    return {name: with_axes(array, ndim) for name, array in turned.items()}
