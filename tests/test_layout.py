@@ -17,7 +17,15 @@ LAYERS = [
     "fitting",
     "interop",
 ]
-PUBLIC = ["", ".models", ".nonthermal", ".tables", ".theory", ".theory.precise"]
+PUBLIC = [
+    "",
+    ".fitting",
+    ".models",
+    ".nonthermal",
+    ".tables",
+    ".theory",
+    ".theory.precise",
+]
 
 
 def layer(parts):

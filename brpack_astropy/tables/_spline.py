@@ -21,6 +21,7 @@ _FIT = np.array([0, 0, 1, 0, 0]) - np.array([0, 1, -2, 1, 0]) / 6
 _FIT += (1 / 36 + 1 / 720) * np.array([1, -4, 6, -4, 1])
 
 _POINTS_PER_CURVE = 300  # that make it pay to collapse the surface to curves
+_FEW_COLUMNS = 48
 
 
 def fit(values: Array) -> Array:
@@ -91,8 +92,11 @@ class Surface:
         A coordinate with few values collapses the surface to as many curves. They
         are the same spline, so the shapes change the speed but not the result.
         """
-        if row.size == 1 or column.size == 1:
-            return self._on_curves(int(row.size != 1), row, column)
+        # The curves are kept, and a fit asks for the same few frequencies many times.
+        if 0 < column.size <= _FEW_COLUMNS:
+            return self._on_curves(1, row, column)
+        if row.size == 1:
+            return self._on_curves(0, row, column)
         points = np.broadcast(row, column).size
         if min(row.size, column.size) * _POINTS_PER_CURVE <= points > 0:
             return self._on_curves(int(column.size < row.size), row, column)

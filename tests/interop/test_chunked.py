@@ -6,6 +6,7 @@ from support import CM3, EM, assert_close, run_python
 
 import brpack_astropy as brpack
 from brpack_astropy import models
+from brpack_astropy.fitting import FitWarning, fit
 
 da = pytest.importorskip("dask.array")
 distributed = pytest.importorskip("distributed")
@@ -139,3 +140,46 @@ def test_a_selection_of_unknown_length():
     assert_close(lazy.compute(scheduler="synchronous"), right, 1e-12)
     with pytest.raises(ValueError, match="(?i)chunk"):
         evaluate(brpack.gaunt_factor, BANDS, LazyQuantity(t[t > 3e3], u.K)).compute()
+
+
+@pytest.mark.parametrize("path", ["thickness", "position"])
+@pytest.mark.parametrize("axis", [0, -1])
+def test_rays_through_a_cube(path, axis, client):
+    kelvin, density = (
+        RNG.uniform(5e3, 1e4, (12, 8, 12)),
+        RNG.uniform(1, 300, (12, 8, 12)),
+    )
+    options = {path: np.arange(1, 13) * u.pc, "axis": axis, "background": 3 * u.K}
+    nu, function = BANDS[:, None, None], brpack.ray_brightness_temperature
+    cube = da.from_array(kelvin, chunks=4)
+    whole_rays = LazyQuantity(cube.rechunk({axis: -1}), u.K)
+    lazy = evaluate(function, nu, whole_rays, density * CM3, **options)
+    serial = function(nu, kelvin * u.K, density * CM3, **options)
+    assert lazy.array.shape == serial.shape
+    assert_close(lazy.compute(scheduler=client), serial, 1e-12)
+    with pytest.raises(ValueError, match="ray's axis must be in one chunk"):
+        evaluate(function, nu, LazyQuantity(cube, u.K), density * CM3, **options)
+
+
+def test_a_function_that_drops_an_axis_is_refused():
+    def ray(kelvin):
+        return brpack.ray_intensity(1 * u.GHz, kelvin, 1 * CM3, thickness=1 * u.pc)
+
+    with pytest.raises(ValueError, match="point by point"):
+        evaluate(ray, LazyQuantity(da.full((4, 4), 1e4, chunks=2), u.K)).compute()
+
+
+def test_a_map_is_fitted_on_a_cluster(client):
+    truth = models.FreeFreeSlab(RNG.uniform(1e5, 1e6, (6, 5)) * EM)
+    data = truth(BANDS[:, None, None]) * RNG.normal(1, 0.01, (5, 6, 5))
+    data[:, 2, 2] = np.nan
+    start = models.FreeFreeSlab(3e5 * EM, RNG.uniform(8e3, 9e3, (6, 5)) * u.K)
+    lazy = LazyQuantity(da.from_array(data.value, chunks=(2, 4, 3)), data.unit)
+    errors = LazyQuantity(0.01 * lazy.array, data.unit)
+    with pytest.warns(FitWarning, match="no fit in 1 of 30"):
+        serial = fit(start, BANDS, data, 0.01 * data)
+    with pytest.warns(FitWarning, match="no fit in 1 of 30"), client.as_current():
+        spread = fit(start, BANDS, lazy, errors)
+    for name in ("chi2", "covariance", "converged"):
+        np.testing.assert_allclose(getattr(spread, name), getattr(serial, name), 1e-5)
+    np.testing.assert_allclose(spread.model.parameters, serial.model.parameters, 1e-6)

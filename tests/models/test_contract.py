@@ -48,12 +48,16 @@ def test_every_model_is_here():
 def test_agrees_with_the_functions(case, options):
     if case.cls is models.GauntFactor and "ions" in options:
         options = {"convention": "itoh"}
+    if not hasattr(case.cls, "method"):
+        options = {}
     model = case.make(**options)
     for x in (case.x, case.x.to(u.cm, u.spectral()), case.x[3], case.x.reshape(4, 6)):
         with np.errstate(all="raise"):
             values = model(x)
         assert values.shape == model(x, with_bounding_box=False).shape == x.shape
-        assert_close(values, case.function(x, **case.parameters, **options), 1e-9)
+        assert_close(
+            values, case.function(x, **case.parameters, **options), case.precision
+        )
 
 
 @pytest.mark.parametrize("fitter", FITTERS)
@@ -204,14 +208,19 @@ def test_model_sets(case):
 
 
 def test_copy_pickle_and_repr(case):
-    model = case.make(method="born", output_unit=case.units[1], name="mine")
+    option = {"method": "born"} if hasattr(case.cls, "method") else {"kelvin": "cmb"}
+    model, name = (
+        case.make(**option, output_unit=case.units[1], name="mine"),
+        case.free[0],
+    )
     for twin in (model.copy(), copy.deepcopy(model), pickle.loads(pickle.dumps(model))):
         assert repr(twin) == repr(model)
         assert_close(twin(case.x), model(case.x), 0)
-        twin.temperature = 2 * model.temperature.quantity
+        setattr(twin, name, 2 * case.parameters[name])
         assert np.any(twin(case.x) != model(case.x))
-    assert "method='born'" in repr(model)
-    assert "born" in str(model)
+    ((key, value),) = option.items()
+    assert f"{key}={value!r}" in repr(model)
+    assert value in str(model)
 
 
 def test_parameters_are_checked(case):
@@ -220,7 +229,7 @@ def test_parameters_are_checked(case):
     for name, good in case.parameters.items():
         bad_values = [3 * u.kg, np.inf * good, -1.6375e30 * u.Quantity(good).unit]
         bad_values += [5.0] * isinstance(good, u.Quantity)
-        bad_values += [-20 * good] * (name != "amplitude")
+        bad_values += [-20 * good] * (getattr(case.cls, name).min is not None)
         for bad in bad_values:
             with pytest.raises((ValueError, TypeError), match=name):
                 case.make(**{name: bad})
@@ -228,11 +237,16 @@ def test_parameters_are_checked(case):
                 setattr(model, name, bad)
             with pytest.raises((ValueError, TypeError), match=name):
                 setattr(model + model.copy(), name + "_0", bad)
-    with pytest.raises(ValueError, match="temperature"):
-        model.temperature.value = -1
+        with pytest.raises(ValueError, match=name):
+            getattr(model, name).value = np.inf
     np.testing.assert_array_equal(model.parameters, before)
 
 
+@pytest.mark.parametrize(
+    "case",
+    [c for c in CASES if "temperature" in c.parameters],
+    ids=lambda c: c.cls.__name__,
+)
 def test_temperature_is_held_in_one_unit(case):
     model = case.make(temperature=1 * u.keV, bounds={"temperature": (0.5, 2)})
     held, kev = model.temperature.unit, model.temperature.value
@@ -262,7 +276,26 @@ def test_columns_masks_and_maps(case):
     assert model(x[:0]).shape == (0,)
     model.bounding_box = 0.9 * x[0], 1.1 * x[2]
     assert_close(model(x, with_bounding_box=True), model(x), 1e-12)
-    kelvin = Masked([1, -1] * case.parameters["temperature"], [0, 1])
-    sky = case.make(temperature=kelvin)(x[:, None])
-    assert sky.mask.tolist() == [[False, True]] * 3
-    assert_close(sky.unmasked[:, 0], model(x), 1e-9)
+    for name, value in case.parameters.items():
+        masked = Masked([1, np.inf] * u.Quantity(value), [0, 1])
+        sky = case.make(**{name: masked})(x[:, None])
+        assert sky.mask.tolist() == [[False, True]] * 3
+        assert_close(sky.unmasked[:, 0], model(x), 1e-9)
+
+
+def test_fit_in_any_unit_from_far_off(case):
+    x, truth = case.x.to(u.cm, u.spectral()), case.make()
+    for unit in case.units:
+        y = case.make(output_unit=unit)(x)
+        result = brpack.fitting.fit(case.far_start(), x, y, 0.01 * y)
+        assert_recovered(result.model, case)
+        assert result.model.output_unit == truth.output_unit
+
+
+def test_a_map_is_fitted_in_every_pixel(case):
+    name = case.free[0]
+    truth = [[0.5, 1, 2]] * u.Quantity(case.parameters[name])
+    y = case.make(**{name: truth})(case.x[:, None, None])
+    result = brpack.fitting.fit(case.far_start(), case.x, y, 0.01 * y)
+    assert_close(result.values[name], truth, 1e-6)
+    assert_close(result.model(case.x[:, None, None]), y, 1e-6)

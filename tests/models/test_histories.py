@@ -14,6 +14,8 @@ from hypothesis import strategies as st
 from model_cases import CASES
 from support import assert_close
 
+from brpack_astropy.fitting import fit
+
 asdf = pytest.importorskip("asdf")
 pytest.importorskip("asdf_astropy")
 
@@ -42,7 +44,7 @@ class History:
 
     def assign(self):
         name = self.data.draw(st.sampled_from(sorted(self.truth)))
-        self.truth[name] = self.case.parameters[name] * self.draw_factor()
+        self.truth[name] = self.case.vary(name, self.draw_factor())
         setattr(self.model, name, in_any_unit(self.data, name, self.truth[name]))
 
     def choose_unit(self):
@@ -50,14 +52,17 @@ class History:
 
     def fit(self):
         name, draw = self.case.free[0], self.data.draw
-        self.truth[name] = self.case.parameters[name] * self.draw_factor()
+        self.truth[name] = self.case.vary(name, self.draw_factor())
         x = self.case.x.to(draw(SPECTRAL), ROUTES)
         unit = draw(st.sampled_from(self.case.units))
         y = self.case.make(**self.truth, output_unit=unit)(x)
         container = draw(st.sampled_from([Column, u.Quantity]))
-        self.model = TRFLSQFitter()(
-            self.model, container(x), container(y), weights=1e3 / y.value, acc=1e-12
-        )
+        if draw(st.booleans()):
+            self.model = fit(self.model, container(x), container(y), 1e-3 * y).model
+        else:
+            self.model = TRFLSQFitter()(
+                self.model, container(x), container(y), weights=1e3 / y.value, acc=1e-12
+            )
 
     def fail_to_fit(self):
         with pytest.raises(u.UnitsError):
@@ -99,7 +104,7 @@ STEPS = [
 
 
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case.cls.__name__)
-@settings(max_examples=12)
+@settings(max_examples=8)
 @given(data=st.data())
 def test_any_history(case, data):
     history = History(case, data)

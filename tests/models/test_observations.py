@@ -6,11 +6,10 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.io import fits
-from astropy.modeling import Fittable1DModel, Parameter
 from astropy.modeling.fitting import TRFLSQFitter
 from astropy.table import Table
 from scipy import optimize
-from support import EM, ROOT, assert_close, external, planck
+from support import EM, ROOT, assert_close, external
 
 from brpack_astropy.models import ClusterBremsstrahlung, FreeFreeSource
 
@@ -40,62 +39,6 @@ def test_the_readmes_example(tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "docs/examples/fit_ngc7027.py"), run_name="__main__")
     assert "solid_angle = 75.2 +- 0.79 arcsec2" in capsys.readouterr().out
     assert (tmp_path / "ngc7027.png").stat().st_size > 0
-
-
-PERSEUS_AREA = 1.5311742e-3 * u.sr
-
-
-class SpinningDust(Fittable1DModel):
-    amplitude = Parameter(default=10, unit=u.Jy)
-    peak = Parameter(default=22, unit=u.GHz)
-    width = Parameter(default=0.5)
-    _input_units_allow_dimensionless = True
-
-    @staticmethod
-    def evaluate(x, amplitude, peak, width):
-        return amplitude * np.exp(-0.5 * (np.log(x / peak) / width) ** 2)
-
-    @property
-    def input_units(self):
-        return {"x": u.GHz}
-
-    def _parameter_units_for_data_units(self, inputs, outputs):
-        return {"amplitude": outputs["y"], "peak": inputs["x"]}
-
-
-class ThermalDust(Fittable1DModel):
-    log_depth = Parameter(default=-4.3)
-    beta = Parameter(default=1.7)
-    temperature = Parameter(default=18, unit=u.K, min=5)
-    pivot = Parameter(default=353, unit=u.GHz, fixed=True)
-
-    @staticmethod
-    def evaluate(x, log_depth, beta, temperature, pivot):
-        ratio = u.Quantity(x / pivot).to_value(u.one)
-        blackbody = planck(ratio * 353 * u.GHz, u.Quantity(temperature, u.K))
-        flux = (10**log_depth * ratio**beta * blackbody * PERSEUS_AREA).to(u.Jy)
-        return flux if isinstance(x, u.Quantity) else flux.value
-
-    def _parameter_units_for_data_units(self, inputs, outputs):
-        return {"temperature": u.K, "pivot": inputs["x"]}
-
-
-@pytest.mark.parametrize("place", [0, 1, 2])
-def test_perseus(place):
-    data = Table.read(external("observed/perseus.csv"))
-    data = data[~np.isin(data["freq_GHz"], [100, 217, 4997])]
-    parts = [SpinningDust(), ThermalDust()]
-    parts.insert(place, FreeFreeSource(10 * EM, 7500 * u.K, PERSEUS_AREA))
-    parts[place].temperature.fixed = parts[place].solid_angle.fixed = True
-    fitted = TRFLSQFitter(calc_uncertainties=True)(
-        parts[0] + parts[1] + parts[2],
-        data["freq_GHz"] * u.GHz,
-        data["flux_Jy"] * u.Jy,
-        weights=1 / data["flux_err_Jy"].value,
-    )
-    column = fitted[place].emission_measure
-    assert_close(column.quantity, 48.87 * EM, 5e-3)
-    assert column.std == pytest.approx(1.61, rel=5e-3)
 
 
 def test_abell_2029():

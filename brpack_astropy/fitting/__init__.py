@@ -1,0 +1,8 @@
+"""Fits of any one-input astropy model to a spectrum or a map, in any units."""
+
+from ._fit import fit
+from ._likelihood import Likelihood
+from ._report import FitWarning
+from ._result import FitResult
+
+__all__ = ["FitResult", "FitWarning", "Likelihood", "fit"]

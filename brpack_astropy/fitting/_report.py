@@ -1,0 +1,47 @@
+"""Telling the user what is wrong with a fit."""
+
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
+
+from .._core.arrays import Array
+from ._search import Outcome
+
+
+class FitWarning(AstropyUserWarning):
+    """A fit has not converged, ends on a bound, or cannot separate its parameters."""
+
+
+def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
+    """Return a sentence for each kind of fault, which names its parameters."""
+    is_missing = np.isnan(outcome.chi2)
+    is_unfinished = ~outcome.converged & ~is_missing
+    everything = np.ones((len(names), *is_missing.shape), dtype=bool)
+    kinds = [
+        (
+            everything & is_missing,
+            "There is no fit{where}: the data are too few, infinite or UNSEEN, or the "
+            "model has no value. The results there are NaN.",
+        ),
+        (
+            everything & is_unfinished,
+            "The fit of {names} has not converged{where}. Try another start, or fix "
+            "a parameter.",
+        ),
+        (
+            outcome.on_bound,
+            "The fit ends on a bound of {names}{where}, where errors are only a guide.",
+        ),
+        (
+            outcome.is_degenerate,
+            "The data cannot separate or determine {names}{where}. Fix a parameter, "
+            "or give it a prior.",
+        ),
+    ]
+    return [_sentence(text, flags, names) for flags, text in kinds if flags.any()]
+
+
+def _sentence(text: str, flags: Array, names: list[str]) -> str:
+    named = [name for name, flag in zip(names, flags, strict=True) if flag.any()]
+    pixels = flags.any(axis=0)
+    where = f" in {pixels.sum()} of {pixels.size} pixels" if pixels.ndim else ""
+    return text.format(names=", ".join(named), where=where)

@@ -1,0 +1,246 @@
+"""The result of a fit."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Model, Parameter
+from astropy.table import QTable
+
+from .._core.arrays import Array
+from ..models._astropy import refresh_shapes, store_covariance
+from ..models._tree import leaves
+from ._data import Measurements
+from ._parameters import Parameters, distinct_names
+from ._problem import Pixels, Problem
+from ._search import Outcome
+
+
+class Spectrum(NamedTuple):
+    """The points of one spectrum that were fitted, as plain numbers, for the plot."""
+
+    x: Array
+    data: Array
+    error: Array
+    predicted: Array
+    upper_limits: Array
+    x_unit: Any
+    unit: Any
+    kelvin: str
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitResult:
+    """What `fit` returns. For a map, each number is a map.
+
+    It prints as a table, and can be put in an ASDF file as it is.
+
+    Attributes
+    ----------
+    model : Model
+        A copy of the model, with the best values and their errors (``std``).
+    names : tuple of str
+        The free parameters, in the order of ``covariance``.
+    covariance : numpy.ndarray
+        Of shape (..., free, free), with each parameter in its own unit. It is not
+        rescaled by :math:`\\chi^2`, unless no errors were given.
+    chi2 : float or numpy.ndarray
+        With the terms of any priors and upper limits. NaN in a pixel without a fit.
+    dof : int or numpy.ndarray
+        The points, limits and priors used, less the free parameters.
+    converged : bool or numpy.ndarray
+        Whether a minimum was reached.
+    on_bound, degenerate : bool or numpy.ndarray
+        Whether a parameter ends on a bound; and whether the data cannot separate some.
+    scatter : Quantity or None
+        If no errors were given, the standard deviation of the residuals. It then
+        stands for the error of every point, so that ``chi2`` equals ``dof``.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.fitting import fit
+    >>> from brpack_astropy.models import FreeFreeForeground
+    >>> start = FreeFreeForeground(1 * u.uK, fixed={"temperature": True})
+    >>> print(fit(start, [30, 44, 70] * u.GHz, [31, 12, 5] * u.uK, 1 * u.uK))
+    parameter            value  error  unit
+    amplitude            30.39   0.91  uK
+    temperature           7000  fixed  K
+    reference_frequency     30  fixed  GHz
+    chi2 = 2.33 for 2 degrees of freedom
+    """
+
+    model: Model
+    names: tuple[str, ...]
+    covariance: Array
+    chi2: Any
+    dof: Any
+    converged: Any
+    on_bound: Any
+    degenerate: Any
+    scatter: Any
+    _spectrum: Spectrum | None = field(default=None)
+
+    def __post_init__(self) -> None:
+        for leaf in leaves(self.model):
+            store_covariance(leaf, [], None)
+        for name in self.model.param_names:
+            getattr(self.model, name).std = None
+        for k, name in enumerate(self.names):
+            getattr(self.model, name).std = np.sqrt(self.covariance[..., k, k])[()]
+        matrix = self.covariance if self.covariance.ndim == 2 else None
+        store_covariance(self.model, list(self.names), matrix)
+
+    @property
+    def values(self) -> dict[str, u.Quantity]:
+        """The best value of each free parameter, by name."""
+        parameters = {name: getattr(self.model, name) for name in self.names}
+        shape = np.shape(self.chi2)
+        return {
+            n: _quantity(np.reshape(p.value, shape), p.unit)
+            for n, p in parameters.items()
+        }
+
+    @property
+    def errors(self) -> dict[str, u.Quantity]:
+        """The standard deviation of each free parameter, by name."""
+        parameters = {name: getattr(self.model, name) for name in self.names}
+        return {
+            name: _quantity(each.std, getattr(each.unit, "function_unit", each.unit))
+            for name, each in parameters.items()
+        }
+
+    def to_table(self) -> QTable:
+        """Return a table with a row for the spectrum, or for each pixel in C order.
+
+        Each free parameter has a column, and another with the suffix ``_error``. The
+        tables of several fits can be stacked.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from brpack_astropy.fitting import fit
+        >>> from brpack_astropy.models import FreeFreeForeground
+        >>> start = FreeFreeForeground(1 * u.uK, fixed={"temperature": True})
+        >>> result = fit(start, [30, 44] * u.GHz, [31, 12] * u.uK, 1 * u.uK)
+        >>> result.to_table().colnames[:4]
+        ['amplitude', 'amplitude_error', 'chi2', 'dof']
+        """
+        columns, errors = {}, self.errors
+        for name, value in self.values.items():
+            columns[name], columns[f"{name}_error"] = value, errors[name]
+        for name in ("chi2", "dof", "converged", "on_bound", "degenerate", "scatter"):
+            if getattr(self, name) is not None:
+                columns[name] = getattr(self, name)
+        return QTable({name: np.ravel(column) for name, column in columns.items()})
+
+    def plot(self, figure: Any = None) -> Any:
+        """Plot the data, the model, the terms of its sum, and the residuals.
+
+        Parameters
+        ----------
+        figure : matplotlib.figure.Figure, optional
+            A figure or subfigure to draw in. By default a new one is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            With the spectrum in its first axes, and the residuals in its second.
+        """
+        if self._spectrum is None:
+            raise ValueError(
+                "only the fit of one spectrum can be plotted: fit a pixel of "
+                "the map on its own"
+            )
+        from ._plot import plot_spectrum  # needs matplotlib
+
+        return plot_spectrum(self.model, self._spectrum, figure)
+
+    def __repr__(self) -> str:
+        from ._text import summary
+
+        return summary(self)
+
+
+def make_result(
+    model: Model,
+    problem: Problem,
+    measured: Measurements,
+    pixels: Pixels,
+    outcome: Outcome,
+) -> FitResult:
+    """Put the outcome of a search into a copy of the user's model."""
+    parameters = problem.parameters
+    fitted = model_with(model, parameters, outcome.values)
+    is_map = measured.data.ndim > 1
+    numbers = {
+        "chi2": outcome.chi2,
+        "dof": outcome.dof,
+        "converged": outcome.converged,
+        "on_bound": outcome.on_bound.any(axis=0),
+        "degenerate": outcome.is_degenerate.any(axis=0),
+    }
+    scatter_unit = getattr(measured.unit, "function_unit", measured.unit)
+    return FitResult(
+        model=fitted,
+        names=tuple(parameters.names[index] for index in parameters.free),
+        covariance=np.moveaxis(outcome.covariance, (0, 1), (-2, -1)),
+        **{name: each if is_map else each.item() for name, each in numbers.items()},
+        scatter=None
+        if problem.has_errors
+        else _quantity(outcome.scatter, scatter_unit),
+        _spectrum=None if is_map else _spectrum(problem, measured, pixels, outcome),
+    )
+
+
+def model_with(model: Model, parameters: Parameters, free: Array) -> Model:
+    """Return a copy of a model with new values, and with its ties applied."""
+    fitted, shape = model.copy(), free.shape[1:]
+    own = [getattr(fitted, name) for name in distinct_names(fitted)]
+    values = [each.value for each in own]
+    for index, value in zip(parameters.free, free, strict=True):
+        values[index] = value
+    if parameters.tied:
+        flat = [np.broadcast_to(v, shape).ravel() if np.ndim(v) else v for v in values]
+        tied = parameters.with_ties(flat)
+        for index in parameters.tied:
+            value = tied[index]
+            values[index] = value.reshape(shape) if np.ndim(value) else value
+    for index in parameters.free + parameters.tied:
+        Parameter.value.fset(own[index], values[index])
+    refresh_shapes(fitted)
+    return fitted
+
+
+def _spectrum(
+    problem: Problem, measured: Measurements, pixels: Pixels, outcome: Outcome
+) -> Spectrum:
+    objective = problem.objective_of_spectrum(pixels)
+    weights = objective.weights[:, 0]
+    predicted = problem.predict(objective.all_values(outcome.values)) + np.zeros(
+        objective.data.shape
+    )
+    limits = objective.upper_limits
+    columns = (
+        measured.x,
+        objective.data[:, 0],
+        1 / weights if problem.has_errors else np.full(weights.shape, outcome.scatter),
+        predicted[:, 0],
+        np.zeros(weights.shape, dtype=bool) if limits is None else limits[:, 0],
+    )
+    x, data, error, predicted, limits = (column[weights > 0] for column in columns)
+    return Spectrum(
+        x,
+        data,
+        error,
+        predicted,
+        limits,
+        measured.x_unit,
+        measured.unit,
+        problem.predict.kelvin,
+    )
+
+
+def _quantity(values: Array, unit: Any) -> u.Quantity:
+    return np.asarray(values) << (u.one if unit is None else unit)

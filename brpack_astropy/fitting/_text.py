@@ -1,0 +1,69 @@
+"""A fit's result as text."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._parameters import distinct_names
+
+if TYPE_CHECKING:
+    from ._result import FitResult
+
+
+def summary(result: "FitResult") -> str:
+    """Return a table of the parameters, and a few lines on the fit's quality."""
+    rows = [("parameter", "value", "error", "unit")]
+    for name in distinct_names(result.model):
+        parameter = getattr(result.model, name)
+        value = _median(parameter.value)
+        if name in result.names:
+            cells = _with_error(value, _median(parameter.std))
+        else:
+            cells = f"{value:.6g}", "tied" if parameter.tied else "fixed"
+        rows.append(
+            (name, *cells, "" if parameter.unit is None else str(parameter.unit))
+        )
+    a, b, c, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
+    lines = [f"{n:{a}}  {v:>{b}}  {e:>{c}}  {unit}".rstrip() for n, v, e, unit in rows]
+
+    dof = f"{_median(result.dof):.0f} degrees of freedom"
+    if result.scatter is None:
+        lines.append(f"chi2 = {_median(result.chi2):.2f} for {dof}")
+    else:
+        scatter = _median(result.scatter.value) * result.scatter.unit
+        lines.append(
+            f"No errors were given: the uncertainties come from the scatter, "
+            f"{scatter:.3g}, with {dof}"
+        )
+    size = np.size(result.chi2) if np.ndim(result.chi2) else 0
+    if size:
+        lines.append(f"These are medians over {size} pixels")
+    for flags, words in [
+        (np.logical_not(result.converged), "Not converged"),
+        (result.on_bound, "On a bound"),
+        (result.degenerate, "Parameters not separated"),
+    ]:
+        if np.any(flags):
+            lines.append(words + f" in {np.sum(flags)} of them" * bool(size))
+    return "\n".join(lines)
+
+
+def _median(values: Any) -> float:
+    known = np.ravel(values)[~np.isnan(np.ravel(values))]
+    return float(np.median(known)) if known.size else math.nan
+
+
+def _with_error(value: float, error: float) -> tuple[str, str]:
+    """Round an error to two digits, and its value to the same place."""
+    if not (0 < error < math.inf and math.isfinite(value)) or error < 1e-12 * abs(
+        value
+    ):
+        return f"{value:.6g}", f"{error:.2g}"
+    place = math.floor(math.log10(error)) - 1
+    power = math.floor(math.log10(max(abs(value), error)))
+    if -4 < power < 5:
+        return f"{value:.{max(-place, 0)}f}", f"{error:.{max(-place, 0)}f}"
+    digits = power - place
+    value, error = value / 10.0**power, error / 10.0**power
+    return f"{value:.{digits}f}e{power}", f"{error:.{digits}f}e{power}"

@@ -1,0 +1,69 @@
+import pickle
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.table import QTable, vstack
+from fit_problems import law, nebula, screen
+from support import assert_close, run_python
+
+from brpack_astropy.fitting import fit
+
+NU = np.geomspace(0.1, 50, 20) * u.GHz
+MODEL = (law(2) + nebula()) * screen(1e4)
+FLUX = MODEL(NU).to(u.mJy) * (1 + 0.02 * np.cos(np.arange(20) ** 2))
+
+
+@pytest.fixture(scope="module")
+def result():
+    return fit(MODEL, NU, FLUX, 0.02 * FLUX, upper_limits=np.arange(20) == 9)
+
+
+def test_the_printed_table(result):
+    rows = {line.split()[0]: line.split()[1:] for line in str(result).splitlines()}
+    for name in result.names:
+        value, error = map(float, rows[name][:2])
+        assert error == pytest.approx(result.errors[name].value, rel=0.05)
+        assert value == pytest.approx(result.values[name].value, abs=0.05 * error)
+    assert rows["temperature_1"] == ["10000", "fixed", "K"]
+    assert float(rows["chi2"][1]) == pytest.approx(result.chi2, abs=0.005)
+
+
+def test_tables_stack_and_can_be_written(result, tmp_path):
+    vstack([result.to_table(), pickle.loads(pickle.dumps(result)).to_table()]).write(
+        tmp_path / "fits.ecsv"
+    )
+    table = QTable.read(tmp_path / "fits.ecsv")
+    assert len(table) == 2
+    assert_close(table["solid_angle_1"], result.model.solid_angle_1.quantity, 1e-14)
+    assert_close(table["alpha_0_error"], result.model.stds["alpha_0"], 1e-14)
+
+
+def test_the_plot_shows_terms_that_sum_to_the_model(result):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    top, bottom = result.plot().axes
+    curves = {line.get_label(): line.get_data() for line in top.lines}
+    x, total = curves["model"]
+    assert_close(total * u.mJy, result.model(x * u.GHz), 1e-9)
+    terms = [
+        curves[f"{name}, FreeFreeScreen"][1]
+        for name in ("PowerLaw1D", "FreeFreeSource")
+    ]
+    assert_close(sum(terms), total, 1e-9)
+    pulls = ((FLUX - result.model(NU)) / (0.02 * FLUX)).to_value(u.one)
+    assert_close(
+        bottom.containers[0][0].get_ydata().astype(float), np.delete(pulls, 9), 1e-6
+    )
+    pyplot.close("all")
+
+
+def test_matplotlib_is_optional():
+    printed = run_python(
+        "import sys; sys.modules['matplotlib'] = None\n"
+        "from astropy.modeling.models import Const1D\n"
+        "from brpack_astropy.fitting import fit\n"
+        "try: fit(Const1D(), [1, 2], [3, 4], 1).plot()\n"
+        "except ImportError as error: print(error)"
+    )
+    assert "'plot' extra" in printed
