@@ -5,11 +5,12 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling.fitting import Covariance, TRFLSQFitter
-from astropy.modeling.models import PowerLaw1D
+from astropy.modeling.models import BlackBody, PowerLaw1D, custom_model
 from astropy.utils.masked import Masked
 from support import CM3, EM, ROOT, assert_close, named_kelvins
 
 from brpack_astropy import models
+from brpack_astropy.fitting import fit
 
 asdf = pytest.importorskip("asdf")
 pytest.importorskip("asdf_astropy")
@@ -51,6 +52,19 @@ def first_format():
     }
 
 
+def second_format():
+    """Make what data/models-1.1.0.asdf holds. Neither may ever change."""
+    return {
+        "synchrotron": models.Synchrotron([1, 2] * u.Jy / u.beam, -0.7, curvature=0.1),
+        "dust": models.ThermalDust(3 * u.uK, 1.5, 18 * u.K, kelvin="cmb"),
+        "spinning": models.SpinningDust(2 * u.MJy / u.sr, 1 * u.cm, 0.6),
+        "cmb": models.CMBAnisotropy(-70 * u.uK, output_unit=u.kJy / u.sr),
+        "wind": models.FreeFreeWind(Z=2, clumping=4, mass_per_ion=4 * u.u),
+        "envelope": models.FreeFreeEnvelope(density_index=1.5, ions="hii"),
+        "patchy": models.FreeFreePatchyScreen(1e7 * EM, index=0.3, redshift=1.2),
+    }
+
+
 def covariance(names):
     return Covariance(np.array([[4e10, -1e4], [-1e4, 0.25]]), names)
 
@@ -78,11 +92,10 @@ def round_trip(model, path, **options):
 
 
 @pytest.mark.parametrize("options", [{}, {"lazy_tree": True, "memmap": True}])
-@pytest.mark.parametrize("name", first_format())
+@pytest.mark.parametrize("name", first_format() | second_format())
 def test_round_trip(name, options, tmp_path):
-    assert_same(
-        round_trip(first_format()[name], tmp_path, **options), first_format()[name]
-    )
+    model = (first_format() | second_format())[name]
+    assert_same(round_trip(model, tmp_path, **options), model)
 
 
 @pytest.mark.parametrize(
@@ -99,9 +112,12 @@ def test_any_unit_is_stored_exactly(unit, tmp_path):
     assert_close(round_trip(model, tmp_path)(X).value, model(X).value, 1e-14)
 
 
-def test_the_first_format_still_opens():
-    with asdf.open(ROOT / "data/models-1.0.0.asdf") as file:
-        for name, model in first_format().items():
+@pytest.mark.parametrize(
+    ("version", "make"), [("1.0.0", first_format), ("1.1.0", second_format)]
+)
+def test_every_format_still_opens(version, make):
+    with asdf.open(ROOT / f"data/models-{version}.asdf") as file:
+        for name, model in make().items():
             assert_same(file[name], model)
 
 
@@ -149,3 +165,63 @@ def test_named_kelvins_open_without_the_package_that_defines_them(scale, tmp_pat
     assert_close(loaded(X).value, model(X).value, 1e-14)
     with u.add_enabled_units(list(units.values())):
         assert_close(round_trip(model, tmp_path)(X), model(X), 1e-14)
+
+
+def fitted(shape=(), errors=True):
+    """Fit a sum with one screen twice. data/models-1.1.0.asdf holds the result."""
+    screen = models.FreeFreeScreen(1e5 * EM, fixed={"temperature": True})
+    law = PowerLaw1D(1 * u.Jy, 1 * u.GHz, 0.7, fixed={"x_0": True})
+    if shape:  # ASDF's schema for that model allows no map of indices
+        law = models.Synchrotron(1 * u.Jy)
+    model = (
+        law * screen + models.Synchrotron(0.3 * u.Jy, 1, fixed={"index": True}) * screen
+    )
+    x = np.geomspace(0.1, 10, 12) * u.GHz
+    y = np.multiply.outer(model(x) * (1 + 0.01 * np.cos(np.arange(12))), np.ones(shape))
+    y = y.to(u.erg / (u.s * u.cm**2 * u.Hz))
+    return fit(model, x, y, 0.01 * y if errors else None)
+
+
+def assert_same_result(loaded, result, rtol=0.0):
+    assert repr(loaded) == repr(result)
+    assert loaded.model[1] is loaded.model[3]
+    assert_close(loaded.covariance, result.covariance, rtol)
+    for name in result.names:
+        assert_close(loaded.values[name], result.values[name], rtol)
+        assert_close(loaded.errors[name], result.errors[name], rtol)
+
+
+@pytest.mark.parametrize("errors", [True, False])
+@pytest.mark.parametrize("shape", [(), (2, 3)])
+def test_a_fit_is_saved_with_its_covariance(shape, errors, tmp_path):
+    result = fitted(shape, errors)
+    loaded = round_trip(result, tmp_path)
+    assert_same_result(loaded, result)
+    if not shape:
+        assert_close(loaded.model.cov_matrix.cov_matrix, result.covariance, 0)
+        assert_close(loaded._spectrum.error, result._spectrum.error, 0)
+
+
+def test_a_saved_fit_still_opens():
+    with asdf.open(ROOT / "data/models-1.1.0.asdf") as file:
+        assert_same_result(file["fit"], fitted(), rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("term", "message"),
+    [
+        (
+            custom_model(lambda x, a=1.0: (a + 0 * x.value) * u.MJy / u.sr)(),
+            "does not know",
+        ),
+        (BlackBody(20 * u.K, scale=1e-6 * u.MJy / u.sr), "would lose a unit"),
+        (BlackBody(tied={"scale": lambda model: 1e-30}), "tied by a function"),
+    ],
+)
+def test_a_foreign_term_that_cannot_be_saved_is_named(term, message, tmp_path):
+    model = models.FreeFreeSlab() + term
+    for name in model.param_names[1:]:
+        getattr(model, name).fixed = True
+    result = fit(model, X[:, 0], model(X[:, 0]), 1 * u.kJy / u.sr)
+    with pytest.raises((TypeError, ValueError), match=f"cannot be saved.*{message}"):
+        round_trip(result, tmp_path)

@@ -7,17 +7,24 @@ ROOT = "asdf://brpack-astropy"
 
 
 def extensions() -> list[Any]:
-    """Return the extension. Without asdf-astropy, using it says what to install."""
+    """Return an extension for each version of the format."""
     from asdf.extension import ManifestExtension
 
-    from .converter import ModelConverter
+    from .models import FirstModelConverter, ModelConverter
+    from .results import FitResultConverter
 
-    manifest = f"{ROOT}/manifests/models-1.0.0"
-    return [ManifestExtension.from_uri(manifest, converters=[ModelConverter()])]
+    converters = {
+        "1.1.0": [ModelConverter(), FitResultConverter()],
+        "1.0.0": [FirstModelConverter()],
+    }
+    return [
+        ManifestExtension.from_uri(f"{ROOT}/manifests/models-{version}", converters=own)
+        for version, own in converters.items()
+    ]
 
 
 def resource_mappings() -> list[Any]:
-    """Return the manifest and the schemas."""
+    """Return the manifests and the schemas."""
     from asdf.resource import DirectoryResourceMapping
 
     return [DirectoryResourceMapping(Path(__file__).parent / "resources", ROOT, True)]

@@ -1,38 +1,30 @@
 """Conversion between models and ASDF trees.
 
-A stored format never changes. A new one gets a new tag version in the manifest, and
-this converter keeps reading the old ones.
+A stored format never changes. A new one gets a new manifest, and the converters keep
+reading the old ones.
 """
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar
 
 import astropy.units as u
 import numpy as np
 
 from ... import models
-from ..._core.kelvins import named_kelvin, parse_unit
+from ..._core.kelvins import parse_unit
 from ...models._astropy import store_covariance
 from ...models._neutrality import Neutrality
 from . import ROOT
+from .units import unit_to_text
 
-_CLASSES = [getattr(models, name) for name in models.__all__ if name[0].isupper()]
-
-
-def _tag_of(cls: type) -> str:
-    words = re.findall("[A-Z][a-z]*", cls.__name__)
-    return f"{ROOT}/tags/{'_'.join(words).lower()}-1.0.0"
+_CLASSES = {name: getattr(models, name) for name in models.__all__ if name[0].isupper()}
 
 
 class ModelConverter:
     """Stores a model whole: parameters, constraints, errors, options and metadata."""
 
-    tags: ClassVar = [_tag_of(cls) for cls in _CLASSES]
-    types: ClassVar = _CLASSES
-
-    def select_tag(self, model: Any, tags: list[str], ctx: Any) -> str:
-        return _tag_of(type(model))
+    tags: ClassVar = [f"{ROOT}/tags/model-1.1.0"]
+    types: ClassVar = list(_CLASSES.values())
 
     def to_yaml_tree(self, model: Any, tag: str, ctx: Any) -> dict[str, Any]:
         node = _transform_converter().to_yaml_tree(model, tag, ctx)
@@ -43,6 +35,21 @@ class ModelConverter:
 
     def from_yaml_tree(self, node: Any, tag: str, ctx: Any) -> Iterator[Any]:
         return _transform_converter().from_yaml_tree(node, tag, ctx)
+
+
+class FirstModelConverter(ModelConverter):
+    """Reads format 1.0.0, in which the tag names the class."""
+
+    tags: ClassVar = [f"{ROOT}/tags/*-1.0.0"]
+    types: ClassVar = []
+
+    def select_tag(self, model: Any, tags: list[str], ctx: Any) -> None:
+        """ASDF asks for this method, though no model is written in this format."""
+
+    def from_yaml_tree(self, node: Any, tag: str, ctx: Any) -> Iterator[Any]:
+        name = tag.removeprefix(f"{ROOT}/tags/").removesuffix("-1.0.0")
+        named = {**node, "class": name.title().replace("_", "")}
+        return super().from_yaml_tree(named, tag, ctx)
 
 
 def _transform_converter() -> Any:
@@ -61,18 +68,25 @@ def _transform_converter() -> Any:
         def to_yaml_tree_transform(self, model: Any, *_: Any) -> dict[str, Any]:
             return _to_tree(model)
 
-        def from_yaml_tree_transform(self, node: Any, tag: str, _: Any) -> Any:
-            return _from_tree(node, self.types[self.tags.index(tag)])
+        def from_yaml_tree_transform(self, node: Any, *_: Any) -> Any:
+            return _from_tree(node)
 
     return Transform()
 
 
 def _to_tree(model: Any) -> dict[str, Any]:
     options = {k: v for k, v in model._options.items() if v is not None}
-    options["output_unit"] = _unit_to_text(model.output_unit)
+    options["output_unit"] = unit_to_text(model.output_unit)
     if isinstance(options.get("ions"), dict):  # ASDF has no floats as keys
         options["ions"] = [list(pair) for pair in options["ions"].items()]
+    for name, value in options.items():
+        if isinstance(value, u.Quantity):
+            options[name] = {
+                "value": float(value.value),
+                "unit": unit_to_text(value.unit),
+            }
     node: dict[str, Any] = {
+        "class": type(model).__name__,
         "parameters": {
             name: _parameter_to_tree(model, name) for name in model.param_names
         },
@@ -100,9 +114,13 @@ def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
         "bounds": list(parameter.bounds),
     }
     if parameter.held_unit is not None:
-        node["unit"] = _unit_to_text(parameter.held_unit)
+        node["unit"] = unit_to_text(parameter.held_unit)
     if parameter.std is not None:
-        node["std"] = np.asarray(parameter.std).tolist()
+        node["std"] = (
+            np.array(parameter.std, float)
+            if np.ndim(parameter.std)
+            else float(parameter.std)
+        )
     if parameter.was_masked:
         node["masked"] = True
     if isinstance(parameter.tied, Neutrality):
@@ -115,19 +133,15 @@ def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
     return node
 
 
-def _unit_to_text(unit: u.UnitBase) -> str:
-    """Spell a unit exactly; ASDF's own spelling can round a scale, and has no erg."""
-    if named_kelvin(unit) and isinstance(unit, u.PrefixUnit):
-        return unit.name
-    if not all(getattr(u, str(base), None) == base for base in unit.bases):
-        unit = unit.decompose()  # a reader may not know the user's own units
-    powers = zip(unit.bases, unit.powers, strict=True)
-    factors = [f"{base}" if power == 1 else f"{base}{power}" for base, power in powers]
-    return " ".join([repr(float(unit.scale))] * bool(unit.scale != 1) + factors)
-
-
-def _from_tree(node: Any, cls: type) -> Any:
-    arguments = dict(node["options"])
+def _from_tree(node: Any) -> Any:
+    if node["class"] not in _CLASSES:
+        raise ValueError(f"the model {node['class']} needs a later brpack_astropy")
+    arguments = {
+        name: value["value"] * parse_unit(value["unit"])
+        if isinstance(value, Mapping)
+        else value
+        for name, value in node["options"].items()
+    }
     if not isinstance(arguments.get("ions", ""), str):
         arguments["ions"] = dict(map(tuple, arguments["ions"]))
     for name, stored in node["parameters"].items():
@@ -140,12 +154,12 @@ def _from_tree(node: Any, cls: type) -> Any:
         arguments["model_set_axis"] = node["model_set"]["axis"]
     if node["parameters"].get("n_i", {}).get("tied"):
         arguments["n_i"] = None
-    model = cls(**arguments, meta=node.get("meta"))
+    model = _CLASSES[node["class"]](**arguments, meta=node.get("meta"))
 
     for name, stored in node["parameters"].items():
         parameter = getattr(model, name)
         parameter.fixed, parameter.bounds = stored["fixed"], stored["bounds"]
-        parameter.std = stored.get("std")
+        parameter.std = np.array(stored["std"], float)[()] if "std" in stored else None
         parameter.was_masked = stored.get("masked", False)
     if "covariance" in node:
         matrix = np.array([list(row) for row in node["covariance"]["matrix"]])
