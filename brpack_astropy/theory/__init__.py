@@ -7,6 +7,7 @@ Arguments are plain numbers or arrays, and broadcast.
 from . import precise
 from ._differential import differential_gaunt
 from ._direct import electron_gaunt, thermal_gaunt
+from ._electron_electron import electron_electron_spectrum
 from ._factors import (
     elwert_factor,
     hydrogen_equivalent,
@@ -16,6 +17,7 @@ from ._factors import (
 
 __all__ = [
     "differential_gaunt",
+    "electron_electron_spectrum",
     "electron_gaunt",
     "elwert_factor",
     "hydrogen_equivalent",
