@@ -43,7 +43,7 @@ class Likelihood:
         Their values in ``model``.
     bounds : numpy.ndarray
         A row (least, greatest) for each, which may be infinite. The far edge of the
-        domain, such as 4 pi sr for a small source, is given as infinite, since minimisers
+        domain, such as 4 pi sr for a small source, is given as infinite: minimisers
         that scale a parameter to its range would lose it.
 
     Examples

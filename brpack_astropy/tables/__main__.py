@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ._build import build
+from ._build import build, build_pair_rate
 from ._check import check
 from ._storage import DIRECTORY, TABLES, TableError
 
@@ -34,7 +34,7 @@ def _main(arguments: list[str] | None = None) -> int:
         "--points",
         type=_count,
         default=300,
-        help="for each thermal table; 20 times as many for single electrons",
+        help="for each table; 20 times as many for a single electron at an ion",
     )
     checker.add_argument("--seed", type=int, help="default: fresh points")
     options = parser.parse_args(arguments)
@@ -44,6 +44,7 @@ def _main(arguments: list[str] | None = None) -> int:
             return 0 if check(options.points, options.seed) else 1
         for table in TABLES.values():
             print(build(table, options.output, options.work, options.jobs))
+        print(build_pair_rate(options.output))
     except (TableError, OSError) as error:
         print(error, file=sys.stderr)
         return 1

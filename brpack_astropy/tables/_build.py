@@ -2,7 +2,6 @@
 
 import hashlib
 import multiprocessing
-import sys
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from pathlib import Path
 
@@ -11,8 +10,11 @@ import numpy as np
 from .. import theory
 from .._core import constants
 from .._core.arrays import Array
+from .._core.progress import show_progress
 from ..theory._collision import Collision
-from ._storage import TABLES, Table
+from ._grid import TEMPERATURE
+from ._pair import averaged, spectrum
+from ._storage import PAIR_RATE, PAIR_RATE_PHOTON_ENERGY, TABLES, Table
 
 _ENERGIES_PER_BATCH = 8
 
@@ -39,14 +41,20 @@ def build(table: Table, output: Path, work: Path, jobs: int | None) -> Path:
         finally:
             pool.shutdown(cancel_futures=True)
     output.mkdir(parents=True, exist_ok=True)
-    return table.write(output, np.stack([np.load(path) for path in rows], axis=1))
+    planes = np.stack([np.load(path) for path in rows], axis=1)
+    return table.archive.write(output, planes)
 
 
-def show_progress(label: str, done: int, total: int) -> None:
-    """Redraw a progress bar. Astropy's is silent when the output goes to a log."""
-    bar = "#" * (40 * done // total)
-    end = "\n" if done == total else ""
-    print(f"\r{label} [{bar:40}] {done}/{total}", end=end, file=sys.stderr, flush=True)
+def build_pair_rate(output: Path) -> Path:
+    """Average the electron-electron spectrum that ``output`` has.
+
+    This takes seconds, so it keeps no rows to resume from.
+    """
+    born, rows = spectrum(output), []
+    for log_theta in TEMPERATURE.knots:
+        rows.append(averaged(born, PAIR_RATE_PHOTON_ENERGY.nodes, log_theta))
+        show_progress(PAIR_RATE.name, len(rows), TEMPERATURE.knots.size)
+    return PAIR_RATE.write(output, np.array([rows]))
 
 
 def _fingerprint(table: Table) -> str:
@@ -61,6 +69,9 @@ def _fingerprint(table: Table) -> str:
 def _save_row(
     path: Path, name: str, log_t2: float, log_omega: Array, charges: Array
 ) -> None:
+    # Once it has freed a large block, glibc keeps small ones instead of asking the
+    # kernel for each again. That saves over a third on the electron-electron rows.
+    np.empty(2**21)
     batches = []
     for part in np.array_split(log_omega, log_omega.size // _ENERGIES_PER_BATCH or 1):
         omega, t2, Z = np.broadcast_arrays(

@@ -11,14 +11,16 @@ import numpy as np
 from .._core.arrays import Array
 from ..theory._collision import Collision
 from ..theory._coulomb_wave import sommerfeld
+from ..theory._electron_electron import born_spectrum
 from ..theory._elwert_haug import elwert_haug
-from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, Axis
+from ..theory._pair import Pair
+from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, TEMPERATURE, Axis
 
 DIRECTORY = Path(__file__).parent / "data"
 FORMAT_VERSION = 1
 
-# A plane holds ln(g) as whole multiples of the quantum, differenced along both axes.
-# The differences of a smooth function are small, so the archive compresses well.
+# A plane holds logarithms as whole multiples of the quantum, differenced along both
+# axes. The differences of a smooth function are small, so the archive compresses well.
 _QUANTUM = 2.0**-36
 _DIFFERENCES = (0, 0, 1, 1)
 
@@ -27,14 +29,11 @@ class TableError(RuntimeError):
     """A packaged table is missing, damaged, or from another version."""
 
 
-class Table(NamedTuple):
-    """ln(g) of one electron: a plane on (ln t2, ln omega) for each charge."""
+class Archive(NamedTuple):
+    """A file of planes, with the axes that it must have."""
 
     name: str
-    final_energy: Axis
-    photon_energy: Axis
-    charges: tuple[float, ...]
-    direct: Callable[[Collision], Array]
+    axes: dict[str, Array]
 
     def write(self, directory: Path, planes: Array) -> Path:
         """Store the planes, replacing an older file only once all is written."""
@@ -50,9 +49,9 @@ class Table(NamedTuple):
             np.savez_compressed(file, **members)
         return partial.replace(path)
 
-    def read(self, index: int) -> Array:
-        """Load the plane of one charge. The archive's checksums reveal damage."""
-        path = DIRECTORY / f"{self.name}.npz"
+    def read(self, index: int, directory: Path | None = None) -> Array:
+        """Load one plane. The archive's checksums reveal damage."""
+        path = (directory or DIRECTORY) / f"{self.name}.npz"
         try:
             with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
                 for key, expected in self._header().items():
@@ -83,10 +82,31 @@ class Table(NamedTuple):
         return {
             "format_version": np.array(FORMAT_VERSION),
             "quantum": np.array(_QUANTUM),
+            **self.axes,
+        }
+
+
+class Table(NamedTuple):
+    """ln(g) of one collision: a plane on (ln t2, ln omega) for each charge."""
+
+    name: str
+    final_energy: Axis
+    photon_energy: Axis
+    charges: tuple[float, ...]
+    direct: Callable[[Collision], Array]
+
+    @property
+    def archive(self) -> Archive:
+        axes = {
             "log_final_energy": self.final_energy.nodes,
             "log_photon_energy": self.photon_energy.nodes,
             "charges": np.array(self.charges),
         }
+        return Archive(self.name, axes)
+
+    def read(self, index: int) -> Array:
+        """Load the packaged plane of one charge."""
+        return self.archive.read(index)
 
 
 ELWERT_HAUG = Table(
@@ -101,4 +121,24 @@ SOMMERFELD = Table(
     (1.0,),
     lambda collision: sommerfeld(collision.newtonian_coulomb()),
 )
-TABLES = {table.name: table for table in (ELWERT_HAUG, SOMMERFELD)}
+# ln(Phi) without the Elwert factor, on the energies in the outgoing electrons' frame.
+PAIR_SPECTRUM = Table(
+    "pair_spectrum",
+    Axis(-34.5, 7.2),
+    Axis(-57.0, 24.0),
+    (1.0,),
+    lambda collision: born_spectrum(
+        Pair.from_final_state(collision.t2, collision.omega)
+    ),
+)
+TABLES = {table.name: table for table in (ELWERT_HAUG, SOMMERFELD, PAIR_SPECTRUM)}
+
+# The thermal average of PAIR_SPECTRUM, which takes too long to make on first use.
+PAIR_RATE_PHOTON_ENERGY = Axis(-48.0, 24.0)
+PAIR_RATE = Archive(
+    "pair_rate",
+    {
+        "log_theta": TEMPERATURE.knots,
+        "log_photon_energy": PAIR_RATE_PHOTON_ENERGY.nodes,
+    },
+)

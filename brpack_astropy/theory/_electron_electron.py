@@ -60,7 +60,7 @@ def electron_electron_spectrum(
     Returns
     -------
     numpy.ndarray
-        :math:`\Phi`, to a numerical precision of 2e-5 or better. It is zero at
+        :math:`\Phi`, to a numerical precision of 5e-5 or better. It is zero at
         ``w = 1``, which is its limit there. A value takes up to about 0.1 s, except
         where a closed form serves: for :math:`p < 0.001` or :math:`p_f > 600`.
 

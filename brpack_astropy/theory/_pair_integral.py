@@ -29,7 +29,7 @@ class Rule(NamedTuple):
         return self.directions * (self.below_peak + self.above_peak) * self.azimuths
 
 
-FINE = Rule(28, 64, 20, 12)  # good to a few parts in a million
+FINE = Rule(28, 64, 20, 12)  # good to about 1e-5
 # Slow outgoing electrons do not beam their radiation, and need far fewer nodes.
 COARSE, COARSE_BELOW = Rule(28, 28, 12, 5), 0.12
 
@@ -37,7 +37,7 @@ _POINTS_PER_BATCH = 2000  # whose spinors and currents fit the processor's cache
 
 
 def integrate(pair: Pair, rule: Rule | None = None) -> float:
-    """Return Phi of one pair, for p from 1e-3 to 1e4 and w from 1e-8 to below 1."""
+    """Return Phi of one pair, for p from 1e-3 to 3e4 and w from 1e-10 to below 1."""
     rule = rule or (COARSE if pair.p_f < COARSE_BELOW else FINE)
     p, E, E_f = pair.p, pair.energy, pair.final_energy
     rapidity, omega = np.arcsinh(p), pair.w * p**2 / E

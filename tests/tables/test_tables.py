@@ -28,7 +28,7 @@ def test_every_reference_average():
 
 def test_the_check_command_passes_and_can_fail(capsys, monkeypatch):
     assert command._main(["check", "--points", "10", "--seed", "3"]) == 0
-    assert capsys.readouterr().out.count("worst error") == 10
+    assert capsys.readouterr().out.count("worst error") == 12
     monkeypatch.setattr(_check, "TOLERANCE", 1e-14)
     assert command._main(["check", "--points", "1", "--seed", "3"]) == 1
 
