@@ -1,4 +1,4 @@
-"""Chluba, Ravenni & Bolliet (2020) in dimensionless form: no units and no tables.
+"""Bremsstrahlung in dimensionless form: no units and no tables.
 
 Energies are in units of :math:`m_e c^2`, and momenta in units of :math:`m_e c`.
 Arguments are plain numbers or arrays, and broadcast.
@@ -6,6 +6,7 @@ Arguments are plain numbers or arrays, and broadcast.
 
 from . import precise
 from ._differential import differential_gaunt
+from ._dirac import dirac_gaunt
 from ._direct import electron_gaunt, thermal_gaunt
 from ._electron_electron import electron_electron_spectrum
 from ._factors import (
@@ -17,6 +18,7 @@ from ._factors import (
 
 __all__ = [
     "differential_gaunt",
+    "dirac_gaunt",
     "electron_electron_spectrum",
     "electron_gaunt",
     "elwert_factor",

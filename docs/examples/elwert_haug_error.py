@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from brpack_astropy import theory
-from brpack_astropy.theory._dirac import dirac_gaunt
+from brpack_astropy.theory import dirac_gaunt
 
 REST_KEV = (const.m_e * const.c**2).to_value(u.keV)
 CHARGES = [36, 26, 14, 8, 2, 1]

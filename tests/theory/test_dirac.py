@@ -7,9 +7,13 @@ from astropy import units as u
 from support import ROOT, assert_close
 
 from brpack_astropy import theory
-from brpack_astropy.theory import _dirac, _dirac_integrals, _dirac_multipoles
+from brpack_astropy.theory import (
+    _dirac,
+    _dirac_integrals,
+    _dirac_multipoles,
+    dirac_gaunt,
+)
 from brpack_astropy.theory._collision import Collision
-from brpack_astropy.theory._dirac import dirac_gaunt
 from brpack_astropy.theory._dirac_multipoles import partial_wave_sum
 from brpack_astropy.theory._dirac_waves import PartialWaves
 
