@@ -1,4 +1,4 @@
-"""Electron-ion free-free radiation, with Quantities in and Quantities out."""
+"""Free-free radiation, with Quantities in and Quantities out."""
 
 import importlib
 from typing import Any

@@ -50,13 +50,13 @@ def foreground(x, amplitude, temperature, reference_frequency, **options):
     return amplitude * j / j0 * (reference_frequency / x.to(u.GHz, u.spectral())) ** 2
 
 
-def cluster(x, norm, temperature, redshift, ions="primordial", method="eh"):
-    n_i = sum(brpack.ion_preset(ions).values()) * CM3
+def cluster(x, norm, temperature, redshift, ions="primordial", **options):
+    n_e = sum(Z * number for Z, number in brpack.ion_preset(ions).items())
     energy = x.to(u.keV, u.spectral()) * (1 + redshift)
     rate = brpack.photon_production_rate(
-        energy, temperature, 1 * CM3, n_i, ions=ions, method=method
+        energy, temperature, n_e * CM3, ions=ions, **options
     )
-    return 1e14 * norm * rate * u.cm * u.ph
+    return 1e14 * norm * rate / n_e * u.cm * u.ph
 
 
 def in_kelvin(shape):

@@ -20,6 +20,8 @@ KELVIN_PER_KEV = ERG_PER_KEV / BOLTZMANN
 KRAMERS_AREA = 2 * ALPHA / math.sqrt(3) * float(constants.sigma_T.cgs.value)
 # j_nu is this, times n_e n_i Z^2 and the integral of f(p1) g over gamma1.
 EMISSION = PLANCK / (4 * math.pi) * KRAMERS_AREA * LIGHT_SPEED
+# Over a Maxwellian, that integral is sqrt(2 / pi theta) R exp(-x) times the mean g.
+THERMAL_EMISSION = EMISSION * math.sqrt(2 / math.pi)
 # B_nu is this, times nu^3 and the occupation number.
 RADIANCE = 2 * PLANCK / LIGHT_SPEED**2
 # The plasma frequency is this, times the square root of n_e.

@@ -28,6 +28,10 @@ ions : dict or str, optional
     `~brpack_astropy.ion_preset` knows.""",
     "method": """method : str, optional
     One of the :ref:`methods <methods>`. The default is Elwert-Haug.""",
+    "electron_electron": """electron_electron : bool, optional
+    Whether to add the radiation of electrons off each other, which in hydrogen at the
+    photon energy kT adds 0.85% at 2 keV and 4.6% at 10 keV.
+    See :ref:`electron-electron`.""",
     "background": """background : Quantity, optional
     What shines through from behind: a specific intensity, or a Rayleigh-Jeans
     brightness temperature.""",

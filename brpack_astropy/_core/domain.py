@@ -76,6 +76,13 @@ def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     return value
 
 
+def check_flag(name: str, value: object) -> bool:
+    """Return ``value`` if it is True or False, or raise `TypeError`."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False; got {value!r}")
+    return bool(value)
+
+
 def with_slack(low: float, high: float, description: str) -> Interval:
     """Make an interval whose ends survive a unit conversion or a CODATA revision."""
     return Interval(low * (1 - 1e-8), high * (1 + 1e-8), description)

@@ -32,6 +32,7 @@ def emissivity(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
 ) -> u.Quantity:
     r"""Return the power emitted per volume, frequency and steradian.
 
@@ -47,6 +48,7 @@ def emissivity(
     <densities>
     <ions>
     <method>
+    <electron_electron>
 
     Returns
     -------
@@ -56,7 +58,8 @@ def emissivity(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV, and below the plasma frequency.
+        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
+        frequency.
 
     Examples
     --------
@@ -65,7 +68,8 @@ def emissivity(
     >>> print(f"{brpack.emissivity(1 * u.GHz, 1e4 * u.K, 1 / u.cm**3):.5e}")
     3.24605e-40 erg / (Hz s sr cm3)
     """
-    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    volume = read_volume(plasma, temperature, n_e, n_i)
     return with_unit(_spectrum(formulae.emissivity, frequency, volume), EMISSIVITY_UNIT)
 
 
@@ -80,6 +84,7 @@ def absorption_coefficient(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
 ) -> u.Quantity:
     r"""Return the absorption per length, net of stimulated emission.
 
@@ -92,6 +97,7 @@ def absorption_coefficient(
     <densities>
     <ions>
     <method>
+    <electron_electron>
 
     Returns
     -------
@@ -101,7 +107,8 @@ def absorption_coefficient(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV, and below the plasma frequency.
+        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
+        frequency.
 
     Examples
     --------
@@ -111,7 +118,8 @@ def absorption_coefficient(
     >>> print(f"{alpha:.5e}")
     1.05654e-25 1 / cm
     """
-    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    volume = read_volume(plasma, temperature, n_e, n_i)
     return with_unit(_spectrum(formulae.absorption, frequency, volume), ABSORPTION_UNIT)
 
 
@@ -126,6 +134,7 @@ def photon_production_rate(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
 ) -> u.Quantity:
     r"""Return the photons emitted per volume, time and energy, in all directions.
 
@@ -138,6 +147,7 @@ def photon_production_rate(
     <densities>
     <ions>
     <method>
+    <electron_electron>
 
     Returns
     -------
@@ -147,7 +157,8 @@ def photon_production_rate(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV, and below the plasma frequency.
+        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
+        frequency.
 
     Examples
     --------
@@ -157,7 +168,8 @@ def photon_production_rate(
     >>> print(f"{rate:.4e}")
     1.7119e-21 1 / (keV s cm3)
     """
-    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    volume = read_volume(plasma, temperature, n_e, n_i)
     return with_unit(_spectrum(formulae.photon_rate, frequency, volume), _RATE_UNIT)
 
 
@@ -171,6 +183,7 @@ def cooling_rate(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
 ) -> u.Quantity:
     r"""Return the power emitted per volume, at all frequencies and in all directions.
 
@@ -182,17 +195,18 @@ def cooling_rate(
     <densities>
     <ions>
     <method>
+    <electron_electron>
 
     Returns
     -------
     Quantity
-        In erg / (s cm3). This is electron-ion bremsstrahlung alone: below about
-        1e7 K, lines and recombination cool a real plasma faster.
+        In erg / (s cm3). This is bremsstrahlung alone: below about 1e7 K,
+        lines and recombination cool a real plasma faster.
 
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV.
+        Above kT = 50 keV (300 keV with ``electron_electron``).
 
     Examples
     --------
@@ -201,7 +215,8 @@ def cooling_rate(
     >>> print(f"{brpack.cooling_rate(1e8 * u.K, 1 / u.cm**3):.4e}")
     1.6515e-23 erg / (s cm3)
     """
-    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    volume = read_volume(plasma, temperature, n_e, n_i)
     return with_unit(volume.evaluate(formulae.cooling), _COOLING_UNIT)
 
 

@@ -4,41 +4,70 @@ Here x = h nu / kT, and the *strength* of the collisions is Z^2 g R / sqrt(theta
 Coefficients are logarithms, so that none overflows before another can cancel it.
 """
 
+import functools
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from .._core.arrays import Array, exp_times, in_place
-from .._core.constants import EMISSION, ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK, RADIANCE
+from .._core.constants import (
+    ERG_PER_KEV,
+    KELVIN_PER_HERTZ,
+    PLANCK,
+    RADIANCE,
+    THERMAL_EMISSION,
+)
 from .._core.resampling import resampled
-from .plasma import Gas, IonCollisions
+from .plasma import Collisions, Gas
 
-# C below: over a Maxwellian, the integral of f g is sqrt(2 / pi theta) R exp(-x) g.
-_LOG_C = math.log(EMISSION * math.sqrt(2 / math.pi))
+_LOG_C = math.log(THERMAL_EMISSION)
 
 
+def _summed(formula: Callable[..., Array]) -> Callable[..., Array]:
+    """Add electron-electron collisions to a formula, if its last argument has them."""
+
+    @functools.wraps(formula)
+    def total(*arguments: Any) -> Array:
+        value, electrons = formula(*arguments), arguments[-1].electrons
+        return (
+            value if electrons is None else value + formula(*arguments[:-1], electrons)
+        )
+
+    return total
+
+
+@_summed
 def emissivity(nu: Array, gas: Gas) -> Array:
     """Return j_nu = C strength exp(-x) n_e n_i, in erg / (s cm3 Hz sr)."""
-    return exp_times(log_emissivity(nu, gas), *gas.pairs)
+    log_j = _log_emission(gas.collisions, nu, gas.kelvin, gas.Z)
+    return exp_times(log_j - photon_ratio(nu, gas.kelvin), *gas.pairs)
 
 
 def log_emissivity(nu: Array, gas: Gas) -> Array:
-    """Return ln(j_nu) for each pair, which holds where j_nu itself underflows."""
+    """Return ln(j_nu / n_e^2) of neutral gas, which holds where j_nu underflows."""
     log_j = _log_emission(gas.collisions, nu, gas.kelvin, gas.Z)
+    if gas.electrons is not None:
+        log_more = _log_emission(gas.electrons.collisions, nu, gas.kelvin, gas.Z)
+        log_j = log_j + np.log1p(np.exp(log_more - log_j))
     return log_j - photon_ratio(nu, gas.kelvin)
 
 
+@_summed
 def photon_rate(nu: Array, gas: Gas) -> Array:
     """Return 4 pi j_nu / (h^2 nu), in 1 / (cm3 s keV)."""
     log_rate = _log_photon_emission(gas.collisions, nu, gas.kelvin, gas.Z)
     return exp_times(log_rate - photon_ratio(nu, gas.kelvin), *gas.pairs)
 
 
+@_summed
 def absorption(nu: Array, gas: Gas) -> Array:
     """Return alpha_nu in 1 / cm or, for a column of gas, the optical depth."""
-    return exp_times(log_absorption(gas.collisions, nu, gas.kelvin, gas.Z), *gas.pairs)
+    return exp_times(_log_absorption(gas.collisions, nu, gas.kelvin, gas.Z), *gas.pairs)
 
 
+@_summed
 def cooling(gas: Gas) -> Array:
     """Return 4 pi C <strength> (kT / h) n_e n_i, in erg / (s cm3)."""
     return exp_times(_log_cooling(gas.collisions, gas.kelvin, gas.Z), *gas.pairs)
@@ -81,8 +110,8 @@ def photon_ratio(nu: Array, kelvin: Array) -> Array:
 
 
 @resampled
-def log_absorption(
-    collisions: IonCollisions, nu: Array, kelvin: Array, Z: Array
+def _log_absorption(
+    collisions: Collisions, nu: Array, kelvin: Array, Z: Array
 ) -> Array:
     """Return ln of j_nu / B_nu = C strength (1 - exp(-x)) c^2 / 2 h nu^3, per pair."""
     # (1 - exp(-x)) k / h nu, written so that it holds where x underflows.
@@ -92,21 +121,19 @@ def log_absorption(
 
 
 @resampled
-def _log_emission(
-    collisions: IonCollisions, nu: Array, kelvin: Array, Z: Array
-) -> Array:
+def _log_emission(collisions: Collisions, nu: Array, kelvin: Array, Z: Array) -> Array:
     return _LOG_C + collisions.log_strength(nu, kelvin, Z)
 
 
 @resampled
 def _log_photon_emission(
-    collisions: IonCollisions, nu: Array, kelvin: Array, Z: Array
+    collisions: Collisions, nu: Array, kelvin: Array, Z: Array
 ) -> Array:
     log_factor = math.log(4 * math.pi * ERG_PER_KEV / PLANCK**2) - np.log(nu)
     return collisions.log_strength(nu, kelvin, Z) + (_LOG_C + log_factor)
 
 
 @resampled
-def _log_cooling(collisions: IonCollisions, kelvin: Array, Z: Array) -> Array:
+def _log_cooling(collisions: Collisions, kelvin: Array, Z: Array) -> Array:
     log_factor = np.log(4 * math.pi / KELVIN_PER_HERTZ * kelvin)
     return collisions.log_total_strength(kelvin, Z) + (_LOG_C + log_factor)

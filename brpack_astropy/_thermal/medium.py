@@ -9,7 +9,6 @@ from .._core.arguments import DENSITY, EMISSION_MEASURE, TEMPERATURE, Operand, r
 from .._core.arrays import Array
 from .._core.blocks import evaluate
 from .plasma import Gas, Plasma
-from .validity import warn_if_hot
 
 
 class Medium(NamedTuple):
@@ -30,7 +29,7 @@ class Medium(NamedTuple):
 
         charge = self.plasma.ions.charge
         values = evaluate(kernel, *operands, self.temperature, charge, *self.amounts)
-        warn_if_hot(self.temperature.high)
+        self.plasma.warn_if_hot(self.temperature.high)
         return values
 
 

@@ -1,14 +1,18 @@
 """A thermal plasma, as the formulae take it: on plain float64 arrays in cgs units."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._core.arrays import Array
-from ..tables import _thermal
+from .._core.constants import PLANCK, THERMAL_EMISSION
+from .._core.domain import check_flag
+from ..tables import _electron_electron, _thermal
 from ..tables._family import Blend
 from ..theory._methods import METHODS, thermal_method
 from .ions import Ions, Mixture, read_mixture
+from .validity import warn_above
 
 
 class IonCollisions(NamedTuple):
@@ -36,42 +40,81 @@ class IonCollisions(NamedTuple):
         return np.log(self.spread * (Z if self.neutral else Z * Z))
 
 
+class ElectronCollisions(NamedTuple):
+    """The same for thermal electrons that radiate off each other. Z plays no part."""
+
+    # The tables hold photons per pair, in all directions.
+    log_scale: float = math.log(PLANCK / (4 * math.pi * THERMAL_EMISSION))
+
+    def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
+        """Return ln of the strength."""
+        return _electron_electron.log_rate(np.log(nu), np.log(kelvin)) + self.log_scale
+
+    def log_total_strength(self, kelvin: Array, Z: Array) -> Array:
+        """Return ln of the strength's average over exp(-x) dx."""
+        return _electron_electron.log_total(np.log(kelvin)) + self.log_scale
+
+
+Collisions = IonCollisions | ElectronCollisions
+# Factors whose product counts the colliding pairs in a volume or a column.
+Pairs = tuple[Array, ...]
+
+
 class Gas(NamedTuple):
     """Plasma at some points. Its arrays broadcast."""
 
-    collisions: IonCollisions
+    collisions: Collisions
     kelvin: Array
     Z: Array
-    # Their product counts the colliding pairs in a volume, or along a line of sight.
-    pairs: tuple[Array, ...]
+    pairs: Pairs
+    # The same gas with its electrons as the targets, if that process is included.
+    electrons: "Gas | None" = None
 
 
 class Plasma(NamedTuple):
-    """What is the same at every point: the ions and the approximation."""
+    """What is the same at every point: the ions, and what is computed."""
 
     ions: Mixture
     method: str
+    electron_electron: bool
 
     def volume(
         self, kelvin: Array, n_e: Array, n_i: Array | None = None, Z: Array = None
     ) -> Gas:
         """Return gas of some density, which is neutral unless ``n_i`` is given."""
-        pairs = n_e, (n_e if n_i is None else n_i)
-        return self._gas(kelvin, Z, pairs, neutral=n_i is None)
+        return self._gas(kelvin, Z, (n_e, n_e), None if n_i is None else (n_e, n_i))
 
     def column(self, kelvin: Array, emission_measure: Array, Z: Array = None) -> Gas:
         """Return neutral gas, summed along a line of sight."""
-        return self._gas(kelvin, Z, (emission_measure,), neutral=True)
+        return self._gas(kelvin, Z, (emission_measure,), None)
+
+    def warn_if_hot(self, kelvin: float) -> None:
+        """Warn if what is left out matters at the highest temperature."""
+        if self.electron_electron:
+            warn_above(300, kelvin, "pairs and radiative corrections are not included")
+        else:
+            warn_above(
+                50,
+                kelvin,
+                "electron-electron bremsstrahlung is large: pass "
+                "electron_electron=True to include it",
+            )
 
     def _gas(
-        self, kelvin: Array, Z: Array, pairs: tuple[Array, ...], *, neutral: bool
+        self, kelvin: Array, Z: Array, electron_pairs: Pairs, ion_pairs: Pairs | None
     ) -> Gas:
-        ions = self.ions
-        collisions = IonCollisions(self.method, ions.blend, ions.spread, neutral)
-        return Gas(collisions, kelvin, ions.charge.values if Z is None else Z, pairs)
+        ions, electrons = self.ions, None
+        Z = ions.charge.values if Z is None else Z
+        if self.electron_electron:
+            electrons = Gas(ElectronCollisions(), kelvin, Z, electron_pairs)
+        collisions = IonCollisions(
+            self.method, ions.blend, ions.spread, neutral=ion_pairs is None
+        )
+        return Gas(collisions, kelvin, Z, ion_pairs or electron_pairs, electrons)
 
 
-def read_plasma(Z: Any, ions: Ions, method: str) -> Plasma:
+def read_plasma(Z: Any, ions: Ions, method: str, electron_electron: bool) -> Plasma:
     """Check the options that every function of thermal radiation takes."""
     thermal_method(method)
-    return Plasma(read_mixture(Z, ions), method)
+    flag = check_flag("electron_electron", electron_electron)
+    return Plasma(read_mixture(Z, ions), method, flag)

@@ -20,7 +20,7 @@ from .plasma import read_plasma
 from .ray_layout import line_up
 from .ray_steps import cells_between_nodes, seen_through, uniform_cells
 from .slab import read_background
-from .validity import is_evanescent, warn_if_hot, warn_of_plasma_frequency
+from .validity import is_evanescent, warn_of_plasma_frequency
 
 _THICKNESS = replace(DISTANCE, interval=NOT_NEGATIVE)
 _POSITION = replace(DISTANCE, interval=FINITE)
@@ -43,6 +43,7 @@ def ray_intensity(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
 ) -> u.Quantity:
     r"""Return the specific intensity that leaves gas whose state varies along the ray.
 
@@ -57,6 +58,7 @@ def ray_intensity(
     <background>
     <ions>
     <method>
+    <electron_electron>
 
     Returns
     -------
@@ -66,7 +68,8 @@ def ray_intensity(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV, and below the plasma frequency of gas that can be seen.
+        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
+        frequency of gas that can be seen.
 
     Examples
     --------
@@ -77,7 +80,8 @@ def ray_intensity(
     >>> value.to(u.MJy / u.sr).round(1)
     <Quantity 78.9 MJy / sr>
     """
-    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    volume = read_volume(plasma, temperature, n_e, n_i)
     rays = _Rays(frequency, volume, _read_path(thickness, position), axis, background)
     return rays.brightness(INTENSITY)
 
@@ -97,6 +101,7 @@ def ray_brightness_temperature(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
 ) -> u.Quantity:
     r"""Return `ray_intensity` as a Rayleigh-Jeans brightness temperature.
 
@@ -106,6 +111,7 @@ def ray_brightness_temperature(
     <background>
     <ions>
     <method>
+    <electron_electron>
 
     Returns
     -------
@@ -115,7 +121,8 @@ def ray_brightness_temperature(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV, and below the plasma frequency of gas that can be seen.
+        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
+        frequency of gas that can be seen.
 
     Examples
     --------
@@ -127,7 +134,8 @@ def ray_brightness_temperature(
     >>> brpack.ray_brightness_temperature(bands, *gas, position=height).round()
     <Quantity [8421., 7111.] K>
     """
-    volume = read_volume(read_plasma(Z, ions, method), temperature, n_e, n_i)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    volume = read_volume(plasma, temperature, n_e, n_i)
     rays = _Rays(frequency, volume, _read_path(thickness, position), axis, background)
     return rays.brightness(u.K)
 
@@ -188,7 +196,7 @@ class _Rays:
                 nu, behind, *_ = blocks_of((*tile, slice(0, 1)))
                 transmitted = from_background(behind * np.exp(-depth), nu)
                 result[tile] = from_kelvin(kelvin, nu) + transmitted
-        warn_if_hot(self._volume.temperature.high)
+        self._volume.plasma.warn_if_hot(self._volume.temperature.high)
         if self._is_evanescent:
             warn_of_plasma_frequency()
         values = result[..., 0]

@@ -77,6 +77,7 @@ def ionizing_photon_rate(
     *,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
 ) -> u.Quantity:
     r"""Return the photons a second that keep an optically thin nebula ionised.
 
@@ -96,6 +97,7 @@ def ionizing_photon_rate(
         :math:`L_\nu = 4\pi d^2 S_\nu` of the free-free emission, such as W / Hz.
     <hydrogen_ions>
     <method>
+    <electron_electron>
 
     Returns
     -------
@@ -115,7 +117,7 @@ def ionizing_photon_rate(
     >>> print(f"{rate:.3g}")
     6.32e+52 1 / s
     """
-    plasma = read_plasma(None, ions, method)
+    plasma = read_plasma(None, ions, method, electron_electron)
     raw, unit, mask = unpack("luminosity", luminosity)
     is_known = unit is not None and per_hertz(unit) == LUMINOSITY
     kind = Kind(

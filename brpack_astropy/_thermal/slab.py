@@ -26,6 +26,7 @@ def optical_depth(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
 ) -> u.Quantity:
     r"""Return the optical depth of an isothermal column.
 
@@ -38,6 +39,7 @@ def optical_depth(
     <emission_measure>
     <ions>
     <method>
+    <electron_electron>
 
     Returns
     -------
@@ -47,7 +49,7 @@ def optical_depth(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV.
+        Above kT = 50 keV (300 keV with ``electron_electron``).
 
     Examples
     --------
@@ -56,7 +58,8 @@ def optical_depth(
     >>> brpack.optical_depth(1 * u.GHz, 1e4 * u.K, 1e6 * u.pc / u.cm**6).round(5)
     <Quantity 0.32601>
     """
-    column = read_column(read_plasma(Z, ions, method), temperature, emission_measure)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    column = read_column(plasma, temperature, emission_measure)
     nu = read("frequency", frequency, FREQUENCY)
     return with_unit(column.evaluate(formulae.absorption, nu), u.one)
 
@@ -71,6 +74,7 @@ def intensity(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
     background: u.Quantity | None = None,
 ) -> u.Quantity:
     r"""Return the specific intensity that leaves an isothermal slab.
@@ -84,6 +88,7 @@ def intensity(
     <emission_measure>
     <ions>
     <method>
+    <electron_electron>
     <background>
 
     Returns
@@ -94,7 +99,7 @@ def intensity(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV.
+        Above kT = 50 keV (300 keV with ``electron_electron``).
 
     Examples
     --------
@@ -104,7 +109,8 @@ def intensity(
     >>> value.to(u.kJy / u.sr).round(3)
     <Quantity 7.714 kJy / sr>
     """
-    column = read_column(read_plasma(Z, ions, method), temperature, emission_measure)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    column = read_column(plasma, temperature, emission_measure)
     return _brightness(frequency, column, background, INTENSITY)
 
 
@@ -118,6 +124,7 @@ def brightness_temperature(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    electron_electron: bool = False,
     background: u.Quantity | None = None,
 ) -> u.Quantity:
     r"""Return the Rayleigh-Jeans brightness temperature of an isothermal slab.
@@ -131,6 +138,7 @@ def brightness_temperature(
     <emission_measure>
     <ions>
     <method>
+    <electron_electron>
     <background>
 
     Returns
@@ -141,7 +149,7 @@ def brightness_temperature(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV.
+        Above kT = 50 keV (300 keV with ``electron_electron``).
 
     Examples
     --------
@@ -151,7 +159,8 @@ def brightness_temperature(
     >>> brpack.brightness_temperature(30 * u.GHz, 7000 * u.K, em).to(u.uK).round(2)
     <Quantity 278.98 uK>
     """
-    column = read_column(read_plasma(Z, ions, method), temperature, emission_measure)
+    plasma = read_plasma(Z, ions, method, electron_electron)
+    column = read_column(plasma, temperature, emission_measure)
     return _brightness(frequency, column, background, u.K)
 
 

@@ -11,26 +11,21 @@ from .._core.arrays import Array
 from .._core.blocks import evaluate
 from .._core.constants import KELVIN_PER_KEV, PLASMA_HERTZ
 
-_HOTTEST_KEV = 50.0
-
 
 class PhysicalValidityWarning(AstropyUserWarning):
     """A result is numerically precise, but leaves out physics that matters there.
 
-    Emission and absorption give this warning above kT = 50 keV, and below the plasma
-    frequency when the density is known; recombination gives it outside 3000 to 30000 K.
-    The trial steps of a fit do not give it.
+    Emission and absorption give this warning above kT = 50 keV (300 keV with
+    ``electron_electron=True``), and below the plasma frequency when the density is
+    known. Recombination gives it outside 3000 to 30000 K. A fit's trial steps do not.
     """
 
 
-def warn_if_hot(kelvin: float) -> None:
-    """Warn if the highest temperature is beyond where the paper trusts its result."""
-    if kelvin > _HOTTEST_KEV * KELVIN_PER_KEV * (1 + 1e-12):
-        _warn(
-            f"At kT = {kelvin / KELVIN_PER_KEV:.4g} keV, above {_HOTTEST_KEV:g} keV, "
-            "electron-electron bremsstrahlung and Coulomb corrections are large, and "
-            "are not included."
-        )
+def warn_above(kev: float, kelvin: float, what_is_missing: str) -> None:
+    """Warn if a temperature is above the one at which some physics starts to matter."""
+    kT = kelvin / KELVIN_PER_KEV
+    if kT > kev * (1 + 1e-12):
+        _warn(f"At kT = {kT:.4g} keV, above {kev:g} keV, {what_is_missing}.")
 
 
 def warn_if_outside(temperature: Operand, low: float, high: float, what: str) -> None:

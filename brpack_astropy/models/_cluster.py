@@ -50,8 +50,8 @@ class ClusterBremsstrahlung(PlasmaModel):
     :math:`\epsilon` is `~brpack_astropy.photon_production_rate` per :math:`n_e n_H`,
     and ``norm``, in cgs units, is that of XSPEC's ``apec``.
 
-    This is the **electron-ion continuum only**. It has no lines, recombination,
-    two-photon or electron-electron emission, and no absorption.
+    This is the **bremsstrahlung continuum only**: it has no lines, recombination,
+    two-photon emission or absorption. Set ``electron_electron=True`` for a hot cluster.
 
     Parameters
     ----------
@@ -63,6 +63,7 @@ class ClusterBremsstrahlung(PlasmaModel):
         As for `~brpack_astropy.emissivity`, but ``"primordial"`` by default. There
         must be hydrogen, which in a dict is all of charge 1.
     <method>
+    <electron_electron>
     output_unit : Unit, optional
         A flux density; ph / (cm2 s keV) by default.
     <model>

@@ -103,18 +103,16 @@ class ColumnModel(PlasmaModel):
         return self._result(evaluate(self._turnover, column, temperature) / 1e9, u.GHz)
 
     def _turnover(self, emission_measure: Array, temperature: Array) -> Array:
-        gas = self._plasma.column(temperature, emission_measure)
         nu: Array = np.float64(1e9)
         # The depth falls as a power of frequency between -1 and -3.5, so each step
         # with a middling power at least nearly halves the error in the logarithm.
         for _ in range(80):
             nu = np.clip(nu, 1e-300, 1e300)
-            log_depth = formulae.log_absorption(gas.collisions, nu, gas.kelvin, gas.Z)
-            step = (log_depth + np.log(emission_measure)) / 2.2
+            step = np.log(self._depth(nu, emission_measure, temperature)) / 2.2
             nu = nu * np.exp(step)
             if not np.any(np.isfinite(step) & (np.abs(step) > 1e-13)):
                 break
-        return nu / (1 + self.redshift)
+        return nu
 
 
 @model
@@ -129,6 +127,7 @@ class FreeFreeSlab(BrightnessModel, ColumnModel):
     <temperature>
     <model_ions>
     <method>
+    <electron_electron>
     <redshift>
     output_unit : Unit, optional
         An intensity or a temperature; MJy / sr by default. Astropy's fitters set it
@@ -168,6 +167,7 @@ class FreeFreeScreen(ColumnModel):
     <temperature>
     <model_ions>
     <method>
+    <electron_electron>
     <redshift>
     <output>
     <model>
@@ -209,6 +209,7 @@ class FreeFreePatchyScreen(ColumnModel):
         value is `FreeFreeScreen`.
     <model_ions>
     <method>
+    <electron_electron>
     <redshift>
     <output>
     <model>
@@ -266,6 +267,7 @@ class FreeFreeSource(ColumnModel, SourceModel):
     geometry : {"slab", "sphere"}, optional
     <model_ions>
     <method>
+    <electron_electron>
     <redshift>
     <flux_output>
     <model>

@@ -48,6 +48,7 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
     <reference_frequency>
     <model_ions>
     <method>
+    <electron_electron>
     <scaled_output>
     <kelvin>
     <model>

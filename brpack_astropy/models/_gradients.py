@@ -68,6 +68,7 @@ class FreeFreeWind(SourceModel):
         required.
     <model_ions>
     <method>
+    <electron_electron>
     <flux_output>
     <model>
 
@@ -186,6 +187,7 @@ class FreeFreeEnvelope(SourceModel):
     distance : Quantity
     <model_ions>
     <method>
+    <electron_electron>
     <flux_output>
     <model>
 

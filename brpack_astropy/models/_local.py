@@ -105,6 +105,7 @@ class FreeFreeEmissivity(_LocalModel):
     <densities>
     <model_ions>
     <method>
+    <electron_electron>
     <output>
     <model>
 
@@ -134,6 +135,7 @@ class FreeFreeAbsorption(_LocalModel):
     <densities>
     <model_ions>
     <method>
+    <electron_electron>
     <output>
     <model>
 

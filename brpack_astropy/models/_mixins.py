@@ -8,12 +8,12 @@ import astropy.units as u
 from .._core.arguments import ION_CHARGE, Operand, read_one
 from .._core.arrays import Array
 from .._core.blocks import evaluate
+from .._core.domain import check_flag
 from .._core.kelvins import KELVINS, named_kelvin, parse_unit
 from .._core.spectral_units import Conversion, conversion
 from .._thermal.ions import Ions, read_ions
 from .._thermal.plasma import Plasma, read_plasma
 from .._thermal.recombination import recombinations
-from .._thermal.validity import warn_if_hot
 from ..theory._methods import METHODS
 from ._base import SpectralModel
 from ._declaration import Option, choice_option
@@ -38,15 +38,20 @@ class PlasmaModel(SpectralModel):
     Z = Option(None, _check_charge, "The charge of the ions, if one was given.")
     ions = Option(None, _check_ions, "The mixture of ions, if one was given.")
     method = method_option()
+    electron_electron = Option(
+        False, check_flag, "Whether electrons also radiate off each other."
+    )
 
     _plasma: Plasma
 
     def _initialize(self, **given: Any) -> None:
         super()._initialize(**given)
-        self._plasma = read_plasma(self.Z, self.ions, self.method)
+        self._plasma = read_plasma(
+            self.Z, self.ions, self.method, self.electron_electron
+        )
 
     def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
-        warn_if_hot(parameters["temperature"].high)
+        self._plasma.warn_if_hot(parameters["temperature"].high)
 
 
 class BrightnessModel(SpectralModel):

@@ -16,7 +16,7 @@ from .._core.docstrings import shared_parameters
 from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
 from .._thermal.ions import Ions, Mixture, read_mixture
 from .._thermal.medium import read_densities
-from .._thermal.validity import warn_if_evanescent, warn_if_hot
+from .._thermal.validity import warn_above, warn_if_evanescent
 from ..tables import _electron
 from ..tables._grid import FINAL_ENERGY
 from ..theory._born import born
@@ -181,7 +181,9 @@ class _Radiation:
 
         total = Operand.derived("frequency and Z", sums)
         values = evaluate(scaled, total, nu, Z, *densities)
-        warn_if_hot(self._electrons._kelvin)
+        warn_above(
+            50, self._electrons._kelvin, "electron-electron emission is not included"
+        )
         warn_if_evanescent(nu, densities[0])
         return values
 

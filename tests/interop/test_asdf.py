@@ -61,6 +61,7 @@ def second_format():
         "cmb": models.CMBAnisotropy(-70 * u.uK, output_unit=u.kJy / u.sr),
         "wind": models.FreeFreeWind(Z=2, clumping=4, mass_per_ion=4 * u.u),
         "envelope": models.FreeFreeEnvelope(density_index=1.5, ions="hii"),
+        "hot": models.ClusterBremsstrahlung(electron_electron=True),
         "patchy": models.FreeFreePatchyScreen(1e7 * EM, index=0.3, redshift=1.2),
     }
 

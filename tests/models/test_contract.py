@@ -44,9 +44,12 @@ def test_every_model_is_here():
     }
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "draine"}, {"ions": "solar"}])
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"method": "draine"}, {"ions": "solar"}, {"electron_electron": True}],
+)
 def test_agrees_with_the_functions(case, options):
-    if case.cls is models.GauntFactor and "ions" in options:
+    if case.cls is models.GauntFactor and options.keys() - {"method"}:
         options = {"convention": "itoh"}
     if not hasattr(case.cls, "method"):
         options = {}

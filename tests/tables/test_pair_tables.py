@@ -93,6 +93,7 @@ def test_total_is_the_integral_of_the_spectrum(theta):
     assert_close(np.exp(log_total(np.log(theta * REST_KELVIN))), expected, 1e-6)
 
 
+@np.errstate(invalid="ignore")  # as the unit-aware functions have it
 def test_shapes_nan_and_empty_input():
     log_nu, log_kelvin = np.array([-30, 40, np.nan, 99]), np.array([[18], [np.nan]])
     values = log_rate(log_nu, log_kelvin)

@@ -64,6 +64,10 @@ properties:
           maxItems: 2
           items:
             type: number
+      electron_electron:
+        type: boolean
+      redshift:
+        type: number
       kelvin:
         enum: [rayleigh-jeans, cmb]
       geometry:
