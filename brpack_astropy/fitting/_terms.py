@@ -15,7 +15,7 @@ from astropy.modeling import CompoundModel, Model
 
 from .._core.arguments import FREQUENCY, converter
 from .._core.arrays import Array
-from ..models._base import SpectralModel
+from ..models._base import SpectralModel, has_kernel
 from ._parameters import Parameters, Values, agree, batch_size
 
 Memo = dict[Any, tuple[Any, ...]]  # each leaf's first arguments, and its result
@@ -43,7 +43,7 @@ def compile_tree(model: Model, x: Array, x_unit: Any, parameters: Parameters) ->
     exact = _Called(model, x, x_unit, parameters)
     if isinstance(model, CompoundModel):
         return _compound(model, x, x_unit, exact) or exact
-    if _has_kernel(model) and x_unit is not None:
+    if has_kernel(model) and x_unit is not None:
         return _Kernel(model, x_unit, parameters)
     probes = parameters.probes()
     expected = exact(x[:, None], probes)
@@ -228,16 +228,6 @@ def _compound(
         )
     unit = None if exact.unit is None else unit
     return _Arithmetic(_ARITHMETIC[model.op], (left, right), scales, unit)
-
-
-def _has_kernel(model: Model) -> bool:
-    """Say whether a model is ours, and no subclass has changed what it returns."""
-    cls = type(model)
-    return (
-        isinstance(model, SpectralModel)
-        and cls.evaluate is SpectralModel.evaluate
-        and cls.__call__ is SpectralModel.__call__
-    )
 
 
 def _are_coherent(units: list[Any]) -> bool:

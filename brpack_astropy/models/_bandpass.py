@@ -1,5 +1,7 @@
 """Averages of a model over an instrument's bandpass."""
 
+import functools
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +16,7 @@ from .._core.domain import check_choice
 from .._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
 from .._thermal.emission import EMISSIVITY_UNIT
 from ._kelvins import kelvin_of
+from ._linear import linear_terms
 from ._local import FreeFreeEmissivity
 from ._tree import leaves
 
@@ -44,7 +47,8 @@ def band_average(
     model : callable
         Any model or function of a spectral Quantity. Its parameters may be maps. Its
         values are a spectrum, or a plain number or an absorption coefficient, which are
-        averaged over the response as they are.
+        averaged over the response as they are. If the only maps are the amplitudes of
+        this package's models, the average takes one pass over each.
     frequency : Quantity
         Two or more spectral coordinates, in any order.
     transmission : array-like
@@ -79,15 +83,8 @@ def band_average(
     <Quantity 2.924 uK>
     """
     band = Bandpass.read(frequency, transmission, nominal_frequency)
-    options = {}
-    if isinstance(model, Model) and len(model) > 1:
-        options["model_set_axis"] = False
-
-    def spectrum(hertz: float) -> u.Quantity:
-        value = as_quantity("the model's value", model(hertz * u.Hz, **options))
-        return u.Quantity(value, subok=True)
-
-    own_unit = spectrum(band.nu[0]).unit
+    terms = linear_terms(model, band.nu << u.Hz)
+    own_unit = terms[0].spectrum.unit if terms else _value(model, band.nu[0]).unit
     unit = own_unit if unit is None else parse_unit(unit)
     declared = named_kelvin(own_unit) or kelvin_of(model)
     source = _settle("model_kelvin", model_kelvin, declared, RAYLEIGH_JEANS)
@@ -98,11 +95,23 @@ def band_average(
         Scale(linear_unit, target),
         _emissivity_unit(model, own_unit),
     )
+    if terms:
+        parts = (
+            term.amount * (weights @ term.spectrum.to_value(own_unit)) for term in terms
+        )
+    else:  # one frequency at a time, so that a map needs no memory for the whole band
+        parts = (
+            weight * _value(model, hertz).to_value(own_unit)
+            for weight, hertz in zip(weights, band.nu, strict=True)
+        )
+    average = functools.reduce(operator.add, parts) << linear_unit
+    return average if unit == linear_unit else average.to(unit)
 
-    # One frequency at a time, so that a map needs no memory for the whole band.
-    terms = zip(weights, map(spectrum, band.nu), strict=True)
-    average = sum(weight * value.to_value(own_unit) for weight, value in terms)
-    return (average << linear_unit).to(unit)
+
+def _value(model: Any, hertz: float) -> u.Quantity:
+    is_set = isinstance(model, Model) and len(model) > 1
+    value = model(hertz * u.Hz, **({"model_set_axis": False} if is_set else {}))
+    return u.Quantity(as_quantity("the model's value", value), subok=True)
 
 
 def _emissivity_unit(model: Any, unit: u.UnitBase) -> u.UnitBase | None:

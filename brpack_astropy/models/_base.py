@@ -205,3 +205,13 @@ class SpectralModel(StockFittable):
     def input_units_equivalencies(self) -> dict[str, Any]:
         """Any spectral coordinate is accepted."""
         return {self.inputs[0]: _SPECTRAL}
+
+
+def has_kernel(model: Any) -> bool:
+    """Say whether a model is ours, and no subclass has changed what it returns."""
+    cls = type(model)
+    return (
+        isinstance(model, SpectralModel)
+        and cls.evaluate is SpectralModel.evaluate
+        and cls.__call__ is SpectralModel.__call__
+    )

@@ -2,6 +2,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling.models import Const1D
+from astropy.utils.masked import Masked
 from scipy import integrate
 from support import EM, assert_close, external, named_kelvins
 
@@ -152,3 +153,21 @@ def test_the_reference_spectrum_is_unchanged_at_its_nominal_frequency(amplitude)
     model = models.Synchrotron(amplitude, -1, 340 * u.GHz)
     average = models.band_average(model, BAND, RESPONSE, nominal_frequency=340 * u.GHz)
     assert_close(average, amplitude, 1e-12)
+
+
+@pytest.mark.parametrize("unit", [u.uK, u.MJy / u.sr])
+def test_maps_of_amplitudes_take_one_evaluation(unit, monkeypatch):
+    amplitude = Masked([30, -2, 5] * u.uK, [0, 0, 1])
+    absorbed = models.Synchrotron([[1], [2]] * u.mK) * models.FreeFreeScreen(1e10 * EM)
+    sky = models.FreeFreeForeground(amplitude) - absorbed + models.ThermalDust(9 * u.uK)
+    options = {"unit": unit, "kelvin": "cmb"}
+    slowly = models.band_average(lambda nu: sky(nu), BAND, RESPONSE, **options)
+
+    calls, kernel = [], models.Synchrotron._kernel
+    monkeypatch.setattr(
+        models.Synchrotron, "_kernel", lambda *a: calls.append(a) or kernel(*a)
+    )
+    average = models.band_average(sky, BAND, RESPONSE, **options)
+    assert len(calls) == 1
+    assert average.mask.tolist() == [[False, False, True]] * 2
+    assert_close(average.unmasked[:, :2], slowly.unmasked[:, :2], 1e-12)
