@@ -4,16 +4,21 @@ Lengths are in units of the inner radius. Panels are added with no width as the 
 grows, so the result is smooth in every argument.
 """
 
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.quadrature import gauss_rule
 
+Rings = tuple[Array, Array]  # the column of n^2 through each, and its area
+
 # In the distance along a ray from its midpoint to the inner surface. A thin shell's
 # column changes on every scale near the edge of the cavity.
 _CAVITY_EDGES = np.append(0.0, 4.0 ** np.arange(-7, 1))
 _RIM_EDGES = np.array([0, 1 / 64, 1 / 16, 1 / 4])  # a thick shell fades only at its rim
-_CHORD_NODES, _CHORD_WEIGHTS = np.polynomial.legendre.leggauss(24)
+_CHORD_NODES, _CHORD_WEIGHTS = np.polynomial.legendre.leggauss(20)
 _MOST_POINTS = 500_000  # in memory at once
 
 
@@ -23,22 +28,35 @@ def opaque_area(depth: Array, outer: Array, index: Array) -> Array:
     ``depth`` is the absorption coefficient at the inner radius, the density falls as
     r^-index, and ``outer`` is the outer radius.
     """
+    if np.ndim(outer) == np.ndim(index) == 0 and np.size(depth) < 1000:
+        batches: Iterable[Rings] = _all_rings(float(outer), float(index))
+    else:
+        batches = _rings(outer, index, np.broadcast(depth, outer, index).size)
+    minus_depth = -np.asarray(depth)[..., None]
+    return -sum(
+        np.einsum("...n,...n->...", np.expm1(minus_depth * columns), areas)
+        for columns, areas in batches
+    )
+
+
+@lru_cache(maxsize=16)
+def _all_rings(outer: float, index: float) -> list[Rings]:
+    """Keep the rings of one shape, which most steps of a fit do not change."""
+    return list(_rings(np.float64(outer), np.float64(index), 1))
+
+
+def _rings(outer: Array, index: Array, points: int) -> Iterator[Rings]:
+    """Yield the rings of the quadrature, in batches that suit so many points."""
     outer, power = (
         each[..., None] for each in np.broadcast_arrays(outer, 1 - 2 * index)
     )
-    size = np.broadcast(depth, outer[..., 0]).size + outer.size * _CHORD_NODES.size
-    panels = max(1, _MOST_POINTS // (8 * size + 1))
-    area: Array = 0.0
-    for edges, rays in (
-        (_CAVITY_EDGES, _through_cavity),
-        (_shell_edges(outer, power), _past_cavity),
-    ):
+    panels = max(1, _MOST_POINTS // (8 * (points + outer.size * _CHORD_NODES.size) + 1))
+    shell_edges = _shell_edges(outer, power)
+    for edges, rays in ((_CAVITY_EDGES, _through_cavity), (shell_edges, _past_cavity)):
         for first in range(0, edges.shape[-1] - 1, panels):
             nodes, weights = gauss_rule(edges[..., first : first + panels + 1])
-            columns, rings = rays(nodes, outer, power)
-            opacity = np.expm1(-np.asarray(depth)[..., None] * columns)
-            area = area - np.einsum("...n,...n->...", opacity, rings * weights)
-    return 2 * np.pi * area
+            columns, growth = rays(nodes, outer, power)
+            yield columns, 2 * np.pi * growth * weights
 
 
 def _through_cavity(z: Array, outer: Array, power: Array) -> tuple[Array, Array]:
