@@ -19,6 +19,7 @@ LOG_REST_HERTZ = math.log(ELECTRON_REST_HERTZ)
 # Pairs of a charge and its share of the emission. None leaves Z to each point.
 Blend: TypeAlias = tuple[tuple[float, float], ...] | None
 HYDROGEN = ((1.0, 1.0),)
+_FEW_CHARGES = 10
 # Takes ln(frequency / Hz), the row coordinate and Z; returns a new array of ln(g).
 Lookup: TypeAlias = Callable[[Array, Array, Array], Array]
 AtNode: TypeAlias = Callable[[int], Array]  # ln(g) for the index of one of CHARGES
@@ -69,7 +70,7 @@ class Family:
         return value + self.hard_power * (log_frequency - capped)
 
 
-@lru_cache(maxsize=12)
+@lru_cache(maxsize=24)
 def _splines(family: Family, blend: Blend) -> tuple[Lookup, float, float]:
     """Return the function inside the table, and the table's ends in ln(Hz)."""
     softest = LOG_REST_HERTZ + family.photon_energy.low + 0.01
@@ -94,7 +95,33 @@ def blended(at_node: AtNode, blend: tuple[tuple[float, float], ...]) -> Array:
 def _at_each_charge(
     family: Family, log_frequency: Array, row: Array, Z: Array
 ) -> Array:
-    return _stack(family)(row, log_frequency, charge_weights(Z))
+    """Look up a few distinct charges one by one, and many in a stack of all planes."""
+    charges = _distinct(Z)
+    if charges is None:
+        return _stack(family)(row, log_frequency, charge_weights(Z))
+    shape = np.broadcast_shapes(log_frequency.shape, row.shape, Z.shape)
+    result = np.full(shape, np.nan)
+    for charge in charges:
+        places = np.flatnonzero(np.broadcast_to(charge == Z, shape))
+        own_frequency, own_row = (
+            np.broadcast_to(each, shape).take(places) if each.ndim else each
+            for each in (log_frequency, row)
+        )
+        inside = _splines(family, ((charge, 1.0),))[0]
+        result.put(places, inside(own_frequency, own_row, charge))
+    return result[()]
+
+
+def _distinct(Z: Array) -> list[float] | None:
+    """Return the charges that are not NaN, if they are few."""
+    charges: list[float] = []
+    left = np.ravel(~np.isnan(Z))
+    while left.any():
+        if len(charges) == _FEW_CHARGES:
+            return None
+        charges.append(float(Z.flat[left.argmax()]))
+        left &= np.ravel(charges[-1] != Z)
+    return charges
 
 
 @lru_cache(maxsize=4)
