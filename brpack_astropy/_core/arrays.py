@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 # Most formulae serve arrays and NumPy scalars alike, which no stricter type says.
 Array: TypeAlias = NDArray[Any] | Any
 
+_CACHED = 100_000  # values that fit in the processor's cache
+
 
 def as_float(values: Array) -> Array:
     """Cast to native float64, copying only if need be; 0-d arrays become scalars."""
@@ -21,6 +23,9 @@ def extremes(values: Array) -> tuple[float, float]:
         least, greatest = values.item(values.argmin()), values.item(values.argmax())
         if least <= greatest:
             return float(least), float(greatest)
+    if values.size > 40 * _CACHED and values.flags.c_contiguous:  # read it only once
+        parts = np.array_split(values.reshape(-1), values.size // _CACHED)
+        return extremes(np.array([extremes(part) for part in parts]))
     if values.size > 1:
         least = np.fmin.reduce(values, axis=None)
         return float(least), float(np.fmax.reduce(values, axis=None))
@@ -72,16 +77,35 @@ def in_place(function: np.ufunc, temporary: Array) -> Array:
     return function(temporary, out=temporary) if temporary.ndim else function(temporary)
 
 
-def exp_times(exponent: Array, *factors: Array) -> Array:
-    """Return exp(exponent) times factors that are not negative.
+def product(*factors: Array) -> Array:
+    """Multiply factors that are not negative.
 
     Only the result need lie in the range of float64: where a partial product does
     not, the logarithms are summed.
     """
-    if any(factor.ndim for factor in factors):
+    try:
+        with np.errstate(over="raise", under="raise"):
+            return _multiply(*factors)
+    except FloatingPointError:
+        return np.exp(sum(map(np.log, factors)))
+
+
+def exp_times(exponent: Array, *factors: Array) -> Array:
+    """Return the `product` of exp(exponent), which may be out of range, and factors."""
+    if any(factor.ndim for factor in factors):  # spares their logarithms
         try:
             with np.errstate(over="raise", under="raise"):
-                return math.prod(factors, start=np.exp(exponent))
+                return _multiply(np.exp(exponent), *factors)
         except FloatingPointError:
             pass
     return in_place(np.exp, exponent + sum(map(np.log, factors)))
+
+
+def _multiply(first: Array, second: Array, *others: Array) -> Array:
+    total = first * second
+    for factor in others:
+        if factor.ndim == 0 or factor.shape == total.shape:
+            total *= factor
+        else:
+            total = total * factor
+    return total

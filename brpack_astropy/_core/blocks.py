@@ -68,8 +68,10 @@ def _in_blocks(
         each._replace(raw=with_axes(each.raw, len(shape)).transpose(order))
         for each in operands
     ]
+    # Longer blocks are a little faster, once they are small beside the result.
+    size = min(max(BLOCK, result.size // 64), 3 * BLOCK)
     with block_reader(turned) as blocks_of:
-        for tile in tiles(target.shape, BLOCK):
+        for tile in tiles(target.shape, size):
             target[tile] = kernel(*blocks_of(tile))
     return result
 
@@ -105,11 +107,9 @@ def tiles(shape: tuple[int, ...], size: int) -> Iterator[Tile]:
     if 0 in shape:
         return iter(())
     tile = list(shape)
-    for shortest in (_SHORT_AXIS, 1):
-        for axis, length in enumerate(tile):
-            if length > shortest:
-                room = size * length // math.prod(tile)
-                tile[axis] = max(min(length, room), shortest)
+    for axis in sorted(range(len(shape)), key=lambda axis: shape[axis] <= _SHORT_AXIS):
+        room = size * tile[axis] // math.prod(tile)
+        tile[axis] = max(min(tile[axis], room), 1)
     cuts = (
         [slice(start, start + step) for start in range(0, length, step)]
         for length, step in zip(shape, tile, strict=True)

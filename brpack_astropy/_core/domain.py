@@ -43,7 +43,7 @@ class Interval:
             converted = convert(values)
             bad = (converted < self.low) | (converted > self.high)
             raise self._error(name, values, bad, unit)
-        if self.low < _HEALPIX_UNSEEN and low < 0:
+        if least < _HEALPIX_UNSEEN * 0.99999:
             unseen = is_unseen(values)
             if unseen.any():
                 raise self._error(name, values, unseen, unit)

@@ -16,10 +16,13 @@ import numpy as np
 from .arguments import Operand
 from .arrays import Array
 
-_SHIFT = 52 - 9  # 512 cells in an octave: the parabolas are then good to 5e-10
+_SHIFT = 52 - 9  # 512 cells in an octave
+_TOLERANCE = 5e-10
 _POINTS_PER_CELL = 12  # that make it pay
 _FEWEST_POINTS = 100_000
 _MOST_CURVES = 16
+_MOST_REUSED = 64
+_MOST_KEPT = 16
 
 
 class _Job(NamedTuple):
@@ -27,11 +30,40 @@ class _Job(NamedTuple):
 
     operands: Sequence[Operand]
     blocks: list[Array]  # the part of each operand that is being evaluated
-    shortcuts: dict[Hashable, Any]
+    results: dict[Hashable, Any]  # that later blocks can use
 
-    def whole_of(self, block: Array) -> Operand | None:
+    def evaluate(
+        self,
+        function: Callable[..., Array],
+        settings: Hashable,
+        arrays: Sequence[Array],
+    ) -> Array:
+        if np.broadcast(*arrays).size <= _MOST_REUSED:  # as in one spectrum for a map
+            key = function, settings, *map(_identity, arrays)
+            return self._kept(key, lambda: function(settings, *arrays)).copy()
+
+        along = max(range(len(arrays) - 1), key=lambda axis: arrays[axis].size)
+        many, few = arrays[along], [*arrays[:along], *arrays[along + 1 :]]
         pairs = zip(self.operands, self.blocks, strict=True)
-        return next((operand for operand, own in pairs if own is block), None)
+        whole = next((operand for operand, block in pairs if block is many), None)
+        if whole is not None and np.broadcast(*few).size <= _MOST_CURVES:
+            key = function, settings, id(whole), *map(_identity, few)
+            exact = functools.partial(function, settings)
+            parabolas = self._kept(key, lambda: _tabulate(exact, along, whole, few))
+            if parabolas is not None:
+                return parabolas(many)
+        return function(settings, *arrays)
+
+    def _kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
+        if key not in self.results:
+            if len(self.results) >= _MOST_KEPT:
+                del self.results[next(iter(self.results))]
+            self.results[key] = make()
+        return self.results[key]
+
+
+def _identity(array: Array) -> Hashable:
+    return array.shape, array.tobytes()
 
 
 _job: ContextVar[_Job | None] = ContextVar("job", default=None)
@@ -56,19 +88,9 @@ def resampled(function: Callable[..., Array]) -> Callable[..., Array]:
     @functools.wraps(function)
     def dispatch(settings: Hashable, *arrays: Array) -> Array:
         job = _job.get()
-        if job is not None:
-            along = max(range(len(arrays) - 1), key=lambda axis: arrays[axis].size)
-            few = arrays[:along] + arrays[along + 1 :]
-            whole = job.whole_of(arrays[along])
-            if whole is not None and np.broadcast(*few).size <= _MOST_CURVES:
-                values = ((each.shape, each.tobytes()) for each in few)
-                key = function, settings, id(whole), *values
-                if key not in job.shortcuts:
-                    exact = functools.partial(function, settings)
-                    job.shortcuts[key] = _shortcut(exact, along, whole, few)
-                if job.shortcuts[key] is not None:
-                    return job.shortcuts[key](arrays[along])
-        return function(settings, *arrays)
+        if job is None:
+            return function(settings, *arrays)
+        return job.evaluate(function, settings, arrays)
 
     return dispatch
 
@@ -93,7 +115,7 @@ class _Parabolas(NamedTuple):
         return value
 
 
-def _shortcut(
+def _tabulate(
     function: Callable[..., Array], along: int, whole: Operand, few: Sequence[Array]
 ) -> _Parabolas | None:
     """Tabulate a function over the range of one argument, if that pays and is safe."""
@@ -110,12 +132,17 @@ def _shortcut(
         np.broadcast_to(each, curves.shape).reshape(-1, 1) if each.ndim else each
         for each in few
     ]
-    arguments.insert(along, samples)
-    values = np.broadcast_to(function(*arguments), (curves.size, samples.size))
-    if np.isinf(values).any():
+    # The error is greatest about a quarter of the way through a cell.
+    checks = (samples[:-1:64] + samples[1::64]) / 2
+    arguments.insert(along, np.append(samples, checks))
+    values = np.broadcast_to(function(*arguments), (curves.size, arguments[along].size))
+    table = _parabolas(samples, values[:, : samples.size])
+    starts = cells * np.arange(curves.size) - first
+    exact = values[:, samples.size :]
+    error = _Parabolas(table, starts[:, None])(checks) - exact
+    if np.isinf(values).any() or np.any(np.abs(error) > _TOLERANCE * np.abs(exact)):
         return None
-    starts = cells * np.arange(curves.size).reshape(curves.shape) - first
-    return _Parabolas(_parabolas(samples, values), starts)
+    return _Parabolas(table, starts.reshape(curves.shape)[()])
 
 
 def _parabolas(x: Array, y: Array) -> Array:

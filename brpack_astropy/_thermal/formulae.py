@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array, exp_times, in_place
+from .._core.arrays import Array, exp_times, in_place, product
 from .._core.constants import (
     ERG_PER_KEV,
     KELVIN_PER_HERTZ,
@@ -20,6 +20,7 @@ from .._core.constants import (
     THERMAL_EMISSION,
 )
 from .._core.resampling import resampled
+from .._core.series import with_series
 from .plasma import Collisions, Gas
 
 _LOG_C = math.log(THERMAL_EMISSION)
@@ -70,7 +71,7 @@ def absorption(nu: Array, gas: Gas) -> Array:
 @_summed
 def cooling(gas: Gas) -> Array:
     """Return 4 pi C <strength> (kT / h) n_e n_i, in erg / (s cm3)."""
-    return exp_times(_log_cooling(gas.collisions, gas.kelvin, gas.Z), *gas.pairs)
+    return product(_cooling(gas.collisions, gas.kelvin, gas.Z), *gas.pairs)
 
 
 def slab(nu: Array, gas: Gas) -> Array:
@@ -88,17 +89,23 @@ def sphere(nu: Array, gas: Gas) -> Array:
     return (slab_opacity(depth) - rim) * blackbody(nu, gas.kelvin)
 
 
+def blackbody(nu: Array, kelvin: Array) -> Array:
+    """Return B_nu(T) as a Rayleigh-Jeans temperature: T x / (exp(x) - 1)."""
+    brightness = _planck_ratio(photon_ratio(nu, kelvin))
+    brightness *= kelvin
+    return brightness
+
+
+@with_series(0, 1, -1 / 2, 1 / 6, -1 / 24, 1 / 120, -1 / 720, 1 / 5040)
 def slab_opacity(depth: Array) -> Array:
     """Return 1 - exp(-depth), a slab's share of a blackbody."""
     return in_place(np.negative, in_place(np.expm1, -depth))
 
 
-def blackbody(nu: Array, kelvin: Array) -> Array:
-    """Return B_nu(T) as a Rayleigh-Jeans temperature: T x / (exp(x) - 1)."""
-    x = photon_ratio(nu, kelvin)
+@with_series(1, -1 / 2, 1 / 12, 0, -1 / 720)
+def _planck_ratio(x: Array) -> Array:
     x += 1e-300  # keeps 0 / 0 away
     x /= np.expm1(x)
-    x *= kelvin
     return x
 
 
@@ -134,6 +141,6 @@ def _log_photon_emission(
 
 
 @resampled
-def _log_cooling(collisions: Collisions, kelvin: Array, Z: Array) -> Array:
-    log_factor = np.log(4 * math.pi / KELVIN_PER_HERTZ * kelvin)
-    return collisions.log_total_strength(kelvin, Z) + (_LOG_C + log_factor)
+def _cooling(collisions: Collisions, kelvin: Array, Z: Array) -> Array:
+    strength = np.exp(collisions.log_total_strength(kelvin, Z))
+    return 4 * math.pi * THERMAL_EMISSION / KELVIN_PER_HERTZ * kelvin * strength

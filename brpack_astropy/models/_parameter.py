@@ -199,6 +199,8 @@ class CheckedParameter(HookedParameter):
         """Check a value for evaluation. Bare numbers are in the held unit."""
         if isinstance(value, float):
             return _scalar_operand(self.name, value, self._bare_unit, self.kind)
+        if self._kind is None and value is self.value:  # a map that is checked already
+            return Operand(self.name, value, as_float, -LARGEST, LARGEST)
         raw, unit, mask = self._unpack(value, self._bare_unit)
         return checked(self.name, raw, unit, self.kind, mask)
 
