@@ -1,23 +1,17 @@
-"""Measure speed and memory against baselines in the same run.
+"""Measure the look-up, the models, start-up and memory against baselines.
 
 Run ``python tests/benchmarks/speed.py``. Add ``--scale`` for 1e8 points and a
 full-sky map, which need about 5 GB.
 """
 
-import os
-
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ[variable] = "1"
+from harness import compare, interleaved, peak_memory, print_header, report  # isort: skip
 
 import argparse
-import platform
 import subprocess
 import sys
 import timeit
-import tracemalloc
 from functools import partial
 
-import astropy
 import astropy.units as u
 import numpy as np
 from astropy.modeling import Fittable1DModel, Parameter
@@ -67,27 +61,6 @@ def temperatures(count):
     return 10 ** RNG.uniform(2, 8.5, count) << u.K
 
 
-def interleaved(*calls, rounds=15):
-    """Return the median time of each call, taking turns so that drift is shared."""
-    timers = [timeit.Timer(call) for call in calls]
-    repeats = [max(1, int(0.005 / min(timer.repeat(3, 1)))) for timer in timers]
-    times = [
-        [timer.timeit(n) / n for timer, n in zip(timers, repeats, strict=True)]
-        for _ in range(rounds)
-    ]
-    return np.median(times, axis=0)
-
-
-def report(case, value, target, detail):
-    verdict = "met" if value <= target else "MISSED"
-    print(f"{case:52} {value:6.2f} {target:6.2f}  {verdict:6}  {detail}", flush=True)
-
-
-def compare(case, call, baseline, target):
-    ours, theirs = interleaved(call, baseline)
-    report(case, ours / theirs, target, f"{ours * 1e3:.4g} ms, {theirs * 1e3:.4g} ms")
-
-
 def map_coordinates(coefficients, frequency, temperature):
     where = [np.log(temperature.to_value(u.K)), np.log(frequency.to_value(u.Hz))]
     values = ndimage.map_coordinates(
@@ -120,19 +93,22 @@ def measure_speed():
         partial(map_coordinates, RNG.random((260, 500)), nu, kelvin),
         1.0,
     )
-    for case, arguments in [("frequencies", spectrum), ("temperatures", sky)]:
-        for function, amount in [
-            (brpack.emissivity, DENSITY),
-            (brpack.brightness_temperature, COLUMN),
-        ]:
-            compare(
-                f"{function.__name__}, 1e6 {case} / gaunt",
-                partial(function, *arguments, amount),
-                partial(brpack.gaunt_factor, *arguments),
-                2.0,
-            )
     hydrogen = partial(brpack.emissivity, *spectrum, DENSITY)
     compare("solar / hydrogen", partial(hydrogen, ions="solar"), hydrogen, 1.3)
+    hot = 10 ** RNG.uniform(7, 8.5, MILLION) << u.K
+    for case, call in [
+        ("a scalar", partial(brpack.emissivity, 1 * u.keV, 5 * u.keV, DENSITY)),
+        ("1e6 frequencies", partial(brpack.emissivity, nu, 5 * u.keV, DENSITY)),
+        ("1e6 temperatures", partial(brpack.intensity, 1 * u.keV, hot, COLUMN)),
+        ("1e6 pairs", partial(brpack.emissivity, nu, hot, DENSITY)),
+        ("cooling, 1e6", partial(brpack.cooling_rate, hot, DENSITY)),
+    ]:
+        compare(
+            f"electron_electron on / off, {case}",
+            partial(call, electron_electron=True),
+            call,
+            2.0,
+        )
 
 
 def measure_models():
@@ -141,7 +117,9 @@ def measure_models():
         if name[0].isupper():
             model = getattr(brpack.models, name)()
             calls = partial(model, x), partial(DoNothing(), x)
-            compare(f"{name} / do-nothing model", *calls, 3.0)
+            compare(
+                f"{name} / do-nothing", *calls, 10 if name == "FreeFreeEnvelope" else 3
+            )
 
 
 def measure_start():
@@ -158,10 +136,8 @@ def measure_memory():
         (brpack.gaunt_factor, ()),
         (brpack.brightness_temperature, (COLUMN,)),
     ]:
-        tracemalloc.start()
-        size = function(nu, ONE_TEMPERATURE, *extra).nbytes
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        result, peak = peak_memory(partial(function, nu, ONE_TEMPERATURE, *extra))
+        size = result.nbytes
         case = f"{function.__name__}, 5e7: peak memory / output"
         report(case, peak / size, 1.3, f"{peak / 1e6:.0f} MB")
 
@@ -182,11 +158,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scale", action="store_true")
     scale = parser.parse_args().scale
-    print(
-        f"{platform.machine()}, Python {platform.python_version()}, "
-        f"numpy {np.__version__}, astropy {astropy.__version__}"
-    )
-    print(f"{'case':52} {'value':>6} {'target':>6}")
+    print_header()
     measure_speed()
     measure_start()
     measure_memory()

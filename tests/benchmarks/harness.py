@@ -1,0 +1,59 @@
+"""Timing against a baseline in the same run. Import it first: it limits threads."""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import platform
+import timeit
+import tracemalloc
+
+import astropy
+import numpy as np
+
+
+def interleaved(*calls, rounds=15):
+    """Return the median time of each call, taking turns so that drift is shared."""
+    timers = [timeit.Timer(call) for call in calls]
+    repeats = [max(1, int(0.005 / min(timer.repeat(3, 1)))) for timer in timers]
+    times = [
+        [timer.timeit(n) / n for timer, n in zip(timers, repeats, strict=True)]
+        for _ in range(rounds)
+    ]
+    return np.median(times, axis=0)
+
+
+def report(case, value, target, detail):
+    verdict = "met" if value <= target else "MISSED"
+    print(f"{case:52} {value:7.3g} {target:6.3g}  {verdict:6}  {detail}", flush=True)
+
+
+def compare(case, call, baseline, target):
+    ours, theirs = interleaved(call, baseline)
+    report(case, ours / theirs, target, f"{ours * 1e3:.4g} ms, {theirs * 1e3:.4g} ms")
+
+
+def peak_memory(call):
+    """Return a call's result, and the most bytes that it held at once."""
+    tracemalloc.start()
+    result = call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return result, peak
+
+
+def has_avx512():
+    features = getattr(np, "_core", None) or np.core
+    return features._multiarray_umath.__cpu_features__[
+        "AVX512_SKX"
+    ] and not os.environ.get("NPY_DISABLE_CPU_FEATURES")
+
+
+def print_header():
+    print(
+        f"{platform.machine()}{' with AVX-512' * has_avx512()}, "
+        f"Python {platform.python_version()}, numpy {np.__version__}, "
+        f"astropy {astropy.__version__}"
+    )
+    print(f"{'case':52} {'value':>7} {'target':>6}")
