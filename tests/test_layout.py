@@ -53,7 +53,7 @@ def test_no_private_module_lies_at_the_top():
 def test_only_these_modules_are_public():
     paths = (path.relative_to(PACKAGE) for path in PACKAGE.rglob("*.py"))
     public = {p.stem for p in paths if not any(part[0] == "_" for part in p.parts)}
-    assert public == {"chunked", "precise"}
+    assert public == {"chunked", "precise", "pysm", "sherpa"}
 
 
 @pytest.mark.parametrize("name", PUBLIC)
