@@ -44,8 +44,18 @@ def recognized(unit: Any) -> Any:
     if isinstance(unit, u.UnrecognizedUnit):
         scale, _, name = unit.name.rpartition(" ")
         if name in _stand_ins():
-            return u.Unit(scale) * _stand_ins()[name] if scale else _stand_ins()[name]
+            known = _enabled_or_stand_in(name)
+            return u.Unit(scale) * known if scale else known
     return unit
+
+
+def _enabled_or_stand_in(name: str) -> u.UnitBase:
+    """Prefer a multiple of another package's unit, which converts to its others."""
+    stand_in = _stand_ins()[name].decompose()
+    enabled = u.Unit(stand_in.bases[0].name, parse_strict="silent")
+    if isinstance(enabled, u.UnrecognizedUnit):
+        return _stand_ins()[name]
+    return u.Unit(stand_in.scale * enabled)
 
 
 @cache

@@ -232,3 +232,9 @@ def test_editing_the_electrons_alone_keeps_neutrality():
 def test_a_subclass_is_told_that_it_cannot_add_a_parameter():
     with pytest.raises(TypeError, match="cannot add or replace the parameter filling"):
         type("Clumpy", (models.FreeFreeSource,), {"filling": Parameter(default=1)})
+
+
+def test_any_prefix_converts_to_a_kelvin_that_is_enabled():
+    with u.add_enabled_units([UNITS["K_CMB"]]):
+        values = models.FreeFreeSlab(output_unit="nK_CMB")(NU)
+    assert_close(values, models.FreeFreeSlab(output_unit=UNITS["K_CMB"])(NU), 1e-12)
