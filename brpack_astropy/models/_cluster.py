@@ -240,12 +240,21 @@ class ClusterBremsstrahlung(PlasmaModel):
         if rest_frame:
             redshift = Operand.constant("redshift", 0.0)
 
-        def in_bins(a: Array, b: Array, norm: Array, kelvin: Array, z: Array) -> Array:
+        def in_bins(a: Array, b: Array, *parameters: Array) -> Array:
+            shape = np.broadcast(a, b, *parameters).shape
+            _, kelvin, z = parameters
             scale = kelvin / KELVIN_PER_HERTZ / (1 + z)
-            nu, weights = _band_rule(np.minimum(a, b), np.maximum(a, b), scale)
-            columns = (np.asarray(each)[..., None] for each in (norm, kelvin, z))
-            terms = self._kernel(nu, *columns) * (PLANCK * nu) ** power * weights
-            return terms.sum(axis=-1) * (PLANCK / ERG_PER_KEV)
+            ends = np.broadcast_arrays(
+                np.minimum(a, b), np.maximum(a, b), scale, *parameters
+            )
+            bins, nu, weights = _band_rule(*map(np.ravel, ends[:3]))
+            own = (
+                np.broadcast_to(each, shape).flat[bins][:, None] if each.ndim else each
+                for each in parameters
+            )
+            terms = self._kernel(nu, *own) * (PLANCK * nu) ** power * weights
+            sums = np.bincount(bins, terms.sum(axis=1), math.prod(shape))
+            return sums.reshape(shape) * (PLANCK / ERG_PER_KEV)
 
         kind = _ENERGY_EDGE if power else _PHOTON_EDGE
         edges = read("low", low, kind), read("high", high, kind)
@@ -253,24 +262,26 @@ class ClusterBremsstrahlung(PlasmaModel):
         return evaluate(in_bins, *edges, norm, temperature, redshift)
 
 
-def _band_rule(low: Array, high: Array, scale: Array) -> tuple[Array, Array]:
-    """Return Gauss's rule for a spectrum that is cut off as exp(-nu / scale).
+def _band_rule(low: Array, high: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """Return Gauss's rule for bins of a spectrum that is cut off as exp(-nu / scale).
 
-    The panels are even in s = ln(exp(nu / scale) - 1): logarithmic below the cut-off,
-    and linear above it.
+    Each panel has the index of its bin, a row of nodes and a row of weights. They are
+    even in s = ln(exp(nu / scale) - 1): logarithmic below the cut-off, linear above.
     """
     first, last = (np.minimum(edge / scale, _DARK) for edge in (low, high))
     last = np.where(high == 0, 1.0, np.minimum(last, first + _TAIL))
     first = np.where(low == 0, np.minimum(last, 1) * _HEAD, first)
     first = np.where(high == 0, last, first)  # no width
     start, stop = (x + np.log(-np.expm1(-x)) for x in (first, last))
-    # Each bin has its own number of panels; the rest of its row has no width.
-    counts = np.floor(stop - start)[..., None] + 1
-    fraction = np.arange(np.nanmax(np.append(counts, 1)) + 1) / counts
-    steps = start[..., None] + (stop - start)[..., None] * fraction
-    edges = np.where(fraction < 1, np.logaddexp(0.0, steps), last[..., None])
-    edges[..., 0] = first
-    return gauss_rule(edges * scale[..., None])
+    counts = np.nan_to_num(stop - start).astype(int) + 1
+    bins = np.repeat(np.arange(counts.size), counts)
+    place = np.arange(bins.size) - (np.cumsum(counts) - counts)[bins]
+    fraction = (place[:, None] + [0, 1]) / counts[bins, None]
+    steps = start[bins, None] + (stop - start)[bins, None] * fraction
+    # A narrow bin needs its own edges to every digit.
+    ends = first[bins, None], last[bins, None]
+    edges = np.select([fraction == 0, fraction == 1], ends, np.logaddexp(0.0, steps))
+    return bins, *gauss_rule(edges * scale[bins, None])
 
 
 def _measure_per_norm(redshift: Any, cosmology: Any) -> Operand:
