@@ -70,7 +70,7 @@ class SkyComponent(pysm3.Model):
         self._size = self._sky_size if pixels is None else len(pixels)
         for name in model.param_names:
             self._check_map(name, np.asarray(getattr(model, name).value))
-        self._model = model.copy()
+        self._sky_model = model.copy()
 
     def get_emission(
         self, freqs: u.Quantity, weights: ArrayLike | None = None
@@ -90,10 +90,10 @@ class SkyComponent(pysm3.Model):
             I, Q and U in ``uK_RJ``, with shape (3, pixels). Q and U are zero, and I is
             NaN where a parameter is masked or NaN.
         """
-        if any(map(_is_in_cmb_kelvin, leaves(self._model))):
+        if any(map(_is_in_cmb_kelvin, leaves(self._sky_model))):
             _check_cmb_temperature()
         unit = pysm3.units.uK_RJ
-        average = band_average(self._model, *_band(freqs, weights), unit=unit)
+        average = band_average(self._sky_model, *_band(freqs, weights), unit=unit)
         intensity = unpack("the model's value", average)[0]
         if intensity.shape == (self._sky_size,):
             intensity = intensity[self._pixels]
