@@ -35,5 +35,5 @@ def test_the_readmes_example(tmp_path, monkeypatch, capsys):
     pyplot.switch_backend("agg")
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "docs/examples/fit_ngc7027.py"), run_name="__main__")
-    assert "solid_angle = 75.2 +- 0.79 arcsec2" in capsys.readouterr().out
+    assert "solid_angle 75.20 0.79 arcsec2" in " ".join(capsys.readouterr().out.split())
     assert (tmp_path / "ngc7027.png").stat().st_size > 0
