@@ -124,10 +124,10 @@ class HookedParameter(Parameter):
     def _set_unit(self, unit: u.UnitBase | None, force: bool = False) -> None:
         if self.model is None or not self.model._is_ready:
             self.held_unit = unit
-        elif unit is None:
-            self.model._begin_fit()
-        else:
+        elif unit is not None:
             self.model._end_fit()
+        elif self.held_unit is not None:  # a plain number has no unit to lose
+            self.model._begin_fit()
         self._unit = self.held_unit
 
 
