@@ -17,12 +17,12 @@ from .arguments import Operand
 from .arrays import Array
 
 _SHIFT = 52 - 9  # 512 cells in an octave
-_TOLERANCE = 5e-10
+_TOLERANCE = 7e-10
 _POINTS_PER_CELL = 12  # that make it pay
 _FEWEST_POINTS = 100_000
-_MOST_CURVES = 16
-_MOST_REUSED = 64
-_MOST_KEPT = 16
+_MOST_CURVES = 16  # values of the other arguments, such as bands
+_MOST_REUSED = 64  # values that are simply kept for the next block
+_MOST_KEPT = 16  # such results and tables
 
 
 class _Job(NamedTuple):
@@ -37,6 +37,7 @@ class _Job(NamedTuple):
         function: Callable[..., Array],
         settings: Hashable,
         arrays: Sequence[Array],
+        is_logarithm: bool,
     ) -> Array:
         if np.broadcast(*arrays).size <= _MOST_REUSED:  # as in one spectrum for a map
             key = function, settings, *map(_identity, arrays)
@@ -49,7 +50,9 @@ class _Job(NamedTuple):
         if whole is not None and np.broadcast(*few).size <= _MOST_CURVES:
             key = function, settings, id(whole), *map(_identity, few)
             exact = functools.partial(function, settings)
-            parabolas = self._kept(key, lambda: _tabulate(exact, along, whole, few))
+            parabolas = self._kept(
+                key, lambda: _tabulate(exact, along, whole, few, is_logarithm)
+            )
             if parabolas is not None:
                 return parabolas(many)
         return function(settings, *arrays)
@@ -79,7 +82,9 @@ def resampling(operands: Sequence[Operand], blocks: list[Array]) -> Iterator[Non
         _job.reset(token)
 
 
-def resampled(function: Callable[..., Array]) -> Callable[..., Array]:
+def resampled(
+    function: Callable[..., Array], *, is_logarithm: bool = False
+) -> Callable[..., Array]:
     """Mark ``function(settings, *axes, Z)`` as smooth in the logarithm of each axis.
 
     It may then be interpolated along a long one, to 1e-9. ``settings`` is hashable.
@@ -90,9 +95,12 @@ def resampled(function: Callable[..., Array]) -> Callable[..., Array]:
         job = _job.get()
         if job is None:
             return function(settings, *arrays)
-        return job.evaluate(function, settings, arrays)
+        return job.evaluate(function, settings, arrays, is_logarithm)
 
     return dispatch
+
+
+resampled_logarithm = functools.partial(resampled, is_logarithm=True)
 
 
 class _Parabolas(NamedTuple):
@@ -116,7 +124,11 @@ class _Parabolas(NamedTuple):
 
 
 def _tabulate(
-    function: Callable[..., Array], along: int, whole: Operand, few: Sequence[Array]
+    function: Callable[..., Array],
+    along: int,
+    whole: Operand,
+    few: Sequence[Array],
+    is_logarithm: bool,
 ) -> _Parabolas | None:
     """Tabulate a function over the range of one argument, if that pays and is safe."""
     if whole.raw.size < _FEWEST_POINTS or not 1e-50 < whole.low <= whole.high < 1e50:
@@ -140,7 +152,8 @@ def _tabulate(
     starts = cells * np.arange(curves.size) - first
     exact = values[:, samples.size :]
     error = _Parabolas(table, starts[:, None])(checks) - exact
-    if np.isinf(values).any() or np.any(np.abs(error) > _TOLERANCE * np.abs(exact)):
+    allowed = _TOLERANCE * (1 if is_logarithm else np.abs(exact))
+    if np.isinf(values).any() or np.any(np.abs(error) > allowed):
         return None
     return _Parabolas(table, starts.reshape(curves.shape)[()])
 

@@ -1,13 +1,11 @@
 """The formulae of thermal emission, absorption and transfer, on plain arrays in cgs.
 
-Here x = h nu / kT, and the *strength* of the collisions is Z^2 g R / sqrt(theta).
-Coefficients are logarithms, so that none overflows before another can cancel it.
+Here x = h nu / kT, the *strength* of the collisions is Z^2 g R / sqrt(theta), and C is
+(h / 4 pi) 2 sqrt(2 / 3 pi) alpha sigma_T c. Some factors are kept as logarithms, so
+that none overflows before another can cancel it.
 """
 
-import functools
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -19,59 +17,66 @@ from .._core.constants import (
     RADIANCE,
     THERMAL_EMISSION,
 )
-from .._core.resampling import resampled
+from .._core.resampling import resampled, resampled_logarithm
 from .._core.series import with_series
-from .plasma import Collisions, Gas
+from .plasma import Collisions, Gas, with_electron_collisions
 
-_LOG_C = math.log(THERMAL_EMISSION)
-
-
-def _summed(formula: Callable[..., Array]) -> Callable[..., Array]:
-    """Add electron-electron collisions to a formula, if its last argument has them."""
-
-    @functools.wraps(formula)
-    def total(*arguments: Any) -> Array:
-        value, electrons = formula(*arguments), arguments[-1].electrons
-        return (
-            value if electrons is None else value + formula(*arguments[:-1], electrons)
-        )
-
-    return total
+_C = np.float64(THERMAL_EMISSION)
 
 
-@_summed
+@with_electron_collisions
 def emissivity(nu: Array, gas: Gas) -> Array:
     """Return j_nu = C strength exp(-x) n_e n_i, in erg / (s cm3 Hz sr)."""
-    log_j = _log_emission(gas.collisions, nu, gas.kelvin, gas.Z)
-    return exp_times(log_j - photon_ratio(nu, gas.kelvin), *gas.pairs)
+    x = photon_ratio(nu, gas.kelvin)
+    return exp_times(gas.log_strength(nu) - x, _C, *gas.pairs)
 
 
-def log_emissivity(nu: Array, gas: Gas) -> Array:
-    """Return ln(j_nu / n_e^2) of neutral gas, which holds where j_nu underflows."""
-    log_j = _log_emission(gas.collisions, nu, gas.kelvin, gas.Z)
-    if gas.electrons is not None:
-        log_more = _log_emission(gas.electrons.collisions, nu, gas.kelvin, gas.Z)
-        log_j = log_j + np.log1p(np.exp(log_more - log_j))
-    return log_j - photon_ratio(nu, gas.kelvin)
-
-
-@_summed
+@with_electron_collisions
 def photon_rate(nu: Array, gas: Gas) -> Array:
     """Return 4 pi j_nu / (h^2 nu), in 1 / (cm3 s keV)."""
-    log_rate = _log_photon_emission(gas.collisions, nu, gas.kelvin, gas.Z)
-    return exp_times(log_rate - photon_ratio(nu, gas.kelvin), *gas.pairs)
+    x, constant = (
+        photon_ratio(nu, gas.kelvin),
+        4 * math.pi * _C * ERG_PER_KEV / PLANCK**2,
+    )
+    return exp_times(gas.log_strength(nu) - x - np.log(nu), constant, *gas.pairs)
 
 
-@_summed
+def log_spectrum(nu: Array, gas: Gas) -> Array:
+    """Return ln(j_nu / C n_e^2) of neutral gas, which holds where j_nu underflows."""
+    log_strength = gas.log_strength(nu)
+    if gas.electrons is not None:
+        log_strength += np.log1p(np.exp(gas.electrons.log_strength(nu) - log_strength))
+    return log_strength - photon_ratio(nu, gas.kelvin)
+
+
+@with_electron_collisions
 def absorption(nu: Array, gas: Gas) -> Array:
     """Return alpha_nu in 1 / cm or, for a column of gas, the optical depth."""
     return exp_times(_log_absorption(gas.collisions, nu, gas.kelvin, gas.Z), *gas.pairs)
 
 
-@_summed
+@resampled_logarithm
+def _log_absorption(
+    collisions: Collisions, nu: Array, kelvin: Array, Z: Array
+) -> Array:
+    """Return ln of j_nu / B_nu = C strength (1 - exp(-x)) c^2 / 2 h nu^3, per pair."""
+    # (1 - exp(-x)) k / h nu, written so that it holds where x underflows.
+    log_stimulated = -np.log(blackbody(nu, kelvin) + nu * KELVIN_PER_HERTZ)
+    log_factor = math.log(_C * KELVIN_PER_HERTZ / RADIANCE) - 2 * np.log(nu)
+    return collisions.log_strength(nu, kelvin, Z) + log_stimulated + log_factor
+
+
+@with_electron_collisions
 def cooling(gas: Gas) -> Array:
-    """Return 4 pi C <strength> (kT / h) n_e n_i, in erg / (s cm3)."""
+    """Return the power in erg / (s cm3), at all frequencies and in all directions."""
     return product(_cooling(gas.collisions, gas.kelvin, gas.Z), *gas.pairs)
+
+
+@resampled
+def _cooling(collisions: Collisions, kelvin: Array, Z: Array) -> Array:
+    """Return 4 pi C <strength> kT / h, per pair."""
+    strength = np.exp(collisions.log_total_strength(kelvin, Z))
+    return 4 * math.pi * _C * strength * kelvin / KELVIN_PER_HERTZ
 
 
 def slab(nu: Array, gas: Gas) -> Array:
@@ -114,33 +119,3 @@ def photon_ratio(nu: Array, kelvin: Array) -> Array:
     if nu.size > kelvin.size:
         return nu * (KELVIN_PER_HERTZ / kelvin)
     return (nu * KELVIN_PER_HERTZ) / kelvin
-
-
-@resampled
-def _log_absorption(
-    collisions: Collisions, nu: Array, kelvin: Array, Z: Array
-) -> Array:
-    """Return ln of j_nu / B_nu = C strength (1 - exp(-x)) c^2 / 2 h nu^3, per pair."""
-    # (1 - exp(-x)) k / h nu, written so that it holds where x underflows.
-    log_stimulated = -np.log(blackbody(nu, kelvin) + nu * KELVIN_PER_HERTZ)
-    log_factor = _LOG_C + math.log(KELVIN_PER_HERTZ / RADIANCE) - 2 * np.log(nu)
-    return collisions.log_strength(nu, kelvin, Z) + log_stimulated + log_factor
-
-
-@resampled
-def _log_emission(collisions: Collisions, nu: Array, kelvin: Array, Z: Array) -> Array:
-    return _LOG_C + collisions.log_strength(nu, kelvin, Z)
-
-
-@resampled
-def _log_photon_emission(
-    collisions: Collisions, nu: Array, kelvin: Array, Z: Array
-) -> Array:
-    log_factor = math.log(4 * math.pi * ERG_PER_KEV / PLANCK**2) - np.log(nu)
-    return collisions.log_strength(nu, kelvin, Z) + (_LOG_C + log_factor)
-
-
-@resampled
-def _cooling(collisions: Collisions, kelvin: Array, Z: Array) -> Array:
-    strength = np.exp(collisions.log_total_strength(kelvin, Z))
-    return 4 * math.pi * THERMAL_EMISSION / KELVIN_PER_HERTZ * kelvin * strength

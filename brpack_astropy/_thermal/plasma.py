@@ -1,6 +1,8 @@
 """A thermal plasma, as the formulae take it: on plain float64 arrays in cgs units."""
 
+import functools
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.constants import PLANCK, THERMAL_EMISSION
 from .._core.domain import check_flag
+from .._core.resampling import resampled_logarithm
 from ..tables import _electron_electron, _thermal
 from ..tables._family import Blend
 from ..theory._methods import METHODS, thermal_method
@@ -26,6 +29,7 @@ class IonCollisions(NamedTuple):
     spread: float
     neutral: bool  # if so, the strength is for each electron, and not each ion
 
+    @resampled_logarithm
     def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
         """Return ln of the strength."""
         lookup = _thermal.spectral(METHODS[self.method], self.blend, emission=True)
@@ -46,6 +50,7 @@ class ElectronCollisions(NamedTuple):
     # The tables hold photons per pair, in all directions.
     log_scale: float = math.log(PLANCK / (4 * math.pi * THERMAL_EMISSION))
 
+    @resampled_logarithm
     def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
         """Return ln of the strength."""
         return _electron_electron.log_rate(np.log(nu), np.log(kelvin)) + self.log_scale
@@ -69,6 +74,23 @@ class Gas(NamedTuple):
     pairs: Pairs
     # The same gas with its electrons as the targets, if that process is included.
     electrons: "Gas | None" = None
+
+    def log_strength(self, nu: Array) -> Array:
+        """Return ln of the strength of its collisions."""
+        return self.collisions.log_strength(nu, self.kelvin, self.Z)
+
+
+def with_electron_collisions(formula: Callable[..., Array]) -> Callable[..., Array]:
+    """Sum a formula over both kinds of collision, if its last argument has both."""
+
+    @functools.wraps(formula)
+    def total(*arguments: Any) -> Array:
+        value, electrons = formula(*arguments), arguments[-1].electrons
+        if electrons is None:
+            return value
+        return value + formula(*arguments[:-1], electrons)
+
+    return total
 
 
 class Plasma(NamedTuple):

@@ -72,9 +72,7 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
 
     def _log_ratio(self, nu: Array, reference: Array, temperature: Array) -> Array:
         gas = self._plasma.column(temperature, _UNIT_COLUMN)
-        return formulae.log_emissivity(nu, gas) - formulae.log_emissivity(
-            reference, gas
-        )
+        return formulae.log_spectrum(nu, gas) - formulae.log_spectrum(reference, gas)
 
     @classmethod
     @quietly

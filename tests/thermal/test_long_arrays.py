@@ -87,3 +87,10 @@ def test_a_few_charges_need_no_stack_of_splines(monkeypatch):
         brpack.gaunt_factor, 1 * u.GHz, kelvin, [[1], [2], [8]] * u.one
     )
     assert np.isnan(brpack.gaunt_factor(1 * u.GHz, 1e4 * u.K, [1, np.nan, 2])[1])
+
+
+def test_a_steep_function_is_not_interpolated():
+    kelvin = RNG.uniform(1, 30, COUNT) * u.K
+    for function in (brpack.emissivity, brpack.absorption_coefficient):
+        point = 1 * u.GHz, kelvin, 1 * CM3, 0 * CM3
+        assert_as_one_by_one(function, *point, electron_electron=True)
