@@ -1,31 +1,22 @@
 """Radiative transfer along rays through gas that is not uniform."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import astropy.units as u
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import DISTANCE, FREQUENCY, Operand, read, with_unit
-from .._core.arrays import Array, common_shape, merge_masks
-from .._core.blocks import BLOCK, Tile, block_reader, quietly, tiles
+from .._core.arguments import DISTANCE, Operand, read
+from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.domain import FINITE, NOT_NEGATIVE
-from .._core.spectral_units import INTENSITY, conversion
-from . import formulae
+from .._core.spectral_units import INTENSITY
 from .ions import Ions
-from .medium import Medium, read_volume
+from .medium import read_volume
 from .plasma import read_plasma
-from .ray_layout import line_up
-from .ray_steps import cells_between_nodes, seen_through, uniform_cells
-from .slab import read_background
-from .validity import is_evanescent, warn_of_plasma_frequency
+from .ray_tracing import Rays
 
 _THICKNESS = replace(DISTANCE, interval=NOT_NEGATIVE)
 _POSITION = replace(DISTANCE, interval=FINITE)
-_STRETCH = 512  # cells of a ray at a time, if there are many rays
-_UNSEEN_DEPTH = 15
 
 
 @shared_parameters
@@ -82,7 +73,7 @@ def ray_intensity(
     """
     plasma = read_plasma(Z, ions, method, electron_electron)
     volume = read_volume(plasma, temperature, n_e, n_i)
-    rays = _Rays(frequency, volume, _read_path(thickness, position), axis, background)
+    rays = Rays(frequency, volume, _read_path(thickness, position), axis, background)
     return rays.brightness(INTENSITY)
 
 
@@ -136,7 +127,7 @@ def ray_brightness_temperature(
     """
     plasma = read_plasma(Z, ions, method, electron_electron)
     volume = read_volume(plasma, temperature, n_e, n_i)
-    rays = _Rays(frequency, volume, _read_path(thickness, position), axis, background)
+    rays = Rays(frequency, volume, _read_path(thickness, position), axis, background)
     return rays.brightness(u.K)
 
 
@@ -146,105 +137,3 @@ def _read_path(thickness: u.Quantity | None, position: u.Quantity | None) -> Ope
     if position is None:
         return read("thickness", thickness, _THICKNESS)
     return read("position", position, _POSITION)
-
-
-class _Rays:
-    """Checked arguments, lined up with the ray's axis last, and traced tile by tile."""
-
-    def __init__(
-        self,
-        frequency: u.Quantity,
-        volume: Medium,
-        path: Operand,
-        axis: int,
-        background: u.Quantity | None,
-    ) -> None:
-        self._volume, self._has_nodes = volume, path.name == "position"
-        self._background = 0 * u.K if background is None else background
-        behind, _ = read_background(self._background, u.K)
-        nu, charge = read("frequency", frequency, FREQUENCY), volume.plasma.ions.charge
-        operands = [nu, behind, path, volume.temperature, charge, *volume.amounts]
-        arrays = line_up({each.name: np.asarray(each.raw) for each in operands}, axis)
-        self._operands = [each._replace(raw=arrays[each.name]) for each in operands]
-        *shape, self._length = common_shape({k: v.shape for k, v in arrays.items()})
-        self._shape = tuple(shape)
-        if self._has_nodes and arrays["position"].shape[-1] < 2:
-            raise ValueError("position must have two or more nodes along the ray")
-
-        masks = {
-            each.name: np.broadcast_to(
-                False if each.mask is None else each.mask, each.raw.shape
-            )
-            for each in operands
-        }
-        lined_up = line_up(masks, axis)
-        self._masks = [
-            lined_up[e.name].any(axis=-1) for e in operands if e.mask is not None
-        ]
-        self._may_be_evanescent = is_evanescent(nu.low, volume.amounts[0].high)
-        self._is_evanescent = False
-
-    def brightness(self, unit: u.UnitBase) -> u.Quantity:
-        """Trace every ray."""
-        from_kelvin = conversion(u.K, unit)
-        _, from_background = read_background(self._background, unit)
-        result = np.empty((*self._shape, 1))
-        stretch = min(max(_STRETCH, BLOCK // max(result.size, 1)), max(self._length, 1))
-        with block_reader(self._operands) as blocks_of:
-            for tile in tiles(self._shape, BLOCK // stretch):
-                kelvin, depth = self._trace(blocks_of, tile, stretch)
-                nu, behind, *_ = blocks_of((*tile, slice(0, 1)))
-                transmitted = from_background(behind * np.exp(-depth), nu)
-                result[tile] = from_kelvin(kelvin, nu) + transmitted
-        self._volume.plasma.warn_if_hot(self._volume.temperature.high)
-        if self._is_evanescent:
-            warn_of_plasma_frequency()
-        values = result[..., 0]
-        if self._masks:
-            values = np.ma.array(values, mask=merge_masks(self._masks, self._shape))
-        return with_unit(values, unit)
-
-    def _trace(
-        self, blocks_of: Callable[[Tile], list[Array]], tile: Tile, stretch: int
-    ) -> tuple[Array, Array]:
-        """Return the emission and the whole optical depth of some rays."""
-        brightness, depth = np.zeros(1), np.zeros(1)
-        overlap, direction = int(self._has_nodes), np.zeros(())
-        for first in range(0, self._length - overlap, stretch):
-            last = min(first + stretch + overlap, self._length)
-            nu, _, path, kelvin, Z, *densities = blocks_of((*tile, slice(first, last)))
-            gas = self._volume.make_gas(kelvin, *densities, Z=Z)
-            alpha, source = (
-                _along_ray(each, last - first)
-                for each in (
-                    formulae.absorption(nu, gas),
-                    formulae.blackbody(nu, kelvin),
-                )
-            )
-            if self._has_nodes:
-                steps = np.diff(path)
-                direction = _check_direction(steps, direction)
-                cells = cells_between_nodes(alpha, source, np.abs(steps))
-            else:
-                cells = uniform_cells(alpha, source, path)
-            emitted, edges = seen_through(cells, depth)
-            brightness, depth = brightness + emitted[..., None], edges[..., -1:]
-            if self._may_be_evanescent:
-                is_seen = edges[..., : last - first] < _UNSEEN_DEPTH
-                self._is_evanescent |= bool(
-                    np.any(is_seen & is_evanescent(nu, densities[0]))
-                )
-        return brightness, depth
-
-
-def _along_ray(values: Array, length: int) -> Array:
-    return np.broadcast_to(values, (*np.shape(values)[:-1], length))
-
-
-def _check_direction(steps: Array, direction: Array) -> Array:
-    """Return the way in which each ray's positions run, which must not change."""
-    rises, falls = ((each).any(axis=-1) for each in (steps > 0, steps < 0))
-    rises, falls = rises | (direction > 0), falls | (direction < 0)
-    if np.any(rises & falls):
-        raise ValueError("position must rise, or fall, all along the ray")
-    return 1.0 * rises - falls

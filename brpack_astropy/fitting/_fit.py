@@ -12,11 +12,12 @@ from .._core.arguments import FREQUENCY, checked
 from .._core.docstrings import shared_parameters
 from ..models._base import SpectralModel
 from ..models._tree import leaves
+from ._assembly import make_result
 from ._data import Measurements, read_measurements
 from ._maps import search_lazy_map, search_map
 from ._problem import Priors, Problem
 from ._report import FitWarning, find_faults
-from ._result import FitResult, make_result
+from ._result import FitResult
 from ._search import Outcome, Search
 
 

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
+from ._assembly import model_with
 from ._data import read_measurements
 from ._objective import sum_of_squares
 from ._parameters import domain_of
 from ._problem import Priors, Problem
-from ._result import model_with
 from ._search import POINTS_PER_BLOCK
 
 

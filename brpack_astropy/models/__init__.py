@@ -2,11 +2,13 @@
 
 from ._bandpass import band_average
 from ._cluster import ClusterBremsstrahlung
-from ._column import FreeFreePatchyScreen, FreeFreeScreen, FreeFreeSlab, FreeFreeSource
+from ._column import FreeFreeSlab, FreeFreeSource
 from ._components import CMBAnisotropy, SpinningDust, Synchrotron, ThermalDust
+from ._envelope import FreeFreeEnvelope
 from ._foreground import FreeFreeForeground
-from ._gradients import FreeFreeEnvelope, FreeFreeWind
 from ._local import FreeFreeAbsorption, FreeFreeEmissivity, GauntFactor
+from ._screens import FreeFreePatchyScreen, FreeFreeScreen
+from ._wind import FreeFreeWind
 
 __all__ = [
     "CMBAnisotropy",

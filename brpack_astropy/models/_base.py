@@ -4,7 +4,6 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.modeling import Parameter
 
 from .._core.arguments import (
     FREQUENCY,
@@ -20,7 +19,7 @@ from .._core.blocks import evaluate, quietly
 from .._core.kelvins import is_plain_kelvin, parse_unit
 from .._core.spectral_units import Conversion, conversion
 from . import _astropy, _inputs
-from ._declaration import options_of
+from ._declaration import check_parameters, options_of
 from ._kelvins import guarded_sum, kelvin_of
 from ._parameter import CheckedParameter
 from ._stock_fit import StockFittable
@@ -50,15 +49,7 @@ class SpectralModel(StockFittable):
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
-        for name, member in vars(cls).items():
-            if isinstance(member, Parameter) and not isinstance(
-                member, CheckedParameter
-            ):
-                raise TypeError(
-                    f"{cls.__name__} cannot add or replace the parameter {name}: "
-                    "combine the model with another, as in model * Const1D(), or call "
-                    "the plain functions from a Fittable1DModel of your own"
-                )
+        check_parameters(cls)
         cls._declared_options = options_of(cls)
         # The metaclass gives every class operators of its own, so none is inherited.
         cls.__add__ = guarded_sum("+")

@@ -12,7 +12,7 @@ from .._core.domain import POSITIVE
 from .._core.kelvins import CMB, RAYLEIGH_JEANS, is_kelvin, named_kelvin
 from .._core.spectral_units import INTENSITY_PER_KELVIN, cmb_response
 from ._declaration import model
-from ._parameter import CheckedParameter
+from ._parameter import TINY, CheckedParameter
 from ._scaled import Amplitude, ScaledModel, reference_frequency_parameter
 
 _WIDTH = Kind(u.one, POSITIVE, "a plain number")
@@ -137,11 +137,11 @@ class SpinningDust(ScaledModel):
     peak_frequency = CheckedParameter(
         FREQUENCY,
         default=25 * u.GHz,
-        min=1e-300,
+        min=TINY,
         description="Frequency of the peak in I_nu, held in GHz",
     )
     width = CheckedParameter(
-        _WIDTH, default=0.5, min=1e-300, description="Width in ln(frequency)"
+        _WIDTH, default=0.5, min=TINY, description="Width in ln(frequency)"
     )
 
     _pivot = "peak_frequency"

@@ -6,9 +6,11 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 import astropy.units as u
+from astropy.modeling import Parameter
 
 from .._core.docstrings import shared_parameters
 from .._core.domain import check_choice
+from ._parameter import CheckedParameter
 
 _Class = TypeVar("_Class", bound=type)
 _Argument = inspect.Parameter
@@ -40,6 +42,17 @@ def choice_option(choices: tuple[str, ...], description: str) -> Option:
     return Option(
         choices[0], lambda name, value: check_choice(name, value, choices), description
     )
+
+
+def check_parameters(cls: type) -> None:
+    """Refuse a user's subclass with a parameter that no kernel knows."""
+    for name, member in vars(cls).items():
+        if isinstance(member, Parameter) and not isinstance(member, CheckedParameter):
+            raise TypeError(
+                f"{cls.__name__} cannot add or replace the parameter {name}: combine "
+                "the model with another, as in model * Const1D(), or call the plain "
+                "functions from a Fittable1DModel of your own"
+            )
 
 
 def options_of(cls: type) -> dict[str, Option]:

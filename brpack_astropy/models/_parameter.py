@@ -10,6 +10,7 @@ import numpy as np
 from astropy.modeling import Parameter
 
 from .._core.arguments import (
+    DISTANCE,
     EMISSION_MEASURE,
     TEMPERATURE,
     Kind,
@@ -33,6 +34,8 @@ REDSHIFT = Kind(
     "a plain number",
     synonym="redshift",
 )
+
+TINY = 1e-300  # the lower bound of what must be positive
 
 Bounds = tuple[float | None, float | None]
 
@@ -289,4 +292,11 @@ def emission_measure_parameter() -> CheckedParameter:
         default=1e3 * COLUMN_UNIT,
         min=0.0,
         description="Integral of n_e^2 along the line of sight, held in pc / cm6",
+    )
+
+
+def distance_parameter() -> CheckedParameter:
+    """Return the distance of a source."""
+    return CheckedParameter(
+        DISTANCE, default=1 * u.kpc, min=TINY, description="Distance, held in kpc"
     )

@@ -18,7 +18,7 @@ from .._core.spectral_units import (
     per_hertz,
 )
 from ._mixins import BrightnessModel
-from ._parameter import CheckedParameter
+from ._parameter import TINY, CheckedParameter
 
 
 class Amplitude(CheckedParameter):
@@ -109,7 +109,7 @@ def reference_frequency_parameter(default: u.Quantity) -> CheckedParameter:
         FREQUENCY,
         default=default,
         fixed=True,
-        min=1e-300,
+        min=TINY,
         description="Frequency of the amplitude, held in GHz",
     )
 

@@ -1,37 +1,31 @@
-"""Spherical sources whose density falls outwards."""
+"""A stellar wind."""
 
 import math
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from scipy.special import exprel
 
-from .._core.arguments import DENSITY, DISTANCE, Kind, Operand, read, read_one
+from .._core.arguments import DISTANCE, Kind, read, read_one
 from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.domain import LARGEST, NOT_NEGATIVE, POSITIVE, Interval
 from .._thermal import formulae
 from .._thermal.ions import mean_mass
 from ..tables._family import HYDROGEN
-from ..theory._envelope import opaque_area
 from ._declaration import Option, model
 from ._mixins import SourceModel
-from ._parameter import CheckedParameter, temperature_parameter
+from ._parameter import (
+    TINY,
+    CheckedParameter,
+    distance_parameter,
+    temperature_parameter,
+)
 
 _MASS_RATE = Kind(u.g / u.s, NOT_NEGATIVE, "a mass per time")
 _SPEED = Kind(u.cm / u.s, POSITIVE, "a speed")
 _MASS = Kind(u.u, POSITIVE, "a mass")
 _CLUMPING = Kind(u.one, Interval(1, LARGEST, "finite, and 1 or more"), "a plain number")
-_RADIUS = Kind(u.cm, NOT_NEGATIVE, "a length")
-_DENSITY_INDEX = Kind(u.one, Interval(-10, 10, "from -10 to 10"), "a plain number")
-_TINY = 1e-100  # as a bound, since zero is outside the domain
-
-
-def _distance_parameter() -> CheckedParameter:
-    return CheckedParameter(
-        DISTANCE, default=1 * u.kpc, min=_TINY, description="Distance, held in kpc"
-    )
 
 
 def _check_mass(name: str, mass: Any) -> u.Quantity | None:
@@ -90,11 +84,11 @@ class FreeFreeWind(SourceModel):
     velocity = CheckedParameter(
         _SPEED,
         default=1000 * u.km / u.s,
-        min=_TINY,
+        min=TINY,
         description="Speed, held in km / s",
     )
     temperature = temperature_parameter(1e4 * u.K)
-    distance = _distance_parameter()
+    distance = distance_parameter()
     clumping = Option(
         1.0, lambda name, f: read_one(name, f, _CLUMPING), "The clumping factor."
     )
@@ -160,120 +154,3 @@ class FreeFreeWind(SourceModel):
             velocity,
             read("inner_radius", inner_radius, DISTANCE),
         )
-
-
-@model
-class FreeFreeEnvelope(SourceModel):
-    r"""Flux density of an isothermal shell with a power-law density, at any depth.
-
-    .. math::
-
-        n_e(r) = n_e \, (r / r_{\rm in})^{-q}, \qquad
-        S_\nu = \frac{2\pi B_\nu}{D^2} \int \left(1 - e^{-\tau_\nu(b)}\right) b \, db
-
-    The cavity is empty (Panagia & Felli 1975). Between the thick and the thin parts of
-    the spectrum, its index is near :math:`(2q - 3.1) / (q - 0.5)` if :math:`q > 1.5`.
-    The integral is good to 1e-6.
-
-    Parameters
-    ----------
-    n_e : Quantity
-        The density of electrons at the inner radius.
-    inner_radius, outer_radius : Quantity
-        The inner one must not be the greater.
-    density_index : float
-        :math:`q`, from -10 to 10.
-    <temperature>
-    distance : Quantity
-    <model_ions>
-    <method>
-    <electron_electron>
-    <flux_output>
-    <model>
-
-    Examples
-    --------
-    >>> import astropy.units as u
-    >>> from brpack_astropy.models import FreeFreeEnvelope
-    >>> region = FreeFreeEnvelope(1e7 / u.cm**3, 100 * u.au, 3000 * u.au, 2)
-    >>> region([1, 10, 100] * u.GHz).round(3)
-    <Quantity [0.157, 1.679, 6.621] Jy>
-    """
-
-    n_e = CheckedParameter(
-        DENSITY,
-        default=1e6 / u.cm**3,
-        min=0.0,
-        description="Electron density at the inner radius, held in 1 / cm3",
-    )
-    inner_radius = CheckedParameter(
-        _RADIUS, default=100 * u.au, min=0.0, description="Inner radius, held in AU"
-    )
-    outer_radius = CheckedParameter(
-        DISTANCE, default=1e4 * u.au, min=_TINY, description="Outer radius, held in AU"
-    )
-    density_index = CheckedParameter(
-        _DENSITY_INDEX, default=2.0, bounds=(-10.0, 10.0), description="q in n ~ r^-q"
-    )
-    temperature = temperature_parameter(1e4 * u.K)
-    distance = _distance_parameter()
-
-    def _kernel(
-        self,
-        nu: Array,
-        n_e: Array,
-        inner: Array,
-        outer: Array,
-        index: Array,
-        temperature: Array,
-        distance: Array,
-    ) -> Array:
-        n_e, inner = _with_a_cavity(n_e, inner, outer, index)
-        depth = formulae.absorption(nu, self._plasma.volume(temperature, n_e)) * inner
-        area = opaque_area(depth, outer / inner, index) * (inner / distance) ** 2
-        return area * formulae.blackbody(nu, temperature)
-
-    def _initialize(self, **given: Any) -> None:
-        super()._initialize(**given)
-        self._check(dict(zip(self.param_names, self._operands(), strict=True)))
-
-    def _check(self, parameters: dict[str, Operand]) -> None:
-        if np.any(
-            parameters["inner_radius"].values > parameters["outer_radius"].values
-        ):
-            raise ValueError("inner_radius must not exceed outer_radius")
-
-    @quietly
-    def ionizing_photon_rate(self) -> u.Quantity:
-        """Return the photons a second that keep the hydrogen ionised, in 1 / s.
-
-        See `~brpack_astropy.ionizing_photon_rate` for the assumptions.
-
-        Examples
-        --------
-        >>> print(f"{FreeFreeEnvelope().ionizing_photon_rate():.2g}")
-        1.1e+46 1 / s
-        """
-
-        def measure(n_e: Array, inner: Array, outer: Array, index: Array) -> Array:
-            n_e, inner = _with_a_cavity(n_e, inner, outer, index)
-            span = np.log(outer / inner)
-            return (
-                4 * math.pi * n_e**2 * inner**3 * span * exprel((3 - 2 * index) * span)
-            )
-
-        operands = self._operands()
-        self._check(dict(zip(self.param_names, operands, strict=True)))
-        return self._recombinations(measure, *operands[:4])
-
-
-def _with_a_cavity(
-    n_e: Array, inner: Array, outer: Array, index: Array
-) -> tuple[Array, Array]:
-    """Replace an inner radius of zero by one that is too small to matter."""
-    if np.all(inner):
-        return n_e, inner
-    is_full = inner == 0
-    return np.where(is_full, n_e * 0.0**index, n_e), np.where(
-        is_full, 1e-4 * outer, inner
-    )
