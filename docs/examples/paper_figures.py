@@ -188,7 +188,12 @@ def van_hoof() -> None:
     default = Path(__file__).resolve().parents[3] / "shared"
     folder = Path(os.environ.get("BRPACK_EXTERNAL_DATA", default))
     path = folder / "published/vanhoof2015/gauntff_merged_Z10.dat"
-    _, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), sharex=True)
+    figure = plt.figure(figsize=(10 if path.exists() else 6, 3.8))
+    if path.exists():
+        left, right = figure.subplots(1, 2, sharex=True)
+        right.set(xlabel=X_LABEL, ylabel="EH / van Hoof et al. (2015) - 1 (%)")
+    else:
+        left = figure.subplots()
     rows = np.arange(50, 116)
     x = 10 ** (-16 + 0.2 * rows)
     for column, color in zip((20, 30, 40), shades(3), strict=True):
@@ -202,10 +207,6 @@ def van_hoof() -> None:
             right.plot(x, 100 * (ours / theirs - 1), color=color)
     left.set(title="EH, Z = 10", xlabel=X_LABEL, ylabel=r"$R \bar g$", ylim=(0.1, 100))
     left.legend()
-    right.set(xlabel=X_LABEL, ylabel="EH / van Hoof et al. (2015) - 1 (%)")
-    if not path.exists():
-        note = "Their table was not present\nwhen this page was built."
-        right.text(0.5, 0.5, note, ha="center", transform=right.transAxes)
 
 
 def draine() -> None:
