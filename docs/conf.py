@@ -6,6 +6,7 @@ from typing import Any
 
 from sphinx_astropy.conf.v1 import *  # noqa: F403
 from sphinx_astropy.conf.v1 import extensions
+from sphinx_gallery.sorting import ExplicitOrder
 
 import brpack_astropy
 
@@ -14,8 +15,8 @@ author = "The brpack_astropy developers"
 copyright = f"2026, {author}"
 release = version = brpack_astropy.__version__
 
-extensions = [*extensions, "sphinx-mathjax-offline"]
-exclude_patterns = ["_build", "_templates"]
+extensions = [*extensions, "sphinx-mathjax-offline", "sphinx_gallery.gen_gallery"]
+exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
 intersphinx_mapping = {}
 autoclass_content = "class"
@@ -27,6 +28,8 @@ html_theme = "pydata_sphinx_theme"
 html_title = project
 html_favicon = None
 html_sidebars = {}
+html_static_path = ["_static"]
+html_css_files = ["gallery.css"]
 html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": []}
 
 plot_working_directory = str(Path(__file__).parent / "examples")
@@ -34,6 +37,22 @@ plot_formats = [("png", 110)]
 plot_html_show_formats = False
 plot_html_show_source_link = False
 plot_rcparams = {"figure.constrained_layout.use": True}
+
+_TUTORIALS = ["nebula", "galaxy", "halpha_map", "radio_shapes", "sun", "cluster"]
+sphinx_gallery_conf = {
+    "examples_dirs": "examples/tutorials",
+    "gallery_dirs": "tutorials",
+    "filename_pattern": r"\.py$",
+    "within_subsection_order": ExplicitOrder([f"{name}.py" for name in _TUTORIALS]),
+    "abort_on_example_error": True,
+    "capture_repr": (),  # only what is printed, as in a script
+    "remove_config_comments": True,
+    "download_all_examples": False,
+    "show_signature": False,
+    "show_memory": False,
+    "write_computation_times": False,
+    "min_reported_time": float("inf"),
+}
 
 
 def _insert_claims(app: Any, name: str, source: list[str]) -> None:
