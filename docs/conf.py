@@ -1,5 +1,11 @@
-"""Sphinx configuration. The build, and the pages that it makes, need no network."""
+"""Sphinx configuration.
 
+By default the build, and the pages that it makes, need no network. On Read the Docs, or
+with ``BRPACK_DOCS_ONLINE=1``, the build fetches other projects' inventories, so that
+names such as ``astropy.modeling.Model`` become links.
+"""
+
+import os
 import runpy
 from pathlib import Path
 from typing import Any
@@ -18,11 +24,25 @@ release = version = brpack_astropy.__version__
 extensions = [*extensions, "sphinx-mathjax-offline", "sphinx_gallery.gen_gallery"]
 exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
-intersphinx_mapping = {}
+default_role = "py:obj"
 autoclass_content = "class"
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 automodapi_inheritance_diagram = False
+
+_ONLINE = (
+    os.environ.get("READTHEDOCS") == "True"
+    or os.environ.get("BRPACK_DOCS_ONLINE") == "1"
+)
+_MANUALS = {
+    "astropy": "https://docs.astropy.org/en/stable/",
+    "matplotlib": "https://matplotlib.org/stable/",
+    "numpy": "https://numpy.org/doc/stable/",
+    "python": "https://docs.python.org/3/",
+    "scipy": "https://docs.scipy.org/doc/scipy/",
+}
+intersphinx_mapping = {name: (url, None) for name, url in _MANUALS.items() if _ONLINE}
+intersphinx_timeout = 30
 
 html_theme = "pydata_sphinx_theme"
 html_title = project
