@@ -73,16 +73,14 @@ def read_measurements(
     )
 
 
-def check_errors(error: Array, used: Array) -> None:
-    """Raise an error that names the rows in which a used point has no weight."""
-    rows = np.flatnonzero(((error <= 0) & used).any(axis=1)).tolist()
+def refuse_rows(is_bad: Array, fault: str) -> None:
+    """Raise an error that names the rows of a batch in which any point is bad."""
+    rows = np.flatnonzero(is_bad.any(axis=1)).tolist()
     if rows:
-        listing = ", ".join(map(str, rows[:_ROWS_NAMED])) + ", ..." * (
-            len(rows) > _ROWS_NAMED
-        )
+        shown = [*map(str, rows[:_ROWS_NAMED]), *["..."] * (len(rows) > _ROWS_NAMED)]
         raise ValueError(
-            f"error must be positive; it is zero or negative in rows {listing} "
-            "(counting from 0). Give those points an error, or mask them."
+            f"{fault} in rows {', '.join(shown)} (counting from 0). Give those points "
+            "an error, or mask them."
         )
 
 
@@ -142,7 +140,7 @@ def _scale(name: str, unit: Any, wanted: Any) -> float:
         raise u.UnitConversionError(
             f"{name} must be in a unit like '{wanted}'; got '{unit}'"
         )
-    return unit.to(wanted)
+    return abs(unit.to(wanted))  # a magnitude is minus 0.4 dex
 
 
 def _read_covariance(covariance: Any, unit: Any, count: int) -> Array:

@@ -16,7 +16,7 @@ from ._assembly import make_result
 from ._data import Measurements, read_measurements
 from ._maps import search_lazy_map, search_map
 from ._problem import Priors, Problem
-from ._report import FitWarning, find_faults
+from ._report import FitWarning, find_faults, find_stray_ties
 from ._result import FitResult
 from ._search import Outcome, Search
 
@@ -90,7 +90,9 @@ def fit(
             _check_spectrum(outcome)
         result = make_result(model, problem, measured, pixels, outcome)
         _warn_of_physics(result.model, measured)
-    for fault in find_faults(outcome, list(result.names)):
+    for fault in find_faults(outcome, list(result.names)) + find_stray_ties(
+        result.model
+    ):
         warnings.warn(fault, FitWarning, stacklevel=2)
     return result
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
+from .._core.domain import LARGEST
 from ._assembly import model_with
 from ._data import read_measurements
 from ._objective import sum_of_squares
@@ -90,6 +91,9 @@ class Likelihood:
         self.names = tuple(parameters.names[i] for i in parameters.free)
         self.units = tuple(parameters.all[i].unit for i in parameters.free)
         self.start = np.array([parameters.typical[i] for i in parameters.free])
+        self._low, self._high = np.clip(
+            [parameters.low, parameters.high], -LARGEST, LARGEST
+        )
         edges = [domain_of(parameters.all[i])[1] for i in parameters.free]
         is_far = (parameters.high == edges) & (parameters.high > 1e4 * self.start)
         self.bounds = np.transpose(
@@ -99,10 +103,8 @@ class Likelihood:
     @quietly
     def __call__(self, values: ArrayLike) -> Array:
         """Return ln L for values of shape (..., number of free parameters)."""
-        trials, parameters = self._checked(values), self._objective.parameters
-        is_inside = ((parameters.low <= trials) & (trials <= parameters.high)).all(
-            axis=-1
-        )
+        trials = self._checked(values)
+        is_inside = ((self._low <= trials) & (trials <= self._high)).all(axis=-1)
         if trials.ndim == 1:
             if not is_inside:
                 return -np.inf

@@ -50,7 +50,7 @@ class Objective:
         if self.upper_limits is not None:
             from scipy.special import log_ndtr  # slow to import
 
-            censored = np.sqrt(-2 * log_ndtr(-residuals))
+            censored = np.sqrt(-2 * log_ndtr(-self.predict.brighter * residuals))
             residuals = np.where(self.upper_limits, censored, residuals)
         if self.decorrelation is not None:
             residuals = np.einsum("ij...,j...->i...", self.decorrelation, residuals)

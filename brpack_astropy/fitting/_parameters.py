@@ -36,7 +36,7 @@ class Parameters:
         self.varying = {
             i for i, p in enumerate(self.all) if p.tied or not p.fixed or p.size > 1
         }
-        bounds = [_bounds(self.all[index]) for index in self.free]
+        bounds = [bounds_of(self.all[index]) for index in self.free]
         self.low, self.high = np.reshape(bounds, (-1, 2)).T
 
         # One pixel stands for a map, while units are resolved.
@@ -59,7 +59,7 @@ class Parameters:
         nudges = np.random.default_rng(0).uniform(1e-3, 3e-3, (len(self.all), _PROBES))
         values = list(self.typical)
         for index in self.varying:
-            value, (low, high) = values[index], _bounds(self.all[index])
+            value, (low, high) = values[index], bounds_of(self.all[index])
             step = nudges[index] * min(abs(value) or 1.0, high - low)
             values[index] = np.where(value + step <= high, value + step, value - step)
         return values
@@ -89,7 +89,11 @@ class Parameters:
         with self.set_to(values) as model:
             for index in self.tied * len(self.tied):  # a tie may read any other
                 parameter = self.all[index]
-                value = in_unit_of(parameter, parameter.tied(model))
+                try:
+                    value = in_unit_of(parameter, parameter.tied(model))
+                except Exception as error:
+                    error.add_note(f"This came from the tie of {self.names[index]}.")
+                    raise
                 Parameter.value.fset(parameter, value)
                 values[index] = value
         for index in self.tied:
@@ -158,7 +162,8 @@ def agree(shortcut: Array, exact: Array) -> bool:
     return bool(np.allclose(shortcut, exact, rtol=1e-10, atol=0, equal_nan=True))
 
 
-def _bounds(parameter: Parameter) -> tuple[float, float]:
+def bounds_of(parameter: Parameter) -> tuple[float, float]:
+    """Return the user's bounds, narrowed to the domain."""
     low, high = domain_of(parameter)
     own_low, own_high = (
         None if bound is None else float(in_unit_of(parameter, bound))

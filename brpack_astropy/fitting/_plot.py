@@ -8,6 +8,7 @@ from astropy.modeling import CompoundModel, Model
 
 from .._core.arrays import Array
 from .._core.blocks import quietly
+from .._core.kelvins import CMB, RAYLEIGH_JEANS
 from ..models._tree import leaves
 from ._parameters import Parameters
 from ._prediction import Prediction
@@ -15,6 +16,7 @@ from ._result import Spectrum
 
 try:
     import matplotlib.pyplot as plt
+    from matplotlib import ticker
 except ImportError as error:
     raise ImportError(
         "Plots need matplotlib: install the 'plot' extra of brpack_astropy, or run: "
@@ -37,7 +39,10 @@ def plot_spectrum(model: Model, spectrum: Spectrum, figure: Any) -> Any:
     top.errorbar(x[~is_limit], data[~is_limit], error[~is_limit], label="data", **bars)
     if is_limit.any():
         top.plot(x[is_limit], data[is_limit], "kv", mfc="none", label="upper limit")
-    top.plot(grid, _curve(model, grid, spectrum), label="model", zorder=3)
+    curve = _curve(model, grid, spectrum)
+    top.plot(grid, curve, label="model", zorder=3)
+    if not np.allclose(curve[np.searchsorted(grid, x)], predicted, rtol=1e-6, atol=0):
+        top.plot(x, predicted, "C0s", mfc="none", label="model, in the bands")
     if _spans_decades(data[~is_limit]) and isinstance(spectrum.unit, u.UnitBase | None):
         top.set_yscale("log")
     if isinstance(spectrum.unit, u.MagUnit):
@@ -49,8 +54,12 @@ def plot_spectrum(model: Model, spectrum: Spectrum, figure: Any) -> Any:
         top.plot(grid, _curve(term, grid, spectrum), "--", lw=1, label=label)
     if len(terms) > 1 and top.get_yscale() == "log":
         limits = limits[0] / 10, limits[1]
-    top.set(ylim=limits, ylabel=_axis_label(spectrum.unit))
-    top.set_xscale("log" if is_log else "linear")
+    top.set(ylim=limits, ylabel=_axis_label(spectrum.unit, spectrum.kelvin))
+    if is_log:
+        top.set_xscale("log")
+        _label_decades(top.xaxis)
+    if top.get_yscale() == "log":
+        _label_decades(top.yaxis)
     top.legend()
 
     residuals = (data - predicted) / error
@@ -91,11 +100,20 @@ def _label(term: Model) -> str:
     return term.name or ", ".join(names)
 
 
+def _label_decades(axis: Any) -> None:
+    """Give a short logarithmic axis plain labels, since the usual ones overlap."""
+    low, high = axis.get_view_interval()
+    if high < 200 * low:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter("{x:g}")
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
 def _spans_decades(values: Array) -> bool:
     return bool(values.size and values.min() > 0 and values.max() > 8 * values.min())
 
 
-def _axis_label(unit: Any) -> str:
+def _axis_label(unit: Any, kelvin: str = RAYLEIGH_JEANS) -> str:
     if unit is None or unit == u.one:
         return ""
     if not isinstance(unit, u.UnitBase):
@@ -106,7 +124,7 @@ def _axis_label(unit: Any) -> str:
         "Energy": u.eV,
         "Flux density": u.Jy,
         "Intensity": u.Jy / u.sr,
-        "Brightness temperature": u.K,
+        "CMB temperature" if kelvin == CMB else "Brightness temperature": u.K,
     }
     name = next((n for n, known in names.items() if unit.is_equivalent(known)), None)
     text = unit.to_string("latex_inline")

@@ -49,6 +49,8 @@ class Prediction:
 
         self._own_log, own = _split_logarithm(self._term.unit)
         self._data_log, wanted = _split_logarithm(unit)
+        # The sign of the change in the data when a source gets brighter.
+        self.brighter = -1 if isinstance(unit, u.MagUnit) else 1
         if unit is None and not own.is_equivalent(u.one):
             raise TypeError(
                 f"data must be a Quantity, like the model's values in '{own}'"

@@ -1,5 +1,6 @@
 """A fit, split into what all pixels share and what each has of its own."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -9,10 +10,12 @@ from astropy.modeling import Model, Parameter
 
 from .._core.arrays import Array, as_float
 from .._core.domain import FINITE, is_unseen
-from ._data import Measurements, check_errors
+from ._data import Measurements, refuse_rows
 from ._objective import Objective
 from ._parameters import Parameters, in_unit_of
 from ._prediction import Prediction
+
+_NOT_POSITIVE = "error must be positive; it is zero or negative"
 
 Priors = Mapping[str, tuple[Any, Any]]
 
@@ -70,6 +73,8 @@ class Problem:
             bandpass=bandpass,
         )
         self.has_errors = measured.has_errors
+        self.has_limits = measured.upper_limits is not None
+        self._has_error_map = math.prod(getattr(measured.error, "shape", ())[1:]) > 1
         self._has_x = ~np.isnan(measured.x)[:, None]
         self._error_scale = measured.error_scale
         self._covariance: Any = measured.covariance
@@ -110,20 +115,27 @@ class Problem:
     def objective(self, block: Pixels, *, strict: bool) -> Objective:
         """Weigh a batch of spectra.
 
-        A spectrum with an infinite or UNSEEN value is an error if ``strict``, and is
-        otherwise left out as a whole.
+        A spectrum with an infinite or UNSEEN value, or with a zero in a map of errors,
+        raises an error if ``strict``, and is otherwise left out as a whole.
         """
         data = as_float(block.data)
-        variance = (
-            0.0 if self._covariance is None else np.diag(self._covariance)[:, None]
-        )
+        variance: Array = 0.0
+        if self._covariance is not None:
+            variance = np.diag(self._covariance)[:, None]
         error: Array = np.float64(0.0)
         if block.error is not None:
             error = as_float(block.error) * self._error_scale
-        used = self._has_x & ~np.isnan(data) & np.isfinite(error + variance)
+        is_known = self._has_x & ~np.isnan(data)
+        used = is_known & np.isfinite(error + variance)
+        if block.upper_limits is not None:
+            is_blank = is_known & ~used & (block.upper_limits != 0)
+            refuse_rows(
+                is_blank, "an upper limit needs an error, its noise; there is none"
+            )
         if strict:
             FINITE.check("data", np.where(used, data, np.nan)[:, 0])
-        used &= ~(used & (np.isinf(data) | is_unseen(data))).any(axis=0)
+        is_bad = np.isinf(data) | is_unseen(data) | (self._has_error_map & (error <= 0))
+        used &= ~(used & is_bad).any(axis=0)
         data = np.where(used, data, 0.0)
 
         decorrelation = None
@@ -136,10 +148,10 @@ class Problem:
             largest = np.abs(data).max(axis=0)
             error = np.where(largest > 0, largest, 1.0)
         elif block.error is not None:
-            check_errors(error, used)
+            refuse_rows(used & (error <= 0), _NOT_POSITIVE)
         if self._covariance is not None:
             error = np.sqrt(error**2 + variance)
-            check_errors(np.nan_to_num(error), used)
+            refuse_rows(used & ~(error > 0), _NOT_POSITIVE)
             decorrelation = self._decorrelation(error, used, limits)
         return Objective(
             self.parameters,
@@ -196,16 +208,14 @@ def _read_prior(name: str, parameter: Parameter, prior: Any) -> tuple[Array, Arr
     units = [getattr(each, "unit", None) for each in prior]
     if parameter.unit not in (None, u.one) and None in units:
         raise TypeError(f"the prior on {name} must be Quantities; got {prior!r}")
+    not_linear = f"the prior on {name} must be in a unit proportional to its own"
+    if any(isinstance(unit, u.FunctionUnitBase) for unit in units):
+        raise u.UnitsError(not_linear)
     # The width is a difference, which matters in degrees Celsius.
-    zero, one, two = (
-        in_unit_of(parameter, number if units[1] is None else number * units[1])
-        for number in (0.0, 1.0, 2.0)
-    )
-    is_logarithmic = any(isinstance(unit, u.FunctionUnitBase) for unit in units)
-    if is_logarithmic or not np.isclose(two - one, one - zero, rtol=1e-9, atol=0):
-        raise u.UnitsError(
-            f"the prior on {name} must be in a unit proportional to its own"
-        )
+    unit = 1 if units[1] is None else units[1]
+    zero, one, two = in_unit_of(parameter, np.arange(3.0) * unit)
+    if not np.isclose(two - one, one - zero, rtol=1e-9, atol=0):
+        raise u.UnitsError(not_linear)
     mean, width = in_unit_of(parameter, mean), in_unit_of(parameter, width) - zero
     if np.any(width <= 0):
         raise ValueError(f"the prior on {name} must have a positive width")

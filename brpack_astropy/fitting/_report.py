@@ -1,9 +1,11 @@
 """Telling the user what is wrong with a fit."""
 
 import numpy as np
+from astropy.modeling import Model
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.arrays import Array
+from ._parameters import bounds_of, distinct_names
 from ._search import Outcome
 
 
@@ -19,8 +21,8 @@ def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
     kinds = [
         (
             everything & is_missing,
-            "There is no fit{where}: the data are too few, infinite or UNSEEN, or the "
-            "model has no value. The results there are NaN.",
+            "There is no fit{where}: the data are too few, infinite or UNSEEN, an "
+            "error is not positive, or the model has no value. The results are NaN.",
         ),
         (
             everything & is_unfinished,
@@ -38,6 +40,21 @@ def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
         ),
     ]
     return [_sentence(text, flags, names) for flags, text in kinds if flags.any()]
+
+
+def find_stray_ties(model: Model) -> list[str]:
+    """Return a sentence for each parameter that a tie has put outside its bounds."""
+    faults = []
+    for name in distinct_names(model):
+        parameter = getattr(model, name)
+        low, high = bounds_of(parameter)
+        if parameter.tied and np.any(
+            (parameter.value < low) | (parameter.value > high)
+        ):
+            faults.append(
+                f"The tie of {name} overrides its bounds, {parameter.bounds}."
+            )
+    return faults
 
 
 def _sentence(text: str, flags: Array, names: list[str]) -> str:

@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.arrays import Array
+from ._algebra import damped_inverse
 from ._objective import Objective
-from ._parameters import domain_of
 from ._problem import Pixels, Problem
-from ._solver import LEAST_DAMPING, Minimum, Roles, descend, solve
+from ._roles import find_roles
+from ._solver import Minimum, descend, take
 
 POINTS_PER_BLOCK = 40_000  # so that a Jacobian stays in the processor's cache
 _SCATTER_DEX = 2.5
@@ -51,9 +52,8 @@ class Search:
 
     def __init__(self, problem: Problem, *, starts: int, is_map: bool) -> None:
         self.problem, self._is_map = problem, is_map
-        self._roles, is_linear = _find_roles(problem)
-        self._starts = starts if self._roles.is_amount.any() and not is_linear else 1
-        # Problems of so many points are taken one at a time.
+        self._roles = roles = find_roles(problem)
+        self._starts = starts if roles.is_amount.any() and not roles.is_convex else 1
         self.batch = max(1, POINTS_PER_BLOCK // problem.predict.x.size)
 
     def __call__(self, block: Pixels) -> Outcome:
@@ -71,7 +71,7 @@ class Search:
             minimum = self._descend(objective, start, _ITERATIONS)
             self._try_other_starts(objective, start, minimum)
             found = np.flatnonzero(minimum.chi2 < np.inf)
-            judged = self._judge(objective.take(found), minimum.take(found))
+            judged = self._judge(objective.take(found), take(minimum, found))
             outcome.put((usable[found],), judged)
         return outcome
 
@@ -96,11 +96,9 @@ class Search:
         doubtful = np.flatnonzero(is_poor | is_cheap | (not self.problem.has_errors))
 
         roles, others = self._roles, self._starts - 1
-        dex = (
-            np.random.default_rng(0).uniform(-1, 1, (len(start), others)) * _SCATTER_DEX
-        )
-        dex[:, 0] = 0
-        factors = np.where(roles.is_amount, 10**dex, 1.0)
+        scatter = np.random.default_rng(0).uniform(-1, 1, (len(start), others))
+        scatter[:, 0] = 0  # the user's start again, without the first stage
+        factors = np.where(roles.is_amount, 10 ** (_SCATTER_DEX * scatter), 1.0)
         groups = max(1, self.batch // others)
         for first in range(0, doubtful.size, groups):
             pixels = doubtful[first : first + groups]
@@ -121,17 +119,16 @@ class Search:
                 iterations=_ITERATIONS,
             )
             # Of two equal minima, keep the one that the user's start leads to.
-            margin = np.where(rival.converged & ~best.converged[pixels], 1e-6, -1e-6)
-            is_better = rival.chi2 < best.chi2[pixels] * (1 + margin) - 1e-12 * (
-                margin < 0
-            )
-            best.put(pixels[is_better], rival.take(is_better))
+            lead, margin = best.chi2[pixels] - rival.chi2, 1e-6 * rival.chi2 + 1e-12
+            is_surer = rival.converged & ~best.converged[pixels]
+            is_better = lead > np.where(is_surer, -margin, margin)
+            best.put(pixels[is_better], take(rival, is_better))
 
     def _judge(self, objective: Objective, minimum: Minimum) -> Outcome:
-        values, chi2, converged, curvature, scales = minimum
+        values, chi2, converged, triangle, scales = minimum
         dof = objective.count - len(values) + np.zeros(chi2.shape, dtype=int)
-        identity = np.eye(len(values))[:, :, None] + np.zeros(chi2.shape)
-        inverse = solve(curvature + LEAST_DAMPING * identity, identity)
+        roles = self._roles
+        inverse = damped_inverse(triangle, roles.least_damping)
         covariance = inverse * scales[:, None] * scales
         scatter = np.full(chi2.shape, np.nan)
         if not self.problem.has_errors:
@@ -141,45 +138,14 @@ class Search:
 
         # By this factor the other parameters inflate the variance of each.
         inflation = np.einsum("kkb->kb", inverse)
-        is_lost = ~(np.abs(inflation) < 1e10)
+        # A variance that only the damping keeps finite is infinite.
+        held_back = np.einsum("ijb,j->ib", inverse**2, roles.least_damping[:, 0])
+        is_lost = ~(held_back < 0.01 * inflation)
         variances = np.einsum("kkb->kb", covariance)
         variances[is_lost] = np.inf
-        is_degenerate = is_lost | ((inflation > 1e3) & (variances > (values / 3) ** 2))
-        on_bound = (values <= self._roles.low) | (values >= self._roles.high)
+        is_vague = (inflation > 1e3) & (variances > (values / 3) ** 2)
+        is_degenerate = is_lost | (is_vague & ~roles.is_coefficient)
+        on_bound = (values <= roles.low) | (values >= roles.high)
         return Outcome(
             values, covariance, chi2, dof, scatter, converged, on_bound, is_degenerate
         )
-
-
-def _find_roles(problem: Problem) -> tuple[Roles, bool]:
-    """Test which parameters the model is linear in, and whether in all together."""
-    parameters = problem.parameters
-    centre = [np.ravel(value)[0] for value in parameters.probes()]
-
-    def predict(changes: dict[int, float]) -> Array:
-        values = [value + changes.get(i, 0.0) for i, value in enumerate(centre)]
-        return problem.predict(parameters.with_ties(values))
-
-    def follows(changes: dict[int, float]) -> bool:
-        terms = [slopes[index] * change for index, change in changes.items()]
-        miss = predict(changes) - base - sum(terms)
-        return bool(
-            np.all(np.abs(miss) <= 1e-9 * (np.abs(base) + sum(map(np.abs, terms))))
-        )
-
-    base, slopes, linear, from_zero = predict({}), {}, [], []
-    far = {index: 1e20 * abs(centre[index]) for index in parameters.free}
-    for index, low in zip(parameters.free, parameters.low, strict=True):
-        slopes[index] = (predict({index: far[index]}) - base) / far[index]
-        steps = [abs(centre[index]), 1e-10 * far[index]] + [-far[index]] * int(low < 0)
-        is_seen = np.any(np.abs(slopes[index]) * far[index] > 1e3 * np.abs(base))
-        linear.append(bool(is_seen) and all(follows({index: step}) for step in steps))
-        from_zero.append(0 in (low, domain_of(parameters.all[index])[0]))
-    is_linear = np.array(linear, dtype=bool)
-    columns = (
-        parameters.low,
-        parameters.high,
-        is_linear,
-        is_linear | np.array(from_zero, dtype=bool),
-    )
-    return Roles(*(each[:, None] for each in columns)), all(linear) and follows(far)

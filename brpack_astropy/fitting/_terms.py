@@ -28,6 +28,12 @@ _ARITHMETIC = {
     "**": operator.pow,
 }
 
+_ADVICE_ON_UNITS = (
+    "fit needs model(frequency) to work. Terms of a sum need units that convert to "
+    "each other: see output_unit. Astropy's own terms need parameters with units, or "
+    "coerce_units, and a frequency of the same kind as theirs."
+)
+
 
 class Term:
     """Part of a tree. ``unit`` is that of its values, or None if they are bare."""
@@ -101,7 +107,11 @@ class _Called(_Leaf):
         self.model, self.x_unit, self.parameters = model, x_unit, parameters
         own = (getattr(model, name) for name in model.param_names)
         self.indices = [parameters.index_of(each) for each in own]
-        start = self._call(x, parameters.typical)
+        try:
+            start = self._call(x, parameters.typical)
+        except u.UnitsError as error:
+            error.add_note(_ADVICE_ON_UNITS)
+            raise
         self.unit = getattr(start, "unit", None)
         self.start = np.broadcast_to(np.asarray(start), x.shape)
 

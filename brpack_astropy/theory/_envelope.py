@@ -33,7 +33,7 @@ def opaque_area(depth: Array, outer: Array, index: Array) -> Array:
     else:
         batches = _rings(outer, index, np.broadcast(depth, outer, index).size)
     minus_depth = -np.asarray(depth)[..., None]
-    return -sum(
+    return 0.0 - sum(
         np.einsum("...n,...n->...", np.expm1(minus_depth * columns), areas)
         for columns, areas in batches
     )
@@ -75,7 +75,7 @@ def _past_cavity(t: Array, outer: Array, power: Array) -> tuple[Array, Array]:
 def _shell_edges(outer: Array, power: Array) -> Array:
     """Return panels in t that resolve the step from thin to thick, wherever it is."""
     last, width = np.arccosh(outer), 2.4 / np.hypot(2.4, power)
-    count = np.nanmax(np.append(last / width, 1))
+    count = np.max(last / width, where=np.isfinite(last / width), initial=1)
     rim = np.minimum(width, last) * _RIM_EDGES
     rest = np.minimum(width * np.arange(1, np.ceil(count) + 1), last)
     return np.concatenate([rim, rest], axis=-1)

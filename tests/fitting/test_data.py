@@ -99,6 +99,10 @@ def test_errors_of_zero_in_a_real_list_are_named():
         ({"covariance": np.tri(12) * u.Jy**2}, "symmetric"),
         ({"covariance": (1 - np.eye(12)) * u.Jy**2}, "positive definite"),
         ({"covariance": np.ones((12, 12)) * u.Jy**2, "upper_limits": IS_BAD}, "no cov"),
+        (
+            {"upper_limits": IS_BAD, "error": Masked(ERROR, IS_BAD)},
+            "limit needs an error.* rows 4",
+        ),
         ({"upper_limits": [4, 5]}, "True or False"),
         ({"error": None, "upper_limits": IS_BAD}, "need errors"),
         ({"priors": {"area": (1, 1)}}, "names 'area'"),
@@ -158,6 +162,26 @@ def test_upper_limits():
         return np.sum(np.where(is_limit, -2 * stats.norm.logcdf(pulls), pulls**2))
 
     assert_minimum(fit(START, NU, data, ERROR, upper_limits=is_limit), chi2)
+
+
+@pytest.mark.parametrize(
+    ("unit", "error"),
+    [(u.ABmag, 0.05 * u.mag), (u.dex(u.Jy), 0.02 * u.dex), (u.dex(u.Jy), 0.05 * u.mag)],
+)
+def test_a_limit_means_fainter_in_any_unit(unit, error):
+    exact = nebula()(NU)
+    harmless, broken = (
+        fit(
+            START,
+            NU,
+            (exact * np.where(IS_BAD, factor, 1)).to(unit),
+            error,
+            upper_limits=IS_BAD,
+        )
+        for factor in (10, 0.1)
+    )
+    assert harmless.chi2 < 1e-6
+    assert broken.chi2 > 1000
 
 
 def test_a_prior():

@@ -56,6 +56,8 @@ def test_outside_the_bounds_and_the_domain():
         == [likelihood(each) for each in trials[1:]]
         == [-np.inf] * 4
     )
+    assert likelihood([1e6, 100, np.inf, 2, 1e4, 1]) == -np.inf
+    assert likelihood([1e6, 1e-308, 3000, 2, 1e4, 1]) == -np.inf
     with pytest.raises(ValueError, match="last axis must hold"):
         likelihood([1, 2])
     with pytest.raises(ValueError, match="with its errors"):

@@ -81,6 +81,17 @@ def test_a_bad_pixel_is_flagged_and_spoils_no_other():
     assert_pixel(result, (1, 0), fit(sky(), BANDS[kept], DATA[kept, 1, 0], ERROR[kept]))
 
 
+def test_a_zero_in_a_map_of_errors_is_a_bad_pixel():
+    error = ERROR[:, None, None] * np.ones(DATA.shape)
+    error[:, 4, 2] = 0
+    with pytest.warns(FitWarning, match="no fit in 1 of 63 pixels"):
+        assert np.argwhere(~fit(sky(), BANDS, DATA, error).converged).tolist() == [
+            [4, 2]
+        ]
+    with pytest.raises(ValueError, match="zero or negative in rows 0 "):
+        fit(sky(), BANDS, DATA, ERROR * np.arange(9))
+
+
 def test_a_product_in_every_pixel():
     nu = np.geomspace(0.5, 50, 25) * u.GHz
     cube = (law(1) * screen(1e6))(nu)[:, None] * [1, 200]

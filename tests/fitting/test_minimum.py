@@ -4,6 +4,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling import Fittable1DModel, Parameter
+from astropy.modeling.models import Gaussian1D, Polynomial1D
 from fit_problems import HELD, PROBLEMS, j2134, law, m31, nebula, perseus, screen
 from support import EM, assert_close, planck
 
@@ -176,3 +177,45 @@ def test_only_the_final_model_warns_of_its_physics():
     with pytest.warns(brpack.PhysicalValidityWarning) as caught:
         fit(start, x, cool * np.exp(x.value / 40), cool * np.exp(x.value / 40) / 100)
     assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("degree", "low", "high"), [(1, 6500, 6630), (2, 1419, 1421), (4, 6500, 6630)]
+)
+def test_a_line_on_a_polynomial_far_from_its_origin(degree, low, high):
+    x, rng = np.linspace(low, high, 200), np.random.default_rng(degree)
+    line = Gaussian1D(0.5, x[140], (high - low) / 40)
+    y = 1 + 0.3 * np.linspace(-1, 1, 200) ** 2 * (degree > 1) + rng.normal(0, 0.01, 200)
+    alone = fit(Polynomial1D(degree), x, y, 0.01)
+    least = np.polynomial.Polynomial.fit(x, y, degree, full=True)[1][0][0] / 0.01**2
+    assert_close(alone.chi2, least, 1e-6)
+
+    start = Gaussian1D(0.2, x[141], (high - low) / 30)
+    raw, mapped = (
+        fit(start + Polynomial1D(degree, domain=domain), x, y + line(x), 0.01)
+        for domain in (None, (low, high))
+    )
+    assert_close(raw.chi2, mapped.chi2, 1e-5)
+    assert_close(raw.covariance[0, 0], mapped.covariance[0, 0], 1e-2)
+
+
+def test_two_amplitudes_of_one_shape_are_named():
+    shape = models.Synchrotron(1 * u.Jy, fixed={"index": True})
+    with pytest.warns(FitWarning, match="determine amplitude_0, amplitude_1"):
+        result = fit(shape + shape.copy(), NU, 3 * shape(NU), 0.1 * u.Jy)
+    assert_close(result.model(NU), 3 * shape(NU), 1e-9)
+
+
+def test_the_shape_of_an_envelope():
+    nu, held = np.geomspace(0.3, 300, 20) * u.GHz, HELD | {"distance": True}
+    truth = models.FreeFreeEnvelope(3e6 / u.cm**3, 100 * u.au, 3000 * u.au, 2)
+    start = models.FreeFreeEnvelope(density_index=1.5, fixed=held)
+    result = fit(start, nu, truth(nu), 0.002 * truth(nu))
+    assert_close(result.model.parameters, truth.parameters, 1e-5)
+
+
+def test_a_tie_that_overrides_a_bound_is_named():
+    model = models.Synchrotron(1 * u.Jy, bounds={"index": (-0.5, 0)})
+    model.index.tied = lambda m: -0.4 * m.amplitude.value
+    with pytest.warns(FitWarning, match="tie of index overrides its bounds"):
+        fit(model, NU, models.Synchrotron(2 * u.Jy)(NU), 0.1 * u.Jy)

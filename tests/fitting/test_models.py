@@ -242,3 +242,16 @@ def test_nothing_free_gives_chi_squared():
 def test_bad_models(model, message):
     with pytest.raises((TypeError, ValueError, u.UnitsError), match=message):
         fit(model, NU, nebula()(NU), 1 * u.Jy)
+
+
+def test_errors_from_inside_a_model_say_what_to_do():
+    with pytest.raises(u.UnitsError) as caught:
+        fit(stock.Polynomial1D(1), NU, nebula()(NU), 1 * u.Jy)
+    assert "coerce_units" in caught.value.__notes__[0]
+    coerced = stock.Polynomial1D(1).coerce_units([u.GHz], [u.Jy])
+    result = fit(coerced, NU.to(u.MHz), (2 + 3 * NU.value) * u.kJy, 1 * u.Jy)
+    assert_close(result.model.parameters, [2e3, 3e3], 1e-9)
+    tied = models.FreeFreeSource(tied={"temperature": lambda m: m.solid_angle - 3})
+    with pytest.raises(u.UnitsError) as caught:
+        fit(tied, NU, nebula()(NU), 1 * u.Jy)
+    assert "the tie of temperature" in caught.value.__notes__[0]
