@@ -34,7 +34,7 @@ ions : dict or str, optional
     See :ref:`electron-electron`.""",
     "background": """background : Quantity, optional
     What shines through from behind: a specific intensity, or a Rayleigh-Jeans
-    brightness temperature.""",
+    brightness temperature. For the CMB give its blackbody's intensity, not 2.7 K.""",
     "output": """output_unit : Unit, optional
     Unit of the result. Astropy's fitters set it to the unit of the data.""",
     "amplitude": """amplitude : Quantity
@@ -63,8 +63,10 @@ thickness : Quantity, optional
     Of each cell along the ray. Cells are uniform, and the result is exact.
 position : Quantity, optional
     In place of ``thickness``, of each node: rising or falling. Between nodes the
-    absorption is exponential and the blackbody linear, which is of second order and
-    holds in thick cells. A 1-d ``thickness`` or ``position`` runs along the ray.
+    absorption is exponential and the blackbody linear (exponential across a large
+    jump), which is of second order and holds in thick cells. Nodes should resolve the
+    gas: for a simulation's cells, use ``thickness``. A 1-d ``thickness`` or
+    ``position`` runs along the ray.
 axis : int, optional
     The gas's axis along the ray. Its first element is the nearest to the observer.""",
     "kelvin": """kelvin : {"rayleigh-jeans", "cmb"}, optional
@@ -85,7 +87,8 @@ covariance : Quantity, optional
     A matrix over the frequencies, in the data's unit squared. It is added to the
     squares of any ``error``, as for an uncertain calibration.
 upper_limits : array of bool, optional
-    True where ``data`` is an upper limit, and ``error`` the noise there.
+    True where ``data`` is an upper limit, and ``error`` the noise there. In
+    magnitudes too, it says that the source is fainter.
 priors : dict, optional
     ``{name: (mean, width)}``: Gaussian priors on parameters.
 bandpass : list, optional

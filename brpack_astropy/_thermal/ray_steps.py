@@ -10,6 +10,8 @@ import numpy as np
 from .._core.arrays import Array, in_place
 from .formulae import slab_opacity
 
+_STEEPEST = 30  # e-folds of absorption in a cell; an empty node counts as this
+
 
 class Cells(NamedTuple):
     """The optical depth of each cell, and the brightness that leaves its near side."""
@@ -25,18 +27,30 @@ def uniform_cells(alpha: Array, source: Array, thickness: Array) -> Cells:
 
 
 def cells_between_nodes(alpha: Array, source: Array, lengths: Array) -> Cells:
-    """Let the absorption be exponential, and the source linear, between the nodes."""
+    """Let the absorption be exponential between the nodes, and the source follow."""
     near, far = alpha[..., :-1], alpha[..., 1:]
-    rise = np.log(far / near)
-    is_exponential = np.isfinite(rise) & (np.abs(rise) > 1e-5)
-    depth = lengths * np.where(is_exponential, (far - near) / rise, (near + far) / 2)
-    rise = np.where(is_exponential, rise, 1e-100)
+    rise = np.clip(np.nan_to_num(np.log(far / near)), -_STEEPEST, _STEEPEST)
+    rise = np.where(np.abs(rise) > 1e-100, rise, 1e-100)
+    depth = lengths * np.maximum(near, far) * -np.expm1(-np.abs(rise)) / np.abs(rise)
 
     # The light comes from a mean depth; the source is taken at that place.
     share = np.where(depth < 1e-4, 1 / 2 - depth / 12, 1 / depth - 1 / np.expm1(depth))
     place = np.log1p(share * np.expm1(rise)) / rise
-    mean_source = source[..., :-1] + place * np.diff(source)
-    return Cells(depth, mean_source * slab_opacity(depth))
+    emission = _source_at(place, source[..., :-1], source[..., 1:]) * slab_opacity(
+        depth
+    )
+    # Across a jump, one node's source must not shine with the other's opacity.
+    thin = alpha * source
+    return Cells(
+        depth, np.minimum(emission, lengths * (thin[..., :-1] + thin[..., 1:]) / 2)
+    )
+
+
+def _source_at(place: Array, near: Array, far: Array) -> Array:
+    """Interpolate linearly, but exponentially across a jump by a large factor."""
+    linear, geometric = near + place * (far - near), near ** (1 - place) * far**place
+    weight = np.exp(-np.square(np.square(np.log(far / near) / 2)))
+    return geometric + np.nan_to_num(weight) * (linear - geometric)
 
 
 def seen_through(cells: Cells, depth_in_front: Array) -> tuple[Array, Array]:

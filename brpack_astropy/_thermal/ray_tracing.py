@@ -103,6 +103,7 @@ class Rays:
             brightness, depth = brightness + emitted[..., None], edges[..., -1:]
             if self._may_be_evanescent:
                 is_seen = edges[..., : last - first] < _UNSEEN_DEPTH
+                is_seen = is_seen & (self._has_nodes | (path > 0))
                 self._is_evanescent |= bool(
                     np.any(is_seen & is_evanescent(nu, densities[0]))
                 )

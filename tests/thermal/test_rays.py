@@ -145,3 +145,26 @@ def test_only_gas_that_is_seen_warns_of_its_plasma_frequency():
     assert brpack.ray_intensity(1 * u.GHz, *gas, thickness=1 * u.pc) > 0
     with pytest.warns(brpack.PhysicalValidityWarning, match="plasma frequency"):
         brpack.ray_intensity(1 * u.GHz, *gas, thickness=1 * u.km)
+
+
+def test_a_cell_that_the_ray_misses_does_not_warn():
+    gas = 1e6 * u.K, [1e8, 1e13] * CM3
+    assert brpack.ray_intensity(3 * u.GHz, *gas, thickness=[1e4, 0] * u.km) > 0
+
+
+@pytest.mark.parametrize("nu", [10 * u.GHz, 1 * u.keV, 7 * u.keV])
+@pytest.mark.parametrize("cool", [1e4, 5e6])
+def test_a_thin_jump_is_no_brighter_than_its_nodes(nu, cool):
+    kelvin = [1e7, cool] * u.K
+    gas = kelvin, 1e4 * u.K / kelvin * CM3
+    trapezoid = brpack.emissivity(nu, *gas).mean() * u.kpc
+    value = brpack.ray_intensity(nu, *gas, position=[0, 1] * u.kpc)
+    assert 0 <= value <= trapezoid * (1 + 1e-12)
+
+
+def test_less_gas_never_gives_more_light():
+    floors = np.array([[1], [1e-3], [1e-10], [1e-100], [0]])
+    n_e = np.where([True, False, True], floors, 1e3) * CM3
+    values = brpack.ray_intensity(1 * u.GHz, 1e4 * u.K, n_e, position=[0, 1, 2] * u.pc)
+    assert np.all(np.diff(values) <= 0)
+    assert values[-1] == values[-2] > 0

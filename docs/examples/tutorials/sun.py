@@ -115,7 +115,6 @@ offset = np.linspace(0, 1.25, 400) * u.Rsun
 radius = 1 * u.Rsun + height
 half_chord = np.sqrt(np.maximum(radius**2 - offset[:, None] ** 2, 0))
 path = half_chord[:, :-1] - half_chord[:, 1:]
-crossed_n = cell_n * (path > 0)  # no gas from the shells that a ray misses
 
 
 def in_and_out(values):
@@ -126,7 +125,7 @@ bands = [3, 17, 100] * u.GHz
 profiles = brpack.ray_brightness_temperature(
     bands[:, None],
     in_and_out(cell_T),
-    in_and_out(crossed_n),
+    in_and_out(cell_n),
     thickness=in_and_out(path),
 )
 print(profiles.shape)
