@@ -69,6 +69,11 @@ class Bandpass(NamedTuple):
         nominal = None
         if nominal_frequency is not None:
             nominal = read_one("nominal_frequency", nominal_frequency, FREQUENCY)
+            if not nu[0] <= nominal <= nu[-1]:
+                raise ValueError(
+                    "nominal_frequency must lie within the band; got "
+                    f"{nominal_frequency}"
+                )
         return cls(nu[weights != 0], weights[weights != 0] / weights.sum(), nominal)
 
     def weights_between(
@@ -94,6 +99,6 @@ class Bandpass(NamedTuple):
         conversion(source.unit, target.unit, source.kelvin, target.kelvin)
         power = conversion(source.unit, native, source.kelvin)(self.weights, self.nu)
         to_power = conversion(target.unit, native, target.kelvin)
-        if self.nominal is None:
+        if self.nominal is None or to_power.cmb:  # the CMB is its own reference
             return power / to_power(self.weights, self.nu).sum()
         return power / to_power(self.weights @ (self.nominal / self.nu), self.nominal)

@@ -66,6 +66,7 @@ def band_average(
     nominal_frequency : Quantity, optional
         Selects Planck HFI's convention for MJy / sr: the result is then the level, at
         this frequency, of a spectrum with constant :math:`\nu I_\nu` and equal power.
+        A result in CMB kelvin does not depend on it.
 
     Returns
     -------

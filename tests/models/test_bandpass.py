@@ -171,3 +171,11 @@ def test_maps_of_amplitudes_take_one_evaluation(unit, monkeypatch):
     assert len(calls) == 1
     assert average.mask.tolist() == [[False, False, True]] * 2
     assert_close(average.unmasked[:, :2], slowly.unmasked[:, :2], 1e-12)
+
+
+def test_a_nominal_frequency_leaves_cmb_kelvin_alone_and_lies_in_the_band():
+    cmb = models.CMBAnisotropy(1 * u.K, kelvin="cmb")
+    average = models.band_average(cmb, BAND, RESPONSE, nominal_frequency=353 * u.GHz)
+    assert_close(average, 1 * u.K, 1e-12)
+    with pytest.raises(ValueError, match="must lie within the band"):
+        models.band_average(cmb, BAND, RESPONSE, nominal_frequency=353 * u.MHz)
