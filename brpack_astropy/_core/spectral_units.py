@@ -106,6 +106,8 @@ def conversion_advice(*units: u.UnitBase) -> str:
     """Say what to do about units of a spectrum that do not fit."""
     if any(isinstance(unit, u.FunctionUnitBase) for unit in units):
         return "Use a linear unit, and convert the result to a logarithmic one."
+    if u.one in units:
+        return "A dimensionless value is neither a brightness nor a flux density."
     if any(per_hertz(unit) == PER_BEAM for unit in units):
         return (
             "A brightness per beam needs the beam's solid angle: convert it with "

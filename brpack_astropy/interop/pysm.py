@@ -12,9 +12,10 @@ from .._core.arguments import FREQUENCY, read, read_one, unpack
 from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.domain import Interval
-from .._core.kelvins import CMB, named_kelvin
-from .._core.spectral_units import cmb_response
+from .._core.kelvins import CMB, RAYLEIGH_JEANS, named_kelvin
+from .._core.spectral_units import cmb_response, conversion
 from ..models import CMBAnisotropy, band_average
+from ..models._base import SpectralModel
 from ..models._tree import leaves
 
 try:
@@ -70,6 +71,8 @@ class SkyComponent(pysm3.Model):
         self._size = self._sky_size if pixels is None else len(pixels)
         for name in model.param_names:
             self._check_map(name, np.asarray(getattr(model, name).value))
+        if isinstance(model, SpectralModel):  # a compound's unit shows on first use
+            conversion(model.output_unit, u.K, getattr(model, "kelvin", RAYLEIGH_JEANS))
         self._sky_model = model.copy()
 
     def get_emission(

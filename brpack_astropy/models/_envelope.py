@@ -12,6 +12,7 @@ from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.domain import NOT_NEGATIVE, Interval
 from .._thermal import formulae
+from .._thermal.validity import warn_if_evanescent
 from ..theory._envelope import opaque_area
 from ._declaration import model
 from ._mixins import SourceModel
@@ -44,7 +45,7 @@ class FreeFreeEnvelope(SourceModel):
     n_e : Quantity
         The density of electrons at the inner radius.
     inner_radius, outer_radius : Quantity
-        The inner one must not be the greater.
+        The inner one must not be the greater. It may be zero if the density is uniform.
     density_index : float
         :math:`q`, from -10 to 10.
     <temperature>
@@ -102,10 +103,22 @@ class FreeFreeEnvelope(SourceModel):
         self._check(dict(zip(self.param_names, self._operands(), strict=True)))
 
     def _check(self, parameters: dict[str, Operand]) -> None:
-        if np.any(
-            parameters["inner_radius"].values > parameters["outer_radius"].values
-        ):
+        _, inner, outer, index, *_ = (each.values for each in parameters.values())
+        if (inner > outer).any():
             raise ValueError("inner_radius must not exceed outer_radius")
+        if parameters["inner_radius"].low == 0 and np.any(
+            (inner == 0) & (abs(index) > 0)
+        ):
+            raise ValueError(
+                "inner_radius may be zero only with a density_index of zero, since n_e "
+                "is the density there"
+            )
+
+    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+        super()._warn(frequency, parameters)
+        n_e, inner, outer, index, *_ = (each.values for each in parameters.values())
+        surface = Operand.derived("n_e", n_e * (inner / outer) ** index)
+        warn_if_evanescent(frequency, surface)
 
     @quietly
     def ionizing_photon_rate(self) -> u.Quantity:

@@ -73,6 +73,7 @@ def area_by_quadrature(depth, outer, index):
     )
 
 
+@pytest.mark.usefixtures("any_physics")
 @pytest.mark.parametrize("depth", [1e-9, 0.3, 300, 1e9])
 @pytest.mark.parametrize(
     ("outer", "index"), [(1.01, 0), (3, -2), (30, 0.5), (1e3, 1.5), (1e5, 2), (50, 6)]
@@ -238,3 +239,14 @@ def test_the_cmb_is_flat_in_its_own_kelvin():
     for unit in (u.Jy, u.MJy / u.sr, units["K_RJ"]):
         with pytest.raises(u.UnitsError, match="amplitude must be in CMB kelvin"):
             models.CMBAnisotropy(1 * unit)
+
+
+def test_an_envelope_without_a_cavity_is_uniform():
+    with pytest.raises(ValueError, match="zero only with a density_index of zero"):
+        models.FreeFreeEnvelope(inner_radius=0 * u.au)
+
+
+def test_an_envelope_warns_below_the_plasma_frequency_of_its_surface():
+    models.FreeFreeEnvelope(1e12 * CM3, 1 * u.au, 1e3 * u.au, 2)(1 * u.GHz)
+    with pytest.warns(brpack.PhysicalValidityWarning, match="plasma frequency"):
+        models.FreeFreeEnvelope(1e12 * CM3, 1 * u.au, 1e3 * u.au, 0)(1 * u.GHz)
