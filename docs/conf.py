@@ -7,6 +7,7 @@ names such as ``astropy.modeling.Model`` become links.
 
 import os
 import runpy
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -21,7 +22,13 @@ author = "The brpack_astropy developers"
 copyright = f"2026, {author}"
 release = version = brpack_astropy.__version__
 
-extensions = [*extensions, "sphinx-mathjax-offline", "sphinx_gallery.gen_gallery"]
+sys.path.append(str(Path(__file__).parent / "_ext"))
+extensions = [
+    *extensions,
+    "sphinx-mathjax-offline",
+    "sphinx_gallery.gen_gallery",
+    "model_plots",
+]
 exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
 default_role = "py:obj"
