@@ -107,11 +107,7 @@ class _Called(_Leaf):
         self.model, self.x_unit, self.parameters = model, x_unit, parameters
         own = (getattr(model, name) for name in model.param_names)
         self.indices = [parameters.index_of(each) for each in own]
-        try:
-            start = self._call(x, parameters.typical)
-        except u.UnitsError as error:
-            error.add_note(_ADVICE_ON_UNITS)
-            raise
+        start = self._call(x, parameters.typical)
         self.unit = getattr(start, "unit", None)
         self.start = np.broadcast_to(np.asarray(start), x.shape)
 
@@ -139,7 +135,11 @@ class _Called(_Leaf):
     def _call(self, x: Array, values: Values) -> Any:
         with self.parameters.set_to(values), warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return self.model(_with_unit(x, self.x_unit))
+            try:
+                return self.model(_with_unit(x, self.x_unit))
+            except u.UnitsError as error:
+                error.add_note(_ADVICE_ON_UNITS)
+                raise
 
 
 class _Evaluated(_Leaf):
