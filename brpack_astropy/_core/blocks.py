@@ -15,7 +15,7 @@ from .resampling import resampling
 
 Tile = tuple[slice, ...]
 
-BLOCK = 49152
+BLOCK = 65536
 _SHORT_AXIS = 32
 _ALL = slice(None)
 
@@ -68,10 +68,8 @@ def _in_blocks(
         each._replace(raw=with_axes(each.raw, len(shape)).transpose(order))
         for each in operands
     ]
-    # Longer blocks are a little faster, once they are small beside the result.
-    size = min(max(BLOCK, result.size // 64), 3 * BLOCK)
     with block_reader(turned) as blocks_of:
-        for tile in tiles(target.shape, size):
+        for tile in tiles(target.shape, BLOCK):
             target[tile] = kernel(*blocks_of(tile))
     return result
 
