@@ -22,7 +22,7 @@ class Objective:
     weights
         1 / error, and zero for a point that is left out.
     decorrelation
-        The inverse of the Cholesky factor of the errors' correlations, if any.
+        The inverse of the Cholesky factor of the errors' correlations, or None.
     priors
         The index, the mean and the width of each parameter that has one.
     """
@@ -32,7 +32,7 @@ class Objective:
     values: list[Array]
     data: Array
     weights: Array
-    decorrelation: Array | None
+    decorrelation: Array
     upper_limits: Array | None
     priors: list[tuple[int, Array, Array]]
 
@@ -62,6 +62,15 @@ class Objective:
     def chi2(self, free: Values) -> Array:
         """Return the sum of squares, which is infinite where the model has no value."""
         return sum_of_squares(self.residuals(free))
+
+    def distance(self, free: Values) -> Array:
+        """Return the root mean square of the residuals, each over its whole error."""
+        return np.sqrt(replace(self, decorrelation=None).chi2(free) / self.count)
+
+    def without_shared_errors(self) -> Self:
+        """Return the objective in which a point has only its own part of the error."""
+        weights = self.weights * np.linalg.norm(self.decorrelation, axis=0)
+        return replace(self, weights=weights, decorrelation=None)
 
     @property
     def count(self) -> Array:

@@ -208,7 +208,9 @@ def _read_prior(name: str, parameter: Parameter, prior: Any) -> tuple[Array, Arr
     units = [getattr(each, "unit", None) for each in prior]
     if parameter.unit not in (None, u.one) and None in units:
         raise TypeError(f"the prior on {name} must be Quantities; got {prior!r}")
-    not_linear = f"the prior on {name} must be in a unit proportional to its own"
+    not_linear = (
+        f"the prior on {name} must be in a unit proportional to '{parameter.unit or 1}'"
+    )
     if any(isinstance(unit, u.FunctionUnitBase) for unit in units):
         raise u.UnitsError(not_linear)
     # The width is a difference, which matters in degrees Celsius.

@@ -16,7 +16,7 @@ class FitWarning(AstropyUserWarning):
 def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
     """Return a sentence for each kind of fault, which names its parameters."""
     is_missing = np.isnan(outcome.chi2)
-    is_unfinished = ~outcome.converged & ~is_missing
+    is_unfinished = ~outcome.converged & ~is_missing & ~outcome.is_adrift
     everything = np.ones((len(names), *is_missing.shape), dtype=bool)
     kinds = [
         (
@@ -28,6 +28,12 @@ def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
             everything & is_unfinished,
             "The fit of {names} has not converged{where}. Try another start, or fix "
             "a parameter.",
+        ),
+        (
+            everything & outcome.is_adrift,
+            "The fit of {names} lies far from the data{where}, and blames the "
+            "difference on their covariance. The model fits poorly, or the errors of "
+            "single points are too small.",
         ),
         (
             outcome.on_bound,

@@ -46,7 +46,7 @@ class FitResult:
     dof : int or numpy.ndarray
         The points, limits and priors used, less the free parameters.
     converged : bool or numpy.ndarray
-        Whether a minimum was reached.
+        Whether a minimum was reached; with a covariance, one near the data.
     on_bound, degenerate : bool or numpy.ndarray
         Whether a parameter ends on a bound; and whether the data cannot separate some.
     scatter : Quantity or None

@@ -14,6 +14,7 @@ from ._solver import Minimum, descend, take
 POINTS_PER_BLOCK = 40_000  # so that a Jacobian stays in the processor's cache
 _SCATTER_DEX = 2.5
 _TRIAL_ITERATIONS, _ITERATIONS = 50, 400
+_MOST_DRIFT = 3.0  # errors by which correlations may move a model off the data
 
 
 class Outcome(NamedTuple):
@@ -27,6 +28,7 @@ class Outcome(NamedTuple):
     converged: Array
     on_bound: Array
     is_degenerate: Array
+    is_adrift: Array  # far from the data, which only their correlations excuse
 
     @classmethod
     def empty(cls, count: int, shape: tuple[int, ...]) -> "Outcome":
@@ -40,6 +42,7 @@ class Outcome(NamedTuple):
             np.zeros(shape, dtype=bool),
             np.zeros((count, *shape), dtype=bool),
             np.zeros((count, *shape), dtype=bool),
+            np.zeros(shape, dtype=bool),
         )
 
     def put(self, index: tuple[Array, ...], part: "Outcome") -> None:
@@ -67,22 +70,48 @@ class Search:
         usable = np.flatnonzero((outcome.dof >= 0) & objective.weights.any(axis=0))
         if usable.size < size:
             objective, start = objective.take(usable), start[:, usable]
-        if usable.size:
-            minimum = self._descend(objective, start, _ITERATIONS)
-            self._try_other_starts(objective, start, minimum)
-            found = np.flatnonzero(minimum.chi2 < np.inf)
-            judged = self._judge(objective.take(found), take(minimum, found))
-            outcome.put((usable[found],), judged)
+        if usable.size == 0:
+            return outcome
+        if objective.decorrelation is None:
+            minimum = self._minimize(objective, start)
+            is_adrift = np.zeros(usable.size, dtype=bool)
+        else:
+            minimum, is_adrift = self._minimize_near_data(objective, start)
+        found = np.flatnonzero(minimum.chi2 < np.inf)
+        judged = self._judge(
+            objective.take(found), take(minimum, found), is_adrift[found]
+        )
+        outcome.put((usable[found],), judged)
         return outcome
 
-    def _descend(self, objective: Objective, start: Array, iterations: int) -> Minimum:
+    def _minimize(self, objective: Objective, start: Array) -> Minimum:
         """Bring the amounts to the data's level first: until then, shapes go astray."""
-        roles = self._roles
+        roles, level = self._roles, start
         if roles.is_amount.any() and not roles.is_amount.all():
-            start = descend(
+            level = descend(
                 objective, start, roles, iterations=20, amounts_only=True
             ).values
-        return descend(objective, start, roles, iterations=iterations)
+        best = descend(objective, level, roles, iterations=_ITERATIONS)
+        self._try_other_starts(objective, start, best)
+        return best
+
+    def _minimize_near_data(
+        self, objective: Objective, start: Array
+    ) -> tuple[Minimum, Array]:
+        """Return the minimum with correlated errors, and whether it has left the data.
+
+        To blame the whole signal on a calibration error of 10% adds only 100 to
+        chi-squared. That minimum is false, but for a poor model it may be the least.
+        """
+        guide = self._minimize(objective.without_shared_errors(), start).values
+        furthest = objective.distance(guide) + _MOST_DRIFT
+        best = descend(objective, guide, self._roles, iterations=_ITERATIONS)
+        rival = self._minimize(objective, start)
+        is_better = _is_better(rival, best) & (
+            objective.distance(rival.values) < furthest
+        )
+        best.put(is_better, take(rival, is_better))
+        return best, objective.distance(best.values) > furthest
 
     def _try_other_starts(
         self, objective: Objective, start: Array, best: Minimum
@@ -118,13 +147,12 @@ class Search:
                 roles,
                 iterations=_ITERATIONS,
             )
-            # Of two equal minima, keep the one that the user's start leads to.
-            lead, margin = best.chi2[pixels] - rival.chi2, 1e-6 * rival.chi2 + 1e-12
-            is_surer = rival.converged & ~best.converged[pixels]
-            is_better = lead > np.where(is_surer, -margin, margin)
+            is_better = _is_better(rival, take(best, pixels))
             best.put(pixels[is_better], take(rival, is_better))
 
-    def _judge(self, objective: Objective, minimum: Minimum) -> Outcome:
+    def _judge(
+        self, objective: Objective, minimum: Minimum, is_adrift: Array
+    ) -> Outcome:
         values, chi2, converged, triangle, scales = minimum
         dof = objective.count - len(values) + np.zeros(chi2.shape, dtype=int)
         roles = self._roles
@@ -147,5 +175,20 @@ class Search:
         is_degenerate = is_lost | (is_vague & ~roles.is_coefficient)
         on_bound = (values <= roles.low) | (values >= roles.high)
         return Outcome(
-            values, covariance, chi2, dof, scatter, converged, on_bound, is_degenerate
+            values,
+            covariance,
+            chi2,
+            dof,
+            scatter,
+            converged & ~is_adrift,
+            on_bound,
+            is_degenerate,
+            is_adrift,
         )
+
+
+def _is_better(rival: Minimum, best: Minimum) -> Array:
+    """Of two equal minima, keep the first, unless only its rival has converged."""
+    lead, margin = best.chi2 - rival.chi2, 1e-6 * rival.chi2 + 1e-12
+    is_surer = rival.converged & ~best.converged
+    return lead > np.where(is_surer, -margin, margin)

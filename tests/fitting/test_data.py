@@ -3,15 +3,16 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.modeling.models import Const1D
 from astropy.nddata import InverseVariance, StdDevUncertainty, VarianceUncertainty
 from astropy.table import Column, MaskedColumn
 from astropy.utils.masked import Masked
-from fit_problems import HELD, law, nebula
+from fit_problems import HELD, law, nebula, screen
 from scipy import optimize, stats
 from support import EM, assert_close, external, named_kelvins
 
 from brpack_astropy import models
-from brpack_astropy.fitting import Likelihood, fit
+from brpack_astropy.fitting import FitWarning, Likelihood, fit
 
 NU = np.geomspace(0.5, 50, 12) * u.GHz
 ERROR = 0.02 * nebula()(NU)
@@ -151,6 +152,30 @@ def test_a_calibration_error():
     assert_minimum(result, chi2)
     assert_same(fit(START, NU, flux, covariance=total), result)
     assert_close(result.errors["solid_angle"] / result.values["solid_angle"], 0.1, 0.05)
+
+
+def test_a_poor_fit_is_not_blamed_on_the_calibration():
+    # Chi-squared is lower for a faint model that follows only the misfit.
+    smooth = (law(2) * screen(3e5))(NU)
+    dip = (law(1, 2) * screen(1e7))(NU)
+    flux = smooth - 0.3 * dip / np.max(dip / smooth)
+    error, model = 0.003 * smooth, law(1) * screen(1e3)
+    alone = fit(model, NU, flux, error)
+    scale = 0.1 * alone.model(NU)
+    shared = fit(model, NU, flux, error, covariance=np.outer(scale, scale))
+    assert alone.chi2 > 200
+    # An error along a free amplitude changes no value.
+    assert_close(shared.model.parameters, alone.model.parameters, 1e-4)
+
+
+def test_a_fit_that_leaves_the_data_warns():
+    # Peelle's puzzle: a covariance made from discrepant data pulls their mean to zero.
+    flux = [1, 1.5] * u.Jy
+    shared = np.outer(0.1 * flux, 0.1 * flux)
+    with pytest.warns(FitWarning, match="amplitude lies far from the data"):
+        result = fit(Const1D(1 * u.Jy), NU[:2], flux, 1 * u.mJy, covariance=shared)
+    assert result.values["amplitude"] < 0.01 * u.Jy
+    assert not result.converged
 
 
 def test_upper_limits():
