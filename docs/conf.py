@@ -28,11 +28,13 @@ extensions = [
     "sphinx-mathjax-offline",
     "sphinx_gallery.gen_gallery",
     "model_plots",
+    "notebook_text",
 ]
 exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
 default_role = "py:obj"
 autoclass_content = "class"
+autodoc_default_options = {"no-value": True}
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 automodapi_inheritance_diagram = False

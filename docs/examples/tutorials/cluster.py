@@ -123,5 +123,5 @@ plt.show()
 #
 # That removes one bias, but not all. A real spectrum has lines, recombination and gas
 # at several temperatures, and is seen through a detector whose calibration has errors.
-# See :ref:`electron-electron` and :ref:`methods` for the physics, :doc:`/accuracy` for
-# its limits, and :doc:`/pipelines` for fits to counts with Sherpa.
+# See :doc:`/sources` and :doc:`/gaunt` for the physics, :doc:`/accuracy` for its
+# limits, and :doc:`/pipelines` for fits to counts with Sherpa.

@@ -61,7 +61,7 @@ plt.show()
 # ---------------------------
 # The conversion needs the temperature of the gas, for which we take 7000 K.
 # ``ions="hii"`` is the mixture of an H II region: hydrogen, and singly ionised helium,
-# which adds free-free emission but no Hα. Use the same mixture in every step.
+# which adds to the emission measure but gives no Hα. Use it in every step.
 
 temperature = 7000 * u.K
 emission_measure = brpack.emission_measure_from_halpha(halpha, temperature, ions="hii")
@@ -193,5 +193,5 @@ for kelvin in [5000, 7000, 10000] * u.K:
 # %%
 # **The answer** is 6.1 µK (CMB) a rayleigh at 30 GHz, if the gas is at 7000 K. The
 # other temperatures move that by about a fifth down and a quarter up, which is far more
-# than any numerical error of the calculation. :ref:`kelvin` has more on the units,
-# :doc:`/scale` on maps of the whole sky, and :doc:`/pipelines` on PySM.
+# than any numerical error of the calculation. See :doc:`/units` for the two kelvins,
+# :doc:`/scale` for maps of the whole sky, and :doc:`/pipelines` for PySM.
