@@ -64,6 +64,16 @@ PLOTS = {
         7,
     ),
 }
+ORDINATES = {
+    "CMBAnisotropy": "Rayleigh-Jeans temperature (µK)",
+    "ClusterBremsstrahlung": "Photons / (cm² s keV)",
+    "FreeFreeAbsorption": "Absorption coefficient (1 / cm)",
+    "FreeFreeEmissivity": "Emissivity (erg / s cm³ Hz sr)",
+    "FreeFreePatchyScreen": "Fraction transmitted",
+    "FreeFreeScreen": "Fraction transmitted",
+    "FreeFreeSlab": "Intensity (MJy / sr)",
+    "GauntFactor": "Gaunt factor",
+}
 DIRECTIVE = """
 .. plot::
    :include-source:
@@ -78,8 +88,8 @@ DIRECTIVE = """
        y = {name}({others}{parameter}=value)(x)
        seen = y > y.max() / 1e{decades}
        plt.loglog(x[seen].value, y[seen].value, label=str(value))
-   plt.xlabel(x.unit)
-   plt.ylabel(y.unit)
+   plt.xlabel("{abscissa}")
+   plt.ylabel("{ordinate}")
    plt.legend(title="{parameter}")
 """
 
@@ -92,6 +102,9 @@ def add_plot(
     if what == "class" and module == "brpack_astropy.models":
         keys = "parameter", "values", "others", "grid", "decades"
         fields = dict(zip(keys, PLOTS[name], strict=True))
+        unit = fields["grid"].rpartition("u.")[2]
+        fields["abscissa"] = f"{'Energy' if unit == 'keV' else 'Frequency'} ({unit})"
+        fields["ordinate"] = ORDINATES.get(name, "Flux density (Jy)")
         lines += DIRECTIVE.format(name=name, **fields).splitlines()
 
 
