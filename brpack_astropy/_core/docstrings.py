@@ -48,6 +48,8 @@ ions : dict or str, optional
     "redshift": """redshift : float, optional
     Of the gas, by default 0. Frequencies and values are those observed. It is not a
     parameter, and cannot be fitted.""",
+    "distance": """distance : Quantity
+    From the observer to the source.""",
     "flux_output": """output_unit : Unit, optional
     A flux density; Jy by default. Astropy's fitters set it to the data's.""",
     "hydrogen_ions": """ions : dict or str, optional
@@ -62,11 +64,12 @@ temperature, n_e, n_i : Quantity
 thickness : Quantity, optional
     Of each cell along the ray. Cells are uniform, and the result is exact.
 position : Quantity, optional
-    In place of ``thickness``, of each node: rising or falling. Between nodes the
-    absorption is exponential and the blackbody linear (exponential across a large
-    jump), which is of second order and holds in thick cells. Nodes should resolve the
-    gas: for a simulation's cells, use ``thickness``. A 1-d ``thickness`` or
-    ``position`` runs along the ray.
+    In place of ``thickness``, of each node. It may rise or fall, but **the first node
+    is always the nearest to the observer**: list an atmosphere from the top down.
+    Between nodes the absorption is exponential and the blackbody linear (exponential
+    across a large jump), which is of second order and holds in thick cells. Nodes
+    should resolve the gas: for a simulation's cells, use ``thickness``. A 1-d
+    ``thickness`` or ``position`` runs along the ray.
 axis : int, optional
     The gas's axis along the ray. Its first element is the nearest to the observer.""",
     "kelvin": """kelvin : {"rayleigh-jeans", "cmb"}, optional

@@ -56,6 +56,7 @@ class ClusterBremsstrahlung(PlasmaModel):
     Parameters
     ----------
     norm : float
+        The brightness, as defined above.
     <temperature>
     redshift : float
         Fixed in a fit, unless it is freed.

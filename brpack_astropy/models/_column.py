@@ -164,6 +164,7 @@ class FreeFreeSource(ColumnModel, SourceModel):
     solid_angle : Quantity
         :math:`\Omega`, up to :math:`4\pi` sr.
     geometry : {"slab", "sphere"}, optional
+        The shape of the gas. The default is a slab, seen face on.
     <model_ions>
     <method>
     <electron_electron>

@@ -49,7 +49,7 @@ class FreeFreeEnvelope(SourceModel):
     density_index : float
         :math:`q`, from -10 to 10.
     <temperature>
-    distance : Quantity
+    <distance>
     <model_ions>
     <method>
     <electron_electron>

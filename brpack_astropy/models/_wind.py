@@ -53,7 +53,7 @@ class FreeFreeWind(SourceModel):
     velocity : Quantity
         The terminal speed.
     <temperature>
-    distance : Quantity
+    <distance>
     clumping : float, optional
         :math:`\langle n^2 \rangle / \langle n \rangle^2`, which multiplies :math:`a`.
     mass_per_ion : Quantity, optional

@@ -15,7 +15,8 @@ epoch 2000.0.
 # Enter the data
 # --------------
 # Every physical value carries an astropy unit. The published errors are as small as
-# 0.1%, so we add 1% in quadrature to allow for the uncertainty of the flux scale.
+# 0.1%, which no simple shape can match. We add 1% in quadrature, as an error of the
+# flux scale that is independent from band to band.
 
 import astropy.units as u
 import matplotlib.pyplot as plt
