@@ -34,7 +34,6 @@ exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
 default_role = "py:obj"
 autoclass_content = "class"
-autodoc_default_options = {"no-value": True}
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
 automodapi_inheritance_diagram = False
@@ -58,7 +57,7 @@ html_title = project
 html_favicon = None
 html_sidebars = {}
 html_static_path = ["_static"]
-html_css_files = ["gallery.css"]
+html_css_files = ["manual.css"]
 html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": []}
 
 plot_working_directory = str(Path(__file__).parent / "examples")
