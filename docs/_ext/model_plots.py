@@ -87,7 +87,7 @@ DIRECTIVE = """
    for value in {values}:
        y = {name}({others}{parameter}=value)(x)
        seen = y > y.max() / 1e{decades}
-       plt.loglog(x[seen].value, y[seen].value, label=str(value))
+       plt.loglog(x[seen].value, y[seen].value, label={label})
    plt.xlabel("{abscissa}")
    plt.ylabel("{ordinate}")
    plt.legend(title="{parameter}")
@@ -105,6 +105,7 @@ def add_plot(
         unit = fields["grid"].rpartition("u.")[2]
         fields["abscissa"] = f"{'Energy' if unit == 'keV' else 'Frequency'} ({unit})"
         fields["ordinate"] = ORDINATES.get(name, "Flux density (Jy)")
+        fields["label"] = "value" if '"' in fields["values"] else 'f"{value:g}"'
         lines += DIRECTIVE.format(name=name, **fields).splitlines()
 
 
