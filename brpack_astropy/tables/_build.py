@@ -10,6 +10,7 @@ import numpy as np
 from .. import theory
 from .._core import constants
 from .._core.arrays import Array
+from .._core.blocks import quietly
 from .._core.progress import show_progress
 from ..theory._collision import Collision
 from ._grid import TEMPERATURE
@@ -66,6 +67,7 @@ def _fingerprint(table: Table) -> str:
     return digest.hexdigest()[:12]
 
 
+@quietly
 def _save_row(
     path: Path, name: str, log_t2: float, log_omega: Array, charges: Array
 ) -> None:
