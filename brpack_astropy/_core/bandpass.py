@@ -49,9 +49,8 @@ class Bandpass(NamedTuple):
             )
         if np.isnan(nu + response).any():
             raise ValueError("frequency and transmission must not be masked or NaN")
-        if (
-            nu[0] > nu[-1]
-        ):  # first, so that a step at a repeated frequency keeps its sides
+        # Turn it first, so that a step at a repeated frequency keeps its sides.
+        if nu[0] > nu[-1]:
             nu, response = nu[::-1], response[::-1]
         order = np.argsort(nu, kind="stable")
         nu, gaps = nu[order], np.diff(nu[order])

@@ -34,10 +34,8 @@ def emissivity(nu: Array, gas: Gas) -> Array:
 @with_electron_collisions
 def photon_rate(nu: Array, gas: Gas) -> Array:
     """Return 4 pi j_nu / (h^2 nu), in 1 / (cm3 s keV)."""
-    x, constant = (
-        photon_ratio(nu, gas.kelvin),
-        4 * math.pi * _C * ERG_PER_KEV / PLANCK**2,
-    )
+    x = photon_ratio(nu, gas.kelvin)
+    constant = 4 * math.pi * _C * ERG_PER_KEV / PLANCK**2
     return exp_times(gas.log_strength(nu) - x - np.log(nu), constant, *gas.pairs)
 
 

@@ -36,14 +36,11 @@ def cells_between_nodes(alpha: Array, source: Array, lengths: Array) -> Cells:
     # The light comes from a mean depth; the source is taken at that place.
     share = np.where(depth < 1e-4, 1 / 2 - depth / 12, 1 / depth - 1 / np.expm1(depth))
     place = np.log1p(share * np.expm1(rise)) / rise
-    emission = _source_at(place, source[..., :-1], source[..., 1:]) * slab_opacity(
-        depth
-    )
+    mean_source = _source_at(place, source[..., :-1], source[..., 1:])
     # Across a jump, one node's source must not shine with the other's opacity.
     thin = alpha * source
-    return Cells(
-        depth, np.minimum(emission, lengths * (thin[..., :-1] + thin[..., 1:]) / 2)
-    )
+    most = lengths * (thin[..., :-1] + thin[..., 1:]) / 2
+    return Cells(depth, np.minimum(mean_source * slab_opacity(depth), most))
 
 
 def _source_at(place: Array, near: Array, far: Array) -> Array:

@@ -86,13 +86,8 @@ class Rays:
             last = min(first + stretch + overlap, self._length)
             nu, _, path, kelvin, Z, *densities = blocks_of((*tile, slice(first, last)))
             gas = self._volume.make_gas(kelvin, *densities, Z=Z)
-            alpha, source = (
-                _along_ray(each, last - first)
-                for each in (
-                    formulae.absorption(nu, gas),
-                    formulae.blackbody(nu, kelvin),
-                )
-            )
+            alpha = _along_ray(formulae.absorption(nu, gas), last - first)
+            source = _along_ray(formulae.blackbody(nu, kelvin), last - first)
             if self._has_nodes:
                 steps = np.diff(path)
                 direction = _check_direction(steps, direction)
@@ -116,8 +111,8 @@ def _along_ray(values: Array, length: int) -> Array:
 
 def _check_direction(steps: Array, direction: Array) -> Array:
     """Return the way in which each ray's positions run, which must not change."""
-    rises, falls = ((each).any(axis=-1) for each in (steps > 0, steps < 0))
-    rises, falls = rises | (direction > 0), falls | (direction < 0)
+    rises = (steps > 0).any(axis=-1) | (direction > 0)
+    falls = (steps < 0).any(axis=-1) | (direction < 0)
     if np.any(rises & falls):
         raise ValueError("position must rise, or fall, all along the ray")
     return 1.0 * rises - falls

@@ -123,10 +123,8 @@ def ionizing_photon_rate(
     kind = Kind(
         unit if is_known else LUMINOSITY, NOT_NEGATIVE, "a luminosity such as W / Hz"
     )
-    power, to_cgs = (
-        checked("luminosity", raw, unit, kind, mask),
-        conversion(unit, LUMINOSITY),
-    )
+    power = checked("luminosity", raw, unit, kind, mask)
+    to_cgs = conversion(unit, LUMINOSITY)
     kelvin = read("temperature", temperature, TEMPERATURE)
 
     def volume_measure(nu: Array, kelvin: Array, power: Array) -> Array:

@@ -89,9 +89,9 @@ def _from_spectrum(spectrum: Any) -> tuple[u.Quantity, u.Quantity | None]:
     if spectrum.mask is not None:
         flux = np.where(spectrum.mask, np.nan, flux)
     error = _standard_deviation(spectrum.uncertainty)
-    return np.moveaxis(flux, axis, 0), None if error is None else np.moveaxis(
-        error, axis, 0
-    )
+    if error is not None:
+        error = np.moveaxis(error, axis, 0)
+    return np.moveaxis(flux, axis, 0), error
 
 
 def _standard_deviation(error: Any) -> Any:

@@ -90,9 +90,8 @@ def fit(
             _check_spectrum(outcome)
         result = make_result(model, problem, measured, pixels, outcome)
         _warn_of_physics(result.model, measured)
-    for fault in find_faults(outcome, list(result.names)) + find_stray_ties(
-        result.model
-    ):
+    faults = find_faults(outcome, list(result.names)) + find_stray_ties(result.model)
+    for fault in faults:
         warnings.warn(fault, FitWarning, stacklevel=2)
     return result
 
@@ -112,6 +111,4 @@ def _warn_of_physics(model: Model, measured: Measurements) -> None:
     for leaf in leaves(model):
         if isinstance(leaf, SpectralModel) and FREQUENCY.accepts(measured.x_unit):
             frequency = checked("frequency", measured.x, measured.x_unit, FREQUENCY)
-            leaf._warn(
-                frequency, dict(zip(leaf.param_names, leaf._operands(), strict=True))
-            )
+            leaf._warn(frequency, leaf._operands_by_name())

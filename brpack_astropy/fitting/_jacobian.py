@@ -83,9 +83,7 @@ def _limited(step: Array, value: Array, usual: Array, roles: Roles, k: int) -> A
         is_positive = (roles.low[k] >= 0) & (value > 0)
         scale = np.where(is_positive, value, np.maximum(shortest, usual))
         # A long step is taken only as far as is needed to see any change at all.
-        step, shortest = (
-            np.minimum(step, 1e-4 * np.maximum(scale, step)),
-            1e-13 * shortest,
-        )
+        step = np.minimum(step, 1e-4 * np.maximum(scale, step))
+        shortest = 1e-13 * shortest
     longest = np.minimum(1e40 * usual, (roles.high[k] - roles.low[k]) / 2)
     return np.minimum(np.maximum(step, shortest + 1e-40 * usual), longest)

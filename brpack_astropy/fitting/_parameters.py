@@ -98,10 +98,8 @@ class Parameters:
                 values[index] = value
         for index in self.tied:
             low, high = domain_of(self.all[index])
-            value = values[index]
-            values[index] = np.where((low <= value) & (value <= high), value, np.nan)[
-                ()
-            ]
+            is_inside = (low <= values[index]) & (values[index] <= high)
+            values[index] = np.where(is_inside, values[index], np.nan)[()]
         return values
 
     def _try_ties_on_arrays(self) -> bool:

@@ -142,9 +142,8 @@ class Problem:
         limits = (
             None if block.upper_limits is None else used & (block.upper_limits != 0)
         )
-        if (
-            not self.has_errors
-        ):  # any common error will do, so take one of the data's size
+        if not self.has_errors:
+            # Any common error will do, so take one of the data's size.
             largest = np.abs(data).max(axis=0)
             error = np.where(largest > 0, largest, 1.0)
         elif block.error is not None:
@@ -153,6 +152,9 @@ class Problem:
             error = np.sqrt(error**2 + variance)
             refuse_rows(used & ~(error > 0), _NOT_POSITIVE)
             decorrelation = self._decorrelation(error, used, limits)
+        priors = zip(
+            self._with_priors, block.prior_means, block.prior_widths, strict=True
+        )
         return Objective(
             self.parameters,
             self.predict,
@@ -161,14 +163,7 @@ class Problem:
             np.where(used, 1 / error, 0.0),
             decorrelation,
             limits,
-            list(
-                zip(
-                    self._with_priors,
-                    block.prior_means,
-                    block.prior_widths,
-                    strict=True,
-                )
-            ),
+            list(priors),
         )
 
     def _decorrelation(self, error: Array, used: Array, limits: Array | None) -> Array:

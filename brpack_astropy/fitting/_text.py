@@ -56,9 +56,7 @@ def _median(values: Any) -> float:
 
 def _with_error(value: float, error: float) -> tuple[str, str]:
     """Round an error to two digits, and its value to the same place."""
-    if not (0 < error < math.inf and math.isfinite(value)) or error < 1e-12 * abs(
-        value
-    ):
+    if not 1e-12 * abs(value) < error < math.inf:
         return f"{value:.6g}", f"{error:.2g}"
     place = math.floor(math.log10(error)) - 1
     power = math.floor(math.log10(max(abs(value), error)))

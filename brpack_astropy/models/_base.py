@@ -124,6 +124,9 @@ class SpectralModel(StockFittable):
         parameters = (getattr(self, name) for name in self.param_names)
         return [parameter.operand(parameter.value) for parameter in parameters]
 
+    def _operands_by_name(self) -> dict[str, Operand]:
+        return dict(zip(self.param_names, self._operands(), strict=True))
+
     def _result(self, values: Array, unit: u.UnitBase) -> u.Quantity:
         """Attach a unit. Masked parameters are held as NaN, and are masked again."""
         if any(getattr(self, name).was_masked for name in self.param_names):

@@ -100,7 +100,7 @@ class FreeFreeEnvelope(SourceModel):
 
     def _initialize(self, **given: Any) -> None:
         super()._initialize(**given)
-        self._check(dict(zip(self.param_names, self._operands(), strict=True)))
+        self._check(self._operands_by_name())
 
     def _check(self, parameters: dict[str, Operand]) -> None:
         _, inner, outer, index, *_ = (each.values for each in parameters.values())
@@ -139,9 +139,8 @@ class FreeFreeEnvelope(SourceModel):
                 4 * math.pi * n_e**2 * inner**3 * span * exprel((3 - 2 * index) * span)
             )
 
-        operands = self._operands()
-        self._check(dict(zip(self.param_names, operands, strict=True)))
-        return self._recombinations(measure, *operands[:4])
+        self._check(self._operands_by_name())
+        return self._recombinations(measure, *self._operands()[:4])
 
 
 def _with_a_cavity(
@@ -151,6 +150,5 @@ def _with_a_cavity(
     if np.all(inner):
         return n_e, inner
     is_full = inner == 0
-    return np.where(is_full, n_e * 0.0**index, n_e), np.where(
-        is_full, 1e-4 * outer, inner
-    )
+    n_e = np.where(is_full, n_e * 0.0**index, n_e)
+    return n_e, np.where(is_full, 1e-4 * outer, inner)

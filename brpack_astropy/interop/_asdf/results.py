@@ -26,9 +26,8 @@ class FitResultConverter:
 
     def to_yaml_tree(self, result: FitResult, tag: str, ctx: Any) -> dict[str, Any]:
         for leaf in leaves(result.model):
-            if not isinstance(
-                leaf, SpectralModel
-            ) or not ctx.extension_manager.handles_type(type(leaf)):
+            is_known = ctx.extension_manager.handles_type(type(leaf))
+            if not (is_known and isinstance(leaf, SpectralModel)):
                 _check_foreign_term(leaf)
         node = {name: _to_node(getattr(result, name)) for name in _NUMBERS}
         node |= {"model": result.model, "names": list(result.names)}
