@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from ._core.arguments import unpack
+from ._core.arguments import numbers_in, unpack
 from ._core.arrays import Array, common_shape
 from ._core.kelvins import parse_unit
 from ._thermal.ray_layout import PER_RAY, line_up
@@ -53,7 +53,7 @@ class LazyQuantity(NamedTuple):
 
     def _plain_array(self) -> Any:
         """Return the array without the masks or units that its chunks may have."""
-        convert = partial(_numbers_in, parse_unit(self.unit))
+        convert = partial(numbers_in, parse_unit(self.unit), "a chunk")
         return self.array.map_blocks(convert, meta=np.empty((0,) * self.array.ndim))
 
 
@@ -178,26 +178,18 @@ class _Call:
     def __call__(self, *chunks: Any) -> u.Quantity:
         given = dict(self.constants)
         for (key, unit), chunk in zip(self.units.items(), chunks, strict=True):
-            given[key] = chunk if unit is None else _numbers_in(unit, chunk) << unit
+            given[key] = (
+                chunk if unit is None else numbers_in(unit, "a chunk", chunk) << unit
+            )
         positions = sorted(key for key in given if isinstance(key, int))
         keywords = {key: value for key, value in given.items() if isinstance(key, str)}
         return self.function(*(given[position] for position in positions), **keywords)
 
     def numbers_in(self, unit: u.UnitBase, ndim: int, *chunks: Any) -> Array:
-        values = _numbers_in(unit, self(*chunks))
+        values = numbers_in(unit, "a chunk", self(*chunks))
         if values.ndim != ndim:
             raise ValueError(
                 "the function must work point by point, but has changed a chunk's "
                 "axes. Pass a ray function itself, and its arguments beside it."
             )
         return values
-
-
-def _numbers_in(unit: u.UnitBase, chunk: Any) -> Array:
-    """Return a chunk as floats, with NaN for a mask. Bare numbers are in ``unit``."""
-    raw, own_unit, _ = unpack("a chunk", chunk)
-    values = raw.astype(np.float64, copy=False)
-    if own_unit is None:
-        return values
-    scales = u.spectral() + u.temperature() + u.temperature_energy()
-    return np.asarray((values << own_unit).to_value(unit, scales))

@@ -53,6 +53,11 @@ def _heat_scales() -> list[Any]:
     return u.temperature() + u.temperature_energy()
 
 
+@cache
+def _all_scales() -> list[Any]:
+    return u.spectral() + _heat_scales()
+
+
 FREQUENCY = Kind(
     u.Hz, POSITIVE, "a frequency, wavelength, energy or wavenumber", u.spectral
 )
@@ -158,6 +163,15 @@ def physical(raw: Array, unit: Any) -> tuple[Array, Any]:
     if isinstance(unit, u.FunctionUnitBase):
         return np.asarray(unit.to_physical(as_float(raw))), unit.physical_unit
     return raw, unit
+
+
+def numbers_in(unit: u.UnitBase, name: str, value: Any) -> Array:
+    """Return floats in a unit, with NaN for a mask. Bare numbers already are in it."""
+    raw, own_unit, _ = unpack(name, value)
+    values = raw.astype(np.float64, copy=False)
+    if own_unit is None:
+        return values
+    return np.asarray((values << own_unit).to_value(unit, _all_scales()))
 
 
 def as_quantity(name: str, value: Any, kind: Kind | None = None) -> Any:

@@ -10,7 +10,7 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Model, Parameter
 
-from .._core.arguments import unpack
+from .._core.arguments import numbers_in
 from .._core.arrays import Array
 from ..models._astropy import refresh_shapes
 from ..models._parameter import CheckedParameter
@@ -132,13 +132,8 @@ def in_unit_of(parameter: Parameter, value: Any) -> Array:
         value = value.value if value.unit is None else value.quantity
     if isinstance(parameter, CheckedParameter):
         return parameter.in_held_unit(value)
-    raw, unit, _ = unpack(parameter.name, value)
-    if unit is None:
-        return raw.astype(np.float64)[()]
-    scales = u.spectral() + u.temperature() + u.temperature_energy()
-    return (raw << unit).to_value(
-        u.one if parameter.unit is None else parameter.unit, scales
-    )
+    unit = u.one if parameter.unit is None else parameter.unit
+    return numbers_in(unit, parameter.name, value).copy()[()]
 
 
 def batch_size(values: Values) -> int:
