@@ -30,6 +30,7 @@ def plot_spectrum(model: Model, spectrum: Spectrum, figure: Any) -> Any:
     if figure is None:
         figure = plt.figure(layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    model = _without_ties(model)
     x, data, error, predicted, is_limit = spectrum[:5]
     is_log = _spans_decades(x)
     grid = (np.geomspace if is_log else np.linspace)(x.min(), x.max(), 400)
@@ -48,7 +49,7 @@ def plot_spectrum(model: Model, spectrum: Spectrum, figure: Any) -> Any:
     if isinstance(spectrum.unit, u.MagUnit):
         top.invert_yaxis()
     limits = top.get_ylim()  # a faint term must not stretch the axis
-    terms = _terms(_without_ties(model))
+    terms = _terms(model)
     for sign, term in terms if len(terms) > 1 else []:
         label = "minus " * (sign < 0) + _label(term)
         top.plot(grid, _curve(term, grid, spectrum), "--", lw=1, label=label)
@@ -70,7 +71,7 @@ def plot_spectrum(model: Model, spectrum: Spectrum, figure: Any) -> Any:
 
 
 def _curve(model: Model, x: Array, spectrum: Spectrum) -> Array:
-    parameters = Parameters(_without_ties(model))
+    parameters = Parameters(model)
     predict = Prediction(
         parameters, x, spectrum.x_unit, spectrum.unit, kelvin=spectrum.kelvin
     )
