@@ -170,16 +170,11 @@ class CheckedParameter(HookedParameter):
             low, high = high, low
         Parameter.bounds.fset(self, (low, high))
 
-    def bounds_in_domain(self) -> tuple[float, float]:
+    def _bounds_for_stock_fitters(self) -> Bounds:
         """Return the user's bounds, narrowed to the domain."""
         lows, highs = zip(Parameter.bounds.fget(self), self.domain, strict=True)
-        return (
-            max((low for low in lows if low is not None), default=-math.inf),
-            min((high for high in highs if high is not None), default=math.inf),
-        )
-
-    def _bounds_for_stock_fitters(self) -> Bounds:
-        low, high = self.bounds_in_domain()
+        low = max((end for end in lows if end is not None), default=-math.inf)
+        high = min((end for end in highs if end is not None), default=math.inf)
         if self.held_unit == COLUMN_UNIT and high == math.inf:
             # TRF scales each step by the distance to the bound ahead. With none, it
             # cannot raise a value of 1e7 beside a spectral index of 1.
