@@ -5,6 +5,7 @@ A Quantity cannot hold a dask array, so `LazyQuantity` carries the unit beside i
 
 import copy
 import inspect
+import uuid
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -54,7 +55,8 @@ class LazyQuantity(NamedTuple):
     def _plain_array(self) -> Any:
         """Return the array without the masks or units that its chunks may have."""
         convert = partial(numbers_in, parse_unit(self.unit), "a chunk")
-        return self.array.map_blocks(convert, meta=np.empty((0,) * self.array.ndim))
+        meta = np.empty((0,) * self.array.ndim)
+        return self.array.map_blocks(convert, meta=meta, name=_new_key())
 
 
 def evaluate(
@@ -120,9 +122,15 @@ def evaluate(
     unit = call(*trials).unit
     kept = axes[:-1] if is_ray else axes
     task, meta = partial(call.numbers_in, unit, len(kept)), np.empty((0,) * len(kept))
-    return LazyQuantity(
-        da.blockwise(task, kept, *indexed, meta=meta, concatenate=True), unit
+    result = da.blockwise(
+        task, kept, *indexed, meta=meta, concatenate=True, name=_new_key()
     )
+    return LazyQuantity(result, unit)
+
+
+def _new_key() -> str:
+    """Name a task. Dask's own name may come from a Quantity's rounded text."""
+    return f"brpack-{uuid.uuid4().hex}"
 
 
 def _check_parameters(function: Any) -> None:

@@ -183,3 +183,10 @@ def test_a_map_is_fitted_on_a_cluster(client):
     for name in ("chi2", "covariance", "converged"):
         np.testing.assert_allclose(getattr(spread, name), getattr(serial, name), 1e-5)
     np.testing.assert_allclose(spread.model.parameters, serial.model.parameters, 1e-6)
+
+
+def test_maps_that_print_alike_keep_their_own_values():
+    kT = LazyQuantity(da.full(8, 5.0, chunks=4), u.keV)
+    with np.printoptions(precision=3, suppress=True):
+        low, high = (evaluate(brpack.cooling_rate, kT, n * CM3) for n in (1e-4, 3e-4))
+    assert_close((high.array / low.array).compute(), 9, 1e-12)
