@@ -6,6 +6,7 @@ import astropy.constants as const
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.nddata import CCDData, NDData
 from astropy.table import Column, MaskedColumn, QTable
 from astropy.utils.masked import Masked
 from hypothesis import given
@@ -169,6 +170,21 @@ def test_other_bad_input(change, message):
 def test_a_list_may_mix_equivalent_units():
     mixed = brpack.gaunt_factor([1 * u.GHz, 1 * u.m], [1e4 * u.K, 1 * u.eV])
     assert_close(mixed[1], brpack.gaunt_factor(1 * u.m, 1 * u.eV), 1e-12)
+
+
+@pytest.mark.parametrize("container", [NDData, CCDData])
+def test_the_mask_of_a_container_is_kept(container):
+    kelvin = container(np.array([[1e4, -1]]), unit="K", mask=np.array([[0, 1]]))
+    gaunt = brpack.gaunt_factor(1 * u.GHz, kelvin)
+    assert gaunt.mask.tolist() == [[False, True]]
+    assert gaunt.unmasked[0, 0] == brpack.gaunt_factor(1 * u.GHz, 1e4 * u.K)
+
+
+@pytest.mark.parametrize("unit", [u.cm**-5, u.dex(EM)])
+def test_unseen_is_found_whatever_unit_it_is_converted_from(unit):
+    columns = [[1, 2] * EM, [1, -1.6375e30] * unit]
+    with pytest.raises(ValueError, match="UNSEEN"):
+        brpack.optical_depth(1 * u.GHz, 1e4 * u.K, columns)
 
 
 def test_float32_is_widened_before_its_unit_is_converted():

@@ -17,6 +17,7 @@ from .domain import (
     NOT_NEGATIVE,
     POSITIVE,
     Interval,
+    keeping_unseen,
     with_slack,
 )
 from .kelvins import recognized
@@ -161,7 +162,7 @@ def unpack(
 def physical(raw: Array, unit: Any) -> tuple[Array, Any]:
     """Undo a logarithmic unit, such as dex(K) or ABmag."""
     if isinstance(unit, u.FunctionUnitBase):
-        return np.asarray(unit.to_physical(as_float(raw))), unit.physical_unit
+        return keeping_unseen(unit.to_physical, raw), unit.physical_unit
     return raw, unit
 
 
@@ -169,9 +170,9 @@ def numbers_in(unit: u.UnitBase, name: str, value: Any) -> Array:
     """Return floats in a unit, with NaN for a mask. Bare numbers already are in it."""
     raw, own_unit, _ = unpack(name, value)
     values = raw.astype(np.float64, copy=False)
-    if own_unit is None:
+    if own_unit is None or own_unit is unit:
         return values
-    return np.asarray((values << own_unit).to_value(unit, _all_scales()))
+    return keeping_unseen(lambda v: own_unit.to(unit, v, _all_scales()), values)
 
 
 def as_quantity(name: str, value: Any, kind: Kind | None = None) -> Any:
@@ -203,7 +204,7 @@ def _unpack_items(
         routes = kind.equivalencies() if kind and kind.only is None else _ANY_SCALE
         try:
             arrays = tuple(
-                unit.to(known[0], as_float(array), routes)
+                keeping_unseen(partial(unit.to, known[0], equivalencies=routes), array)
                 for array, unit in zip(arrays, known, strict=True)
             )
         except u.UnitsError as error:

@@ -34,11 +34,17 @@ def extremes(values: Array) -> tuple[float, float]:
 
 
 def split_mask(value: Any) -> tuple[Any, Array | None]:
-    """Return the data and the mask of a NumPy or astropy masked array."""
+    """Return the data and the mask of a masked array, or of a container with one."""
     if isinstance(value, np.ma.MaskedArray):
         return value.data, np.ma.getmaskarray(value)
-    if hasattr(value, "unmasked"):
+    if hasattr(value, "unmasked"):  # astropy's Masked
         return value.unmasked, value.mask
+    if hasattr(value, "with_fill_value"):  # spectral-cube, whose own blank is NaN
+        return value.filled(np.nan), None
+    if hasattr(value, "uncertainty") and hasattr(value, "mask"):  # NDData
+        if value.mask is None:
+            return value.data, None
+        return value.data, np.broadcast_to(value.mask != 0, value.data.shape)
     return value, None
 
 

@@ -68,6 +68,15 @@ def is_unseen(values: Array) -> Array:
     return (values > _HEALPIX_UNSEEN * 1.00001) & (values < _HEALPIX_UNSEEN * 0.99999)
 
 
+def keeping_unseen(convert: Callable[[Array], Array], values: Array) -> Array:
+    """Convert values to another unit, but leave UNSEEN for a later check to find."""
+    values = as_float(values)
+    is_blank = is_unseen(values)
+    if not is_blank.any():
+        return np.asarray(convert(values))
+    return np.where(is_blank, values, convert(np.where(is_blank, np.nan, values)))
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> str:
     """Return ``value`` if it is one of the choices, or raise `ValueError`."""
     if not isinstance(value, str) or value not in choices:
