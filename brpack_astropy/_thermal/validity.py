@@ -2,6 +2,9 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
@@ -19,6 +22,23 @@ class PhysicalValidityWarning(AstropyUserWarning):
     ``electron_electron=True``), and below the plasma frequency when the density is
     known. Recombination gives it outside 3000 to 30000 K. A fit's trial steps do not.
     """
+
+
+_withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
+
+
+@contextmanager
+def withholding_doubts() -> Iterator[list[str]]:
+    """Collect the messages of this thread, in place of warning.
+
+    `warnings.catch_warnings` would change the filters of all other threads too.
+    """
+    messages: list[str] = []
+    token = _withheld.set(messages)
+    try:
+        yield messages
+    finally:
+        _withheld.reset(token)
 
 
 def warn_above(kev: float, kelvin: float, what_is_missing: str) -> None:
@@ -58,6 +78,9 @@ def warn_of_plasma_frequency() -> None:
 
 def _warn(message: str) -> None:
     """Attribute the warning to the caller's line, through however many layers."""
+    if (messages := _withheld.get()) is not None:
+        messages.append(message)
+        return
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(
         ("brpack_astropy", "astropy.modeling")

@@ -14,6 +14,7 @@ from .._core.arrays import Array
 from .._core.constants import KELVIN_PER_KEV
 from .._core.domain import check_choice
 from .._thermal.ions import Ions
+from .._thermal.validity import PhysicalValidityWarning, withholding_doubts
 from ..models import ClusterBremsstrahlung
 
 try:
@@ -194,11 +195,11 @@ class ClusterContinuum(RegriddableModel1D):
         """Warn of a high temperature, but not for each fit of a search for errors."""
         if self._has_warned:
             return
-        with warnings.catch_warnings(record=True, action="always") as doubts:
+        with withholding_doubts() as doubts:
             self._cluster._plasma.warn_if_hot(kT * KELVIN_PER_KEV)
         for doubt in doubts:
             self._has_warned = True
-            warnings.warn(doubt.message, stacklevel=4)
+            warnings.warn(doubt, PhysicalValidityWarning, stacklevel=4)
 
 
 def _parameter(model_name: str, name: str, ours: Any) -> Parameter:
