@@ -10,11 +10,14 @@ from numpy.typing import ArrayLike
 from .arguments import FREQUENCY, Kind, read, read_one
 from .arrays import Array
 from .domain import FINITE, NOT_NEGATIVE
+from .quadrature import gauss_rule
 from .spectral_units import conversion, per_hertz
 
 _FREQUENCY = replace(FREQUENCY, interval=NOT_NEGATIVE)
 _TRANSMISSION = Kind(u.one, FINITE, "a plain number")
 _MOST_NOISE = 0.05  # the negative part of a band's area, over the positive
+# Up to this step in ln(nu), the trapezoid rule is within 0.25% for indices -3 to 4.
+_LONGEST_STEP = 0.05
 _NOT_SPECTRA = u.one, u.cm**-1  # transmissions, and absorption coefficients
 
 
@@ -38,8 +41,14 @@ class Bandpass(NamedTuple):
         frequency: u.Quantity,
         transmission: ArrayLike,
         nominal_frequency: u.Quantity | None = None,
+        *,
+        refine: bool = True,
     ) -> Self:
-        """Check a table of the response to power, and apply the trapezoid rule."""
+        """Check a table of the response to power, and apply the trapezoid rule.
+
+        With ``refine``, a table that is too coarse for that rule is read as straight
+        lines between its rows, and those are integrated exactly.
+        """
         nu = read("frequency", frequency, _FREQUENCY).values
         response = read("transmission", transmission, _TRANSMISSION).values
         if nu.ndim != 1 or nu.size < 2 or response.shape != nu.shape:
@@ -53,8 +62,8 @@ class Bandpass(NamedTuple):
         if nu[0] > nu[-1]:
             nu, response = nu[::-1], response[::-1]
         order = np.argsort(nu, kind="stable")
-        nu, gaps = nu[order], np.diff(nu[order])
-        weights = response[order] * (np.append(gaps, 0) + np.append(0, gaps))
+        nu, response, gaps = nu[order], response[order], np.diff(nu[order])
+        weights = response * (np.append(gaps, 0) + np.append(0, gaps))
         weights[nu == 0] = 0
         if -weights[weights < 0].sum() > _MOST_NOISE * weights[weights > 0].sum():
             raise ValueError(
@@ -73,6 +82,8 @@ class Bandpass(NamedTuple):
                     "nominal_frequency must lie within the band; got "
                     f"{nominal_frequency}"
                 )
+        if refine and _typical_step(nu, response) > _LONGEST_STEP:
+            nu, weights = _polygon_rule(nu, response)
         return cls(nu[weights != 0], weights[weights != 0] / weights.sum(), nominal)
 
     def weights_between(
@@ -101,3 +112,17 @@ class Bandpass(NamedTuple):
         if self.nominal is None or to_power.cmb:  # the CMB is its own reference
             return power / to_power(self.weights, self.nu).sum()
         return power / to_power(self.weights @ (self.nominal / self.nu), self.nominal)
+
+
+def _typical_step(nu: Array, response: Array) -> float:
+    """Return the root-mean-square step in ln(nu), weighted by the band's area."""
+    gaps, heights = np.diff(nu), np.abs(response[:-1]) + np.abs(response[1:])
+    steps = np.nan_to_num(gaps / (nu[:-1] + gaps / 2))
+    return np.sqrt(np.average(steps**2, weights=gaps * heights))
+
+
+def _polygon_rule(nu: Array, response: Array) -> tuple[Array, Array]:
+    """Return Gauss's rule between the rows, on panels no wider than an octave."""
+    octaves = nu[-1] / 2.0 ** np.arange(1, 30)
+    nodes, weights = gauss_rule(np.union1d(nu, octaves[octaves > nu[0]]))
+    return nodes, weights * np.interp(nodes, nu, response)

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 
 from .._core.arguments import FREQUENCY, read, read_one, unpack
 from .._core.arrays import Array
+from .._core.bandpass import Bandpass
 from .._core.blocks import quietly
 from .._core.domain import Interval
 from .._core.kelvins import CMB, RAYLEIGH_JEANS, named_kelvin
 from .._core.spectral_units import cmb_response, conversion
-from ..models import CMBAnisotropy, band_average
+from ..models import CMBAnisotropy
+from ..models._bandpass import average_over
 from ..models._base import SpectralModel
 from ..models._tree import leaves
 
@@ -75,6 +77,7 @@ class SkyComponent(pysm3.Model):
             conversion(model.output_unit, u.K, getattr(model, "kelvin", RAYLEIGH_JEANS))
         self._sky_model = model.copy()
 
+    @quietly
     def get_emission(
         self, freqs: u.Quantity, weights: ArrayLike | None = None
     ) -> u.Quantity:
@@ -85,7 +88,8 @@ class SkyComponent(pysm3.Model):
         freqs : Quantity
             One frequency, or the rising frequencies of a band.
         weights : array-like, optional
-            The band's response to power, in any normalisation. By default it is flat.
+            The band's response to power, in any normalisation and unit. By default it
+            is flat.
 
         Returns
         -------
@@ -96,7 +100,7 @@ class SkyComponent(pysm3.Model):
         if any(map(_is_in_cmb_kelvin, leaves(self._sky_model))):
             _check_cmb_temperature()
         unit = pysm3.units.uK_RJ
-        average = band_average(self._sky_model, *_band(freqs, weights), unit=unit)
+        average = average_over(_band(freqs, weights), self._sky_model, unit)
         intensity = unpack("the model's value", average)[0]
         if intensity.shape == (self._sky_size,):
             intensity = intensity[self._pixels]
@@ -115,21 +119,21 @@ class SkyComponent(pysm3.Model):
         _NOT_UNSEEN.check(name, values)  # other packages' terms do not look for it
 
 
-@quietly
-def _band(freqs: u.Quantity, weights: ArrayLike | None) -> tuple[u.Quantity, ArrayLike]:
-    """Return what PySM passes as the frequencies and transmission of a band."""
+def _band(freqs: u.Quantity, weights: ArrayLike | None) -> Bandpass:
+    """Read a band as PySM's own components do: by the trapezoid rule, in any unit."""
     nu = read("freqs", freqs, FREQUENCY.without_domain()).values
     if nu.size == 1:
         if weights is not None and np.size(weights) != 1:
             raise ValueError(f"got {np.size(weights)} weights for one frequency")
-        only = read_one("freqs", nu.item() * u.Hz, FREQUENCY) * u.Hz
-        return [1, 2] * only, [1, 0]  # a band is evaluated only where it transmits
+        only = read_one("freqs", nu.item() * u.Hz, FREQUENCY)
+        return Bandpass(np.array([only]), np.ones(1))
     if (np.diff(nu) < 0).any():
         raise ValueError(
             "freqs must rise, since PySM's conversion of units fails for a band in any "
             "other order: sort them, and the weights with them"
         )
-    return freqs, np.ones(nu.shape) if weights is None else weights
+    response = np.ones(nu.shape) if weights is None else unpack("weights", weights)[0]
+    return Bandpass.read(freqs, response, refine=False)
 
 
 def _is_in_cmb_kelvin(term: Model) -> bool:

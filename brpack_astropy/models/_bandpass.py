@@ -40,7 +40,9 @@ def band_average(
     The result is the level of a spectrum that is flat in ``unit`` and delivers the
     same power. So the CMB's anisotropy is unchanged in CMB kelvin, and a flat
     :math:`I_\nu` is unchanged in MJy / sr. The trapezoid rule runs over the tabulated
-    frequencies.
+    frequencies. If those are typically more than 5% apart, as when a flat band is given
+    by its two edges, :math:`t` is taken as straight between them, and the integral
+    is exact.
 
     Parameters
     ----------
@@ -84,6 +86,17 @@ def band_average(
     <Quantity 2.924 uK>
     """
     band = Bandpass.read(frequency, transmission, nominal_frequency)
+    return average_over(band, model, unit, kelvin, model_kelvin)
+
+
+def average_over(
+    band: Bandpass,
+    model: Callable[[u.Quantity], u.Quantity],
+    unit: u.UnitBase | None,
+    kelvin: str | None = None,
+    model_kelvin: str | None = None,
+) -> u.Quantity:
+    """Do the work of `band_average`, for a band that has been read."""
     terms = linear_terms(model, band.nu << u.Hz)
     own_unit = terms[0].spectrum.unit if terms else _value(model, band.nu[0]).unit
     unit = own_unit if unit is None else parse_unit(unit)

@@ -33,6 +33,7 @@ CHANNELS = {
     "a list of one": ([4e4] * u.MHz, np.array([0.3])),
     "top hat": (BAND, None),
     "weighted": (BAND, RESPONSE),
+    "per GHz": (BAND, RESPONSE / u.GHz),
 }
 
 

@@ -179,3 +179,22 @@ def test_a_nominal_frequency_leaves_cmb_kelvin_alone_and_lies_in_the_band():
     assert_close(average, 1 * u.K, 1e-12)
     with pytest.raises(ValueError, match="must lie within the band"):
         models.band_average(cmb, BAND, RESPONSE, nominal_frequency=353 * u.MHz)
+
+
+@pytest.mark.parametrize(
+    ("ghz", "response"),
+    [([1, 2], [1, 1]), ([0.1, 30], [1, 1]), ([3, 2, 1], [0, 1, 0]), ([0, 5], [0, 1])],
+)
+def test_a_coarse_band_is_straight_between_its_rows(ghz, response):
+    rising = np.array([ghz, response])[:, np.argsort(ghz)]
+
+    def area(index):
+        def power(nu):
+            return nu**index * np.interp(nu, *rising)
+
+        return integrate.quad(power, min(ghz), max(ghz), points=[2], epsrel=1e-11)[0]
+
+    average = models.band_average(
+        models.Synchrotron(1 * u.Jy, -0.8), ghz * u.GHz, response
+    )
+    assert_close(average, area(-0.8) / area(0) * u.Jy, 1e-8)
