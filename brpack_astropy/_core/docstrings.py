@@ -79,13 +79,14 @@ axis : int, optional
     Any astropy model of one input, simple or compound. Its values are the start, and
     its ``fixed``, ``tied`` and ``bounds`` are honoured. It is not changed.
 frequency : Quantity, Column or Spectrum
-    The model's input, 1-d and in any order. A specutils ``Spectrum`` brings its own
-    data, errors and mask.
-data : Quantity or Column
+    The model's input, 1-d and in any order. A specutils ``Spectrum`` or a
+    ``SpectralCube`` brings its own data, errors and mask.
+data : Quantity, Column, NDData or DataArray
     The measurements, with frequency along the first axis. Masked and NaN points are
     left out.
 error : Quantity or Column, optional
-    Their standard deviations: one, one for each frequency, or one for each point.
+    Their standard deviations: one, one for each frequency, or one for each point. In
+    percent, they are shares of the data.
 covariance : Quantity, optional
     A matrix over the frequencies, in the data's unit squared. It is added to the
     squares of any ``error``, as for an uncertain calibration.

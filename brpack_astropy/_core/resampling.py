@@ -15,6 +15,7 @@ import numpy as np
 
 from .arguments import Operand
 from .arrays import Array
+from .memo import Memo
 
 _SHIFT = 52 - 9  # 512 cells in an octave
 _TOLERANCE = 7e-10
@@ -69,7 +70,7 @@ def _identity(array: Array) -> Hashable:
     return array.shape, array.tobytes()
 
 
-_job: ContextVar[_Job | None] = ContextVar("job", default=None)
+_job: ContextVar[_Job | Memo | None] = ContextVar("job", default=None)
 
 
 @contextmanager
@@ -78,6 +79,15 @@ def resampling(operands: Sequence[Operand], blocks: list[Array]) -> Iterator[Non
     token = _job.set(_Job(operands, blocks, {}))
     try:
         yield
+    finally:
+        _job.reset(token)
+
+
+def remembering(memo: Memo, kernel: Callable[..., Array], *arrays: Array) -> Array:
+    """Recall a kernel's result, or else those of the `resampled` functions in it."""
+    token = _job.set(memo)
+    try:
+        return memo.recall(kernel, *arrays)
     finally:
         _job.reset(token)
 

@@ -1,10 +1,7 @@
 """The warning for results that are well computed but physically doubtful."""
 
-import inspect
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Self
 
 import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
@@ -13,6 +10,7 @@ from .._core.arguments import Operand
 from .._core.arrays import Array
 from .._core.blocks import evaluate
 from .._core.constants import KELVIN_PER_KEV, PLASMA_HERTZ
+from .._core.warning import warn_caller
 
 
 class PhysicalValidityWarning(AstropyUserWarning):
@@ -27,18 +25,18 @@ class PhysicalValidityWarning(AstropyUserWarning):
 _withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
 
-@contextmanager
-def withholding_doubts() -> Iterator[list[str]]:
-    """Collect the messages of this thread, in place of warning.
+class WithheldDoubts(list[str]):
+    """Within this context, the messages of this thread are collected and do not warn.
 
     `warnings.catch_warnings` would change the filters of all other threads too.
     """
-    messages: list[str] = []
-    token = _withheld.set(messages)
-    try:
-        yield messages
-    finally:
-        _withheld.reset(token)
+
+    def __enter__(self) -> Self:
+        self._token = _withheld.set(self)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        _withheld.reset(self._token)
 
 
 def warn_above(kev: float, kelvin: float, what_is_missing: str) -> None:
@@ -77,13 +75,7 @@ def warn_of_plasma_frequency() -> None:
 
 
 def _warn(message: str) -> None:
-    """Attribute the warning to the caller's line, through however many layers."""
-    if (messages := _withheld.get()) is not None:
+    if (messages := _withheld.get()) is None:
+        warn_caller(message, PhysicalValidityWarning)
+    else:
         messages.append(message)
-        return
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(
-        ("brpack_astropy", "astropy.modeling")
-    ):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, PhysicalValidityWarning, stacklevel=level)

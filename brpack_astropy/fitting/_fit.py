@@ -1,7 +1,7 @@
 """The function that fits."""
 
-import warnings
 from collections.abc import Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -9,19 +9,24 @@ import numpy as np
 from astropy.modeling import Model
 
 from .._core.arguments import FREQUENCY, checked
+from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from ..models._base import SpectralModel
 from ..models._tree import leaves
-from ._assembly import make_result
-from ._data import Measurements, read_measurements
-from ._maps import search_lazy_map, search_map
-from ._problem import Priors, Problem
-from ._report import FitWarning, find_faults, find_stray_ties
-from ._result import FitResult
-from ._search import Outcome, Search
+from ._data.measurements import Measurements, difference_unit, read_measurements
+from ._data.pixels import flattened, in_blocks
+from ._data.warning import warn
+from ._objective.priors import Priors
+from ._objective.problem import Problem
+from ._result.outcome import Outcome, fit_block
+from ._result.report import find_faults, find_stray_ties
+from ._result.result import FitResult, quantity
+from ._result.spectrum import fitted_spectrum, per_log_unit
+from ._search.minimum import Search
 
 
 @shared_parameters
+@quietly
 def fit(
     model: Model,
     frequency: Any,
@@ -45,9 +50,9 @@ def fit(
     ----------
     <fit>
     starts : int, optional
-        How many starts to try, with the amplitudes and emission measures of all but
-        the first scattered by up to 300 times. The default is 32; in a map it is 8,
-        and only pixels with a poor fit get more than one.
+        How many starts to try, in a spectrum and in every pixel alike. The first is the
+        model's own, and more never give a worse fit. The default depends on how
+        many turnovers, peaks and indices are free: see :ref:`search`.
     progress : bool, optional
         Whether to show a progress bar when a map takes more than a few seconds.
 
@@ -75,24 +80,47 @@ def fit(
     """
     if starts is not None and not (isinstance(starts, Integral) and starts >= 1):
         raise ValueError(f"starts must be a positive integer; got {starts!r}")
-    with np.errstate(all="ignore"):
-        measured = read_measurements(frequency, data, error, covariance, upper_limits)
-        problem = Problem(
-            model, measured, priors=priors, bandpass=bandpass, kelvin=kelvin
+    measured = read_measurements(
+        frequency, data, error, covariance, upper_limits, bandpass, kelvin
+    )
+    problem = Problem(model, [measured], priors or {})
+    pixels = problem.pixels(model, [measured], priors or {})
+    search = Search(problem.without_data(), problem.parameters.free, starts)
+    task = partial(fit_block, problem, search, strict=not pixels.shape)
+    outcome = in_blocks(task, pixels, search.points_per_block, progress=progress)
+
+    spectrum = None
+    if not pixels.shape:
+        _check_spectrum(outcome)
+        objective, _ = problem.objective(flattened(pixels), strict=True)
+        spectrum = fitted_spectrum(objective, measured, outcome)
+    parameters = problem.parameters
+    fitted = parameters.fitted_model(model, outcome.values)
+    numbers = {
+        "chi2": outcome.chi2,
+        "dof": outcome.dof,
+        "converged": outcome.converged,
+        "on_bound": outcome.on_bound.any(axis=0),
+        "degenerate": outcome.is_degenerate.any(axis=0),
+    }
+    scatter = None
+    if not problem.has_errors:
+        scatter = quantity(
+            outcome.scatter * per_log_unit(measured.unit),
+            difference_unit(measured.unit),
         )
-        pixels, is_map = problem.pixels(model, measured, priors), measured.data.ndim > 1
-        search = Search(problem, starts=starts or (8 if is_map else 32), is_map=is_map)
-        if hasattr(measured.data, "dask") or hasattr(measured.error, "dask"):
-            outcome = search_lazy_map(search, pixels, progress=progress)
-        else:
-            outcome = search_map(search, pixels, progress=progress)
-        if not is_map:
-            _check_spectrum(outcome)
-        result = make_result(model, problem, measured, pixels, outcome)
-        _warn_of_physics(result.model, measured)
-    faults = find_faults(outcome, list(result.names)) + find_stray_ties(result.model)
-    for fault in faults:
-        warnings.warn(fault, FitWarning, stacklevel=2)
+    result = FitResult(
+        fitted,
+        tuple(parameters.names[index] for index in parameters.free),
+        np.moveaxis(outcome.covariance, (0, 1), (-2, -1)),
+        **{name: n if pixels.shape else n.item() for name, n in numbers.items()},
+        scatter=scatter,
+        _spectrum=spectrum,
+        _kelvin=problem.responses[0].model_kelvin,
+    )
+    _warn_of_physics(fitted, measured)
+    for fault in find_faults(outcome, list(result.names)) + find_stray_ties(fitted):
+        warn(fault)
     return result
 
 
@@ -109,6 +137,13 @@ def _check_spectrum(outcome: Outcome) -> None:
 def _warn_of_physics(model: Model, measured: Measurements) -> None:
     """Give the warnings of the fitted model, which its trial steps did not."""
     for leaf in leaves(model):
-        if isinstance(leaf, SpectralModel) and FREQUENCY.accepts(measured.x_unit):
-            frequency = checked("frequency", measured.x, measured.x_unit, FREQUENCY)
+        if isinstance(leaf, SpectralModel) and FREQUENCY.accepts(
+            measured.input_units[0]
+        ):
+            frequency = checked(
+                "frequency",
+                measured.inputs[0],
+                measured.input_units[0],
+                FREQUENCY.without_domain(),
+            )
             leaf._warn(frequency, leaf._operands_by_name())

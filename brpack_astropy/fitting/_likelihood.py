@@ -1,7 +1,7 @@
 """The objective of a fit as a plain function, for samplers and other minimisers."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,12 +12,12 @@ from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.domain import LARGEST
-from ._assembly import model_with
-from ._data import read_measurements
-from ._objective import sum_of_squares
-from ._parameters import domain_of
-from ._problem import Priors, Problem
-from ._search import POINTS_PER_BLOCK
+from .._core.memo import Memo
+from ._data.measurements import read_measurements
+from ._data.pixels import flattened
+from ._objective.parameters import domain_of, in_unit_of, with_values
+from ._objective.priors import Priors
+from ._objective.problem import Problem
 
 
 @shared_parameters
@@ -27,8 +27,9 @@ class Likelihood:
     .. math:: \ln L = -\chi^2 / 2
 
     Call it with an array whose last axis holds the free parameters, each in its own
-    unit; any leading axes are kept. It is -inf outside the bounds and the model's
-    domain, and can be pickled if the model can.
+    unit; any leading axes are kept. It also takes a dict by name, as emcee gives with
+    ``parameter_names``. It is -inf outside the bounds and the model's domain, and can
+    be pickled if the model can.
 
     Parameters
     ----------
@@ -75,51 +76,54 @@ class Likelihood:
         bandpass: Sequence[Any] | None = None,
         kelvin: str | None = None,
     ) -> None:
-        measured = read_measurements(frequency, data, error, covariance, upper_limits)
+        measured = read_measurements(
+            frequency, data, error, covariance, upper_limits, bandpass, kelvin
+        )
         if measured.data.ndim > 1 or not measured.has_errors:
             raise ValueError("a Likelihood needs one spectrum, with its errors")
-        problem = Problem(
-            model, measured, priors=priors, bandpass=bandpass, kelvin=kelvin
-        )
-        pixels = problem.pixels(model, measured, priors)
-        self._objective = problem.objective_of_spectrum(pixels)
-        if not self._objective.weights.any():
+        problem = Problem(model, [measured], priors or {})
+        pixels = problem.pixels(model, [measured], priors or {})
+        self._objective, is_usable = problem.objective(flattened(pixels), strict=True)
+        if not is_usable.all():
             raise ValueError("there is no point to fit: all are masked or NaN")
 
         self._source, parameters = copy.deepcopy(model), problem.parameters
-        self._batch = max(1, POINTS_PER_BLOCK // problem.predict.x.size)
-        self.names = tuple(parameters.names[i] for i in parameters.free)
-        self.units = tuple(parameters.all[i].unit for i in parameters.free)
-        self.start = np.array([parameters.typical[i] for i in parameters.free])
-        self._low, self._high = np.clip(
-            [parameters.low, parameters.high], -LARGEST, LARGEST
-        )
-        edges = [domain_of(parameters.all[i])[1] for i in parameters.free]
-        is_far = (parameters.high == edges) & (parameters.high > 1e4 * self.start)
-        self.bounds = np.transpose(
-            [parameters.low, np.where(is_far, np.inf, parameters.high)]
-        )
+        self._free = free = parameters.free
+        self.names = tuple(parameters.names[i] for i in free)
+        self.units = tuple(parameters.all[i].unit for i in free)
+        self.start = np.array([parameters.typical[i] for i in free])
+        low, high = parameters.low[free], parameters.high[free]
+        self._limits = np.clip([low, high], -LARGEST, LARGEST).T.tolist()
+        edges = [domain_of(parameters.all[i])[1] for i in free]
+        is_far = (high == edges) & (high > 1e4 * self.start)
+        self.bounds = np.transpose([low, np.where(is_far, np.inf, high)])
+        self._memo = Memo()
 
     @quietly
-    def __call__(self, values: ArrayLike) -> Array:
+    def __call__(self, values: ArrayLike | Mapping[str, ArrayLike]) -> Array:
         """Return ln L for values of shape (..., number of free parameters)."""
         trials = self._checked(values)
-        is_inside = ((self._low <= trials) & (trials <= self._high)).all(axis=-1)
         if trials.ndim == 1:
-            if not is_inside:
-                return -np.inf
-            return -0.5 * float(sum_of_squares(self._objective.residuals(trials))[0])
-        result = np.full(is_inside.shape, -np.inf)
-        inside = trials[is_inside].T
-        chi2 = np.empty(inside.shape[1])
-        for first in range(0, chi2.size, self._batch):
-            batch = slice(first, first + self._batch)
-            chi2[batch] = self._objective.chi2(np.ascontiguousarray(inside[:, batch]))
-        result[is_inside] = -0.5 * chi2
-        return result
+            ends = zip(self._limits, trials.tolist(), strict=True)
+            is_inside = all([low <= value <= high for (low, high), value in ends])  # noqa: C419
+            return -0.5 * self._chi2(trials).item() if is_inside else -np.inf
+        low, high = np.reshape(self._limits, (-1, 2)).T
+        rows = trials.reshape(-1, len(low))
+        inside = np.flatnonzero(((low <= rows) & (rows <= high)).all(axis=1))
+        chi2 = np.full(len(rows), np.inf)
+        for part in self._objective.parts(inside.size) if inside.size else []:
+            chi2[inside[part]] = self._chi2(rows[inside[part]].T.copy())
+        return -0.5 * chi2.reshape(trials.shape[:-1])
+
+    def _chi2(self, free: Array) -> Array:
+        objective, memo = self._objective, self._memo
+        if memo.is_open:  # it keeps what no free parameter changes
+            objective.predict(objective.values, memo)
+            memo.is_open = False
+        return objective.chi2(with_values(objective.values, self._free, free), memo)
 
     @quietly
-    def model_at(self, values: ArrayLike) -> Model:
+    def model_at(self, values: ArrayLike | Mapping[str, ArrayLike]) -> Model:
         """Return a copy of the model with these values of the free parameters.
 
         With leading axes, as in a chain, its parameters are arrays of that shape.
@@ -133,9 +137,17 @@ class Likelihood:
         <Quantity 8000. K>
         """
         free = np.moveaxis(self._checked(values), -1, 0)
-        return model_with(self._source, self._objective.parameters, free)
+        return self._objective.parameters.fitted_model(self._source, free)
 
-    def _checked(self, values: ArrayLike) -> Array:
+    def _checked(self, values: Any) -> Array:
+        if type(values) is not np.ndarray and isinstance(values, Mapping):
+            if values.keys() != set(self.names):
+                raise ValueError(f"the keys must be {self.names}; got {tuple(values)}")
+            columns = (
+                in_unit_of(self._objective.parameters.all[index], values[name])
+                for index, name in zip(self._free, self.names, strict=True)
+            )
+            values = np.stack(np.broadcast_arrays(*columns), axis=-1)
         if getattr(values, "unit", None) is not None:
             raise TypeError(f"give plain numbers, in the units {self.units}")
         trials = np.asarray(values, dtype=np.float64)

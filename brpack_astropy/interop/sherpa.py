@@ -14,7 +14,7 @@ from .._core.arrays import Array
 from .._core.constants import KELVIN_PER_KEV
 from .._core.domain import check_choice
 from .._thermal.ions import Ions
-from .._thermal.validity import PhysicalValidityWarning, withholding_doubts
+from .._thermal.validity import PhysicalValidityWarning, WithheldDoubts
 from ..models import ClusterBremsstrahlung
 
 try:
@@ -195,7 +195,7 @@ class ClusterContinuum(RegriddableModel1D):
         """Warn of a high temperature, but not for each fit of a search for errors."""
         if self._has_warned:
             return
-        with withholding_doubts() as doubts:
+        with WithheldDoubts() as doubts:
             self._cluster._plasma.warn_if_hot(kT * KELVIN_PER_KEV)
         for doubt in doubts:
             self._has_warned = True

@@ -31,13 +31,28 @@ class SpectralModel(StockFittable):
     """A function of a spectral coordinate.
 
     A subclass declares its parameters and options, sets ``_native_unit``, writes
-    ``_kernel``, and is decorated with `model`.
+    ``_kernel``, and is decorated with `model`. For `fit`, it names any parameter that
+    only scales it, and any that moves a turnover or a peak.
     """
+
+    # The spectrum is proportional to this parameter, to this power.
+    _amplitude: str | None = None
+    _amplitude_power = 1.0
+    # The first of these that is free is scanned, with `_moving_feature_to`.
+    _feature_parameters: tuple[str, ...] = ()
+    _feature_is_cutoff = False  # a broad one, which alone makes no second minimum
 
     def _kernel(self, nu: Array, *parameters: Any) -> Array:
         """Return the spectrum in the native unit, from float64 arrays that broadcast.
 
         Frequency is in Hz, and each parameter in the unit of its kind.
+        """
+        raise NotImplementedError
+
+    def _moving_feature_to(self, nu: Array, *parameters: Any) -> dict[str, Array]:
+        """Return the value with which each feature parameter puts the feature at nu.
+
+        The arguments are the kernel's, and the values are in the same units.
         """
         raise NotImplementedError
 

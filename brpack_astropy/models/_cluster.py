@@ -93,6 +93,12 @@ class ClusterBremsstrahlung(PlasmaModel):
 
     _native_unit = u.ph / (u.cm**2 * u.s * u.keV)
     _input_unit = u.keV
+    _amplitude = "norm"
+    _feature_parameters = ("temperature",)
+    _feature_is_cutoff = True
+
+    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
+        return {"temperature": nu * KELVIN_PER_HERTZ}
 
     def _kernel(
         self, nu: Array, norm: Array, temperature: Array, redshift: Array

@@ -34,6 +34,16 @@ class ColumnModel(PlasmaModel):
         0.0, lambda name, z: read_one(name, z, REDSHIFT), "The redshift of the gas."
     )
 
+    _feature_parameters = ("emission_measure", "temperature")
+
+    def _moving_feature_to(
+        self, nu: Array, emission_measure: Array, temperature: Array, *_: Array
+    ) -> dict[str, Array]:
+        column = 1 / self._depth(nu, np.float64(1), temperature)
+        # The depth falls about as T^-1.35 (Altenhoff et al. 1960).
+        warmer = (emission_measure / column) ** (1 / 1.35)
+        return {"emission_measure": column, "temperature": temperature * warmer}
+
     def _depth(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
         """Return the optical depth at an observed frequency."""
         gas = self._plasma.column(temperature, emission_measure)
@@ -193,6 +203,8 @@ class FreeFreeSource(ColumnModel, SourceModel):
     geometry = choice_option(
         tuple(_GEOMETRIES), 'The shape of the source: ``"slab"`` or ``"sphere"``.'
     )
+
+    _amplitude = "solid_angle"
 
     def _kernel(
         self, nu: Array, emission_measure: Array, temperature: Array, solid_angle: Array

@@ -16,6 +16,7 @@ from ._parameter import TINY, CheckedParameter
 from ._scaled import Amplitude, ScaledModel, reference_frequency_parameter
 
 _WIDTH = Kind(u.one, POSITIVE, "a plain number")
+_COLD_DUST = 10.0  # K: a fit does not start lower, whatever radio data it has
 
 
 @model
@@ -47,7 +48,9 @@ class Synchrotron(ScaledModel):
     <Quantity [20.  ,  0.02] K>
     """
 
-    index = CheckedParameter(default=-0.8, description="Spectral index of I_nu")
+    index = CheckedParameter(
+        default=-0.8, usual=(-3, 0.5), description="Spectral index of I_nu"
+    )
     reference_frequency = reference_frequency_parameter(1 * u.GHz)
     curvature = CheckedParameter(
         default=0.0, fixed=True, description="Growth of the index with ln(frequency)"
@@ -88,7 +91,9 @@ class ThermalDust(ScaledModel):
     <Quantity [   4.2, 3090.6] Jy>
     """
 
-    beta = CheckedParameter(default=1.6, description="Index of the opacity")
+    beta = CheckedParameter(
+        default=1.6, usual=(1, 2.5), description="Index of the opacity"
+    )
     temperature = CheckedParameter(
         TEMPERATURE,
         default=20 * u.K,
@@ -96,6 +101,12 @@ class ThermalDust(ScaledModel):
         description="Temperature of the dust, held in K",
     )
     reference_frequency = reference_frequency_parameter(353 * u.GHz)
+
+    _feature_parameters = ("temperature",)
+    _feature_is_cutoff = True
+
+    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
+        return {"temperature": np.maximum(nu * KELVIN_PER_HERTZ, _COLD_DUST)}
 
     def _kernel(
         self, nu: Array, beta: Array, temperature: Array, reference: Array
@@ -141,10 +152,18 @@ class SpinningDust(ScaledModel):
         description="Frequency of the peak in I_nu, held in GHz",
     )
     width = CheckedParameter(
-        _WIDTH, default=0.5, min=TINY, description="Width in ln(frequency)"
+        _WIDTH,
+        default=0.5,
+        min=TINY,
+        usual=(0.15, 0.8),
+        description="Width in ln(frequency)",
     )
 
     _pivot = "peak_frequency"
+    _feature_parameters = ("peak_frequency",)
+
+    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
+        return {"peak_frequency": nu}
 
     def _kernel(self, nu: Array, peak: Array, width: Array) -> Array:
         return np.exp(-0.5 * (np.log(nu / peak) / width) ** 2)

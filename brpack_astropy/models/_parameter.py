@@ -51,6 +51,8 @@ class CheckedParameter(HookedParameter):
     kind
         What is accepted, and the unit in which the model's kernel gets it. Without
         one, any finite value is accepted, and passed on in the held unit.
+    usual
+        The range of an index or a width in real sources, which a fit's starts cover.
     **kwargs
         As for astropy's. The declared bounds are the domain: a fit keeps within them,
         whatever bounds the user sets.
@@ -58,8 +60,13 @@ class CheckedParameter(HookedParameter):
 
     is_optional = False  # if so, the constructor's default is None
 
-    def __init__(self, kind: Kind | None = None, **kwargs: Any) -> None:
-        self._kind = kind
+    def __init__(
+        self,
+        kind: Kind | None = None,
+        usual: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        self._kind, self._usual = kind, usual
         self.was_masked = False  # if so, NaN stands for a masked element
         super().__init__(**kwargs)
         self.domain: Bounds = self.bounds

@@ -47,6 +47,7 @@ class ScaledModel(BrightnessModel):
         default=1 * u.K, description="Value at the reference frequency"
     )
 
+    _amplitude = "amplitude"
     _pivot = "reference_frequency"
 
     def _initialize(self, **given: Any) -> None:

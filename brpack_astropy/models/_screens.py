@@ -96,6 +96,7 @@ class FreeFreePatchyScreen(ColumnModel):
     index = CheckedParameter(
         _PATCHINESS,
         default=0.0,
+        usual=(-0.5, 2),
         min=_PATCHINESS.interval.low,
         description="Index of the distribution of depths",
     )

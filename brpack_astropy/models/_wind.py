@@ -94,6 +94,8 @@ class FreeFreeWind(SourceModel):
     )
     mass_per_ion = Option(None, _check_mass, "The mass for each ion, if one was given.")
 
+    _amplitude, _amplitude_power = "mass_loss_rate", 4 / 3
+
     def _kernel(
         self,
         nu: Array,

@@ -88,3 +88,16 @@ def test_iminuit(result):
     assert minuit.valid
     assert np.all(np.abs(minuit.values - best) < 0.05 * errors)
     assert_close(np.array(minuit.errors), errors, 0.05)
+
+
+def test_emcee_can_call_it_by_name():
+    emcee = pytest.importorskip("emcee")
+    likelihood = Likelihood(MODEL, *DATA)
+    walkers = likelihood.start * np.random.default_rng(2).normal(1, 1e-3, (12, 5))
+    names = list(likelihood.names)[::-1]
+    sampler = emcee.EnsembleSampler(12, 5, likelihood, parameter_names=names)
+    assert_close(
+        sampler.compute_log_prob(walkers[:, ::-1])[0], likelihood(walkers), 1e-9
+    )
+    with pytest.raises(ValueError, match="keys must be"):
+        likelihood({"alpha_0": 1})

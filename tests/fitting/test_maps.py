@@ -6,7 +6,10 @@ from fit_problems import HELD, law, screen
 from support import assert_close
 
 from brpack_astropy import models
-from brpack_astropy.fitting import FitWarning, _maps, _search, fit
+from brpack_astropy.fitting import FitWarning, fit
+from brpack_astropy.fitting._data import pixels
+from brpack_astropy.fitting._objective import objective
+from brpack_astropy.fitting._search import minimum
 
 BANDS = [28.4, 44.1, 70.4, 100, 143, 217, 353, 545, 857] * u.GHz
 RNG = np.random.default_rng(3)
@@ -36,7 +39,8 @@ def assert_pixel(result, pixel, single):
 
 
 def test_every_pixel_equals_its_own_fit(monkeypatch):
-    monkeypatch.setattr(_search, "POINTS_PER_BLOCK", 9 * 20)
+    for module in (minimum, objective):
+        monkeypatch.setattr(module, "POINTS_PER_BLOCK", 9 * 20)
     gas, beta = RNG.uniform(5e3, 1e4, SHAPE), RNG.uniform(1.4, 1.8, SHAPE[1])
     prior = RNG.uniform(18, 22, SHAPE) * u.K
     options = {"covariance": np.full((9, 9), 0.3) * u.uK**2}
@@ -117,7 +121,7 @@ def test_ties_limits_and_single_precision_in_a_map():
 
 def test_a_long_run_shows_its_progress(monkeypatch, capsys):
     fit(sky(), BANDS, DATA, ERROR)
-    monkeypatch.setattr(_maps, "QUIET_SECONDS", -1)
+    monkeypatch.setattr(pixels, "QUIET_SECONDS", -1)
     fit(sky(), BANDS, DATA, ERROR, progress=False)
     assert capsys.readouterr().err == ""
     fit(sky(), BANDS, DATA, ERROR)
@@ -126,3 +130,35 @@ def test_a_long_run_shows_its_progress(monkeypatch, capsys):
 
 def test_an_empty_map():
     assert fit(sky(), BANDS, DATA[:, :0], ERROR).covariance.shape == (0, 9, 4, 4)
+
+
+def test_one_covariance_serves_pixels_that_lack_different_points():
+    lag = np.abs(np.subtract.outer(range(9), range(9)))
+    options = {"covariance": 0.7**lag * u.uK**2}
+    is_missing = np.random.default_rng(1).random(DATA.shape) < 0.15
+    is_missing[5:] = False
+    result = fit(sky(), BANDS, Masked(DATA, is_missing), ERROR, **options)
+    assert is_missing[:, 0].sum(axis=0).max() > 1
+    for k in range(9):
+        known = ~is_missing[:, 0, k]
+        own = options["covariance"][known][:, known]
+        single = fit(
+            sky(), BANDS[known], DATA[known, 0, k], ERROR[known], covariance=own
+        )
+        assert_pixel(result, (0, k), single)
+
+
+@pytest.mark.parametrize("width", [0.5, 0.02])
+def test_short_rules_for_bands_give_what_all_their_samples_do(width):
+    def model(height, peak, dust):
+        held = {"width": True, "peak_frequency": True}
+        line = models.SpinningDust(height * u.uK, peak * u.GHz, width, fixed=held)
+        return line + models.ThermalDust(dust * u.uK)
+
+    response = np.hanning(200) - 0.002
+    bands = [(np.linspace(0.8, 1.2, 200) * nu, response) for nu in BANDS]
+    truth = model([50, 80], [46, 73], [100, 300])
+    data = u.Quantity([models.band_average(truth, *band) for band in bands])
+    result = fit(model(1, [46, 73], 1), BANDS, data, 0.1 * u.uK, bandpass=bands)
+    for name in result.names:
+        assert_close(result.values[name].value, getattr(truth, name).value, 1e-7)

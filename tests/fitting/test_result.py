@@ -7,6 +7,7 @@ from astropy.table import QTable, vstack
 from fit_problems import law, nebula, screen
 from support import assert_close, run_python
 
+from brpack_astropy import models
 from brpack_astropy.fitting import fit
 
 NU = np.geomspace(0.1, 50, 20) * u.GHz
@@ -67,3 +68,48 @@ def test_matplotlib_is_optional():
         "except ImportError as error: print(error)"
     )
     assert "'plot' extra" in printed
+
+
+def test_editing_the_model_leaves_the_result_alone():
+    result = fit(law(1), NU, law(2)(NU), 0.1 * u.Jy)
+    before = repr(result), result.values["alpha"], result.to_table()["alpha_error"]
+    result.model.alpha, result.model.alpha.fixed, result.model.alpha.std = 3, True, 1
+    result.values["alpha"][...] = 5
+    assert result.model.alpha == 3
+    assert (
+        repr(result),
+        result.values["alpha"],
+        result.to_table()["alpha_error"],
+    ) == before
+
+
+@pytest.mark.parametrize(
+    ("kelvin", "words"), [("cmb", "CMB"), ("rayleigh-jeans", "Rayleigh-Jeans")]
+)
+@pytest.mark.parametrize("suffix", ["fits", "ecsv"])
+def test_a_table_says_what_its_columns_are(kelvin, words, suffix, tmp_path):
+    nu, options = [30, 70, 143, 217, 353, 857] * u.GHz, {"kelvin": kelvin}
+    model = models.Synchrotron(9 * u.K, **options) + models.ThermalDust(
+        1 * u.mK, name="dust", fixed={"beta": True}, **options
+    )
+    fit(model, nu, model(nu), 1 * u.percent).to_table().write(tmp_path / f"a.{suffix}")
+    table = QTable.read(tmp_path / f"a.{suffix}")
+    assert table["amplitude_1_error"].info.description == (
+        f"error of amplitude of ThermalDust 'dust', in {words} kelvin, at 353 GHz"
+    )
+    assert table["amplitude_0"].info.meta["kelvin"] == kelvin
+    assert table["amplitude_0"].info.meta["reference_frequency"] == "1 GHz"
+    assert "kelvin" not in table["temperature_1"].info.meta
+
+
+def test_a_negative_point_leaves_the_faint_end_of_a_plot_readable():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    pyplot.switch_backend("agg")
+    nu = np.geomspace(0.1, 1000, 9)
+    flux, error = np.append(2 / nu[:-1], -0.001), np.append(0.1 / nu[:-1], 0.01)
+    axes = fit(law(1), nu * u.GHz, flux * u.Jy, error * u.Jy).plot().axes[0]
+    axes.get_ylim()
+    points = [[10, 0.2], [100, 0.02], [1000, -0.001]]
+    heights = (axes.transData + axes.transAxes.inverted()).transform(points)[:, 1]
+    assert np.all(-np.diff([1, *heights, 0]) > 0.05)
+    pyplot.close("all")

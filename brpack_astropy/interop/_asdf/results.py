@@ -9,7 +9,7 @@ from astropy.modeling import Model
 
 from ..._core.kelvins import parse_unit
 from ...fitting import FitResult
-from ...fitting._result import Spectrum
+from ...fitting._result.spectrum import Spectrum
 from ...models._base import SpectralModel
 from ...models._tree import leaves
 from . import ROOT
@@ -25,12 +25,12 @@ class FitResultConverter:
     types: ClassVar = [FitResult]
 
     def to_yaml_tree(self, result: FitResult, tag: str, ctx: Any) -> dict[str, Any]:
-        for leaf in leaves(result.model):
+        for leaf in leaves(result._fitted):
             is_known = ctx.extension_manager.handles_type(type(leaf))
             if not (is_known and isinstance(leaf, SpectralModel)):
                 _check_foreign_term(leaf)
         node = {name: _to_node(getattr(result, name)) for name in _NUMBERS}
-        node |= {"model": result.model, "names": list(result.names)}
+        node |= {"model": result._fitted, "names": list(result.names)}
         if result.scatter is not None:
             scatter = result.scatter
             node["scatter"] = {

@@ -1,21 +1,19 @@
 """A fit's result as text."""
 
 import math
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from astropy.modeling import Model
 
-from ._parameters import distinct_names
-
-if TYPE_CHECKING:
-    from ._result import FitResult
+from .._objective.parameters import distinct_names
 
 
-def summary(result: "FitResult") -> str:
-    """Return a table of the parameters, and a few lines on the fit's quality."""
+def summary(result: Any, model: Model) -> str:
+    """Return a table of a `FitResult`'s parameters, and a few lines on its quality."""
     rows = [("parameter", "value", "error", "unit")]
-    for name in distinct_names(result.model):
-        parameter = getattr(result.model, name)
+    for name in distinct_names(model):
+        parameter = getattr(model, name)
         value = _median(parameter.value)
         if name in result.names:
             cells = _with_error(value, _median(parameter.std))

@@ -2,15 +2,10 @@
 
 import numpy as np
 from astropy.modeling import Model
-from astropy.utils.exceptions import AstropyUserWarning
 
-from .._core.arrays import Array
-from ._parameters import bounds_of, distinct_names
-from ._search import Outcome
-
-
-class FitWarning(AstropyUserWarning):
-    """A fit has not converged, ends on a bound, or cannot separate its parameters."""
+from ..._core.arrays import Array
+from .._objective.parameters import bounds_of, distinct_names
+from .outcome import Outcome
 
 
 def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
@@ -22,7 +17,8 @@ def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
         (
             everything & is_missing,
             "There is no fit{where}: the data are too few, infinite or UNSEEN, an "
-            "error is not positive, or the model has no value. The results are NaN.",
+            "error or a prior is blank or not positive, or the "
+            "model has no value. The results are NaN.",
         ),
         (
             everything & is_unfinished,

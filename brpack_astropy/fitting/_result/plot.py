@@ -6,13 +6,16 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import CompoundModel, Model
 
-from .._core.arrays import Array
-from .._core.blocks import quietly
-from .._core.kelvins import CMB, RAYLEIGH_JEANS
-from ..models._tree import leaves
-from ._parameters import Parameters
-from ._prediction import Prediction
-from ._result import Spectrum
+from ..._core.arrays import Array
+from ..._core.blocks import quietly
+from ..._core.kelvins import CMB, RAYLEIGH_JEANS
+from ..._core.memo import Memo
+from ...models._tree import leaves
+from .._data.measurements import Measurements
+from .._objective.parameters import Parameters
+from .._objective.response import response_to
+from .._objective.weighing import is_logarithmic
+from .spectrum import Spectrum
 
 try:
     import matplotlib.pyplot as plt
@@ -44,8 +47,8 @@ def plot_spectrum(model: Model, spectrum: Spectrum, figure: Any) -> Any:
     top.plot(grid, curve, label="model", zorder=3)
     if not np.allclose(curve[np.searchsorted(grid, x)], predicted, rtol=1e-6, atol=0):
         top.plot(x, predicted, "C0s", mfc="none", label="model, in the bands")
-    if _spans_decades(data[~is_limit]) and isinstance(spectrum.unit, u.UnitBase | None):
-        top.set_yscale("log")
+    if not is_logarithmic(spectrum.unit):
+        _choose_scale(top, data, error, is_limit)
     if isinstance(spectrum.unit, u.MagUnit):
         top.invert_yaxis()
     limits = top.get_ylim()  # a faint term must not stretch the axis
@@ -70,12 +73,25 @@ def plot_spectrum(model: Model, spectrum: Spectrum, figure: Any) -> Any:
     return figure
 
 
+def _choose_scale(axes: Any, data: Array, error: Array, is_limit: Array) -> None:
+    """Use a logarithmic axis if the detections span decades, whatever the noise does.
+
+    If any point is negative, the axis is linear across zero, below the detections.
+    """
+    is_clear = (np.abs(data) > 2 * error) & ~is_limit
+    if not _spans_decades(np.abs(data[is_clear if data.min() <= 0 else ~is_limit])):
+        return
+    if data.min() > 0:
+        axes.set_yscale("log")
+    else:
+        axes.set_yscale("symlog", linthresh=np.abs(data[is_clear]).min() / 2)
+
+
 def _curve(model: Model, x: Array, spectrum: Spectrum) -> Array:
-    parameters = Parameters(model)
-    predict = Prediction(
-        parameters, x, spectrum.x_unit, spectrum.unit, kelvin=spectrum.kelvin
-    )
-    return (predict(parameters.typical) + np.zeros((x.size, 1)))[:, 0]
+    parameters, unit = Parameters(model), spectrum.unit
+    points = Measurements((x,), (spectrum.x_unit,), unit, spectrum.kelvin, {})
+    values = response_to(parameters, points)(parameters.typical, Memo())[:, 0]
+    return unit.from_physical(values) if is_logarithmic(unit) else values
 
 
 def _without_ties(model: Model) -> Model:

@@ -1,32 +1,22 @@
 """The result of a fit."""
 
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any
 
 import astropy.units as u
 import numpy as np
 from astropy.modeling import Model
 from astropy.table import QTable
 
-from .._core.arrays import Array
-from ..models._astropy import store_covariance
-from ..models._tree import leaves
+from ..._core.arrays import Array
+from ...models._astropy import store_covariance
+from ...models._tree import leaves
+from .._data.measurements import difference_unit
+from .spectrum import Spectrum
+from .table import describe_column
+from .text import summary
 
 
-class Spectrum(NamedTuple):
-    """The points of one spectrum that were fitted, as plain numbers, for the plot."""
-
-    x: Array
-    data: Array
-    error: Array
-    predicted: Array
-    upper_limits: Array
-    x_unit: Any
-    unit: Any
-    kelvin: str
-
-
-@dataclass(frozen=True, eq=False, repr=False)
 class FitResult:
     """What `fit` returns. For a map, each number is a map.
 
@@ -35,7 +25,8 @@ class FitResult:
     Attributes
     ----------
     model : Model
-        A copy of the model, with the best values and their errors (``std``).
+        A copy of the model, with the best values and their errors (``std``). It is
+        yours to change, as the start of another fit: the result keeps its own numbers.
     names : tuple of str
         The free parameters, in the order of ``covariance``.
     covariance : numpy.ndarray
@@ -67,51 +58,64 @@ class FitResult:
     chi2 = 2.33 for 2 degrees of freedom
     """
 
-    model: Model
-    names: tuple[str, ...]
-    covariance: Array
-    chi2: Any
-    dof: Any
-    converged: Any
-    on_bound: Any
-    degenerate: Any
-    scatter: Any
-    _spectrum: Spectrum | None = field(default=None)
+    def __init__(
+        self,
+        model: Model,
+        names: tuple[str, ...],
+        covariance: Array,
+        chi2: Any,
+        dof: Any,
+        converged: Any,
+        on_bound: Any,
+        degenerate: Any,
+        scatter: Any,
+        _spectrum: Spectrum | None = None,
+        _kelvin: str | None = None,
+    ) -> None:
+        self._fitted, self.names, self.covariance = model, names, covariance
+        self.chi2, self.dof, self.scatter = chi2, dof, scatter
+        self.converged, self.on_bound, self.degenerate = converged, on_bound, degenerate
+        self._spectrum, self._kelvin = _spectrum, _kelvin
 
-    def __post_init__(self) -> None:
-        for leaf in leaves(self.model):
+        for leaf in leaves(model):
             store_covariance(leaf, [], None)
-        for name in self.model.param_names:
-            getattr(self.model, name).std = None
-        for k, name in enumerate(self.names):
-            getattr(self.model, name).std = np.sqrt(self.covariance[..., k, k])[()]
-        matrix = self.covariance if self.covariance.ndim == 2 else None
-        store_covariance(self.model, list(self.names), matrix)
+        for name in model.param_names:
+            getattr(model, name).std = None
+        for k, name in enumerate(names):
+            getattr(model, name).std = np.sqrt(covariance[..., k, k])[()]
+        store_covariance(
+            model, list(names), covariance if covariance.ndim == 2 else None
+        )
+
+    @cached_property
+    def model(self) -> Model:
+        return self._fitted.copy()
 
     @property
     def values(self) -> dict[str, u.Quantity]:
         """The best value of each free parameter, by name."""
-        parameters = {name: getattr(self.model, name) for name in self.names}
-        shape = np.shape(self.chi2)
+        parameters = {name: getattr(self._fitted, name) for name in self.names}
         return {
-            n: quantity(np.reshape(p.value, shape), p.unit)
-            for n, p in parameters.items()
+            name: quantity(np.reshape(each.value, np.shape(self.chi2)), each.unit)
+            for name, each in parameters.items()
         }
 
     @property
     def errors(self) -> dict[str, u.Quantity]:
         """The standard deviation of each free parameter, by name."""
-        parameters = {name: getattr(self.model, name) for name in self.names}
+        parameters = {name: getattr(self._fitted, name) for name in self.names}
         return {
-            name: quantity(each.std, getattr(each.unit, "function_unit", each.unit))
+            name: quantity(each.std, difference_unit(each.unit))
             for name, each in parameters.items()
         }
 
     def to_table(self) -> QTable:
         """Return a table with a row for the spectrum, or for each pixel in C order.
 
-        Each free parameter has a column, and another with the suffix ``_error``. The
-        tables of several fits can be stacked.
+        Each free parameter has a column, and another with the suffix ``_error``. Their
+        ``description`` and ``meta`` give the term, its reference frequency and the
+        kind of kelvin, and are kept in FITS and ECSV files. The tables of several fits
+        can be stacked, and astropy warns if those differ.
 
         Examples
         --------
@@ -129,7 +133,13 @@ class FitResult:
         for name in ("chi2", "dof", "converged", "on_bound", "degenerate", "scatter"):
             if getattr(self, name) is not None:
                 columns[name] = getattr(self, name)
-        return QTable({name: np.ravel(column) for name, column in columns.items()})
+        table = QTable({name: np.ravel(column) for name, column in columns.items()})
+        for name in self.names:
+            words, facts = describe_column(self._fitted, name, self._kelvin)
+            for column, text in (name, words), (f"{name}_error", f"error of {words}"):
+                table[column].info.description = text
+                table[column].info.meta = dict(facts)
+        return table
 
     def plot(self, figure: Any = None) -> Any:
         """Plot the data, the model, the terms of its sum, and the residuals.
@@ -149,16 +159,14 @@ class FitResult:
                 "only the fit of one spectrum can be plotted: fit a pixel of "
                 "the map on its own"
             )
-        from ._plot import plot_spectrum  # needs matplotlib
+        from .plot import plot_spectrum  # needs matplotlib
 
-        return plot_spectrum(self.model, self._spectrum, figure)
+        return plot_spectrum(self._fitted, self._spectrum, figure)
 
     def __repr__(self) -> str:
-        from ._text import summary
-
-        return summary(self)
+        return summary(self, self._fitted)
 
 
 def quantity(values: Array, unit: Any) -> u.Quantity:
-    """Attach a unit, which may be logarithmic or None."""
-    return np.asarray(values) << (u.one if unit is None else unit)
+    """Attach a unit, which may be logarithmic or None, to a copy."""
+    return np.array(values) << (u.one if unit is None else unit)

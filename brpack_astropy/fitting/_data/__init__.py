@@ -1,0 +1,1 @@
+"""Stage 1: measurements as observers have them, turned into plain arrays."""

@@ -1,0 +1,80 @@
+"""Arrays whose last axis is a batch: of pixels, of starts, or of trial values.
+
+What the whole batch shares is a number, or has a last axis of length one.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..._core.arrays import Array
+
+_Tree = TypeVar("_Tree")
+
+
+def each_array(function: Callable[..., Any], tree: _Tree, *others: Any) -> _Tree:
+    """Apply a function to the arrays in nested lists and named tuples.
+
+    Any other trees have the same form, and give its further arguments.
+    """
+    if not isinstance(tree, list | tuple):
+        return function(tree, *others) if getattr(tree, "ndim", 0) else tree
+    parts = (each_array(function, *same) for same in zip(tree, *others, strict=True))
+    return getattr(tree, "_make", type(tree))(parts)
+
+
+def take(tree: _Tree, members: Array | slice) -> _Tree:
+    """Select some members of a batch, in every array that is not shared."""
+    if isinstance(members, slice):
+        return each_array(lambda a: a if a.shape[-1] == 1 else a[..., members], tree)
+    return each_array(
+        lambda array: array if array.shape[-1] == 1 else array.take(members, axis=-1),
+        tree,
+    )
+
+
+def select(tree: _Tree, members: Array) -> _Tree:
+    """Select some members, in arrays of which none is shared."""
+    return each_array(lambda array: array.take(members, axis=-1), tree)
+
+
+def put(tree: _Tree, members: Any, part: _Tree) -> None:
+    """Replace some members, in arrays of which none is shared."""
+    each_array(lambda whole, new: whole.__setitem__((..., members), new), tree, part)
+
+
+def choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
+    """Take each member from the first of two batches where a condition holds."""
+    return each_array(lambda a, b: np.where(condition, a, b), chosen, otherwise)
+
+
+def as_rows(values: Sequence[Array], batch: int) -> Array:
+    """Return a row for each of some numbers or batches."""
+    rows = np.empty((len(values), batch))
+    for row, value in zip(rows, values, strict=True):
+        row[:] = value
+    return rows
+
+
+def stack_rows(parts: Sequence[Array]) -> Array:
+    """Join two-dimensional arrays along their first axis."""
+    if len(parts) == 1:
+        return parts[0]
+    batch = max(part.shape[1] for part in parts)
+    whole = np.empty((sum(map(len, parts)), batch), np.result_type(*parts))
+    first = 0
+    for part in parts:
+        whole[first : first + len(part)] = part
+        first += len(part)
+    return whole
+
+
+def dot(first: Array, second: Array) -> Array:
+    """Return the scalar products of columns."""
+    return np.einsum("...nb,...nb->...b", first, second)
+
+
+def sum_of_squares(terms: Array) -> Array:
+    """Sum over the first axis, with infinity in place of NaN."""
+    return np.fmin(np.einsum("nb,nb->b", terms, terms), np.inf)

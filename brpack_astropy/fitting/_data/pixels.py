@@ -1,0 +1,135 @@
+"""Running a task over all the pixels of a map, in blocks or on dask's workers."""
+
+import contextlib
+import math
+import sys
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.blocks import quietly
+from ..._core.progress import show_progress
+from .batches import each_array, put, take
+from .containers import is_lazy
+
+QUIET_SECONDS = 3.0  # before a progress bar appears
+
+_Arrays = TypeVar("_Arrays")
+
+
+class Points(NamedTuple):
+    """One dataset's arrays, with frequency along the first axis."""
+
+    data: Array
+    error: Array
+    upper_limits: Array
+
+
+class Pixels(NamedTuple):
+    """All that may differ between pixels. The last axes are a map's, or a batch."""
+
+    points: list[Points]
+    values: list[Array]  # of every parameter: its start, or its fixed value
+    priors: list[list[Array]]  # means and widths
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.points[0].data.shape[1:]
+
+
+def in_blocks(
+    task: Callable[[Pixels], _Arrays],
+    pixels: Pixels,
+    size: int,
+    *,
+    progress: bool = False,
+) -> _Arrays:
+    """Run a task on batches of about ``size`` points, and gather its arrays as maps.
+
+    A single spectrum is a map without axes.
+    """
+    size = max(1, size // sum(len(each.data) for each in pixels.points))
+    if pixels.shape and any(is_lazy(a) for each in pixels.points for a in each):
+        return _on_workers(task, pixels, size, progress)
+    return _in_memory(task, pixels, size, progress)
+
+
+def flattened(pixels: Pixels) -> Pixels:
+    """Return a map as one batch."""
+    shape = pixels.shape
+
+    def flatten(array: Array) -> Array:
+        array = np.asarray(array)
+        leading = array.shape[: array.ndim - len(shape)]
+        if array.size == math.prod(leading):
+            return array.reshape(*leading, 1)
+        return np.broadcast_to(array, leading + shape).reshape(
+            *leading, math.prod(shape)
+        )
+
+    return each_array(flatten, pixels)
+
+
+@quietly
+def _in_memory(
+    task: Callable[[Pixels], _Arrays], pixels: Pixels, size: int, progress: bool
+) -> _Arrays:
+    flat, total = flattened(pixels), math.prod(pixels.shape)
+    whole: Any = None
+    started = time.monotonic()
+    for first in range(0, max(total, 1), size):
+        block = slice(first, first + size)
+        part = task(take(flat, block))
+        whole = whole or _room_for(part, (total,))
+        put(whole, block, part)
+        if progress and time.monotonic() - started > QUIET_SECONDS:
+            show_progress("fit", min(first + size, total), total)
+    return each_array(
+        lambda array: array.reshape(array.shape[:-1] + pixels.shape), whole
+    )
+
+
+def _room_for(part: Any, shape: tuple[int, ...], axes: int = 1) -> Any:
+    """Return empty arrays like those of a part, whose last ``axes`` get a new shape."""
+    return each_array(lambda a: np.empty(a.shape[:-axes] + shape, a.dtype), part)
+
+
+def _on_workers(
+    task: Callable[[Pixels], _Arrays], pixels: Pixels, size: int, progress: bool
+) -> _Arrays:
+    """Treat each chunk of a dask array as a map of its own, on the active scheduler."""
+    import dask
+    import dask.array as da
+    from dask.diagnostics import ProgressBar
+
+    shape = pixels.shape
+    lazy = next(a for each in pixels.points for a in each if is_lazy(a))
+    grid = da.broadcast_to(lazy[0], shape)
+
+    def split(array: Any) -> Array:
+        """Return the array's task for each chunk of the map."""
+        leading = array.shape[: array.ndim - len(shape)]
+        own = zip(array.shape[len(leading) :], grid.chunks, strict=True)
+        chunks = leading + tuple(n if n == 1 else lengths for n, lengths in own)
+        parts = da.asarray(array).rechunk(chunks).to_delayed()
+        return np.broadcast_to(parts[(0,) * len(leading)], grid.numblocks)
+
+    parts, shared = each_array(split, pixels), dask.delayed(task, pure=False)
+    calls = [
+        dask.delayed(_in_memory, pure=False)(
+            shared, each_array(lambda part, at=place: part[at], parts), size, False
+        )
+        for place in np.ndindex(grid.numblocks)
+    ]
+    bar = ProgressBar(minimum=QUIET_SECONDS, out=sys.stderr)
+    with bar if progress else contextlib.nullcontext():
+        results = dask.compute(*calls)
+
+    whole = _room_for(results[0], shape, len(shape))
+    regions = da.core.slices_from_chunks(grid.chunks)
+    for region, result in zip(regions, results, strict=True):
+        each_array(lambda a, b, at=region: a.__setitem__((..., *at), b), whole, result)
+    return whole

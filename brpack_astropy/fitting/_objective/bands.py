@@ -1,0 +1,117 @@
+"""Where a model is evaluated for each point, and how those values are averaged.
+
+A band's weights are a measure, which has a Gauss rule of its own (Golub & Welsch 1969).
+For a smooth spectrum, a few of its nodes give what all the band's samples do.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+
+from ..._core.arrays import Array
+
+_ORDERS = 3, 4, 6, 8, 12  # of the short rules that are tried
+_PRECISION = 1e-9  # of a short rule: a fit can amplify its error a thousandfold
+
+
+class Rule(NamedTuple):
+    """Frequencies in Hz, and the weights of the model's values there."""
+
+    nu: Array
+    weights: Array
+
+
+class Sampling(NamedTuple):
+    """The model's inputs, and what turns its values there into those of the points."""
+
+    inputs: tuple[Array, ...]
+    factors: Array  # a column, or None if there is nothing to convert
+    matrix: Any = None  # sparse, in place of the factors if there are bands
+    channels: "Channels | None" = None  # which it was made from, if there are bands
+
+    def average(self, values: Array) -> Array:
+        if self.matrix is not None:
+            return self.matrix @ values
+        return values if self.factors is None else values * self.factors
+
+
+@dataclass(frozen=True)
+class Channels:
+    """A dataset's points. Those with a band have a rule, and the others a factor."""
+
+    points: tuple[Array, ...]
+    x_unit: Any
+    factors: Array
+    rules: dict[int, Rule]
+
+    def sampling(self, changes: dict[int, Rule] | None = None) -> Sampling:
+        """Return where the model is evaluated, with other rules for some rows."""
+        rules, rows = self.rules | (changes or {}), range(len(self.factors))
+        if not rules:
+            factors = None if np.all(self.factors == 1) else self.factors[:, None]
+            return Sampling(tuple(each[:, None] for each in self.points), factors)
+        from scipy.sparse import csr_array  # slow to import
+
+        counts = [rules[row].nu.size if row in rules else 1 for row in rows]
+        weights, x, *others = (
+            np.repeat(a, counts) for a in (self.factors, *self.points)
+        )
+        in_band = np.repeat([row in rules for row in rows], counts)
+        nu, weights[in_band] = map(np.concatenate, zip(*rules.values(), strict=True))
+        x[in_band] = u.Hz.to(self.x_unit, nu, u.spectral())
+        matrix = csr_array(
+            (weights, np.arange(x.size), np.append(0, np.cumsum(counts)))
+        )
+        return Sampling(tuple(a[:, None] for a in (x, *others)), None, matrix, self)
+
+    def of_order(self, order: int) -> Sampling:
+        """Give every band the Gauss rule of one order."""
+        return self.sampling(
+            {row: _gauss_rule(r, order) for row, r in self.rules.items()}
+        )
+
+    def shortest(self, predict: Callable[[Sampling], Array]) -> Sampling:
+        """Give each band the shortest rule with which trial spectra keep their values.
+
+        A band that holds a line or an edge keeps all its samples.
+        """
+        exact = predict(self.sampling())
+        chosen: dict[int, Rule] = {}
+        for order in _ORDERS:
+            left = (row for row in self.rules if row not in chosen)
+            trials = {row: _gauss_rule(self.rules[row], order) for row in left}
+            if not trials:
+                break
+            error = predict(self.sampling(chosen | trials)) - exact
+            is_good = np.all(np.abs(error) <= _PRECISION * np.abs(exact), axis=1)
+            chosen |= {row: rule for row, rule in trials.items() if is_good[row]}
+        return self.sampling(chosen)
+
+
+def _gauss_rule(rule: Rule, order: int) -> Rule:
+    """Return Gauss's rule in ln(nu), for the positive and negative weights apart."""
+    parts = []
+    for sign in (1, -1):
+        own = sign * rule.weights > 0
+        nu, weights = rule.nu[own], sign * rule.weights[own]
+        if np.unique(nu).size > order:
+            nodes, weights = _lanczos(np.log(nu), weights, order)
+            nu = np.exp(nodes)
+        parts.append((nu, sign * weights))
+    return Rule(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def _lanczos(x: Array, weights: Array, order: int) -> tuple[Array, Array]:
+    """Return the nodes and weights that sum polynomials as positive weights do."""
+    basis = np.empty((order, x.size))
+    vector = np.sqrt(weights)
+    for k in range(order):
+        for _ in range(2):  # once is not enough to keep them orthogonal
+            vector = vector - (basis[:k] @ vector) @ basis[:k]
+        basis[k] = vector / np.linalg.norm(vector)
+        vector = x * basis[k]
+    nodes, vectors = np.linalg.eigh(basis * x @ basis.T)
+    return nodes, weights.sum() * vectors[0] ** 2

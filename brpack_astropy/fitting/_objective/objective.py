@@ -1,0 +1,54 @@
+"""Chi-squared as a function of the parameters, for a batch of spectra or of trials."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.memo import Memo
+from .._data.batches import stack_rows, take
+from .noise import Noise
+from .parameters import Parameters, Values
+from .response import Response
+
+POINTS_PER_BLOCK = 40_000  # so that a Jacobian stays in the processor's cache
+
+
+class Objective(NamedTuple):
+    """A model and its data. The rows are each dataset's points, and then the priors."""
+
+    parameters: Parameters
+    responses: list[Response]
+    with_priors: list[int]  # the parameters that have one
+    values: list[Array]  # every parameter's start or fixed value
+    noise: Noise
+
+    def predict(self, values: Values, memo: Memo) -> Array:
+        """Return what each row would measure, given the value of every parameter."""
+        values = self.parameters.with_ties(values)
+        rows = [response(values, memo) for response in self.responses]
+        for index in self.with_priors:
+            rows.append(np.reshape(values[index], (1, -1)))
+        return stack_rows(rows)
+
+    def chi2(self, values: Values, memo: Memo) -> Array:
+        """Return chi-squared, which is infinite where the model has no value."""
+        return self.noise.chi2(self.predict(values, memo))
+
+    def parts(self, batch: int) -> list[Array]:
+        """Cut a batch into parts whose samples of the model fit the cache."""
+        samples = sum(len(response.sampling.inputs[0]) for response in self.responses)
+        size = max(1, POINTS_PER_BLOCK // samples)
+        return np.split(np.arange(batch), range(size, batch, size))
+
+    def frequency_range(self) -> tuple[Array, Array]:
+        """Return the least and the greatest frequency that each member uses, in Hz."""
+        hertz = stack_rows([response.hertz for response in self.responses])
+        hertz = np.where(self.noise.weights[: len(hertz)] > 0, hertz, np.nan)
+        return np.fmin.reduce(hertz), np.fmax.reduce(hertz)
+
+    def take(self, members: Array) -> "Objective":
+        """Return the objective of some members of the batch."""
+        return self._replace(
+            values=take(self.values, members), noise=self.noise.take(members)
+        )

@@ -1,0 +1,208 @@
+"""The distinct parameters of a model, as a list of plain values."""
+
+import math
+import threading
+from typing import Any, TypeAlias
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Model, Parameter
+
+from ..._core.arguments import numbers_in
+from ..._core.arrays import Array
+from ..._core.domain import is_unseen
+from ...models._astropy import refresh_shapes
+from ...models._parameter import CheckedParameter
+
+Values: TypeAlias = Any  # for each parameter, a number or one for each of a batch
+
+_PROBES = 3
+
+
+class _Scratch(threading.local):
+    """One thread's copy of a model, whose values it may change."""
+
+    model: Model = None
+    parameters: list[Parameter]
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return _Scratch, ()
+
+
+class Parameters:
+    """A private copy of a model, and its parameters, each in its own unit.
+
+    A parameter that stands twice in a tree counts once, under its first name. The
+    copy holds ``typical`` values, with one pixel standing for a map, and never changes.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model, self._scratch = model.copy(), _Scratch()
+        self.names = distinct_names(model)
+        self.all = [getattr(self.model, name) for name in self.names]
+        self.tied = [i for i, each in enumerate(self.all) if each.tied]
+        self.free = [i for i, p in enumerate(self.all) if not (p.fixed or p.tied)]
+        self.varying = {
+            i for i, p in enumerate(self.all) if p.tied or not p.fixed or p.size > 1
+        }
+        self.low, self.high = np.reshape([bounds_of(p) for p in self.all], (-1, 2)).T
+
+        self.typical = [_typical(each.value) for each in self.all]
+        for i in self.free:
+            self.typical[i] = np.clip(self.typical[i], self.low[i], self.high[i])
+        _assign(self.all, self.typical)
+        refresh_shapes(self.model)
+        self._ties_take_arrays = False
+        self.typical = self.with_ties(self.typical)
+        _assign(self.all, self.typical)
+        self._ties_take_arrays = bool(self.tied) and self._try_ties_on_arrays()
+
+    def indices_of(self, term: Model) -> list[int]:
+        """Return the places in the list of the parameters of a part of the copy."""
+        places = {id(each): index for index, each in enumerate(self.all)}
+        return [places[id(getattr(term, name))] for name in term.param_names]
+
+    def probes(self) -> list[Array]:
+        """Return a small batch of values near the start, on which to test shortcuts."""
+        nudges = np.random.default_rng(0).uniform(1e-3, 3e-3, (len(self.all), _PROBES))
+        values = list(self.typical)
+        for index in self.varying:
+            value, low, high = values[index], self.low[index], self.high[index]
+            step = nudges[index] * min(abs(value) or 1.0, high - low)
+            values[index] = np.where(value + step <= high, value + step, value - step)
+        return values
+
+    def model_at(self, values: Values) -> Model:
+        """Return this thread's copy of the model, with these values, unchecked."""
+        scratch = self._scratch
+        if scratch.model is None:
+            scratch.model = self.model.copy()
+            scratch.parameters = [getattr(scratch.model, name) for name in self.names]
+        _assign(scratch.parameters, values)
+        return scratch.model
+
+    def with_ties(self, values: Values) -> list[Array]:
+        """Return the values with every tie applied."""
+        if not self.tied:
+            return values
+        if self._ties_take_arrays or not batch_size(values):
+            return self._apply_ties(values)
+        one_by_one = np.transpose(np.broadcast_arrays(*values))
+        each = np.transpose([self._apply_ties(one) for one in one_by_one])
+        return [each[i] if i in self.tied else old for i, old in enumerate(values)]
+
+    def _apply_ties(self, values: Values) -> list[Array]:
+        model, values = self.model_at(values), list(values)
+        for index in self.tied * len(self.tied):  # a tie may read any other
+            parameter = self._scratch.parameters[index]
+            try:
+                values[index] = in_unit_of(parameter, parameter.tied(model))
+            except Exception as error:
+                error.add_note(f"This came from the tie of {self.names[index]}.")
+                raise
+            Parameter.value.fset(parameter, values[index])
+        for index in self.tied:
+            low, high = domain_of(self.all[index])
+            is_inside = (low <= values[index]) & (values[index] <= high)
+            values[index] = np.where(is_inside, values[index], np.nan)[()]
+        return values
+
+    def _try_ties_on_arrays(self) -> bool:
+        probes = self.probes()
+        apart = self.with_ties(probes)  # a bug in a tie shows here
+        try:
+            together = self._apply_ties(probes)
+        except Exception:  # whatever a function of numbers does with an array
+            return False
+        return all(agree(together[index], apart[index]) for index in self.tied)
+
+    def fitted_model(self, model: Model, free: Array) -> Model:
+        """Return a copy of the user's model with new values, and its ties applied."""
+        fitted, shape = model.copy(), free.shape[1:]
+        own = [getattr(fitted, name) for name in self.names]
+        values = with_values([each.value for each in own], self.free, free)
+        if self.tied:
+            tied = self.with_ties(
+                [np.broadcast_to(v, shape).ravel() if np.ndim(v) else v for v in values]
+            )
+            for index in self.tied:
+                value = tied[index]
+                values[index] = value.reshape(shape) if np.ndim(value) else value
+        for index in self.free + self.tied:
+            Parameter.value.fset(own[index], values[index])
+        refresh_shapes(fitted)
+        return fitted
+
+
+def with_values(values: Values, indices: list[int], new: Values) -> list[Array]:
+    """Return a list of values in which some are replaced."""
+    values = list(values)
+    for k, index in enumerate(indices):
+        values[index] = new[k]
+    return values
+
+
+def distinct_names(model: Model) -> list[str]:
+    """Return the first name of each of a model's parameters."""
+    names: dict[int, str] = {}
+    for name in model.param_names:
+        names.setdefault(id(getattr(model, name)), name)
+    return list(names.values())
+
+
+def domain_of(parameter: Parameter) -> tuple[float, float]:
+    """Return the values at which the model can be evaluated, as far as it says."""
+    low, high = getattr(parameter, "domain", (None, None))
+    return -math.inf if low is None else low, math.inf if high is None else high
+
+
+def bounds_of(parameter: Parameter) -> tuple[float, float]:
+    """Return the user's bounds, narrowed to the domain."""
+    low, high = domain_of(parameter)
+    own_low, own_high = (
+        None if bound is None else float(in_unit_of(parameter, bound))
+        for bound in parameter.bounds
+    )
+    low = low if own_low is None else max(low, own_low)
+    high = high if own_high is None else min(high, own_high)
+    if low >= high and not (parameter.fixed or parameter.tied):
+        raise ValueError(
+            f"the bounds of {parameter.name}, {parameter.bounds}, leave it no room: "
+            "widen them, or fix it"
+        )
+    return low, high
+
+
+def in_unit_of(parameter: Parameter, value: Any) -> Array:
+    """Convert a value to a parameter's unit, in which bare numbers already are."""
+    if isinstance(value, Parameter):
+        value = value.value if value.unit is None else value.quantity
+    if isinstance(parameter, CheckedParameter):
+        return parameter.in_held_unit(value)
+    unit = u.one if parameter.unit is None else parameter.unit
+    return numbers_in(unit, parameter.name, value).copy()[()]
+
+
+def batch_size(values: Values) -> int:
+    """Return the length of the batch, or 0 if every value is a single number."""
+    return max((np.size(value) for value in values if np.ndim(value)), default=0)
+
+
+def agree(shortcut: Array, exact: Array) -> bool:
+    """Say whether a shortcut gives the exact values, to rounding."""
+    try:
+        shortcut = np.broadcast_to(shortcut, np.shape(exact))
+    except ValueError:
+        return False
+    return bool(np.allclose(shortcut, exact, rtol=1e-10, atol=0, equal_nan=True))
+
+
+def _assign(parameters: list[Parameter], values: Values) -> None:
+    for parameter, value in zip(parameters, values, strict=True):
+        Parameter.value.fset(parameter, value)
+
+
+def _typical(value: Array) -> Array:
+    values = np.ravel(value)
+    known = values[np.isfinite(values) & ~is_unseen(values)]
+    return known[known.size // 2] if known.size else np.float64(np.nan)

@@ -1,0 +1,104 @@
+"""What a model predicts for each measurement, in the data's linear unit."""
+
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Model
+
+from ..._core.arguments import FREQUENCY, checked
+from ..._core.arrays import Array
+from ..._core.bandpass import Scale
+from ..._core.domain import check_choice
+from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, is_plain_kelvin, named_kelvin
+from ..._core.memo import Memo
+from ..._core.spectral_units import conversion
+from ...models._kelvins import common_kelvin, kelvin_of
+from ...models._tree import leaves
+from .._data.containers import is_lazy
+from .._data.measurements import Measurements
+from .bands import Channels, Rule, Sampling
+from .foreign import Part
+from .parameters import Parameters, Values
+from .terms import Term, at_every_point, compile_tree
+
+
+class Response(NamedTuple):
+    """The model, as one dataset sees it: at its frequencies, or through its bands."""
+
+    term: Term
+    sampling: Sampling
+    hertz: Array  # a column, which is NaN if the input is no spectral coordinate
+    model_kelvin: str
+    data_kelvin: str
+
+    def __call__(self, values: Values, memo: Memo) -> Array:
+        """Return a column of values for each member of a batch."""
+        inputs = self.sampling.inputs
+        own = at_every_point(self.term(inputs, values, memo), len(inputs[0]))
+        if isinstance(self.term.unit, u.FunctionUnitBase):
+            own = self.term.unit.to_physical(own)
+        return self.sampling.average(own)
+
+
+def response_to(parameters: Parameters, measured: Measurements) -> Response:
+    """Resolve the units between a model and its data."""
+    is_seen, units = _rows_with_data(measured), measured.input_units
+    # A point that is left out still needs some input, and its own may have no value.
+    points = tuple(np.where(is_seen, x, x[is_seen][0]) for x in measured.inputs)
+    bands = {row: band for row, band in measured.bands.items() if is_seen[row]}
+    rules = {row: Rule(band.nu, band.weights) for row, band in bands.items()}
+    nodes = Channels(points, units[0], np.ones(is_seen.shape), rules).sampling().inputs
+    term = compile_tree(Part(parameters), nodes, units)
+
+    source, target = _scales(parameters.model, term.unit, measured)
+    hertz = np.full(is_seen.shape, np.nan)
+    if FREQUENCY.accepts(units[0]):
+        hertz = checked(
+            "frequency", points[0], units[0], FREQUENCY.without_domain()
+        ).values
+    convert = conversion(source.unit, target.unit, source.kelvin, target.kelvin)
+    if convert.power or convert.cmb:
+        checked("frequency", points[0], units[0], FREQUENCY)
+    rules = {
+        row: Rule(band.nu, band.weights_between(source, target))
+        for row, band in bands.items()
+    }
+    factors = convert(np.ones(hertz.shape), hertz)
+    sampling = Channels(points, units[0], factors, rules).sampling()
+    return Response(term, sampling, hertz[:, None], source.kelvin, target.kelvin)
+
+
+def _rows_with_data(measured: Measurements) -> Array:
+    is_placed = measured.is_placed
+    if not is_placed.any():
+        raise ValueError("there is no point to fit: no frequency is known")
+    is_seen = is_placed
+    for array in (measured.data, measured.error):
+        if np.ndim(array) and not is_lazy(array):
+            is_seen = is_seen & np.isfinite(array).any(axis=tuple(range(1, array.ndim)))
+    return is_seen if is_seen.any() else is_placed
+
+
+def _scales(
+    model: Model, model_unit: Any, measured: Measurements
+) -> tuple[Scale, Scale]:
+    """Say which linear unit and kelvin the model's values and the data are in."""
+    own, wanted = (
+        u.one if unit is None else getattr(unit, "physical_unit", unit)
+        for unit in (model_unit, measured.unit)
+    )
+    if measured.unit is None and not own.is_equivalent(u.one):
+        raise TypeError(f"data must be a Quantity, like the model's values in '{own}'")
+    kelvin = measured.kelvin
+    if kelvin is not None:
+        check_choice("kelvin", kelvin, KELVINS)
+        if named_kelvin(wanted) not in (None, kelvin):
+            raise u.UnitsError(
+                f"the data's unit '{wanted}' contradicts kelvin={kelvin!r}"
+            )
+    source = kelvin_of(model) if is_plain_kelvin(own) else None
+    if kelvin is None and is_plain_kelvin(wanted):
+        kelvin = source or common_kelvin(leaves(model))
+    kelvin = kelvin or RAYLEIGH_JEANS
+    return Scale(own, source or kelvin), Scale(wanted, kelvin)

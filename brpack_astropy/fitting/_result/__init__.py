@@ -1,0 +1,1 @@
+"""Stage 4: errors, doubts and the numbers that go into a paper."""

@@ -1,0 +1,95 @@
+"""A minimum's errors, and a named test for each way in which it can be doubtful."""
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.memo import Memo
+from .._data.batches import dot
+from .._objective.objective import Objective
+from .._objective.parameters import with_values
+from .._search.descent import LEAST_DAMPING, Minimum
+from .._search.least_squares import Basis, back_substitute, with_damping
+from .._search.unknowns import Unknowns
+
+_EXACT_DAMPING = 1e-26  # above the square of the rounding in an amplitude's column
+_HELD_BACK = 0.01  # the share of a variance that may depend on the damping
+_ENTANGLED = 1e3  # the inflation of a variance at a correlation of 0.9995
+_UNDONE = 1 / 3  # of the signal: what one error may change, only for others to undo it
+_LEAST_RISE = 0.01  # of chi-squared over one error, where a parabola rises by 1
+_FINEST = 1e-10  # of the signal: the least change in the residuals that can be trusted
+
+
+class Curvature:
+    """The inverse of a minimum's curvature, and what it says of each unknown.
+
+    Attributes
+    ----------
+    own_errors
+        What each error would be with all the other parameters held.
+    inflation
+        The factor by which the others raise each variance.
+    is_lost
+        A parameter has no effect, or none that others cannot undo exactly: only the
+        damping keeps its variance finite.
+    """
+
+    def __init__(self, triangle: Array, amplitudes: int) -> None:
+        count, batch = len(triangle), triangle.shape[-1]
+        lengths = np.sqrt(dot(triangle, triangle))
+        self.own_errors = 1 / np.where(lengths > 0, lengths, np.inf)
+        damping = np.where(np.arange(count) < amplitudes, _EXACT_DAMPING, LEAST_DAMPING)
+        damped = with_damping(triangle * self.own_errors[:, None], damping[:, None])
+        identity = np.eye(count)[:, :, None] + np.zeros(batch)
+        root = back_substitute(Basis(damped).triangle(batch), identity)
+        inverse = np.einsum("nib,njb->ijb", root, root)
+
+        self.covariance = inverse * self.own_errors[:, None] * self.own_errors
+        self.inflation = np.einsum("kkb->kb", inverse)
+        held_back = np.einsum("ijb,ijb,j->ib", inverse, inverse, damping)
+        self.is_lost = ~(held_back < _HELD_BACK * self.inflation)
+
+
+def is_entangled(inflation: Array, variance: Array, signal: Array) -> Array:
+    """Say whose error spans much of the signal, because others can stand in for it.
+
+    ``variance`` is that of a pull: 1, unless it comes from the scatter. The test does
+    not look at the value, whose zero is often a matter of convention.
+    """
+    return (inflation > _ENTANGLED) & (inflation * variance > _UNDONE**2 * signal)
+
+
+def is_on_a_plateau(
+    objective: Objective,
+    unknowns: Unknowns,
+    minimum: Minimum,
+    own_errors: Array,
+    variance: Array,
+) -> Array:
+    """Say which parameters can move by one error, and leave chi-squared no higher.
+
+    Then there is no minimum, as with upper limits alone, or the depth of opaque gas.
+    """
+    values, memo = (
+        with_values(objective.values, unknowns.indices, minimum.values),
+        Memo(),
+    )
+    rise = np.fmax(
+        variance, _FINEST**2 * objective.noise.signal + _FINEST**0.5 * minimum.chi2
+    )
+    is_flat = np.zeros(minimum.values.shape, dtype=bool)
+    for row, index in enumerate(unknowns.indices):
+        if index in unknowns.amplitudes and objective.noise.is_gaussian:
+            continue  # an exact parabola
+        for sign in (-1, 1):
+            moved = minimum.values[row] + sign * own_errors[row] * np.sqrt(rise)
+            inside = np.clip(moved, unknowns.low[row], unknowns.high[row])
+            chi2 = objective.chi2(with_values(values, [index], [inside]), memo)
+            is_flat[row] |= (inside == moved) & (
+                chi2 - minimum.chi2 < _LEAST_RISE * rise
+            )
+    return is_flat
+
+
+def is_on_a_bound(unknowns: Unknowns, values: Array) -> Array:
+    """Say which parameters the data would take further than they may go."""
+    return (values <= unknowns.low) | (values >= unknowns.high)

@@ -1,0 +1,172 @@
+"""Where the descents start.
+
+The starts are one fixed sequence, so more of them only add to fewer. The first is the
+user's. The others carry each turnover or peak across the data's frequencies, and
+scatter those parameters of which no model says where they belong.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ...models._base import SpectralModel
+from ...models._parameter import CheckedParameter
+from ...models._tree import leaves
+from .._objective.objective import Objective
+from .._objective.parameters import Parameters, domain_of, with_values
+from .unknowns import Unknowns, usual_range
+
+# The default starts for each shape that is varied. With these, under 1% of the random
+# problems in the tests end above their true model.
+_STARTS_FOR_TURNOVERS, _STARTS_FOR_SLOPES = 16, 4
+_MARGIN = 5.0  # a turnover this far beyond the data still bends them by 3%
+_SCATTER = np.log(300)  # by which a user's start may be off
+_PRIMES = 2, 3, 5, 7, 11, 13, 17, 19  # the bases of Halton's (1960) sequence
+
+
+class _Feature(NamedTuple):
+    """A turnover or a peak, and the free parameter that moves it."""
+
+    model: SpectralModel
+    name: str
+    place: int  # of that parameter
+    indices: list[int]  # of all the model's parameters
+
+    def value_at(self, nu: Array, values: list[Array]) -> Array:
+        """Return the value that puts it at a frequency in Hz."""
+        scales = {
+            name: getattr(self.model, name).scale for name in self.model.param_names
+        }
+        own = (
+            values[i] * s for i, s in zip(self.indices, scales.values(), strict=True)
+        )
+        return self.model._moving_feature_to(nu, *own)[self.name] / scales[self.name]
+
+
+class Starts:
+    """The sequence of starts, of which ``count`` are used."""
+
+    def __init__(
+        self, parameters: Parameters, unknowns: Unknowns, count: int | None
+    ) -> None:
+        self._unknowns = unknowns
+        self._features = _find_features(parameters, unknowns.shapes)
+        scanned = {feature.place for feature in self._features}
+        self._others = [index for index in unknowns.shapes if index not in scanned]
+        self._ranges = {i: usual_range(parameters, i) for i in self._others}
+        self._far_off = {i for i in self._others if _may_be_far_off(parameters, i)}
+
+        self._usual = self._usual_count(parameters)
+        self.count = (count or self._usual) if unknowns.shapes else 1
+        rng = np.random.default_rng(0)
+        self._random = rng.random((self.count, len(unknowns.indices))).T
+
+    def _usual_count(self, parameters: Parameters) -> int:
+        """Return how many starts the model needs, for the minima that it can have."""
+        indices = [index for index in self._others if self._ranges[index] is not None]
+        varied = {*indices, *self._far_off, *(each.place for each in self._features)}
+        if self._far_off or not all(f.model._feature_is_cutoff for f in self._features):
+            return _STARTS_FOR_TURNOVERS * max(2, len(varied))
+        terms = [
+            leaf
+            for leaf in leaves(parameters.model)
+            if varied & set(parameters.indices_of(leaf))
+        ]
+        # In a sum, a free slope can get stuck on the wrong side of another term's.
+        can_cross = len(self._unknowns.amplitudes) > 1 and len(terms) > len(
+            self._features
+        )
+        return (
+            _STARTS_FOR_SLOPES * max(2, len(varied))
+            if can_cross or len(terms) > 1
+            else 1
+        )
+
+    def __call__(self, objective: Objective, given: Array, numbers: Array) -> Array:
+        """Return each member's start, from the user's and a number in the sequence."""
+        if not numbers.any():
+            return given
+        unknowns, starts = self._unknowns, given.copy()
+        for index in self._others:
+            row = unknowns.indices.index(index)
+            shares, low, high = (
+                self._random[row, numbers],
+                unknowns.low[row, 0],
+                unknowns.high[row, 0],
+            )
+            if index in self._far_off:
+                starts[row] = _scatter(given[row], shares, low, high)
+            elif (usual := self._ranges[index]) is not None:
+                starts[row] = usual[0] + (usual[1] - usual[0]) * shares
+            else:
+                nudged = _nudge(given[row], shares, low, high)
+                starts[row] = np.where(numbers < self._usual, given[row], nudged)
+        starts = np.clip(starts, unknowns.low, unknowns.high)
+
+        values = with_values(objective.values, unknowns.indices, starts)
+        lowest, highest = objective.frequency_range()
+        for k, feature in enumerate(self._features):
+            shares = _halton(numbers, _PRIMES[k % len(_PRIMES)])
+            nu = lowest / _MARGIN * (_MARGIN**2 * highest / lowest) ** shares
+            row = unknowns.indices.index(feature.place)
+            placed = feature.value_at(nu, objective.parameters.with_ties(values))
+            starts[row] = np.where(
+                np.isfinite(placed), placed, _scatter(given[row], shares, 0, np.inf)
+            )
+        return np.where(
+            numbers == 0, given, np.clip(starts, unknowns.low, unknowns.high)
+        )
+
+
+def _find_features(parameters: Parameters, shapes: list[int]) -> list[_Feature]:
+    """Return a feature for each of our models in which a free parameter moves one."""
+    features: dict[int, _Feature] = {}
+    for leaf in leaves(parameters.model):
+        if isinstance(leaf, SpectralModel):
+            indices = parameters.indices_of(leaf)
+            for name in leaf._feature_parameters:
+                index = indices[leaf.param_names.index(name)]
+                if index in shapes:
+                    features[index] = _Feature(leaf, name, index, indices)
+                    break
+    return list(features.values())
+
+
+def _may_be_far_off(parameters: Parameters, index: int) -> bool:
+    """Say whether a shape is an amount, from zero up, or a foreign one within bounds.
+
+    Any other may be the place of a line, which its user has chosen.
+    """
+    low, high = parameters.low[index], parameters.high[index]
+    parameter = parameters.all[index]
+    if isinstance(parameter, CheckedParameter):
+        return domain_of(parameter)[0] == 0
+    return low == 0 or np.isfinite(high - low)
+
+
+def _scatter(given: Array, shares: Array, low: float, high: float) -> Array:
+    """Spread values over their bounds or, if those are open, by a large factor."""
+    if high == np.inf:
+        return np.where(given > 0, given, 1.0) * np.exp(_SCATTER * (2 * shares - 1))
+    if low > 0:
+        return low * (high / low) ** shares
+    return low + (high - low) * shares
+
+
+def _nudge(given: Array, shares: Array, low: float, high: float) -> Array:
+    """Move most values a little and a few far, past zero too if that is allowed."""
+    distance = _SCATTER * (2 * shares - 1) ** 3
+    if low >= 0:
+        return given * np.exp(distance)
+    return given + np.where(given == 0, 1.0, np.abs(given)) * np.sinh(distance)
+
+
+def _halton(numbers: Array, base: int) -> Array:
+    """Mirror the digits of whole numbers about the point, which fills 0 to 1 evenly."""
+    shares, place = np.zeros(numbers.shape), 1.0
+    while numbers.any():
+        place /= base
+        numbers, digits = np.divmod(numbers, base)
+        shares += digits * place
+    return shares
