@@ -15,6 +15,7 @@ import numpy as np
 from astropy.modeling.fitting import TRFLSQFitter, parallel_fit_dask
 from astropy.modeling.models import PowerLaw1D
 from jobs import EM, GHZ, draine
+from scipy.optimize import least_squares
 
 from brpack_astropy import models
 from brpack_astropy.fitting import FitWarning, Likelihood, fit
@@ -24,39 +25,64 @@ BANDS, ERROR = GHZ[:, 0] * u.GHz, np.linspace(1, 0.2, 9) * u.uK
 SAMPLE = 300  # pixels that astropy fits; its time is scaled up from them
 
 
-def measure_likelihood():
-    ghz = np.geomspace(0.1, 50, 20)
-    law = PowerLaw1D(2 * u.Jy, 1 * u.GHz, 0.7, fixed={"x_0": True})
-    screen = models.FreeFreeScreen(1e5 * EM, fixed={"temperature": True})
-    model = law * screen + models.FreeFreeSource(4e7 * EM)
-    flux = model(ghz * u.GHz).value
+GHZ_15 = np.geomspace(0.1, 10, 15)
+HELD = {"temperature": True}
+
+
+def depth(ghz, kelvin, column):
+    return 0.05468 * kelvin**-1.5 * ghz**-2 * draine(ghz, kelvin) * column
+
+
+def absorbed(amplitude, index, column):
+    return amplitude * GHZ_15**index * np.exp(-depth(GHZ_15, 1e4, column))
+
+
+def with_a_nebula(amplitude, alpha, in_front, column, kelvin, area):
+    opacity = -np.expm1(-depth(GHZ_15, kelvin, column))
+    nebula = 7.2214e-7 * GHZ_15**2 * kelvin * area * opacity
+    return absorbed(amplitude, -alpha, in_front) + nebula
+
+
+def compare_likelihoods(case, model, formula):
+    flux = model(GHZ_15 * u.GHz).value
     error = 0.02 * flux
 
-    def depth(kelvin, column):
-        return 0.05468 * kelvin**-1.5 * ghz**-2 * draine(ghz, kelvin) * column
-
     def by_hand(values):
-        amplitude, alpha, in_front, column, kelvin, area = values
-        absorbed = amplitude * ghz**-alpha * np.exp(-depth(1e4, in_front))
-        nebula = 7.2214e-7 * ghz**2 * kelvin * area * -np.expm1(-depth(kelvin, column))
-        return -0.5 * np.sum(((absorbed + nebula - flux) / error) ** 2)
+        return -0.5 * np.sum(((formula(*values) - flux) / error) ** 2)
 
-    likelihood = Likelihood(model, ghz * u.GHz, flux * u.Jy, error * u.Jy)
+    def one_by_one(function):
+        return lambda: [function(each) for each in trials]
+
+    likelihood = Likelihood(model, GHZ_15 * u.GHz, flux * u.Jy, error * u.Jy)
     assert by_hand(likelihood.start) > -1
-    # Every call gets new values, as in a sampler.
-    trials = likelihood.start * RNG.normal(1, 0.01, (64, 6))
-    calls = (
-        partial(lambda f: [f(each) for each in trials], f)
-        for f in (likelihood, by_hand)
+    # Every free value changes between calls, as in a sampler.
+    trials = likelihood.start * RNG.normal(1, 0.01, (64, len(likelihood.names)))
+    baseline = one_by_one(by_hand)
+    compare(f"Likelihood, {case} / by hand", one_by_one(likelihood), baseline, 4)
+    compare("the same, 64 walkers at once", lambda: likelihood(trials), baseline, 0.25)
+
+
+def measure_likelihood():
+    screen = models.FreeFreeScreen(1e5 * EM, fixed=HELD)
+    compare_likelihoods("3 values", models.Synchrotron(2 * u.Jy) * screen, absorbed)
+    law = PowerLaw1D(2 * u.Jy, 1 * u.GHz, 0.7, fixed={"x_0": True})
+    model = law * screen + models.FreeFreeSource(4e7 * EM)
+    compare_likelihoods("6 values", model, with_a_nebula)
+
+
+def measure_spectrum():
+    error = 0.03 * absorbed(2, -0.7, 1e5)
+    flux = absorbed(2, -0.7, 1e5) + error * RNG.normal(size=15)
+    start = models.Synchrotron(1 * u.Jy) * models.FreeFreeScreen(3e4 * EM, fixed=HELD)
+    ours = partial(fit, start, GHZ_15 * u.GHz, flux * u.Jy, error * u.Jy)
+    theirs = partial(
+        least_squares,
+        lambda values: (absorbed(*values) - flux) / error,
+        [1, -0.8, 3e4],
+        x_scale="jac",
     )
-    one_by_one, baseline = calls
-    compare("Likelihood, 64 single calls / by hand", one_by_one, baseline, 5)
-    compare(
-        "Likelihood, 64 walkers at once / by hand",
-        partial(likelihood, trials),
-        baseline,
-        0.25,
-    )
+    assert abs(ours().chi2 - 2 * theirs().cost) < 0.1
+    compare("one spectrum / one least_squares", ours, theirs, 10)
 
 
 def sky(amplitudes, beta=1.6, kelvin=20.0, *, is_dust_free=False):
@@ -123,6 +149,46 @@ def measure_maps():
         )
 
 
+def measure_error_map():
+    start, data = problem(64, is_dust_free=False)
+    error = ERROR[:, None] * RNG.uniform(0.5, 2, data.shape)
+    design = np.transpose([term(BANDS).value for term in start])
+
+    def normal_equations():
+        weights = error.value**-2
+        curvature = np.einsum("ni,nj,np->pij", design, design, weights, optimize=True)
+        covariance = np.linalg.inv(curvature)
+        best = np.einsum("pij,jp->ip", covariance, design.T @ (weights * data.value))
+        return np.sum(weights * (data.value - design @ best) ** 2, axis=0)
+
+    ours = partial(fit, start, BANDS, data, error)
+    assert np.allclose(ours().chi2, normal_equations())
+    compare("a map of errors / normal equations", ours, normal_equations, 3)
+
+
+def measure_bands():
+    bands = [(np.linspace(0.85, 1.15, 200) * nu, np.hanning(202)[1:-1]) for nu in BANDS]
+    for case, is_dust_free, target in [("fixed", False, 3), ("free", True, 10)]:
+        start, data = problem(32, is_dust_free)
+        plain = partial(fit, start, BANDS, data, ERROR, progress=False)
+        banded = partial(plain, bandpass=bands)
+        compare(f"bands, shapes {case} / none", banded, plain, target, rounds=5)
+
+
+def measure_covariance():
+    nu = np.geomspace(1, 10, 200) * u.GHz
+    lag = np.abs(np.subtract.outer(np.arange(200), np.arange(200)))
+    covariance = 0.01 * 0.5**lag * u.Jy**2
+    data = models.Synchrotron(RNG.uniform(1, 3, 3000) * u.Jy)(nu[:, None])
+    data += 0.1 * u.Jy * RNG.normal(size=data.shape)
+    data[RNG.integers(200, size=30), RNG.integers(3000, size=30)] = np.nan
+    for case, is_fixed in [("fixed", True), ("free", False)]:
+        start = models.Synchrotron(1 * u.Jy, fixed={"index": is_fixed})
+        plain = partial(fit, start, nu, data, 0.1 * u.Jy, progress=False)
+        correlated = partial(plain, covariance=covariance)
+        compare(f"a covariance, index {case} / none", correlated, plain, 5, rounds=5)
+
+
 def measure_scale():
     for is_dust_free in (False, True):
         for nside in (64, 128, 256, 512):
@@ -139,6 +205,10 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", FitWarning)
     print_header()
     measure_likelihood()
+    measure_spectrum()
+    measure_error_map()
+    measure_bands()
+    measure_covariance()
     measure_maps()
     if "--scale" in sys.argv:
         measure_scale()

@@ -29,8 +29,8 @@ def report(case, value, target, detail):
     print(f"{case:52} {value:7.3g} {target:6.3g}  {verdict:6}  {detail}", flush=True)
 
 
-def compare(case, call, baseline, target):
-    ours, theirs = interleaved(call, baseline)
+def compare(case, call, baseline, target, rounds=15):
+    ours, theirs = interleaved(call, baseline, rounds=rounds)
     report(case, ours / theirs, target, f"{ours * 1e3:.4g} ms, {theirs * 1e3:.4g} ms")
 
 
