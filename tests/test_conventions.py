@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from astropy.nddata import CCDData, NDData
 from astropy.table import Column, MaskedColumn, QTable
+from astropy.uncertainty import Distribution
 from astropy.utils.masked import Masked
 from hypothesis import given
 from hypothesis import strategies as st
@@ -100,6 +101,28 @@ def test_containers_and_dtypes(argument):
         assert_close(result, expected, 1e-9)
     assert call(np.array(value.value) * unit).shape == ()
     assert call(np.empty((2, 0)) * unit).shape == (2, 0)
+
+
+def test_a_distribution_gives_one(argument):
+    call, _, value = argument
+    samples = np.array([[1, 1.5, 2], [1.2, 1.4, 1.6]]) * value
+    result = call(Distribution(samples))
+    assert result.shape == (2,)
+    assert_close(result.distribution, call(samples), 1e-9)
+
+
+def test_distributions_keep_their_samples_apart_from_other_axes():
+    kelvin, column = [8, 9, 10] * u.kK, [1, 2, 3] * EM
+    bands = [1, 2, 3] * u.GHz
+    result = brpack.optical_depth(bands, Distribution(kelvin), Distribution(column))
+    right = brpack.optical_depth(bands[:, None], kelvin, column)
+    assert_close(result.distribution, right, 1e-9)
+    gas = np.array([[1, 2, 3], [4, 5, 6]]) * CM3
+    ray = brpack.ray_intensity(bands, 1 * u.kK, Distribution(gas), thickness=1 * u.pc)
+    right = brpack.ray_intensity(bands, 1 * u.kK, gas[:, 2], thickness=1 * u.pc)
+    assert_close(ray.distribution[:, 2], right, 1e-12)
+    with pytest.raises(ValueError, match="one number of samples"):
+        brpack.gaunt_factor(Distribution(bands), Distribution(kelvin[:2]))
 
 
 def test_nan_and_masks(argument):

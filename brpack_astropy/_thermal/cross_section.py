@@ -12,6 +12,7 @@ from .._core.blocks import evaluate, quietly
 from .._core.constants import ELECTRON_REST_HERTZ, ERG_PER_KEV, KRAMERS_AREA, PLANCK
 from .._core.docstrings import shared_parameters
 from .._core.domain import MOMENTUM, Interval
+from .._core.samples import takes_distributions
 from ..tables import _electron
 from ..theory._collision import Collision, kinetic_energy, momentum
 from ..theory._methods import electron_formula
@@ -35,6 +36,7 @@ _ROUNDING = 1e-15  # energies this close are equal, whatever units they came in
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def electron_gaunt_factor(
     frequency: u.Quantity,
@@ -72,6 +74,7 @@ def electron_gaunt_factor(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def cross_section(
     frequency: u.Quantity,

@@ -9,6 +9,7 @@ from .._core.arguments import FREQUENCY, read, with_unit
 from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
+from .._core.samples import takes_distributions
 from . import formulae
 from .ions import Ions
 from .medium import Medium, read_volume
@@ -22,6 +23,7 @@ _COOLING_UNIT = u.erg / (u.s * u.cm**3)
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def emissivity(
     frequency: u.Quantity,
@@ -74,6 +76,7 @@ def emissivity(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def absorption_coefficient(
     frequency: u.Quantity,
@@ -124,6 +127,7 @@ def absorption_coefficient(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def photon_production_rate(
     frequency: u.Quantity,
@@ -174,6 +178,7 @@ def photon_production_rate(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def cooling_rate(
     temperature: u.Quantity,

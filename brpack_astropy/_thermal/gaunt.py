@@ -13,6 +13,7 @@ from .._core.constants import ELECTRON_REST_KELVIN
 from .._core.docstrings import shared_parameters
 from .._core.domain import check_choice
 from .._core.resampling import resampled
+from .._core.samples import takes_distributions
 from ..tables import _thermal
 from ..tables._family import LOG_REST_HERTZ, Blend
 from ..theory._maxwellian import (
@@ -59,6 +60,7 @@ class Gaunt(NamedTuple):
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def gaunt_factor(
     frequency: u.Quantity,
@@ -108,6 +110,7 @@ def gaunt_factor(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def total_gaunt_factor(
     temperature: u.Quantity,
@@ -152,6 +155,7 @@ def total_gaunt_factor(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def maxwellian_normalization(temperature: u.Quantity) -> u.Quantity:
     r"""Return the ratio of the classical to the relativistic Maxwellian's norm.

@@ -9,6 +9,7 @@ from .._core.arguments import DISTANCE, Operand, read
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.domain import FINITE, NOT_NEGATIVE
+from .._core.samples import takes_distributions_in_turn
 from .._core.spectral_units import INTENSITY
 from .ions import Ions
 from .medium import read_volume
@@ -20,6 +21,7 @@ _POSITION = replace(DISTANCE, interval=FINITE)
 
 
 @shared_parameters
+@takes_distributions_in_turn
 @quietly
 def ray_intensity(
     frequency: u.Quantity,
@@ -78,6 +80,7 @@ def ray_intensity(
 
 
 @shared_parameters
+@takes_distributions_in_turn
 @quietly
 def ray_brightness_temperature(
     frequency: u.Quantity,

@@ -23,6 +23,7 @@ from .._core.blocks import evaluate, quietly
 from .._core.constants import LIGHT_SPEED, PLANCK
 from .._core.docstrings import shared_parameters
 from .._core.domain import FINITE, NOT_NEGATIVE
+from .._core.samples import takes_distributions
 from .._core.spectral_units import LUMINOSITY, conversion, per_hertz
 from . import formulae
 from .ions import Ions, Mixture, read_mixture
@@ -69,6 +70,7 @@ def _h_alpha(kelvin: Array) -> Array:
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def ionizing_photon_rate(
     frequency: u.Quantity,
@@ -139,6 +141,7 @@ def ionizing_photon_rate(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def emission_measure_from_halpha(
     intensity: u.Quantity, temperature: u.Quantity, *, ions: Ions = None

@@ -9,6 +9,7 @@ from .._core.arrays import Array, as_float
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.domain import NOT_NEGATIVE
+from .._core.samples import takes_distributions
 from .._core.spectral_units import INTENSITY, Conversion, conversion, conversion_advice
 from . import formulae
 from .ions import Ions
@@ -17,6 +18,7 @@ from .plasma import Gas, read_plasma
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def optical_depth(
     frequency: u.Quantity,
@@ -65,6 +67,7 @@ def optical_depth(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def intensity(
     frequency: u.Quantity,
@@ -115,6 +118,7 @@ def intensity(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def brightness_temperature(
     frequency: u.Quantity,

@@ -13,6 +13,7 @@ from .._core.arrays import Array, exp_times
 from .._core.blocks import evaluate, quietly
 from .._core.constants import ELECTRON_REST_HERTZ, EMISSION, RADIANCE
 from .._core.docstrings import shared_parameters
+from .._core.samples import takes_distributions
 from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
 from .._thermal.ions import Ions, Mixture, read_mixture
 from .._thermal.medium import read_densities
@@ -47,6 +48,7 @@ _ABSORPTION = _Coefficient(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def emissivity(
     frequency: u.Quantity,
@@ -101,6 +103,7 @@ def emissivity(
 
 
 @shared_parameters
+@takes_distributions
 @quietly
 def absorption_coefficient(
     frequency: u.Quantity,
