@@ -16,12 +16,12 @@ from .._core.resampling import resampled
 from .._core.samples import takes_distributions
 from ..tables import _thermal
 from ..tables._family import LOG_REST_HERTZ, Blend
+from ..theory._electron_ion.methods import Method, thermal_method
 from ..theory._maxwellian import (
     log_mean_square_gamma,
     normalization,
     total_mean_square_gamma,
 )
-from ..theory._methods import Method, thermal_method
 from .ions import read_mixture
 
 CONVENTIONS = ("standard", "relativistic", "itoh")
