@@ -48,6 +48,11 @@ class Collision:
         return cls(w * t1, (1 - w) * t1, Z)
 
     @property
+    def fraction(self) -> Array:
+        """The paper's w."""
+        return self.omega / (self.t2 + self.omega)
+
+    @property
     def gamma1(self) -> Array:
         return 1 + self.t2 + self.omega
 

@@ -1,18 +1,13 @@
-"""The exact Gaunt factor of a point charge, and the range in which it converges."""
+"""The exact Gaunt factor of a point charge, where the partial waves reach."""
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core.arrays import Array
-from ..._core.domain import Interval
 from ..._core.pointwise import electron_arguments, pointwise
 from .._collision import Collision
 from .multipoles import partial_wave_sum
-
-# These bounds keep the sum to about 450 values of |kappa|.
-_GREATEST_RATIO = 0.97  # of p2 + omega to p1
-_LEAST_MOMENTUM = 0.99999e-4  # for each unit of charge, with room for rounding
-_MOMENTUM = Interval(_LEAST_MOMENTUM, 30.0, "from 1e-4 Z to 30")
+from .reach import LEAST_MOMENTUM, MOMENTUM, least_fraction
 
 
 def dirac_gaunt(p1: ArrayLike, w: ArrayLike, Z: ArrayLike = 1) -> Array:
@@ -45,7 +40,7 @@ def dirac_gaunt(p1: ArrayLike, w: ArrayLike, Z: ArrayLike = 1) -> Array:
 
     See Also
     --------
-    electron_gaunt : The approximations, for every energy and photon.
+    electron_gaunt : With ``method="dirac"``, this continued to every energy and photon.
 
     Notes
     -----
@@ -67,7 +62,7 @@ def dirac_gaunt(p1: ArrayLike, w: ArrayLike, Z: ArrayLike = 1) -> Array:
     >>> print(f"{theory.electron_gaunt(0.28, 0.9, 26):.5f}")
     1.10267
     """
-    arguments = electron_arguments(p1, w, Z) | {"p1": (p1, _MOMENTUM)}
+    arguments = electron_arguments(p1, w, Z) | {"p1": (p1, MOMENTUM)}
     pointwise(_check_range, arguments)  # a pass of its own, so as to refuse at once
     return pointwise(_compute, arguments)
 
@@ -78,25 +73,19 @@ def _compute(p1: Array, w: Array, Z: Array) -> Array:
     return np.array([partial_wave_sum(collision) for collision in collisions])
 
 
-def _least_fraction(p1: Array) -> Array:
-    """Return the w at which (p2 + omega) / p1 is as great as is allowed."""
-    gamma1, ratio = np.hypot(1, p1), _GREATEST_RATIO
-    return (gamma1 + 1) * (1 - ratio**2) / (2 * (gamma1 - ratio * p1))
-
-
 def _check_range(p1: Array, w: Array, Z: Array) -> Array:
     """Raise `ValueError` at the first point that needs too many partial waves.
 
     The value returned is only for `pointwise`, which expects one.
     """
-    too_slow, too_soft = p1 < _LEAST_MOMENTUM * Z, w < _least_fraction(p1)
+    too_slow, too_soft = p1 < LEAST_MOMENTUM * Z, w < least_fraction(p1)
     bad = too_slow | too_soft
     if bad.any():
         i = np.argmax(bad)
         if too_slow[i]:
-            allowed = f"p1 must be {_MOMENTUM.description}"
+            allowed = f"p1 must be {MOMENTUM.description}"
         else:
-            rounded_up = np.ceil(1e4 * _least_fraction(p1[i])) / 1e4
+            rounded_up = np.ceil(1e4 * least_fraction(p1[i])) / 1e4
             allowed = f"w must be from {rounded_up} to 1 at this p1"
         raise ValueError(
             f"{allowed}, for the partial waves to converge; "
