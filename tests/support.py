@@ -14,7 +14,8 @@ ROOT = Path(__file__).resolve().parents[1]
 EM = u.pc / u.cm**6
 CM3 = u.cm**-3
 REST_ENERGY = (const.m_e * const.c**2).to(u.keV)
-ELECTRON_METHODS = [
+# theory computes these quickly and to many digits, which it cannot do for "dirac".
+ELECTRON_APPROXIMATIONS = [
     "eh",
     "nr",
     "nr-corrected",
@@ -24,7 +25,9 @@ ELECTRON_METHODS = [
     "kramers",
     "kramers-corrected",
 ]
-METHODS = [*ELECTRON_METHODS, "draine"]
+APPROXIMATIONS = [*ELECTRON_APPROXIMATIONS, "draine"]
+ELECTRON_METHODS = [*ELECTRON_APPROXIMATIONS, "dirac"]
+METHODS = [*APPROXIMATIONS, "dirac"]
 
 
 def external(path):

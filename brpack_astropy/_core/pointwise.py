@@ -17,7 +17,7 @@ def warn_if_slow(seconds: float, stacklevel: int) -> None:
         warnings.warn(
             f"This direct calculation may take {seconds / 60:.0f} minutes. "
             "brpack_astropy.gaunt_factor and electron_gaunt_factor look the same "
-            "values up to 1e-6, a million in well under a second.",
+            "values up, a million in well under a second.",
             AstropyUserWarning,
             stacklevel=stacklevel + 1,
         )

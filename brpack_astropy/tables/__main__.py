@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from ._build import build, build_pair_rate
+from ._build import build, build_dirac, build_pair_rate
 from ._check import check
 from ._storage import DIRECTORY, TABLES, TableError
 
@@ -34,7 +34,8 @@ def _main(arguments: list[str] | None = None) -> int:
         "--points",
         type=_count,
         default=300,
-        help="for each table; 20 times as many for a single electron at an ion",
+        help="for each table; for a single electron at an ion 20 times as many, or "
+        "fewer for dirac",
     )
     checker.add_argument("--seed", type=int, help="default: fresh points")
     options = parser.parse_args(arguments)
@@ -45,6 +46,7 @@ def _main(arguments: list[str] | None = None) -> int:
         for table in TABLES.values():
             print(build(table, options.output, options.work, options.jobs))
         print(build_pair_rate(options.output))
+        print(build_dirac(options.output, options.work, options.jobs))
     except (TableError, OSError) as error:
         print(error, file=sys.stderr)
         return 1

@@ -2,7 +2,9 @@
 
 import hashlib
 import multiprocessing
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,37 +15,31 @@ from .._core.arrays import Array
 from .._core.blocks import quietly
 from .._core.progress import show_progress
 from ..theory._collision import Collision
+from . import _dirac
 from ._grid import TEMPERATURE
 from ._pair import averaged, spectrum
-from ._storage import PAIR_RATE, PAIR_RATE_PHOTON_ENERGY, TABLES, Table
+from ._storage import DIRAC, PAIR_RATE, PAIR_RATE_PHOTON_ENERGY, TABLES, Archive, Table
 
 _ENERGIES_PER_BATCH = 8
+Task = Callable[[], Array]  # computes one part of a table, in another process
 
 
 def build(table: Table, output: Path, work: Path, jobs: int | None) -> Path:
     """Compute a table row by row, skipping the rows that ``work`` already has."""
-    folder = work / f"{table.name}-{_fingerprint(table)}"
-    folder.mkdir(parents=True, exist_ok=True)
-    rows = {
-        folder / f"{index}.npy": log_t2
-        for index, log_t2 in enumerate(table.final_energy.nodes)
-    }
     axes = table.photon_energy.nodes, np.array(table.charges)
-    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
-        tasks = [
-            pool.submit(_save_row, path, table.name, log_t2, *axes)
-            for path, log_t2 in rows.items()
-            if not path.exists()
-        ]
-        try:
-            for done, task in enumerate(as_completed(tasks), len(rows) - len(tasks)):
-                task.result()
-                show_progress(table.name, done + 1, len(rows))
-        finally:
-            pool.shutdown(cancel_futures=True)
+    tasks = [partial(_row, table.name, at, *axes) for at in table.final_energy.nodes]
+    rows = _resume(table, tasks, work, jobs)
     output.mkdir(parents=True, exist_ok=True)
-    planes = np.stack([np.load(path) for path in rows], axis=1)
-    return table.archive.write(output, planes)
+    return table.archive.write(output, np.stack(rows, axis=1))
+
+
+def build_dirac(output: Path, work: Path, jobs: int | None) -> Path:
+    """Compute Dirac less Elwert-Haug, skipping the charges that ``work`` has."""
+    speeds, charges = DIRAC.axes["speeds"], DIRAC.axes["charges"]
+    tasks = [partial(_dirac.compute_plane, speeds, Z) for Z in charges]
+    planes = _resume(DIRAC, tasks, work, jobs)
+    output.mkdir(parents=True, exist_ok=True)
+    return DIRAC.write(output, np.array(planes))
 
 
 def build_pair_rate(output: Path) -> Path:
@@ -58,7 +54,30 @@ def build_pair_rate(output: Path) -> Path:
     return PAIR_RATE.write(output, np.array([rows]))
 
 
-def _fingerprint(table: Table) -> str:
+def _resume(
+    table: Table | Archive, tasks: Sequence[Task], work: Path, jobs: int | None
+) -> list[Array]:
+    """Return the results of tasks, running only those that ``work`` lacks."""
+    folder = work / f"{table.name}-{_fingerprint(table)}"
+    folder.mkdir(parents=True, exist_ok=True)
+    paths = [folder / f"{index}.npy" for index in range(len(tasks))]
+    with ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn")) as pool:
+        running = [
+            pool.submit(_save, path, task)
+            for path, task in zip(paths, tasks, strict=True)
+            if not path.exists()
+        ]
+        skipped = len(tasks) - len(running)
+        try:
+            for done, future in enumerate(as_completed(running), skipped + 1):
+                future.result()
+                show_progress(table.name, done, len(tasks))
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return [np.load(path) for path in paths]
+
+
+def _fingerprint(table: Table | Archive) -> str:
     """Name the grid and the code, so that rows made with others are never reused."""
     digest = hashlib.sha256(repr(table[:4]).encode())
     sources = sorted(Path(theory.__file__).parent.rglob("*.py"))
@@ -68,12 +87,19 @@ def _fingerprint(table: Table) -> str:
 
 
 @quietly
-def _save_row(
-    path: Path, name: str, log_t2: float, log_omega: Array, charges: Array
-) -> None:
+def _save(path: Path, task: Task) -> None:
     # Once it has freed a large block, glibc keeps small ones instead of asking the
     # kernel for each again. That saves over a third on the electron-electron rows.
     np.empty(2**21)
+    values = task()
+    if not np.isfinite(values).all():
+        raise ArithmeticError(f"the values for {path} are not all finite")
+    unfinished = path.with_suffix(".partial.npy")
+    np.save(unfinished, values)
+    unfinished.replace(path)
+
+
+def _row(name: str, log_t2: float, log_omega: Array, charges: Array) -> Array:
     batches = []
     for part in np.array_split(log_omega, log_omega.size // _ENERGIES_PER_BATCH or 1):
         omega, t2, Z = np.broadcast_arrays(
@@ -81,9 +107,4 @@ def _save_row(
         )
         values = TABLES[name].direct(Collision(omega.ravel(), t2.ravel(), Z.ravel()))
         batches.append(np.log(values).reshape(Z.shape))
-    row = np.concatenate(batches, axis=1)
-    if not np.isfinite(row).all():
-        raise ArithmeticError(f"{name} is not finite at ln(t2) = {log_t2}")
-    partial = path.with_suffix(".partial.npy")
-    np.save(partial, row)
-    partial.replace(path)
+    return np.concatenate(batches, axis=1)

@@ -1,5 +1,6 @@
 """Comparing the packaged tables with direct calculation, at fresh random points."""
 
+import math
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -9,18 +10,22 @@ from .. import theory
 from .._core.arrays import Array
 from .._core.constants import ELECTRON_REST_HERTZ, ELECTRON_REST_KELVIN
 from .._core.domain import CHARGE, MAX_MOMENTUM, MAX_THETA, MIN_MOMENTUM, MIN_THETA
+from ..theory._dirac import reach
 from ..theory._electron_electron.pair import Pair
 from ..theory._electron_electron.spectrum import born_spectrum
 from ..theory._electron_ion.methods import METHODS, electron_formula, thermal_method
+from ..theory._maxwellian import FINE_RULE
 from ..theory._soft_photons import at_fraction
 from . import _electron, _electron_electron, _pair, _thermal
 
 TOLERANCE = 1e-6
 PAIR_TOLERANCE = 1e-4  # for electron-electron emission, whose integral is coarser
+# Of Dirac less Elwert-Haug, for one electron. The floor is for where that is zero.
+DIRAC_TOLERANCE, DIRAC_FLOOR = 0.01, 2e-5
 Comparison = tuple[Array, dict[str, Array]]  # relative errors, and where they are
 
 
-def _log_uniform(rng: np.random.Generator, low: float, high: float, n: int) -> Array:
+def _log_uniform(rng: np.random.Generator, low: Array, high: float, n: int) -> Array:
     return np.exp(rng.uniform(np.log(low), np.log(high), n))
 
 
@@ -34,13 +39,23 @@ def _photon_ratios(rng: np.random.Generator, n: int) -> Array:
     return np.where(rng.random(n) < 0.5, wide, usual)
 
 
+def _tabulated(name: str, p1: Array, w: Array, Z: Array) -> Array:
+    formula, solvers = electron_formula(name), _electron.solvers(None)
+    return at_fraction(lambda collision: formula(collision, solvers), p1, w, Z)
+
+
+def _tabulated_thermal(name: str, x: Array, theta: Array, Z: Array) -> Array:
+    lookup = _thermal.spectral(thermal_method(name), None, emission=False)
+    log_frequency = np.log(x * theta * ELECTRON_REST_HERTZ)
+    return np.exp(lookup(log_frequency, np.log(theta * ELECTRON_REST_KELVIN), Z))
+
+
 def compare_electron(name: str, rng: np.random.Generator, n: int) -> Comparison:
     """Compare single electrons: soft photons, the middle, and up to the tip."""
     p1, Z = _log_uniform(rng, MIN_MOMENTUM, MAX_MOMENTUM, n), _charges(rng, n)
     soft, near_tip = _log_uniform(rng, 1e-40, 1, n), 1 - _log_uniform(rng, 1e-18, 1, n)
     w = np.choose(rng.integers(3, size=n), [soft, 1 - rng.random(n), near_tip])
-    formula, solvers = electron_formula(name), _electron.solvers(None)
-    table = at_fraction(lambda collision: formula(collision, solvers), p1, w, Z)
+    table = _tabulated(name, p1, w, Z)
     return table / theory.electron_gaunt(p1, w, Z, name) - 1, {"p1": p1, "w": w, "Z": Z}
 
 
@@ -48,11 +63,50 @@ def compare_thermal(name: str, rng: np.random.Generator, n: int) -> Comparison:
     """Compare thermal averages."""
     theta, Z = _log_uniform(rng, MIN_THETA, MAX_THETA, n), _charges(rng, n)
     x = _photon_ratios(rng, n)
-    lookup = _thermal.spectral(thermal_method(name), None, emission=False)
-    log_frequency = np.log(x * theta * ELECTRON_REST_HERTZ)
-    table = np.exp(lookup(log_frequency, np.log(theta * ELECTRON_REST_KELVIN), Z))
+    table = _tabulated_thermal(name, x, theta, Z)
     direct = theory.thermal_gaunt(x, theta, Z, name)
     return table / direct - 1, {"x": x, "theta": theta, "Z": Z}
+
+
+def compare_dirac_hard(rng: np.random.Generator, n: int) -> Comparison:
+    """Compare with the sum over partial waves, in all of its range."""
+    Z = _charges(rng, n)
+    p1 = _log_uniform(rng, reach.LEAST_MOMENTUM * Z, reach.MOMENTUM.high, n)
+    w = 1 - (1 - reach.least_fraction(p1)) * rng.random(n) ** 2
+    return _compare_dirac(theory.dirac_gaunt(p1, w, Z), p1, w, Z)
+
+
+def compare_dirac_soft(rng: np.random.Generator, n: int) -> Comparison:
+    """Compare with the limit from Mott scattering."""
+    p1, Z = _log_uniform(rng, 1e-4, MAX_MOMENTUM, n), _charges(rng, n)
+    w = _log_uniform(rng, 1e-16, 1e-12, n)
+    return _compare_dirac(theory.soft_photon_gaunt(p1, w, Z, "dirac"), p1, w, Z)
+
+
+def compare_dirac_between(rng: np.random.Generator, n: int) -> Comparison:
+    """Compare with the interpolation between the two, made afresh for each electron."""
+    p1, Z = _log_uniform(rng, 1e-4, MAX_MOMENTUM, n), _charges(rng, n)
+    w = np.minimum(reach.least_fraction(p1), 1) * rng.random(n)
+    return _compare_dirac(theory.electron_gaunt(p1, w, Z, "dirac"), p1, w, Z)
+
+
+def _compare_dirac(direct: Array, p1: Array, w: Array, Z: Array) -> Comparison:
+    """Return errors as a share of the difference from Elwert-Haug, with its floor."""
+    difference = np.abs(direct - theory.electron_gaunt(p1, w, Z))
+    scale = difference + direct * (DIRAC_FLOOR / DIRAC_TOLERANCE)
+    return (_tabulated("dirac", p1, w, Z) - direct) / scale, {"p1": p1, "w": w, "Z": Z}
+
+
+def compare_dirac_thermal(rng: np.random.Generator, n: int) -> Comparison:
+    """Compare with a new average of the tabulated electrons, themselves checked above.
+
+    A direct average would take a minute for each point.
+    """
+    theta, Z = _log_uniform(rng, MIN_THETA, MAX_THETA, n), _charges(rng, n)
+    x = _photon_ratios(rng, n)
+    average = FINE_RULE.average(_electron.solvers(None).dirac, x * theta, theta, Z)
+    table = _tabulated_thermal("dirac", x, theta, Z)
+    return table / average - 1, {"x": x, "theta": theta, "Z": Z}
 
 
 def compare_pair(rng: np.random.Generator, n: int) -> Comparison:
@@ -93,7 +147,11 @@ def check(points: int, seed: int | None) -> bool:
             flush=True,
         )
     verdict = "All" if passed else "NOT all"
-    print(f"{verdict} within {TOLERANCE:g}, or {PAIR_TOLERANCE:g} for e-e.")
+    print(
+        f"{verdict} within {TOLERANCE:g}, or {PAIR_TOLERANCE:g} for e-e. For one "
+        f"electron, dirac's errors are shares of |dirac - eh| + "
+        f"{DIRAC_FLOOR / DIRAC_TOLERANCE:g} g, and may reach {DIRAC_TOLERANCE:g}."
+    )
     return passed
 
 
@@ -102,6 +160,14 @@ def _comparisons(
 ) -> Iterator[tuple[str, str, Callable[..., Comparison], int, float]]:
     """Yield the labels, comparison, number of points and tolerance of each table."""
     for name, method in METHODS.items():
+        if name == "dirac":  # its direct values take from 0.1 s to a minute
+            many, few = math.ceil(points / 3), points // 30
+            yield "hard", name, compare_dirac_hard, many, DIRAC_TOLERANCE
+            yield "soft", name, compare_dirac_soft, many, DIRAC_TOLERANCE
+            if few:
+                yield "between", name, compare_dirac_between, few, DIRAC_TOLERANCE
+            yield "thermal", name, compare_dirac_thermal, points, TOLERANCE
+            continue
         if method.seconds > 0:
             compare = partial(compare_electron, name)
             yield "electron", name, compare, 20 * points, TOLERANCE

@@ -1,6 +1,6 @@
 """Tabulated Gaunt factors of one electron."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from .._core.arrays import Array
 from .._core.constants import ALPHA, ELECTRON_REST_HERTZ
 from ..theory._collision import Collision, Coulomb
 from ..theory._electron_ion.methods import METHODS, Formula, Method, Solvers
+from . import _dirac
 from ._family import HYDROGEN, Blend, Family
 from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, refine
 from ._storage import ELWERT_HAUG, SOMMERFELD
@@ -18,9 +19,14 @@ def on_nodes(formula: Formula, index: int) -> Array:
     collision = Collision(
         np.exp(PHOTON_ENERGY.nodes), np.exp(FINAL_ENERGY.nodes)[:, None], CHARGES[index]
     )
-    return formula(
-        collision, Solvers(lambda _: np.exp(ELWERT_HAUG.read(index)), _sommerfeld)
-    )
+
+    def elwert_haug(_: Collision) -> Array:
+        return np.exp(ELWERT_HAUG.read(index))
+
+    def dirac(nodes: Collision) -> Array:
+        return elwert_haug(nodes) + _dirac.difference(nodes)
+
+    return formula(collision, Solvers(elwert_haug, _sommerfeld, dirac))
 
 
 def look_up(
@@ -33,11 +39,11 @@ def look_up(
 def solvers(blend: Blend) -> Solvers:
     """Return the tabulated counterparts of the direct solvers."""
 
-    def elwert_haug(collision: Collision) -> Array:
+    def tabulated(name: str, collision: Collision) -> Array:
         frequency = collision.omega * ELECTRON_REST_HERTZ
-        return look_up(METHODS["eh"], blend, frequency, collision.t2, collision.Z)
+        return look_up(METHODS[name], blend, frequency, collision.t2, collision.Z)
 
-    return Solvers(elwert_haug, _sommerfeld)
+    return Solvers(partial(tabulated, "eh"), _sommerfeld, partial(tabulated, "dirac"))
 
 
 def _gaunt(

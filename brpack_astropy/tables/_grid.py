@@ -39,12 +39,20 @@ PHOTON_ENERGY = Axis(-72.0, 34.5)
 FINAL_ENERGY = Axis(-48.0, 7.2)
 TEMPERATURE = Axis(-22.6, 3.5)
 
-# Chebyshev-Lobatto nodes in ln Z. The first is hydrogen, which needs no other.
-_CHARGE_COUNT = 21
-_LOG_CHARGES = (
-    np.log(CHARGE.high) * np.sin(np.linspace(0, np.pi / 2, _CHARGE_COUNT)) ** 2
-)
-CHARGES = np.exp(_LOG_CHARGES)
+
+def _charges(count: int) -> Array:
+    """Return Chebyshev-Lobatto nodes in ln Z.
+
+    The first is hydrogen, which needs no other.
+    """
+    return np.exp(np.log(CHARGE.high) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2)
+
+
+CHARGES = _charges(21)
+DIRAC_CHARGES = _charges(8)
+# Linear in ln p1: 0 at the slowest electron whose spectrum is computed, and 1 at the
+# fastest. The last is above p1 = 1e4.
+DIRAC_SPEEDS = np.arange(39) / 20
 
 
 def _lagrange_weights(nodes: Array, at: Array) -> Array:
@@ -57,9 +65,9 @@ def _lagrange_weights(nodes: Array, at: Array) -> Array:
     return terms / terms.sum(axis=0)
 
 
-def charge_weights(Z: Array) -> Array:
-    """Return the weights that interpolate from `CHARGES` to ``Z``."""
-    return _lagrange_weights(_LOG_CHARGES, np.log(Z))
+def charge_weights(Z: Array, charges: Array = CHARGES) -> Array:
+    """Return the weights that interpolate from ``charges`` to ``Z``."""
+    return _lagrange_weights(np.log(charges), np.log(Z))
 
 
 def refine(values: Array) -> Array:

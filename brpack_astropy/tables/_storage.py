@@ -14,12 +14,20 @@ from ..theory._electron_electron.pair import Pair
 from ..theory._electron_electron.spectrum import born_spectrum
 from ..theory._electron_ion.coulomb_wave import sommerfeld
 from ..theory._electron_ion.elwert_haug import elwert_haug
-from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, TEMPERATURE, Axis
+from ._grid import (
+    CHARGES,
+    DIRAC_CHARGES,
+    DIRAC_SPEEDS,
+    FINAL_ENERGY,
+    PHOTON_ENERGY,
+    TEMPERATURE,
+    Axis,
+)
 
 DIRECTORY = Path(__file__).parent / "data"
 FORMAT_VERSION = 1
 
-# A plane holds logarithms as whole multiples of the quantum, differenced along both
+# A plane holds its values as whole multiples of the quantum, differenced along both
 # axes. The differences of a smooth function are small, so the archive compresses well.
 _QUANTUM = 2.0**-36
 _DIFFERENCES = (0, 0, 1, 1)
@@ -132,6 +140,9 @@ PAIR_SPECTRUM = Table(
     ),
 )
 TABLES = {table.name: table for table in (ELWERT_HAUG, SOMMERFELD, PAIR_SPECTRUM)}
+
+# Dirac less Elwert-Haug: for each charge, a row of coefficients for each speed.
+DIRAC = Archive("dirac", {"speeds": DIRAC_SPEEDS, "charges": DIRAC_CHARGES})
 
 # The thermal average of PAIR_SPECTRUM, which takes too long to make on first use.
 PAIR_RATE_PHOTON_ENERGY = Axis(-48.0, 24.0)

@@ -1,10 +1,13 @@
 """Averages over a Maxwellian, and those that are known in closed form."""
 
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
 import numpy as np
 
 from .._core.arrays import Array
 from .._core.constants import ELECTRON_REST_HERTZ, ELECTRON_REST_KELVIN
-from ._collision import LOG_SLOPE
+from ._collision import LOG_SLOPE, Collision
 
 
 def trapezoid_weights(ratio: Array, step: float) -> Array:
@@ -13,6 +16,39 @@ def trapezoid_weights(ratio: Array, step: float) -> Array:
     The rule converges exponentially: a step of 0.3 is good to 1e-11.
     """
     return step * ratio * np.exp(-ratio)
+
+
+class Rule(NamedTuple):
+    """Nodes in s = t2 / theta, and their weights in an integral over exp(-s) ds."""
+
+    ratios: Array
+    weights: Array
+
+    @classmethod
+    def even_in_log(cls) -> Self:
+        """Return the trapezoid rule in ln s, which is good to 1e-11."""
+        step = 0.3
+        ratios = np.exp(np.arange(-26.4, 4.0, step))
+        return cls(ratios, trapezoid_weights(ratios, step))
+
+    @classmethod
+    def double_exponential(cls) -> Self:
+        """Return that in t, with ln s = t - exp(-t): ten nodes, good to 1e-3."""
+        step = 0.5
+        t = np.arange(-1.75, 3.0, step)
+        ratios = np.exp(t - np.exp(-t))
+        return cls(ratios, trapezoid_weights(ratios, step) * (1 + np.exp(-t)))
+
+    def average(
+        self, gaunt: Callable[[Collision], Array], omega: Array, theta: Array, Z: Array
+    ) -> Array:
+        """Average a Gaunt factor over a Maxwellian, for 1-d arrays of points."""
+        t2, count = np.outer(theta, self.ratios), self.ratios.size
+        collision = Collision(omega.repeat(count), t2.ravel(), Z.repeat(count))
+        return gaunt(collision).reshape(t2.shape) @ self.weights
+
+
+FINE_RULE, COARSE_RULE = Rule.even_in_log(), Rule.double_exponential()
 
 
 def normalization(theta: Array) -> Array:

@@ -42,7 +42,7 @@ def electron_gaunt(
         As for `brpack_astropy.theory.electron_gaunt`. A float stands for its exact
         binary value; pass ``"0.1"`` to mean one tenth.
     method : str
-        Any of the :ref:`methods <methods>` but ``"draine"``.
+        Any of the :ref:`methods <methods>` but ``"draine"`` and ``"dirac"``.
     digits : int
         Significant digits, taking :math:`\alpha = 0.0072973525643` as exact.
 
@@ -67,6 +67,11 @@ def electron_gaunt(
     import mpmath  # slow to import, and needed nowhere else
 
     electron_formula(method)
+    if method == "dirac":
+        raise ValueError(
+            "method 'dirac' has no form in arbitrary precision; use theory.dirac_gaunt "
+            "or theory.electron_gaunt"
+        )
     if not isinstance(digits, int | np.integer) or digits < 1:
         raise ValueError(f"digits must be a positive integer; got {digits!r}")
     arrays = {}

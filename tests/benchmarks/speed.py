@@ -111,6 +111,22 @@ def measure_speed():
         )
 
 
+def measure_dirac():
+    nu, kelvin = frequencies(MILLION), temperatures(MILLION)
+    energy = 10 ** RNG.uniform(1, 3, MILLION) << u.keV
+    for case, call in [
+        ("a scalar", partial(brpack.gaunt_factor, ONE_FREQUENCY, ONE_TEMPERATURE)),
+        ("1e6 frequencies", partial(brpack.gaunt_factor, nu, ONE_TEMPERATURE)),
+        (
+            "1e6 pairs, solar",
+            partial(brpack.emissivity, nu, kelvin, DENSITY, ions="solar"),
+        ),
+        ("cooling, 1e6", partial(brpack.cooling_rate, kelvin, DENSITY)),
+        ("1e6 electrons", partial(brpack.electron_gaunt_factor, nu, energy, 26)),
+    ]:
+        compare(f"dirac / eh, {case}", partial(call, method="dirac"), call, 1.1)
+
+
 def measure_models():
     x = np.geomspace(1, 100, 100) * u.GHz
     for name in brpack.models.__all__:
@@ -160,6 +176,7 @@ if __name__ == "__main__":
     scale = parser.parse_args().scale
     print_header()
     measure_speed()
+    measure_dirac()
     measure_start()
     measure_memory()
     measure_models()

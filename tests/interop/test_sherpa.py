@@ -35,6 +35,7 @@ OPTIONS = [
     {"Z": 1},
     {"ions": {1: 1, 2: 0.2}},
     {"method": "kramers"},
+    {"method": "dirac"},
     {"electron_electron": True},
 ]
 

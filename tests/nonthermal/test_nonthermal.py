@@ -18,7 +18,14 @@ PAIRS = [
 @pytest.mark.parametrize(("general", "thermal"), PAIRS)
 @pytest.mark.parametrize("kelvin", [1, 1e4, 1e8, 1e11])
 @pytest.mark.parametrize(
-    "options", [{}, {"ions": "solar"}, {"Z": [[2], [30]]}, {"method": "nr-corrected"}]
+    "options",
+    [
+        {},
+        {"ions": "solar"},
+        {"Z": [[2], [30]]},
+        {"method": "nr-corrected"},
+        {"method": "dirac", "Z": 26},
+    ],
 )
 def test_a_maxwellian_gives_the_thermal_results(general, thermal, kelvin, options):
     kT = kelvin * u.K * const.k_B

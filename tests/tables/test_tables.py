@@ -3,7 +3,7 @@ import shutil
 import astropy.units as u
 import numpy as np
 import pytest
-from support import METHODS, REST_ENERGY, ROOT, assert_close, run_python
+from support import APPROXIMATIONS, REST_ENERGY, ROOT, assert_close, run_python
 
 import brpack_astropy as brpack
 from brpack_astropy import theory
@@ -28,12 +28,12 @@ def test_every_reference_average():
 
 def test_the_check_command_passes_and_can_fail(capsys, monkeypatch):
     assert command._main(["check", "--points", "10", "--seed", "3"]) == 0
-    assert capsys.readouterr().out.count("worst error") == 12
+    assert capsys.readouterr().out.count("worst error") == 15
     monkeypatch.setattr(_check, "TOLERANCE", 1e-14)
     assert command._main(["check", "--points", "1", "--seed", "3"]) == 1
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", APPROXIMATIONS)
 def test_corners_and_far_beyond_the_ends(method):
     theta = np.array([[1 / 5.9298965e9], [30]])
     x = [1e-250, 1e-21, 1e100]
@@ -44,7 +44,7 @@ def test_corners_and_far_beyond_the_ends(method):
         assert_close(table, theory.thermal_gaunt(x, theta, Z, method), 1e-6)
 
 
-@pytest.mark.parametrize("method", ["eh", "kl"])
+@pytest.mark.parametrize("method", ["eh", "dirac", "kl"])
 @pytest.mark.parametrize("kelvin", [1.0, 1e5, 1e11])
 def test_value_and_slope_are_continuous_across_every_knot_and_end(method, kelvin):
     step = 0.002
@@ -56,9 +56,11 @@ def test_value_and_slope_are_continuous_across_every_knot_and_end(method, kelvin
     assert np.abs(np.diff(log_g, 3)).max() < step**3
 
 
-def test_value_and_slope_are_continuous_in_temperature():
+@pytest.mark.parametrize(("method", "Z"), [("eh", 1), ("dirac", 1), ("dirac", 36)])
+def test_value_and_slope_are_continuous_in_temperature(method, Z):
     kelvin = np.exp(np.arange(0, 25.9, 0.002)) * u.K
-    log_g = np.log(brpack.gaunt_factor([[1e9], [1e20]] * u.Hz, kelvin).value)
+    gaunt = brpack.gaunt_factor([[1e9], [1e20]] * u.Hz, kelvin, Z, method=method)
+    log_g = np.log(gaunt.value)
     assert np.abs(np.diff(log_g, 3)).max() < 0.002**3
 
 
@@ -133,7 +135,7 @@ def test_a_build_resumes_and_reproduces_the_packaged_table(folder, tmp_path, cap
     np.testing.assert_allclose(corner.read(0), packaged[:17, :17], atol=1e-9)
 
 
-@pytest.mark.parametrize("method", ["eh", "nr"])
+@pytest.mark.parametrize("method", ["eh", "dirac", "nr"])
 @pytest.mark.parametrize("energy", [1e-9, 10, 5e8] * u.eV)
 def test_single_electrons_have_no_step_at_the_tables_edges(method, energy):
     step = 0.002

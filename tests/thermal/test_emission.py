@@ -45,7 +45,7 @@ def test_photon_rate_is_emissivity_per_photon():
     assert_close(brpack.photon_production_rate(*arguments), expected, 1e-13)
 
 
-@pytest.mark.parametrize("method", ["eh", "draine"])
+@pytest.mark.parametrize("method", ["eh", "dirac", "draine"])
 @pytest.mark.parametrize(
     "ions", ["primordial", "solar", "hii", {2.5: 3, 30: 0.1, 4: 0}]
 )

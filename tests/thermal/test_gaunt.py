@@ -2,7 +2,13 @@ import astropy.units as u
 import mpmath
 import numpy as np
 import pytest
-from support import ELECTRON_METHODS, METHODS, REST_ENERGY, assert_close, log_uniform
+from support import (
+    ELECTRON_APPROXIMATIONS,
+    METHODS,
+    REST_ENERGY,
+    assert_close,
+    log_uniform,
+)
 
 import brpack_astropy as brpack
 from brpack_astropy import theory
@@ -67,7 +73,7 @@ def test_total_against_direct_calculation(method):
         assert_close(total, expected, 1e-6)
 
 
-@pytest.mark.parametrize("method", ELECTRON_METHODS)
+@pytest.mark.parametrize("method", ELECTRON_APPROXIMATIONS)
 def test_single_electrons_up_to_the_tip(method):
     rng = np.random.default_rng(4)
     p1 = np.append(log_uniform(rng, 5e-8, 1e3, 10), [5.0000001e-8, 999.99999])[:, None]

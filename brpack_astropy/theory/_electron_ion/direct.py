@@ -1,5 +1,6 @@
 """Gaunt factors of one electron and of a Maxwellian, computed directly."""
 
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -9,7 +10,8 @@ from ..._core.arrays import Array
 from ..._core.domain import CHARGE, POSITIVE, THETA
 from ..._core.pointwise import electron_arguments, pointwise
 from .._collision import Collision
-from .._maxwellian import trapezoid_weights
+from .._dirac.difference import dirac_difference
+from .._maxwellian import COARSE_RULE, FINE_RULE, Rule
 from .._soft_photons import LOG_SOFTEST, at_fraction, extend_to_soft_photons
 from .coulomb_wave import sommerfeld
 from .elwert_haug import elwert_haug
@@ -20,13 +22,11 @@ from .methods import (
     thermal_method,
 )
 
-DIRECT = Solvers(elwert_haug, sommerfeld)
+DIRECT = Solvers(
+    elwert_haug, sommerfeld, lambda c: elwert_haug(c) + dirac_difference(c)
+)
 
 _LOG_HARDEST = 55.0  # ln(omega) above which a power law holds to 1e-11
-
-_STEP = 0.3
-_ENERGY_RATIOS = np.exp(np.arange(-26.4, 4.0, _STEP))  # t2 / theta
-_WEIGHTS = trapezoid_weights(_ENERGY_RATIOS, _STEP)
 
 
 def electron_gaunt(
@@ -53,7 +53,9 @@ def electron_gaunt(
     Returns
     -------
     numpy.ndarray
-        :math:`g`, to a numerical precision of 1e-8 or better.
+        :math:`g`, to a numerical precision of 1e-8 or better. ``"dirac"`` is
+        `dirac_gaunt` in that function's range, and :ref:`interpolated
+        <dirac-limits>` elsewhere, at 5 to 60 s for each ``p1`` and ``Z``.
 
     See Also
     --------
@@ -100,7 +102,8 @@ def thermal_gaunt(
     -------
     numpy.ndarray
         :math:`\bar g`, to a numerical precision of 1e-8 or better. Each value costs
-        a hundred values of `electron_gaunt`.
+        a hundred values of `electron_gaunt`. For ``"dirac"`` it costs ten, and the
+        average of the difference from ``"eh"`` is good to 1e-3 of itself.
 
     See Also
     --------
@@ -113,6 +116,7 @@ def thermal_gaunt(
     7.5344149
     """
     chosen = thermal_method(method)
+    terms = _terms(method)
 
     def compute(x: Array, theta: Array, Z: Array) -> Array:
         log_x, log_theta = np.log(x), np.log(theta)
@@ -121,10 +125,7 @@ def thermal_gaunt(
 
         def at(log_x: Array) -> Array:
             omega = np.exp(np.minimum(log_x + log_theta, _LOG_HARDEST))
-            t2 = np.outer(theta, _ENERGY_RATIOS)
-            count = _ENERGY_RATIOS.size
-            collision = Collision(omega.repeat(count), t2.ravel(), Z.repeat(count))
-            return chosen.integrand(collision, DIRECT).reshape(t2.shape) @ _WEIGHTS
+            return sum(rule.average(part, omega, theta, Z) for part, rule in terms)
 
         beyond = np.maximum(log_x + log_theta - _LOG_HARDEST, 0.0)
         growth = np.exp(chosen.hard_power * beyond)
@@ -134,5 +135,12 @@ def thermal_gaunt(
         compute,
         {"x": (x, POSITIVE), "theta": (theta, THETA), "Z": (Z, CHARGE)},
         batch=16384 if chosen.log_thermal else 2 if chosen.seconds else 128,
-        seconds=chosen.seconds * _ENERGY_RATIOS.size,
+        seconds=chosen.seconds * terms[-1][1].ratios.size,
     )
+
+
+def _terms(method: str) -> list[tuple[Callable[[Collision], Array], Rule]]:
+    """Return the terms of a method's integrand with their rules, the costliest last."""
+    if method == "dirac":  # its difference is small, and takes seconds at each node
+        return [*_terms("eh"), (dirac_difference, COARSE_RULE)]
+    return [(partial(METHODS[method].integrand, solvers=DIRECT), FINE_RULE)]

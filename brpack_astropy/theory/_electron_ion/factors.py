@@ -9,6 +9,7 @@ from ..._core.arrays import Array
 from ..._core.domain import NOT_NEGATIVE, THETA, check_choice
 from ..._core.pointwise import electron_arguments, pointwise
 from .._collision import LOG_SLOPE, Collision, elwert, kinetic_energy
+from .._dirac.difference import soft_dirac_difference
 from .._maxwellian import log_mean_square_gamma, normalization
 from .._soft_photons import LOG_SOFTEST, at_fraction
 from .direct import DIRECT
@@ -62,13 +63,14 @@ def soft_photon_gaunt(
 
     Here :math:`H` is the harmonic number and :math:`\lambda_1 = {\rm asinh}\,p_1`.
     The paper lacks the 2 before :math:`{\rm Re}\,H`. The EH limit is linear in
-    :math:`\ln w` too, with a constant that is found numerically.
+    :math:`\ln w` too, with a constant that is found numerically. The exact limit
+    is higher by a constant, which follows from Mott scattering.
 
     Parameters
     ----------
     p1, w, Z : array-like
         As for `electron_gaunt`.
-    method : {"nr", "nr-corrected", "born", "bh", "eh"}
+    method : {"nr", "nr-corrected", "born", "bh", "eh", "dirac"}
         Whose limit to take.
 
     Returns
@@ -84,7 +86,7 @@ def soft_photon_gaunt(
     10.104
     """
     limit = _SOFT_LIMITS[check_choice("method", method, _SOFT_LIMITS)]
-    seconds = METHODS["eh"].seconds if method == "eh" else 0.0
+    seconds = _SOFT_SECONDS.get(method, 0.0)
     return pointwise(
         partial(at_fraction, limit),
         electron_arguments(p1, w, Z),
@@ -122,7 +124,9 @@ _SOFT_LIMITS = {
     "born": _soft_born,
     "bh": lambda c: elwert(c) * _soft_born(c),
     "eh": _soft_elwert_haug,
+    "dirac": lambda c: _soft_elwert_haug(c) + soft_dirac_difference(c.p1, c.Z),
 }
+_SOFT_SECONDS = {"eh": METHODS["eh"].seconds, "dirac": 0.1}
 
 
 def hydrogen_equivalent(

@@ -14,10 +14,11 @@ from .born import born
 
 
 class Solvers(NamedTuple):
-    """The two costly functions, either computed directly or looked up."""
+    """The costly functions, either computed directly or looked up."""
 
     elwert_haug: Callable[[Collision], Array]
     sommerfeld: Callable[[Coulomb], Array]
+    dirac: Callable[[Collision], Array]
 
 
 Formula = Callable[[Collision, Solvers], Array]
@@ -82,6 +83,7 @@ def _zero(*arrays: Array) -> Array:
 
 METHODS = {
     "eh": Method(lambda c, s: s.elwert_haug(c.off_tip()), 2, seconds=1e-3),
+    "dirac": Method(lambda c, s: s.dirac(c.off_tip()), 2, seconds=2.0),
     "nr": Method(_non_relativistic, 0, seconds=1e-4),
     "nr-corrected": Method(
         lambda c, s: c.gamma1**2 * _non_relativistic(c, s), 2, seconds=1e-4

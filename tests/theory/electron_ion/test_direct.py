@@ -6,7 +6,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import integrate, special
-from support import ELECTRON_METHODS, METHODS, ROOT, assert_close
+from support import APPROXIMATIONS, ELECTRON_APPROXIMATIONS, ROOT, assert_close
 
 from brpack_astropy import theory
 from brpack_astropy._core.constants import ALPHA
@@ -56,7 +56,7 @@ def test_bethe_heitler_keeps_its_digits(method):
     assert_close(theory.electron_gaunt(p1, w, 3, method), expected, 1e-11)
 
 
-@pytest.mark.parametrize("method", ELECTRON_METHODS)
+@pytest.mark.parametrize("method", ELECTRON_APPROXIMATIONS)
 @pytest.mark.parametrize("point", [(0.5, 0.5, 1), (1e3, 1, 36), (0.004, 0.9, 3.5)])
 def test_against_mpmath(point, method):
     expected = float(theory.precise.electron_gaunt(*point, method, digits=14))
@@ -76,6 +76,8 @@ def test_precise_gives_the_digits_asked_for():
 def test_precise_says_where_it_ends():
     with pytest.raises(ValueError, match="ends at 100"):
         theory.precise.electron_gaunt(1e-6, 0.5)
+    with pytest.raises(ValueError, match="no form in arbitrary precision"):
+        theory.precise.electron_gaunt(1, 0.5, method="dirac")
     with pytest.raises(ValueError, match="digits"):
         theory.precise.electron_gaunt(1, 0.5, digits=0)
 
@@ -102,7 +104,7 @@ def test_average_against_adaptive_quadrature(method):
     assert_close(theory.thermal_gaunt(x, theta, 4, method), expected, 1e-9)
 
 
-@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("method", APPROXIMATIONS)
 def test_any_positive_frequency(method):
     gaunt = theory.thermal_gaunt([5e-324, 1e-100, 1e100], 1e-3, 2, method)
     assert np.all(np.isfinite(gaunt) & (gaunt > 0))
@@ -158,7 +160,7 @@ def test_a_long_calculation_points_to_the_tables(function):
     st.floats(-7.3, 3).map(lambda power: 10**power),
     st.floats(0, 1, exclude_min=True) | st.floats(-300, 0).map(lambda power: 10**power),
     st.floats(1, 36),
-    st.sampled_from(ELECTRON_METHODS),
+    st.sampled_from(ELECTRON_APPROXIMATIONS),
 )
 def test_finite_everywhere(p1, w, Z, method):
     with np.errstate(all="raise"):
@@ -177,7 +179,7 @@ def test_finite_everywhere(p1, w, Z, method):
     st.floats(-300, 100).map(lambda power: 10**power),
     st.floats(-9.77, 1.477).map(lambda power: 10**power),
     st.floats(1, 36),
-    st.sampled_from(METHODS),
+    st.sampled_from(APPROXIMATIONS),
 )
 def test_averages_are_finite_everywhere(x, theta, Z, method):
     with np.errstate(all="raise"):
