@@ -75,15 +75,13 @@ axis : int, optional
     "kelvin": """kelvin : {"rayleigh-jeans", "cmb"}, optional
     What plain kelvin mean for a brightness. A unit such as ``K_CMB`` settles it: see
     :ref:`kelvin`.""",
-    "fit": """model : Model
-    Any astropy model of one input, simple or compound. Its values are the start, and
-    its ``fixed``, ``tied`` and ``bounds`` are honoured. It is not changed.
-frequency : Quantity, Column or Spectrum
+    "measurements": """frequency : Quantity, Column or Spectrum
     The model's input, 1-d and in any order. A specutils ``Spectrum`` or a
-    ``SpectralCube`` brings its own data, errors and mask.
+    ``SpectralCube`` brings its own data, errors and mask. A model of several inputs
+    takes a tuple, such as ``(frequency, time)``, with a value of each for every point.
 data : Quantity, Column, NDData or DataArray
     The measurements, with frequency along the first axis. Masked and NaN points are
-    left out.
+    left out. The maps in a list may be in different units.
 error : Quantity or Column, optional
     Their standard deviations: one, one for each frequency, or one for each point. In
     percent, they are shares of the data.
@@ -93,8 +91,6 @@ covariance : Quantity, optional
 upper_limits : array of bool, optional
     True where ``data`` is an upper limit, and ``error`` the noise there. In
     magnitudes too, it says that the source is fainter.
-priors : dict, optional
-    ``{name: (mean, width)}``: Gaussian priors on parameters.
 bandpass : list, optional
     For each frequency None, or ``(frequency, transmission)`` as for
     `~brpack_astropy.models.band_average`. A third item is its ``nominal_frequency``.
@@ -104,6 +100,14 @@ kelvin : {"rayleigh-jeans", "cmb"}, optional
     ``fixed``, ``tied``, ``bounds``, ``name``, ``meta`` and ``n_models``, as for any
     `~astropy.modeling.Model`.""",
 }
+_SHARED["fit"] = f"""model : Model
+    Any astropy model, simple or compound. Its values are the start, and its ``fixed``,
+    ``tied`` and ``bounds`` are honoured. It is not changed. It is followed by a list
+    of `Dataset` objects, or by the arguments of one, from ``frequency`` to ``kelvin``.
+{_SHARED["measurements"]}
+priors : dict, optional
+    ``{{name: (mean, width)}}``: Gaussian priors on parameters. A parameter of a term
+    with a name can be called by that, as in ``"dust.beta"``."""
 _SHARED["model_ions"] = _SHARED["ions"].replace("float or array-like", "float")
 
 

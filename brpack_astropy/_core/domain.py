@@ -12,7 +12,7 @@ from .constants import ELECTRON_REST_KELVIN
 
 SMALLEST = math.ulp(0.0)
 LARGEST = sys.float_info.max
-_HEALPIX_UNSEEN = -1.6375e30
+HEALPIX_UNSEEN = -1.6375e30
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Interval:
             converted = convert(values)
             bad = (converted < self.low) | (converted > self.high)
             raise self._error(name, values, bad, unit)
-        if least < _HEALPIX_UNSEEN * 0.99999:
+        if least < HEALPIX_UNSEEN * 0.99999:
             unseen = is_unseen(values)
             if unseen.any():
                 raise self._error(name, values, unseen, unit)
@@ -65,7 +65,7 @@ class Interval:
 
 def is_unseen(values: Array) -> Array:
     """Say where values are healpy's UNSEEN, in float64 or float32."""
-    return (values > _HEALPIX_UNSEEN * 1.00001) & (values < _HEALPIX_UNSEEN * 0.99999)
+    return (values > HEALPIX_UNSEEN * 1.00001) & (values < HEALPIX_UNSEEN * 0.99999)
 
 
 def keeping_unseen(convert: Callable[[Array], Array], values: Array) -> Array:

@@ -1,28 +1,20 @@
 """The function that fits."""
 
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-import numpy as np
 from astropy.modeling import Model
 
-from .._core.arguments import FREQUENCY, checked
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
-from ..models._base import SpectralModel
-from ..models._tree import leaves
-from ._data.measurements import Measurements, difference_unit, read_measurements
-from ._data.pixels import flattened, in_blocks
-from ._data.warning import warn
+from ._data.dataset import gather
 from ._objective.priors import Priors
-from ._objective.problem import Problem
-from ._result.outcome import Outcome, fit_block
-from ._result.report import find_faults, find_stray_ties
-from ._result.result import FitResult, quantity
-from ._result.spectrum import fitted_spectrum, per_log_unit
-from ._search.minimum import Search
+from ._objective.problem import pose
+from ._result.assembly import make_result
+from ._result.outcome import fit_each
+from ._result.result import FitResult
+from ._result.shared import fit_shared
 
 
 @shared_parameters
@@ -40,8 +32,10 @@ def fit(
     kelvin: str | None = None,
     starts: int | None = None,
     progress: bool = True,
+    by: Any = None,
+    shared: Sequence[str] | Mapping[str, Any] | None = None,
 ) -> FitResult:
-    """Fit a model to a spectrum, or to the spectrum in every pixel of a map.
+    """Fit a model to a spectrum, or to every pixel of a map or source of a catalogue.
 
     What is fitted is ``model(frequency)``, converted to the unit of the data. See
     :doc:`/fitting`.
@@ -55,6 +49,14 @@ def fit(
         many turnovers, peaks and indices are free: see :ref:`search`.
     progress : bool, optional
         Whether to show a progress bar when a map takes more than a few seconds.
+    by : array-like, optional
+        For a catalogue, the source that each row belongs to. Each source is fitted on
+        its own, and the results are in the order of ``np.unique(by)``. For several
+        datasets, give a list with the labels of each.
+    shared : list or dict, optional
+        The names of free parameters that have one value for all the pixels or sources.
+        In a dict, each name has a map of labels, and one value for each label; or None,
+        for the whole sky. A pixel whose label is masked or NaN is not fitted.
 
     Returns
     -------
@@ -80,70 +82,18 @@ def fit(
     """
     if starts is not None and not (isinstance(starts, Integral) and starts >= 1):
         raise ValueError(f"starts must be a positive integer; got {starts!r}")
-    measured = read_measurements(
-        frequency, data, error, covariance, upper_limits, bandpass, kelvin
+    parts = gather(
+        frequency,
+        data,
+        error,
+        covariance=covariance,
+        upper_limits=upper_limits,
+        bandpass=bandpass,
+        kelvin=kelvin,
     )
-    problem = Problem(model, [measured], priors or {})
-    pixels = problem.pixels(model, [measured], priors or {})
-    search = Search(problem.without_data(), problem.parameters.free, starts)
-    task = partial(fit_block, problem, search, strict=not pixels.shape)
-    outcome = in_blocks(task, pixels, search.points_per_block, progress=progress)
-
-    spectrum = None
-    if not pixels.shape:
-        _check_spectrum(outcome)
-        objective, _ = problem.objective(flattened(pixels), strict=True)
-        spectrum = fitted_spectrum(objective, measured, outcome)
-    parameters = problem.parameters
-    fitted = parameters.fitted_model(model, outcome.values)
-    numbers = {
-        "chi2": outcome.chi2,
-        "dof": outcome.dof,
-        "converged": outcome.converged,
-        "on_bound": outcome.on_bound.any(axis=0),
-        "degenerate": outcome.is_degenerate.any(axis=0),
-    }
-    scatter = None
-    if not problem.has_errors:
-        scatter = quantity(
-            outcome.scatter * per_log_unit(measured.unit),
-            difference_unit(measured.unit),
-        )
-    result = FitResult(
-        fitted,
-        tuple(parameters.names[index] for index in parameters.free),
-        np.moveaxis(outcome.covariance, (0, 1), (-2, -1)),
-        **{name: n if pixels.shape else n.item() for name, n in numbers.items()},
-        scatter=scatter,
-        _spectrum=spectrum,
-        _kelvin=problem.responses[0].model_kelvin,
-    )
-    _warn_of_physics(fitted, measured)
-    for fault in find_faults(outcome, list(result.names)) + find_stray_ties(fitted):
-        warn(fault)
-    return result
-
-
-def _check_spectrum(outcome: Outcome) -> None:
-    free = len(outcome.values)
-    if outcome.dof < 0 or outcome.dof + free == 0:
-        raise ValueError(
-            f"{outcome.dof + free} usable points cannot fix {free} free parameters"
-        )
-    if np.isnan(outcome.chi2):
-        raise ValueError("the model is not finite at the start, nor anywhere near it")
-
-
-def _warn_of_physics(model: Model, measured: Measurements) -> None:
-    """Give the warnings of the fitted model, which its trial steps did not."""
-    for leaf in leaves(model):
-        if isinstance(leaf, SpectralModel) and FREQUENCY.accepts(
-            measured.input_units[0]
-        ):
-            frequency = checked(
-                "frequency",
-                measured.inputs[0],
-                measured.input_units[0],
-                FREQUENCY.without_domain(),
-            )
-            leaf._warn(frequency, leaf._operands_by_name())
+    posed = pose(model, parts, priors, by)
+    if shared is None or len(shared) == 0:
+        outcome, sharing = fit_each(posed, starts, progress), None
+    else:
+        outcome, sharing = fit_shared(posed, shared, starts, progress)
+    return make_result(model, parts, posed, outcome, sharing)

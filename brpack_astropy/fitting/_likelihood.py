@@ -13,11 +13,11 @@ from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.domain import LARGEST
 from .._core.memo import Memo
-from ._data.measurements import read_measurements
+from ._data.dataset import gather
 from ._data.pixels import flattened
 from ._objective.parameters import domain_of, in_unit_of, with_values
 from ._objective.priors import Priors
-from ._objective.problem import Problem
+from ._objective.problem import pose
 
 
 @shared_parameters
@@ -38,7 +38,7 @@ class Likelihood:
     Attributes
     ----------
     names : tuple of str
-        The free parameters, in order.
+        The free parameters, in order, with any gains and offsets last.
     units : tuple
         Their units, with None for a plain number.
     start : numpy.ndarray
@@ -76,14 +76,21 @@ class Likelihood:
         bandpass: Sequence[Any] | None = None,
         kelvin: str | None = None,
     ) -> None:
-        measured = read_measurements(
-            frequency, data, error, covariance, upper_limits, bandpass, kelvin
+        parts = gather(
+            frequency,
+            data,
+            error,
+            covariance=covariance,
+            upper_limits=upper_limits,
+            bandpass=bandpass,
+            kelvin=kelvin,
         )
-        if measured.data.ndim > 1 or not measured.has_errors:
+        if any(part.data.ndim > 1 or not part.has_errors for part in parts):
             raise ValueError("a Likelihood needs one spectrum, with its errors")
-        problem = Problem(model, [measured], priors or {})
-        pixels = problem.pixels(model, [measured], priors or {})
-        self._objective, is_usable = problem.objective(flattened(pixels), strict=True)
+        problem, layout, _ = pose(model, parts, priors)
+        self._objective, is_usable = problem.objective(
+            flattened(layout.pixels), strict=True
+        )
         if not is_usable.all():
             raise ValueError("there is no point to fit: all are masked or NaN")
 

@@ -43,6 +43,9 @@ def test_nddata_brings_its_mask_and_errors(container):
     assert_level(fit(LEVEL, NU, data, 0.2 * u.Jy), 0.2)
     maps = [container(each, unit="Jy", mask=each == 50) for each in values]
     assert_level(fit(LEVEL, NU, maps, 0.2 * u.Jy), 0.2)
+    for each in maps:
+        each.uncertainty = VarianceUncertainty(np.full((2, 3), 0.01))
+    assert_level(fit(LEVEL, NU, maps), 0.1)
 
 
 def test_spectral_cube_brings_its_mask():
@@ -69,6 +72,8 @@ def test_xarray_brings_its_units_and_axes():
     error = xarray.DataArray(1e3 * NOISE, dims="source", attrs={"units": "mJy"})
     for each in (data, data.T, data.chunk(source=2)):
         assert_level(fit(LEVEL, data.nu, each, error), NOISE, slice(None))
+    data["source"] = error["source"] = list("abcd")
+    assert_level(fit(LEVEL, NU, data, error[::-1]), NOISE, slice(None))
 
 
 def test_errors_beside_spectra_are_shaped_like_their_flux():
@@ -77,6 +82,8 @@ def test_errors_beside_spectra_are_shaped_like_their_flux():
     spectra = specutils.Spectrum(flux=flux, spectral_axis=NU, spectral_axis_index=1)
     for error in (NOISE[:, None], NOISE[:, None] * np.ones(4)):
         assert_level(fit(LEVEL, spectra, error=error * u.Jy), NOISE, slice(None))
+    with pytest.warns(FitWarning, match="runs the other way"):
+        fit(LEVEL, NU[::-1], spectra, 0.1 * u.Jy)
 
 
 def test_a_shape_that_fits_either_axis_warns():
@@ -152,6 +159,7 @@ def bad_inputs():
         "data": spoil((flux * u.Jy).to_value(u.ABmag), UNSEEN) * u.ABmag,
         "error": 0.1 * u.mag,
     }
+    yield {"data": (spoil(1e-3 * flux, UNSEEN) * u.kJy).to(u.Jy)}
     yield {"error": spoil(good, UNSEEN) * u.mJy}
     yield {"error": spoil(good, np.nan) * u.Jy, "upper_limits": is_bad}
     yield {"covariance": np.ones((4, 4)) * u.Jy**2, "upper_limits": is_bad}

@@ -92,7 +92,7 @@ def test_errors_of_zero_in_a_real_list_are_named():
         ({"error": ERROR[1:]}, "one value for each frequency"),
         ({"data": FLUX.value, "error": 1}, "data must be a Quantity"),
         ({"data": FLUX[1:]}, "first axis"),
-        ({"data": FLUX * np.where(IS_BAD, np.inf, 1)}, "data must be finite.* index 4"),
+        ({"data": FLUX * np.where(IS_BAD, np.inf, 1)}, "data must be finite.* rows 4"),
         ({"data": FLUX * np.where(IS_BAD, 1, np.nan)}, "1 usable points cannot fix 2"),
         ({"frequency": NU.value}, "frequency must be a Quantity"),
         ({"frequency": -NU}, "frequency must be positive"),

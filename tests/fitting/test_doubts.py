@@ -93,3 +93,19 @@ def test_threads_keep_their_warnings_and_values():
         with ThreadPoolExecutor(4) as pool:
             assert list(pool.map(work, levels)) == alone
     assert sum("bound of amplitude_0" in str(w.message) for w in caught) == 24
+
+
+def test_a_rival_near_the_start_is_mentioned():
+    nu = np.geomspace(1, 100, 40) * u.GHz
+
+    def bump(height, ghz):
+        return models.SpinningDust(
+            height * u.Jy, ghz * u.GHz, 0.2, fixed={"width": True}
+        )
+
+    flux = (bump(1, 3) + bump(1.01, 30))(nu)
+    with pytest.warns(FitWarning, match="another minimum"):
+        result = fit(bump(1, 3), nu, flux, 0.2 * u.Jy)
+    assert result.degenerate
+    assert_close(result.values["peak_frequency"], 30 * u.GHz, 1e-3)
+    assert not fit(bump(1, 3), nu, flux, 0.05 * u.Jy).degenerate

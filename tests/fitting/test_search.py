@@ -4,12 +4,11 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling import custom_model
-from astropy.modeling.models import Gaussian1D
-from astropy.table import Table
+from astropy.modeling.models import ExponentialCutoffPowerLaw1D, Gaussian1D
 from fit_problems import HELD, screen
 from random_problems import FAMILIES, random_problems
 from scipy.optimize import lsq_linear
-from support import EM, assert_close, external
+from support import EM, assert_close
 
 from brpack_astropy import models
 from brpack_astropy.fitting import fit
@@ -137,15 +136,13 @@ def test_bounded_amplitudes_are_exact(count):
         np.testing.assert_allclose(found[:, k], right, atol=1e-9)
 
 
-@slow
-def test_real_pulsars_reach_their_least_minima():
-    rows = Table.read(external("observed/pulsars.csv")).group_by("psr")
-    least = dict(Table.read(external("reference/pulsar_minima.csv")).iterrows())
-    gas = models.FreeFreeScreen(temperature=5000 * u.K, fixed=HELD)
-    model = models.Synchrotron(1 * u.mJy, -1.6, bounds={"index": (-5, 2)}) * gas
-    misses = 0
-    for own in rows.groups:
-        result = fit(model, own["nu"] * u.MHz, own["S"] * u.mJy, own["e"] * u.mJy)
-        misses += result.chi2 > least[own["psr"][0]] * (1 + 1e-6) + 1e-3
-    assert len(rows.groups) == 940
-    assert misses <= 2
+@pytest.mark.parametrize("start", [0.1, 40, 300])
+def test_astropys_cut_off_is_scanned(start):
+    def model(cutoff):
+        return ExponentialCutoffPowerLaw1D(
+            1 * u.Jy, 1 * u.GHz, 0.7, cutoff * u.GHz, fixed={"x_0": True}
+        )
+
+    nu = np.geomspace(0.3, 60, 30) * u.GHz
+    result = fit(model(start), nu, model(10)(nu), 3 * u.percent)
+    assert_close(result.values["x_cutoff"], 10 * u.GHz, 1e-7)

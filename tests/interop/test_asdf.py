@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from astropy.modeling.fitting import Covariance, TRFLSQFitter
 from astropy.modeling.models import BlackBody, PowerLaw1D, custom_model
+from astropy.table import Column
 from astropy.utils.masked import Masked
 from support import CM3, EM, ROOT, assert_close, named_kelvins
 
 from brpack_astropy import models
-from brpack_astropy.fitting import fit
+from brpack_astropy.fitting import Dataset, FitWarning, fit
 
 asdf = pytest.importorskip("asdf")
 pytest.importorskip("asdf_astropy")
@@ -200,7 +201,7 @@ def test_a_fit_is_saved_with_its_covariance(shape, errors, tmp_path):
     assert_same_result(loaded, result)
     if not shape:
         assert_close(loaded.model.cov_matrix.cov_matrix, result.covariance, 0)
-        assert_close(loaded._spectrum.error, result._spectrum.error, 0)
+        assert_close(*(each._details.spectra[0].error for each in (loaded, result)), 0)
 
 
 def test_a_saved_fit_still_opens():
@@ -224,5 +225,72 @@ def test_a_foreign_term_that_cannot_be_saved_is_named(term, message, tmp_path):
     for name in model.param_names[1:]:
         getattr(model, name).fixed = True
     result = fit(model, X[:, 0], model(X[:, 0]), 1 * u.kJy / u.sr)
-    with pytest.raises((TypeError, ValueError), match=f"cannot be saved.*{message}"):
-        round_trip(result, tmp_path)
+    with pytest.warns(FitWarning, match=f"numbers are saved, but.*{message}"):
+        loaded = round_trip(result, tmp_path)
+    assert repr(round_trip(loaded, tmp_path)) == repr(result)
+    assert_close(
+        loaded.errors["emission_measure_0"], result.errors["emission_measure_0"], 0
+    )
+    with pytest.raises(ValueError, match=f"saved result cannot derive: .*{message}"):
+        loaded.derive(lambda model: model(X))
+
+
+def joint_fits():
+    """Return one of each kind of result. data/models-1.2.0.asdf holds them."""
+    model = models.Synchrotron(1 * u.Jy, name="jet")
+    nu, wiggle = np.geomspace(1, 10, 8) * u.GHz, 1 + 0.01 * np.cos(np.arange(8) ** 2)
+    flux = model(nu) * wiggle
+    maps, halves = flux[:, None] * [1, 2, 3, 4], (slice(0, 8, 2), slice(1, 8, 2))
+
+    def datasets(data):
+        return [
+            Dataset(nu[halves[0]], data[halves[0]], 0.01 * u.Jy),
+            Dataset(
+                nu[halves[1]],
+                data[halves[1]].to(u.mJy),
+                9 * u.mJy,
+                gain=0.1,
+                offset=0.1 * u.Jy,
+                name="b",
+            ),
+        ]
+
+    return {
+        "joint": fit(model, datasets(flux)),
+        "shared": fit(
+            model, datasets(maps), shared={"jet.index": [0, 0, 1, 1], "gain_b": None}
+        ),
+        "catalogue": fit(
+            model, nu, flux, 1 * u.percent, by=Column(list("abab") * 2, "name")
+        ),
+    }
+
+
+def assert_same_numbers(loaded, result, rtol):
+    assert repr(loaded) == repr(result)
+    table, right = loaded.to_table(), result.to_table()
+    assert table.colnames == right.colnames
+    for name in right.colnames:
+        assert table[name].info.description == right[name].info.description
+        if right[name].dtype.kind == "f":
+            assert_close(table[name], right[name], rtol)
+        else:
+            assert list(table[name]) == list(right[name])
+    assert_close(loaded.bic, result.bic, rtol)
+    derived = (
+        each.derive(lambda model: model(3 * u.GHz))[1] for each in (loaded, result)
+    )
+    assert_close(*derived, max(rtol, 1e-12))
+
+
+def test_joint_shared_and_catalogue_fits_are_saved(tmp_path):
+    results = joint_fits()
+    results["joint"].model.meta["object"] = "M87"
+    loaded = round_trip(results, tmp_path)
+    with asdf.open(ROOT / "data/models-1.2.0.asdf") as file:
+        for name, result in results.items():
+            assert_same_numbers(loaded[name], result, 0)
+            assert_same_numbers(file[name], result, 1e-3)
+    assert loaded["joint"].model.meta == {"object": "M87"}
+    with pytest.raises(ValueError, match="saved result does not have"):
+        loaded["joint"].interval("index")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array, with_axes
@@ -9,18 +10,39 @@ from .containers import is_xarray
 from .warning import warn
 
 
-def spectral_axis_of(data: Any, frequency: Any) -> int:
-    """Return the axis along which frequency runs: the first, unless the data say."""
-    if is_xarray(data) and is_xarray(frequency):
-        names = [name for name in frequency.dims if name in data.dims]
-        return data.dims.index(names[0]) if names else 0
+def spectral_axis_of(data: Any, frequency: Any, x: Array) -> int:
+    """Return the axis along which frequency runs: the first, unless the data say.
+
+    ``x`` holds the numbers of ``frequency``.
+    """
+    if is_xarray(data):
+        for axis, name in enumerate(data.dims):
+            has_name = name in getattr(frequency, "dims", ())
+            if has_name or (name in data.coords and np.array_equal(data[name], x)):
+                return axis
+    if hasattr(data, "spectral_axis"):
+        _check_direction(data.spectral_axis, x, getattr(frequency, "unit", None))
     return getattr(data, "spectral_axis_index", 0)
 
 
+def _check_direction(own: u.Quantity, x: Array, unit: Any) -> None:
+    if own.shape != x.shape or not own.unit.is_equivalent(unit or u.one, u.spectral()):
+        return
+    ends = own.unit.to(unit, own.value[[0, -1]], u.spectral())
+    if (ends[1] - ends[0]) * (x[-1] - x[0]) < 0:
+        warn(
+            "frequency runs the other way than the data's own spectral axis. They are "
+            "paired in the order given: pass the spectrum alone to use its axis."
+        )
+
+
 def by_names(value: Any, data: Any) -> Any:
-    """Give an xarray the axes of the data, if those have names too."""
+    """Give an xarray the axes and the order of the data, if those are one too."""
     if not (is_xarray(value) and is_xarray(data)):
         return value
+    for name, index in data.indexes.items():
+        if name in value.indexes and not index.equals(value.indexes[name]):
+            value = value.sel({name: index})
     missing = [name for name in data.dims if name not in value.dims]
     return value.expand_dims(missing).transpose(*data.dims)
 
@@ -30,6 +52,10 @@ def line_up(name: str, values: Array, shape: tuple[int, ...], axis: int) -> Arra
 
     ``shape`` is the data's as they were given, and ``axis`` their spectral axis.
     """
+    if np.isnan(shape).any():
+        raise ValueError(
+            "the data's shape is unknown: call compute_chunk_sizes() first"
+        )
     count, turned = shape[axis], (shape[axis], *np.delete(shape, axis).tolist())
     if values.shape == (count,):
         if turned == (count, count) and axis == 0:

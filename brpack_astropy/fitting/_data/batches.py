@@ -24,14 +24,17 @@ def each_array(function: Callable[..., Any], tree: _Tree, *others: Any) -> _Tree
     return getattr(tree, "_make", type(tree))(parts)
 
 
-def take(tree: _Tree, members: Array | slice) -> _Tree:
-    """Select some members of a batch, in every array that is not shared."""
-    if isinstance(members, slice):
-        return each_array(lambda a: a if a.shape[-1] == 1 else a[..., members], tree)
-    return each_array(
-        lambda array: array if array.shape[-1] == 1 else array.take(members, axis=-1),
-        tree,
-    )
+def take(tree: _Tree, members: Any) -> _Tree:
+    """Select members of a batch by indices or a slice, but not in what it shares."""
+
+    def part(array: Array) -> Array:
+        if array.shape[-1] == 1:
+            return array
+        is_plain = type(array) is type(members) is np.ndarray
+        # Unlike an index, `take` keeps the batch as the fastest axis in memory.
+        return array.take(members, axis=-1) if is_plain else array[..., members]
+
+    return each_array(part, tree)
 
 
 def select(tree: _Tree, members: Array) -> _Tree:

@@ -10,7 +10,8 @@ from ..._core.arrays import Array, real_array, split_mask
 from ..._core.domain import keeping_unseen
 from ..._core.kelvins import parse_unit
 
-_TRUE, _FALSE = ["true", "t", "yes", "y", "1"], ["false", "f", "no", "n", "0", ""]
+_TRUE = "true", "t", "yes", "y", "1", "<"
+_FALSE = "false", "f", "no", "n", "0", "=", ""
 
 
 class Numbers(NamedTuple):
@@ -24,6 +25,10 @@ def read_numbers(name: str, value: Any) -> Numbers:
     """Strip a container. Magnitudes stay magnitudes, and lazy arrays stay lazy."""
     if is_list(value) and not all(map(np.isscalar, value)):
         return _join(name, [read_numbers(name, item) for item in value])
+    if hasattr(value, "represent_as"):  # one of astropy's kinds of uncertainty
+        from astropy.nddata import StdDevUncertainty
+
+        value = value.represent_as(StdDevUncertainty).quantity
     if is_xarray(value):
         values, unit = read_numbers(name, value.data)
         named = value.attrs.get("units")
@@ -42,6 +47,28 @@ def read_numbers(name: str, value: Any) -> Numbers:
     return Numbers(*unpack(name, value)[:2])
 
 
+def read_runs(name: str, value: Any) -> list[Numbers]:
+    """Read numbers, and cut a list wherever its unit does not convert to the next."""
+    if not is_list(value) or all(map(np.isscalar, value)):
+        return [read_numbers(name, value)]
+    runs: list[list[Numbers]] = []
+    for item in (read_numbers(name, each) for each in value):
+        if runs and item.values.shape != runs[0][0].values.shape:
+            raise ValueError(
+                f"the maps in {name} must have one shape; got "
+                f"{runs[0][0].values.shape} and {item.values.shape}"
+            )
+        if not (runs and _converts(item.unit, runs[-1][0].unit)):
+            runs.append([])
+        runs[-1].append(item)
+    return [_join(name, run) for run in runs]
+
+
+def _converts(*units: Any) -> bool:
+    source, target = (u.one if each is None else each for each in units)
+    return source == target or source.is_equivalent(target, u.temperature())
+
+
 def _join(name: str, items: list[Numbers]) -> Numbers:
     """Stack the items of a list, in the unit of the first."""
     unit = items[0].unit
@@ -50,7 +77,7 @@ def _join(name: str, items: list[Numbers]) -> Numbers:
         if own == unit:
             return values
         source, target = (u.one if each is None else each for each in (own, unit))
-        if not source.is_equivalent(target, u.temperature()):
+        if not _converts(own, unit):
             raise u.UnitConversionError(f"{name} mixes units: '{unit}' and '{own}'")
 
         def convert(block: Array) -> Array:
@@ -79,21 +106,12 @@ def read_flags(name: str, value: Any) -> Array:
     is_hidden = np.False_ if mask is None else mask
     is_other = ~(is_true | is_false | is_hidden)
     if is_other.any():
-        kind = "the text " * (flags.dtype.kind in "US")
-        raise TypeError(
-            f"{name} must be True or False for each point, and not row numbers; got "
-            f"{kind}{flags[is_other].tolist()[0]!r}"
-        )
+        first = flags[is_other].tolist()[0]
+        got = f"{first!r}: row numbers are not taken"
+        if flags.dtype.kind in "US":
+            got = f"the text {first!r}, which is not in {_TRUE} or {_FALSE}"
+        raise TypeError(f"{name} must be True or False for each point; got {got}")
     return is_true & ~is_hidden
-
-
-def standard_deviation(error: Any) -> Any:
-    """Turn any of astropy's kinds of uncertainty into a Quantity."""
-    if not hasattr(error, "represent_as"):
-        return error
-    from astropy.nddata import StdDevUncertainty
-
-    return error.represent_as(StdDevUncertainty).quantity
 
 
 def is_list(value: Any) -> bool:

@@ -7,16 +7,13 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import FREQUENCY, checked, physical, unpack
+from ..._core.arguments import FREQUENCY, physical, unpack
 from ..._core.arrays import Array, as_float
 from ..._core.bandpass import Bandpass
+from ..._core.kelvins import named_kelvin
 from .axes import by_names, line_up, spectral_axis_of
-from .containers import read_flags, read_numbers, standard_deviation
-from .warning import warn
-
-# A band is not that of its point if all but its faint wing lies beyond the slack.
-_FAINT_WING = 1e-2  # of its area: measured bands have noise and leaks far out
-_SLACK = 0.1  # a channel's name, such as 30 GHz, is often rounded
+from .bandpasses import read_bands
+from .containers import Numbers, is_list, read_flags, read_numbers, read_runs
 
 
 class Measurements(NamedTuple):
@@ -36,6 +33,10 @@ class Measurements(NamedTuple):
     is_error_relative: bool = False
     covariance: Array = None
     upper_limits: Array = None
+    first_row: int = 0  # in a dataset of several units
+    name: str | None = None  # of its dataset, in a joint fit
+    gain: float | None = None  # the widths of their priors
+    offset: float | None = None
 
     @property
     def has_errors(self) -> bool:
@@ -55,46 +56,65 @@ def read_measurements(
     upper_limits: Any,
     bandpass: Sequence[Any] | None,
     kelvin: str | None,
-) -> Measurements:
-    """Read the arguments that describe data."""
-    if data is None and hasattr(frequency, "spectral_axis"):
+) -> list[Measurements]:
+    """Read the arguments that describe data. A list in mixed units gives several."""
+    if hasattr(frequency, "spectral_axis"):
+        if data is not None:
+            raise TypeError("a spectrum brings its own data: pass errors as error=...")
         frequency, data = frequency.spectral_axis, frequency
     if data is None:
         raise TypeError("data is needed, unless frequency is a spectrum or a cube")
-    if error is None:
-        error = getattr(data, "uncertainty", None)
-    x, x_unit = _read_input(frequency)
-    values, unit = read_numbers("data", data)
-    shape, axis = values.shape, spectral_axis_of(data, frequency)
-    if x.ndim != 1 or shape[axis:][:1] != x.shape:
+    inputs, input_units = _read_inputs(frequency)
+    runs, axis = read_runs("data", data), spectral_axis_of(data, frequency, inputs[0])
+    shape = runs[0].values.shape
+    if len(runs) > 1:
+        shape = (len(data), *shape[1:])
+        if covariance is not None:
+            raise u.UnitsError("a covariance needs data in one unit")
+    if inputs[0].ndim != 1 or shape[axis:][:1] != inputs[0].shape:
         raise ValueError(
             "frequency must be 1-d, and run along the first axis of data; got shapes "
-            f"{x.shape} and {shape}"
+            f"{inputs[0].shape} and {shape}"
         )
-
-    scale, is_relative = 1.0, False
-    if error is not None:
-        error = standard_deviation(by_names(error, data))
-        error, error_unit = read_numbers("error", error)
-        error = line_up("error", error, shape, axis)
-        scale, is_relative = _error_scale(error_unit, unit)
-    if covariance is not None:
-        covariance = _read_covariance(covariance, unit, len(x))
     if upper_limits is not None:
         upper_limits = _read_limits(by_names(upper_limits, data), shape, axis)
-    return Measurements(
-        (x,),
-        (x_unit,),
-        unit,
-        kelvin,
-        _read_bands(bandpass, x, x_unit),
-        np.moveaxis(values, axis, 0),
-        error,
-        scale,
-        is_relative,
-        covariance,
-        upper_limits,
-    )
+    error = _own_errors(data) if error is None else by_names(error, data)
+    bands = read_bands(bandpass, inputs[0], input_units[0])
+
+    parts, first = [], 0
+    for values, unit in runs:
+        rows = slice(first, first + values.shape[axis])
+        part = Measurements(
+            tuple(each[rows] for each in inputs),
+            input_units,
+            unit,
+            None if len(runs) > 1 and named_kelvin(unit) else kelvin,
+            {
+                row - first: band
+                for row, band in bands.items()
+                if first <= row < rows.stop
+            },
+            _kept(np.moveaxis(values, axis, 0)),
+            upper_limits=_kept(_of_rows(upper_limits, rows)),
+            first_row=first,
+        )
+        if covariance is not None:
+            part = part._replace(
+                covariance=_read_covariance(covariance, unit, shape[axis])
+            )
+        if error is not None:
+            own, own_unit = _read_errors(error, shape, axis, rows)
+            scale, is_relative = _error_scale(own_unit, unit)
+            part = part._replace(
+                error=_kept(own), error_scale=scale, is_error_relative=is_relative
+            )
+        parts.append(part)
+        first = rows.stop
+    return parts
+
+
+def is_logarithmic(unit: object) -> bool:
+    return isinstance(unit, u.FunctionUnitBase)
 
 
 def difference_unit(unit: Any) -> Any:
@@ -102,18 +122,63 @@ def difference_unit(unit: Any) -> Any:
     return getattr(unit, "function_unit", unit)
 
 
+def _read_inputs(given: Any) -> tuple[tuple[Array, ...], tuple[Any, ...]]:
+    """Read the frequencies, or a tuple of a model's inputs, which broadcast."""
+    is_several = type(given) is tuple and any(is_list(e) or np.shape(e) for e in given)
+    arrays, units = zip(
+        *map(_read_input, given if is_several else [given]), strict=True
+    )
+    try:
+        return tuple(map(np.array, np.broadcast_arrays(*arrays))), units
+    except ValueError:
+        shapes = [array.shape for array in arrays]
+        raise ValueError(
+            f"each input needs a value for every point; got shapes {shapes}"
+        ) from None
+
+
 def _read_input(given: Any) -> tuple[Array, Any]:
-    if isinstance(given, list | tuple):  # which may mix frequencies and wavelengths
+    if is_list(given):  # which may mix frequencies and wavelengths
         x, unit, _ = unpack("frequency", given, FREQUENCY)
     else:
         x, unit = physical(*read_numbers("frequency", given))
-    x = np.array(x, dtype=np.float64)
+    x = np.asarray(x, dtype=np.float64)
     return x.ravel() if x.ndim > 1 and x.size == len(x) else x, unit  # bands[:, None]
+
+
+def _own_errors(data: Any) -> Any:
+    """Return the uncertainties of a container, or of a list of them, if any."""
+    if not is_list(data):
+        return getattr(data, "uncertainty", None)
+    errors = [getattr(each, "uncertainty", None) for each in data]
+    return None if any(each is None for each in errors) else errors or None
+
+
+def _read_errors(error: Any, shape: tuple[int, ...], axis: int, rows: slice) -> Numbers:
+    """Read the errors of some rows. Those of other rows may be in another unit."""
+    count = rows.stop - rows.start
+    if is_list(error) and len(error) == shape[axis] > count:
+        values, unit = read_numbers("error", error[rows])
+        missing = [None] * (len(shape) - values.ndim)
+        return Numbers(
+            line_up("error", values[:, *missing], (count, *shape[1:]), 0), unit
+        )
+    values, unit = read_numbers("error", error)
+    return Numbers(_of_rows(line_up("error", values, shape, axis), rows), unit)
+
+
+def _of_rows(array: Array, rows: slice) -> Array:
+    return array if array is None or len(array) == 1 else array[rows]
+
+
+def _kept(array: Array) -> Array:
+    """Copy a column, so that later changes do not reach it. Maps are too large."""
+    return np.array(array) if np.ndim(array) == 1 else array
 
 
 def _error_scale(own: Any, unit: Any) -> tuple[float, bool]:
     """Return what errors are multiplied by, and whether by the data too."""
-    if own == u.percent and isinstance(unit, u.FunctionUnitBase):
+    if own == u.percent and is_logarithmic(unit):
         return 0.01 / math.log(10) * abs(u.dex.to(unit.function_unit)), False
     if own == u.percent and unit is not None and not unit.is_equivalent(u.one, None):
         return 0.01, True
@@ -161,37 +226,3 @@ def _read_limits(given: Any, shape: tuple[int, ...], axis: int) -> Array:
             f"frequencies, and not row numbers; got {given!r}"
         )
     return line_up("upper_limits", flags, shape, axis)
-
-
-def _read_bands(
-    bandpass: Sequence[Any] | None, x: Array, x_unit: Any
-) -> dict[int, Bandpass]:
-    if bandpass is None:
-        return {}
-    if len(bandpass) != len(x) or any(isinstance(b, u.Quantity) for b in bandpass):
-        raise ValueError(
-            f"bandpass must hold, for each of the {len(x)} frequencies, a pair "
-            "(frequency, transmission) or None"
-        )
-    hertz = checked("frequency", x, x_unit, FREQUENCY).values
-    bands = {
-        row: Bandpass.read(*band)
-        for row, band in enumerate(bandpass)
-        if band is not None
-    }
-    for row, band in bands.items():
-        if _misses(band, hertz[row]):
-            warn(
-                f"The band in row {row} lies near {band.weights @ band.nu:.4g} Hz, and "
-                f"does not include its point's frequency, {hertz[row]:.4g} Hz. The "
-                "band is used: check its unit, and the order of the bands."
-            )
-            break
-    return bands
-
-
-def _misses(band: Bandpass, hertz: float) -> bool:
-    """Say whether nearly all of a band is on one side of a frequency, well away."""
-    below = band.weights[band.nu < (1 - _SLACK) * hertz].sum()
-    above = band.weights[band.nu > (1 + _SLACK) * hertz].sum()
-    return max(below, above) > 1 - _FAINT_WING

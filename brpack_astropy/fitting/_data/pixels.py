@@ -4,7 +4,8 @@ import contextlib
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -26,6 +27,7 @@ class Points(NamedTuple):
     data: Array
     error: Array
     upper_limits: Array
+    rows: Array = None  # in a block of a catalogue, the row of each point
 
 
 class Pixels(NamedTuple):
@@ -34,27 +36,41 @@ class Pixels(NamedTuple):
     points: list[Points]
     values: list[Array]  # of every parameter: its start, or its fixed value
     priors: list[list[Array]]  # means and widths
+    is_included: Array = np.True_
+    extra: tuple[Any, ...] = ()  # whatever else a task needs
 
     @property
     def shape(self) -> tuple[int, ...]:
         return self.points[0].data.shape[1:]
 
 
-def in_blocks(
-    task: Callable[[Pixels], _Arrays],
-    pixels: Pixels,
-    size: int,
-    *,
-    progress: bool = False,
-) -> _Arrays:
-    """Run a task on batches of about ``size`` points, and gather its arrays as maps.
+@dataclass(frozen=True)
+class Map:
+    """A layout in which every pixel has the same rows. One spectrum has no axes."""
 
-    A single spectrum is a map without axes.
-    """
-    size = max(1, size // sum(len(each.data) for each in pixels.points))
-    if pixels.shape and any(is_lazy(a) for each in pixels.points for a in each):
-        return _on_workers(task, pixels, size, progress)
-    return _in_memory(task, pixels, size, progress)
+    pixels: Pixels
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.pixels.shape
+
+    def with_arrays(self, **arrays: Any) -> "Map":
+        """Return it with other values, priors or extras, which have the map's axes."""
+        return Map(self.pixels._replace(**arrays))
+
+    def subset(self, members: Array) -> "Map":
+        """Return some pixels, by their place in the flattened map, in memory."""
+        return Map(each_array(np.asarray, take(flattened(self.pixels), members)))
+
+    def run(
+        self, task: Callable[[Pixels], _Arrays], size: int, progress: bool = False
+    ) -> _Arrays:
+        """Run a task on batches of about ``size`` points. Its arrays become maps."""
+        pixels = self.pixels
+        size = max(1, size // sum(len(each.data) for each in pixels.points))
+        if any(is_lazy(array) for each in pixels.points for array in each):
+            return _on_workers(task, pixels, size, progress)
+        return _in_memory(task, pixels, size, progress)
 
 
 def flattened(pixels: Pixels) -> Pixels:
@@ -62,7 +78,6 @@ def flattened(pixels: Pixels) -> Pixels:
     shape = pixels.shape
 
     def flatten(array: Array) -> Array:
-        array = np.asarray(array)
         leading = array.shape[: array.ndim - len(shape)]
         if array.size == math.prod(leading):
             return array.reshape(*leading, 1)
@@ -78,18 +93,29 @@ def _in_memory(
     task: Callable[[Pixels], _Arrays], pixels: Pixels, size: int, progress: bool
 ) -> _Arrays:
     flat, total = flattened(pixels), math.prod(pixels.shape)
+    places = (slice(first, first + size) for first in range(0, max(total, 1), size))
+    blocks = ((place, take(flat, place)) for place in places)
+    whole = gather_blocks(task, blocks, total, progress)
+    return each_array(lambda a: a.reshape(a.shape[:-1] + pixels.shape), whole)
+
+
+def gather_blocks(
+    task: Callable[[Pixels], _Arrays],
+    blocks: Iterable[tuple[Any, Pixels]],
+    total: int,
+    progress: bool,
+) -> _Arrays:
+    """Run a task on each block, and put its arrays in the block's place."""
     whole: Any = None
-    started = time.monotonic()
-    for first in range(0, max(total, 1), size):
-        block = slice(first, first + size)
-        part = task(take(flat, block))
+    done, started = 0, time.monotonic()
+    for place, block in blocks:
+        part = task(block)
         whole = whole or _room_for(part, (total,))
-        put(whole, block, part)
+        put(whole, place, part)
+        done += block.shape[0]
         if progress and time.monotonic() - started > QUIET_SECONDS:
-            show_progress("fit", min(first + size, total), total)
-    return each_array(
-        lambda array: array.reshape(array.shape[:-1] + pixels.shape), whole
-    )
+            show_progress("fit", done, total)
+    return whole
 
 
 def _room_for(part: Any, shape: tuple[int, ...], axes: int = 1) -> Any:

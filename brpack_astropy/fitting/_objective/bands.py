@@ -12,6 +12,7 @@ import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array
+from .._data.batches import each_array, take
 
 _ORDERS = 3, 4, 6, 8, 12  # of the short rules that are tried
 _PRECISION = 1e-9  # of a short rule: a fit can amplify its error a thousandfold
@@ -36,6 +37,26 @@ class Sampling(NamedTuple):
         if self.matrix is not None:
             return self.matrix @ values
         return values if self.factors is None else values * self.factors
+
+    def at_rows(self, rows: Array) -> "Sampling":
+        """Return it for columns of rows. With bands, all columns must be alike."""
+        channels = self.channels
+        if channels is None:
+            return Sampling(
+                *each_array(lambda a: a[rows, 0], (self.inputs, self.factors))
+            )
+        own = rows[:, 0]
+        rules = {
+            k: channels.rules[row] for k, row in enumerate(own) if row in channels.rules
+        }
+        points = tuple(each[own] for each in channels.points)
+        return Channels(
+            points, channels.x_unit, channels.factors[own], rules
+        ).sampling()
+
+    def take(self, members: Array) -> "Sampling":
+        inputs, factors = take((self.inputs, self.factors), members)
+        return self._replace(inputs=inputs, factors=factors)
 
 
 @dataclass(frozen=True)

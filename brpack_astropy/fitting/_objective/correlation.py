@@ -77,7 +77,41 @@ class OwnCorrelation(NamedTuple):
 Correlation = CommonCorrelation | OwnCorrelation
 
 
-def inverse_roots(covariance: Array, weights: Array) -> Array:
+class Correlator:
+    """Makes the correlations of blocks from one covariance, whose root it keeps."""
+
+    def __init__(self, covariance: Array) -> None:
+        self._covariance = covariance
+        self._last: tuple[bytes, Array] = b"", None
+
+    @property
+    def links(self) -> Array:
+        """Which pairs of points have a covariance."""
+        is_diagonal = np.eye(len(self._covariance), dtype=bool)
+        return (np.nan_to_num(self._covariance) != 0) & ~is_diagonal
+
+    def __call__(
+        self, error: Array, is_used: Array, *, is_common: bool
+    ) -> tuple[Correlation, Array]:
+        """Return the correlations, and the members in which they have no inverse."""
+        if not is_common:
+            roots = _inverse_roots(self._covariance, np.where(is_used, 1 / error, 0.0))
+            return OwnCorrelation(roots, np.arange(len(roots))), np.isnan(
+                roots[:, 0, 0]
+            )
+        is_usable = is_used.any(axis=1, keepdims=True)
+        weights = np.where(is_usable, 1 / error, 0.0)
+        key, root = self._last
+        if key != weights.tobytes():
+            root = _inverse_roots(self._covariance, weights)[0]
+            self._last = weights.tobytes(), root
+        is_missing = is_usable & ~is_used & is_used.any(axis=0)
+        return CommonCorrelation.with_gaps(np.nan_to_num(root), is_missing), np.isnan(
+            root[0, :1]
+        )
+
+
+def _inverse_roots(covariance: Array, weights: Array) -> Array:
     """Invert the Cholesky factor of the correlations, for each column of weights.
 
     It is NaN where they are not positive definite. A weight of zero leaves a point out.
@@ -89,5 +123,5 @@ def inverse_roots(covariance: Array, weights: Array) -> Array:
     if len(matrices) == 1:
         return np.full(matrices.shape, np.nan)
     return np.concatenate(
-        [inverse_roots(covariance, each[:, None]) for each in weights.T]
+        [_inverse_roots(covariance, each[:, None]) for each in weights.T]
     )

@@ -75,8 +75,8 @@ class Called:
                 values = self._call(self.part.within(tree), points)
             except u.UnitsError:
                 raise
-            except _REFUSALS:
-                values = np.nan
+            except _REFUSALS as refusal:
+                values, parameters.refusal = np.nan, refusal.with_traceback(None)
             result[:, member] = _numbers_in(self.unit, values)
         return result
 

@@ -11,7 +11,7 @@ from .noise import Noise
 from .parameters import Parameters, Values
 from .response import Response
 
-POINTS_PER_BLOCK = 40_000  # so that a Jacobian stays in the processor's cache
+POINTS_PER_BLOCK = 80_000  # so that a Jacobian stays in the processor's cache
 
 
 class Objective(NamedTuple):
@@ -44,11 +44,14 @@ class Objective(NamedTuple):
     def frequency_range(self) -> tuple[Array, Array]:
         """Return the least and the greatest frequency that each member uses, in Hz."""
         hertz = stack_rows([response.hertz for response in self.responses])
-        hertz = np.where(self.noise.weights[: len(hertz)] > 0, hertz, np.nan)
+        if self.noise.weights is not None:
+            hertz = np.where(self.noise.weights[: len(hertz)] > 0, hertz, np.nan)
         return np.fmin.reduce(hertz), np.fmax.reduce(hertz)
 
     def take(self, members: Array) -> "Objective":
         """Return the objective of some members of the batch."""
         return self._replace(
-            values=take(self.values, members), noise=self.noise.take(members)
+            responses=[response.take(members) for response in self.responses],
+            values=take(self.values, members),
+            noise=self.noise.take(members),
         )

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from typing import Any, TypeAlias
 
 import astropy.units as u
@@ -13,6 +14,7 @@ from ..._core.arrays import Array
 from ..._core.domain import is_unseen
 from ...models._astropy import refresh_shapes
 from ...models._parameter import CheckedParameter
+from .names import aliases, distinct_names
 
 Values: TypeAlias = Any  # for each parameter, a number or one for each of a batch
 
@@ -34,12 +36,19 @@ class Parameters:
 
     A parameter that stands twice in a tree counts once, under its first name. The
     copy holds ``typical`` values, with one pixel standing for a map, and never changes.
+    The datasets' gains and offsets follow the model's own parameters.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, calibration: Sequence[Parameter] = ()) -> None:
         self.model, self._scratch = model.copy(), _Scratch()
-        self.names = distinct_names(model)
-        self.all = [getattr(self.model, name) for name in self.names]
+        self._own = distinct_names(model)
+        self.names = self._own + [each.name for each in calibration]
+        self.all = [getattr(self.model, name) for name in self._own] + list(calibration)
+        if len(set(self.names)) < len(self.names):
+            raise ValueError(
+                f"a gain or an offset has the name of a parameter: {self.names}"
+            )
+        self.refusal: Exception | None = None  # the model's last, of a trial value
         self.tied = [i for i, each in enumerate(self.all) if each.tied]
         self.free = [i for i, p in enumerate(self.all) if not (p.fixed or p.tied)]
         self.varying = {
@@ -56,6 +65,23 @@ class Parameters:
         self.typical = self.with_ties(self.typical)
         _assign(self.all, self.typical)
         self._ties_take_arrays = bool(self.tied) and self._try_ties_on_arrays()
+
+    def index_of(self, name: str, argument: str) -> int:
+        """Return the place in the list of a parameter that an argument has named."""
+        known = aliases(self.model) | {each: each for each in self.names}
+        if name not in known:
+            raise ValueError(
+                f"{argument} names {name!r}, which is not in {tuple(known)}"
+            )
+        return self.names.index(known[name])
+
+    def is_calibration(self, index: int) -> bool:
+        return index >= len(self._own)
+
+    def values_in(self, model: Model) -> list[Array]:
+        """Return every parameter's value in another copy of the model, maps and all."""
+        own = [getattr(model, name).value for name in self._own]
+        return own + self.typical[len(own) :]
 
     def indices_of(self, term: Model) -> list[int]:
         """Return the places in the list of the parameters of a part of the copy."""
@@ -77,8 +103,8 @@ class Parameters:
         scratch = self._scratch
         if scratch.model is None:
             scratch.model = self.model.copy()
-            scratch.parameters = [getattr(scratch.model, name) for name in self.names]
-        _assign(scratch.parameters, values)
+            scratch.parameters = [getattr(scratch.model, name) for name in self._own]
+        _assign(scratch.parameters, values[: len(self._own)])
         return scratch.model
 
     def with_ties(self, values: Values) -> list[Array]:
@@ -119,8 +145,7 @@ class Parameters:
     def fitted_model(self, model: Model, free: Array) -> Model:
         """Return a copy of the user's model with new values, and its ties applied."""
         fitted, shape = model.copy(), free.shape[1:]
-        own = [getattr(fitted, name) for name in self.names]
-        values = with_values([each.value for each in own], self.free, free)
+        values = with_values(self.values_in(fitted), self.free, free)
         if self.tied:
             tied = self.with_ties(
                 [np.broadcast_to(v, shape).ravel() if np.ndim(v) else v for v in values]
@@ -129,7 +154,8 @@ class Parameters:
                 value = tied[index]
                 values[index] = value.reshape(shape) if np.ndim(value) else value
         for index in self.free + self.tied:
-            Parameter.value.fset(own[index], values[index])
+            if not self.is_calibration(index):
+                Parameter.value.fset(getattr(fitted, self.names[index]), values[index])
         refresh_shapes(fitted)
         return fitted
 
@@ -140,14 +166,6 @@ def with_values(values: Values, indices: list[int], new: Values) -> list[Array]:
     for k, index in enumerate(indices):
         values[index] = new[k]
     return values
-
-
-def distinct_names(model: Model) -> list[str]:
-    """Return the first name of each of a model's parameters."""
-    names: dict[int, str] = {}
-    for name in model.param_names:
-        names.setdefault(id(getattr(model, name)), name)
-    return list(names.values())
 
 
 def domain_of(parameter: Parameter) -> tuple[float, float]:

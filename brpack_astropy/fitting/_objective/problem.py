@@ -1,87 +1,46 @@
 """A fit, split into what all pixels share and what each has of its own."""
 
 from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
-from astropy.modeling import Model
+from astropy.modeling import Model, Parameter
 
 from ..._core.arrays import Array, with_axes
 from ..._core.domain import is_unseen
-from .._data.measurements import Measurements
-from .._data.pixels import Pixels, Points
+from .._data.catalogue import Catalogue, Labels, read_labels
+from .._data.dataset import naming
+from .._data.measurements import Measurements, difference_unit
+from .._data.pixels import Map, Pixels, Points
 from .._data.warning import warn
 from .noise import Noise
 from .objective import Objective
 from .parameters import Parameters
 from .priors import Priors, read_prior, weigh_priors
-from .response import response_to
+from .response import misplaced_rows, response_to
 from .weighing import Weigher
+
+Layout: TypeAlias = Map | Catalogue
 
 
 class Problem:
     """The model, with its units resolved, and all else that the pixels share."""
 
     def __init__(
-        self, model: Model, datasets: Sequence[Measurements], priors: Priors
+        self,
+        parameters: Parameters,
+        parts: Sequence[Measurements],
+        with_priors: list[int],
     ) -> None:
-        _check_model(model)
-        self.has_errors = all(measured.has_errors for measured in datasets)
-        has_limits = any(measured.upper_limits is not None for measured in datasets)
-        if not self.has_errors and (priors or has_limits):
-            raise ValueError(
-                "priors and upper limits need errors, to weigh the data by"
-            )
-        self.parameters = Parameters(model)
-        self.responses = [response_to(self.parameters, each) for each in datasets]
-        self.with_priors = [self._index_of_prior(name) for name in priors]
-        self._weighers = [Weigher(measured) for measured in datasets]
-        self._warn_of_ignored_priors()
-
-    def _index_of_prior(self, name: str) -> int:
-        model, parameters = self.parameters.model, self.parameters
-        if name not in model.param_names:
-            raise ValueError(
-                f"priors names {name!r}, which is not in {model.param_names}"
-            )
-        index = parameters.indices_of(model)[model.param_names.index(name)]
-        if index not in parameters.free + parameters.tied:
-            raise ValueError(f"{name} is fixed, so a prior on it would do nothing")
-        return index
-
-    def _warn_of_ignored_priors(self) -> None:
-        parameters = self.parameters
-        ignored = [
-            parameters.names[index]
-            for index in parameters.free + parameters.tied
-            if parameters.all[index].prior is not None
-        ]
-        if ignored:
-            warn(
-                f"The attribute prior of {', '.join(ignored)} is ignored: pass "
-                "priors={name: (mean, width)} instead."
-            )
-
-    def pixels(
-        self, model: Model, datasets: Sequence[Measurements], priors: Priors
-    ) -> Pixels:
-        """Gather what may differ from pixel to pixel, and check its shapes."""
-        shape, parameters = datasets[0].data.shape[1:], self.parameters
-        values = [
-            per_pixel(name, getattr(model, name).value, shape)
-            for name in parameters.names
-        ]
-        read = (
-            (name, read_prior(name, parameters.all[index], priors[name]))
-            for name, index in zip(priors, self.with_priors, strict=True)
-        )
-        return Pixels(
-            [Points(each.data, each.error, each.upper_limits) for each in datasets],
-            values,
-            [
-                [per_pixel(f"the prior on {name}", each, shape) for each in prior]
-                for name, prior in read
-            ],
-        )
+        self.parameters, self.with_priors = parameters, with_priors
+        self.has_errors = all(part.has_errors for part in parts)
+        self._names = [part.name for part in parts]
+        self.responses, self._weighers = [], []
+        for part in parts:
+            with naming(part.name):
+                is_misplaced = misplaced_rows(parameters.model, part)
+                self.responses.append(response_to(parameters, part, is_misplaced))
+                self._weighers.append(Weigher(part, is_misplaced))
 
     def without_data(self) -> Objective:
         """Return an objective that can only predict, for trying the model out."""
@@ -95,25 +54,134 @@ class Problem:
 
         If ``strict``, the batch is one spectrum, and a fault in it raises an error.
         """
-        pairs = zip(self._weighers, block.points, strict=True)
-        weighed = [weigh(points, strict=strict) for weigh, points in pairs]
-        is_usable = sum(noise.used for noise, _ in weighed) > 0
+        weighed, responses = [], []
+        for k, points in enumerate(block.points):
+            with naming(self._names[k]):
+                weighed.append(self._weighers[k](points, strict=strict))
+            responses.append(self.responses[k].at_rows(points.rows))
+        is_usable = block.is_included & (sum(noise.used for noise, _ in weighed) > 0)
         if block.priors:
             weighed.append(weigh_priors(block.priors))
         for _, is_spoilt in weighed:
             is_usable = is_usable & ~is_spoilt
         noise = Noise.join([noise for noise, _ in weighed])
         objective = Objective(
-            self.parameters, self.responses, self.with_priors, block.values, noise
+            self.parameters, responses, self.with_priors, block.values, noise
         )
         return objective, np.broadcast_to(is_usable, block.shape)
 
 
-def _check_model(model: Model) -> None:
-    if not isinstance(model, Model) or (model.n_inputs, model.n_outputs) != (1, 1):
-        raise TypeError(f"model must be a 1-d astropy model; got {model!r}")
+class Posed(NamedTuple):
+    """A problem with its data."""
+
+    problem: Problem
+    layout: Layout
+    labels: Labels | None
+
+
+def pose(
+    model: Model, parts: list[Measurements], priors: Priors | None, by: Any = None
+) -> Posed:
+    """Check that a model, its priors and its data fit together."""
+    _check_model(model, parts)
+    calibration = _calibration(parts)
+    parameters = Parameters(model, [parameter for parameter, _ in calibration])
+    read = {
+        parameters.index_of(parameter.name, "a dataset"): [parameter.value, width]
+        for parameter, width in calibration
+    }
+    given = [parameters.index_of(name, "priors") for name in priors or {}]
+    if len(set(given)) < len(given):
+        raise ValueError(f"priors names one parameter twice: {list(priors or {})}")
+    for index, (name, prior) in zip(given, (priors or {}).items(), strict=True):
+        if index not in parameters.free + parameters.tied:
+            raise ValueError(f"{name} is fixed, so a prior on it would do nothing")
+        read[index] = list(read_prior(name, parameters.all[index], prior))
+    _check_errors(parts, has_priors=bool(read))
+    problem = Problem(parameters, parts, list(read))
+    _warn_of_ignored_priors(parameters)
+
+    labels, owners = (None, []) if by is None else read_labels(by, parts)
+    shape = _common_shape(parts) if labels is None else labels.values.shape
+    pixels = Pixels(
+        [Points(part.data, part.error, part.upper_limits) for part in parts],
+        [
+            per_pixel(name, value, shape)
+            for name, value in zip(
+                parameters.names, parameters.values_in(model), strict=True
+            )
+        ],
+        [
+            [per_pixel(f"the prior on {parameters.names[i]}", n, shape) for n in prior]
+            for i, prior in read.items()
+        ],
+    )
+    if labels is None:
+        return Posed(problem, Map(pixels), None)
+    return Posed(problem, Catalogue.of(pixels, parts, owners, shape[0]), labels)
+
+
+def _calibration(parts: list[Measurements]) -> list[tuple[Parameter, float]]:
+    """Return the datasets' gains and offsets, each with the width of its prior."""
+    found = {}
+    for part in parts:
+        if part.gain is not None:
+            name = f"gain_{part.name}"
+            found[name] = Parameter(name, default=1.0, min=0.0), part.gain
+        if part.offset is not None:
+            name, unit = f"offset_{part.name}", difference_unit(part.unit)
+            found[name] = Parameter(name, default=0.0, unit=unit), part.offset
+    return list(found.values())
+
+
+def _check_model(model: Model, parts: list[Measurements]) -> None:
+    for part in parts:
+        count = len(part.inputs)
+        if not isinstance(model, Model) or (model.n_inputs, model.n_outputs) != (
+            count,
+            1,
+        ):
+            with naming(part.name):
+                raise TypeError(
+                    f"model must be a {count}-d astropy model, or be given a tuple "
+                    f"with an array for each of its inputs; got {model!r}"
+                )
     if len(model) > 1:
         raise ValueError("a model set cannot be fitted: use maps, without n_models")
+
+
+def _check_errors(parts: list[Measurements], *, has_priors: bool) -> None:
+    for part in parts:
+        is_weighed = has_priors or len(parts) > 1 or part.upper_limits is not None
+        if is_weighed and not part.has_errors:
+            with naming(part.name):
+                raise ValueError(
+                    "priors, upper limits and joint fits need errors for the data"
+                )
+
+
+def _warn_of_ignored_priors(parameters: Parameters) -> None:
+    varied = parameters.free + parameters.tied
+    ignored = [
+        parameters.names[i] for i in varied if parameters.all[i].prior is not None
+    ]
+    if ignored:
+        warn(
+            f"The attribute prior of {', '.join(ignored)} is ignored: pass "
+            "priors={name: (mean, width)} instead."
+        )
+
+
+def _common_shape(parts: list[Measurements]) -> tuple[int, ...]:
+    shape = parts[0].data.shape[1:]
+    for part in parts:
+        if part.data.shape[1:] != shape:
+            with naming(part.name):
+                raise ValueError(
+                    f"all maps must have the same pixels; got shapes {shape} and "
+                    f"{part.data.shape[1:]}"
+                )
+    return shape
 
 
 def per_pixel(name: str, values: Array, shape: tuple[int, ...]) -> Array:

@@ -8,14 +8,19 @@ from .._data.batches import dot
 from .._objective.objective import Objective
 from .._objective.parameters import with_values
 from .._search.descent import LEAST_DAMPING, Minimum
-from .._search.least_squares import Basis, back_substitute, with_damping
+from .._search.least_squares import Basis, back_substitute, times, with_damping
+from .._search.minimum import Found
 from .._search.unknowns import Unknowns
 
 _EXACT_DAMPING = 1e-26  # above the square of the rounding in an amplitude's column
-_HELD_BACK = 0.01  # the share of a variance that may depend on the damping
+HELD_BACK = 0.01  # the share of a variance that may depend on the damping
 _ENTANGLED = 1e3  # the inflation of a variance at a correlation of 0.9995
 _UNDONE = 1 / 3  # of the signal: what one error may change, only for others to undo it
 _LEAST_RISE = 0.01  # of chi-squared over one error, where a parabola rises by 1
+_RIVAL_RISE, _RIVAL_DISTANCE = (
+    4.0,
+    3.0,
+)  # it fits within 2 sigma, yet lies 3 errors away
 _FINEST = 1e-10  # of the signal: the least change in the residuals that can be trusted
 
 
@@ -46,7 +51,7 @@ class Curvature:
         self.covariance = inverse * self.own_errors[:, None] * self.own_errors
         self.inflation = np.einsum("kkb->kb", inverse)
         held_back = np.einsum("ijb,ijb,j->ib", inverse, inverse, damping)
-        self.is_lost = ~(held_back < _HELD_BACK * self.inflation)
+        self.is_lost = ~(held_back < HELD_BACK * self.inflation)
 
 
 def is_entangled(inflation: Array, variance: Array, signal: Array) -> Array:
@@ -88,6 +93,14 @@ def is_on_a_plateau(
                 chi2 - minimum.chi2 < _LEAST_RISE * rise
             )
     return is_flat
+
+
+def has_a_rival(found: Found, variance: Array) -> Array:
+    """Say where the user's start leads to a minimum that the errors rule out."""
+    best, nearest = found.minimum, found.nearest
+    apart = times(best.triangle, nearest.values - best.values)
+    is_close = nearest.converged & (nearest.chi2 - best.chi2 < _RIVAL_RISE * variance)
+    return is_close & (dot(apart, apart) > _RIVAL_DISTANCE**2 * variance)
 
 
 def is_on_a_bound(unknowns: Unknowns, values: Array) -> Array:

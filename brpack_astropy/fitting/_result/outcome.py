@@ -1,19 +1,19 @@
 """The numbers and flags of a fit, for blocks of pixels."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
 from ...models._tree import leaves
-from .._data.batches import put, select
 from .._data.pixels import Pixels
 from .._objective.objective import Objective
-from .._objective.problem import Problem
-from .._search.descent import Minimum
-from .._search.minimum import Search
+from .._objective.problem import Posed, Problem
+from .._search.members import Members
+from .._search.minimum import Found, Search
 from .._search.unknowns import Unknowns
-from .doubts import Curvature, is_entangled, is_on_a_bound, is_on_a_plateau
+from .doubts import Curvature, has_a_rival, is_entangled, is_on_a_bound, is_on_a_plateau
 
 
 class Outcome(NamedTuple):
@@ -28,6 +28,9 @@ class Outcome(NamedTuple):
     on_bound: Array
     is_degenerate: Array
     is_adrift: Array  # far from the data, which only their correlations excuse
+    has_rival: (
+        Array  # the user's start leads to another minimum, which is nearly as low
+    )
 
     @classmethod
     def blank(cls, count: int, batch: int) -> "Outcome":
@@ -36,81 +39,96 @@ class Outcome(NamedTuple):
             np.full((count, batch), np.nan),
             np.full((count, count, batch), np.nan),
             np.full(batch, np.nan),
-            np.zeros(batch, dtype=np.int32),
+            np.zeros(batch),
             np.full(batch, np.nan),
             np.zeros(batch, dtype=bool),
             np.zeros((count, batch), dtype=bool),
             np.zeros((count, batch), dtype=bool),
             np.zeros(batch, dtype=bool),
+            np.zeros(batch, dtype=bool),
+        )
+
+    def in_order(self, indices: list[int]) -> "Outcome":
+        """Sort the parameters, which now have these places in the model."""
+        order = np.argsort(indices)
+        return self._replace(
+            values=self.values[order],
+            covariance=self.covariance[order[:, None], order],
+            on_bound=self.on_bound[order],
+            is_degenerate=self.is_degenerate[order],
         )
 
 
-def fit_block(
+def fit_each(posed: Posed, starts: int | None, progress: bool) -> Outcome:
+    """Fit every pixel or source on its own."""
+    problem, layout, labels = posed
+    free = problem.parameters.free
+    search = Search(problem.without_data(), free, starts, is_map=labels is None)
+    task = partial(_fit_block, problem, search, strict=not layout.shape)
+    outcome = layout.run(task, search.points_per_block, progress)
+    return outcome._replace(dof=outcome.dof.astype(np.int32))
+
+
+def _fit_block(
     problem: Problem, search: Search, block: Pixels, *, strict: bool
 ) -> Outcome:
     """Weigh, search and judge a batch of pixels."""
-    (batch,), count = block.shape, len(search.unknowns.indices)
-    outcome = Outcome.blank(count, batch)
-    if not batch:
-        return outcome
-    objective, is_usable = problem.objective(block, strict=strict)
-    start = search.unknowns.start(objective, batch)
-    outcome.dof[:] = objective.noise.used - count
-    members = np.flatnonzero(
-        is_usable & (outcome.dof >= 0) & ~np.isnan(start).any(axis=0)
-    )
-    if not members.size:
-        return outcome
-    if members.size < batch:
-        objective, start = objective.take(members), start[:, members]
-    minimum, is_adrift = search(objective, start)
+    unknowns = search.unknowns
+    blank = Outcome.blank(len(unknowns.indices), block.shape[0])
+    if not block.shape[0]:
+        return blank
+    members = Members.of(problem, unknowns, block, strict=strict)
+    blank.dof[:] = members.dof
+    if not members.places.size:
+        return blank
+    found = search(members.objective, members.start)
+    curvature = Curvature(found.minimum.triangle, len(unknowns.amplitudes))
     judged = judge(
-        search.quick(objective), search.unknowns, minimum, is_adrift, problem.has_errors
+        search.quick(members.objective),
+        unknowns,
+        found,
+        curvature,
+        has_errors=problem.has_errors,
     )
-    found = np.flatnonzero(minimum.chi2 < np.inf)
-    if found.size == batch:
-        return judged
-    put(outcome, members[found], select(judged, found))
-    return outcome
+    return members.into(blank, judged.in_order(unknowns.indices), found.minimum.chi2)
 
 
 def judge(
     objective: Objective,
     unknowns: Unknowns,
-    minimum: Minimum,
-    is_adrift: Array,
+    found: Found,
+    curvature: Curvature,
+    *,
     has_errors: bool,
 ) -> Outcome:
-    """Find the errors and the doubts, with the parameters in the model's order."""
-    noise, chi2 = objective.noise, minimum.chi2
-    dof = (noise.used - len(minimum.values) + np.zeros(chi2.shape)).astype(np.int32)
-    variance, scatter = np.ones(chi2.shape), np.full(chi2.shape, np.nan)
+    """Find the errors and the doubts, with the parameters in the unknowns' order."""
+    noise, minimum = objective.noise, found.minimum
+    chi2, variance = minimum.chi2, np.ones(minimum.chi2.shape)
+    dof = noise.used - len(minimum.values) + np.zeros(chi2.shape)
+    scatter = np.full(chi2.shape, np.nan)
     if not has_errors:
-        variance, chi2 = np.where(dof > 0, chi2 / dof, np.nan), dof.astype(float)
+        chi2, variance = dof, np.where(dof > 0, chi2 / dof, np.nan)
         scatter = np.sqrt(variance) / noise.weights.max(axis=0)
 
-    curvature = Curvature(minimum.triangle, len(unknowns.amplitudes))
     covariance = curvature.covariance * variance
     np.einsum("kkb->kb", covariance)[curvature.is_lost] = np.inf
+    is_vague = is_entangled(curvature.inflation, variance, noise.signal)
     is_degenerate = (
         curvature.is_lost
-        | (
-            is_entangled(curvature.inflation, variance, noise.signal)
-            & ~_is_coefficient(objective, unknowns)
-        )
+        | (is_vague & ~_is_coefficient(objective, unknowns))
         | is_on_a_plateau(objective, unknowns, minimum, curvature.own_errors, variance)
     )
-    order = np.argsort(unknowns.indices)
     return Outcome(
-        minimum.values[order],
-        covariance[order][:, order],
+        minimum.values,
+        covariance,
         chi2,
         dof,
         scatter,
-        minimum.converged & ~is_adrift,
-        is_on_a_bound(unknowns, minimum.values)[order],
-        is_degenerate[order],
-        is_adrift,
+        minimum.converged & ~found.is_adrift,
+        is_on_a_bound(unknowns, minimum.values),
+        is_degenerate,
+        found.is_adrift | np.zeros(chi2.shape, dtype=bool),
+        has_a_rival(found, variance) & ~is_degenerate.any(axis=0),
     )
 
 

@@ -1,97 +1,228 @@
 """The plot of a fitted spectrum."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 from astropy.modeling import CompoundModel, Model
 
+from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
 from ..._core.blocks import quietly
-from ..._core.kelvins import CMB, RAYLEIGH_JEANS
 from ..._core.memo import Memo
+from ..._core.spectral_units import conversion
 from ...models._tree import leaves
-from .._data.measurements import Measurements
+from .._data.measurements import Measurements, is_logarithmic
 from .._objective.parameters import Parameters
 from .._objective.response import response_to
-from .._objective.weighing import is_logarithmic
+from .plot_axes import choose_scale, finish_axes, new_figure, spans_decades
 from .spectrum import Spectrum
 
-try:
-    import matplotlib.pyplot as plt
-    from matplotlib import ticker
-except ImportError as error:
-    raise ImportError(
-        "Plots need matplotlib: install the 'plot' extra of brpack_astropy, or run: "
-        "pip install matplotlib"
-    ) from error
+_MOST_CURVES = 10  # as many as there are colours
+_MARKERS = "osD^<>pPXh"
+_STEP = 1e-3  # in errors: a conversion to or from magnitudes is straight over that
+
+
+class _Frame(NamedTuple):
+    """What is plotted: the first dataset's units, and the input that runs across."""
+
+    first: Spectrum
+    across: int
+
+    @property
+    def input_units(self) -> tuple[Any, ...]:
+        return self.first.x_unit, *self.first.other_units
+
+    def curve(self, model: Model, inputs: Array) -> Array:
+        """Return a model's values for rows of inputs."""
+        parameters, unit = Parameters(_without_ties(model)), self.first.unit
+        points = Measurements(
+            tuple(inputs), self.input_units, unit, self.first.kelvin, {}
+        )
+        values = response_to(parameters, points)(parameters.typical, Memo())[:, 0]
+        return unit.from_physical(values) if is_logarithmic(unit) else values
 
 
 @quietly
-def plot_spectrum(model: Model, spectrum: Spectrum, figure: Any) -> Any:
-    """Draw the spectrum above its residuals."""
-    if figure is None:
-        figure = plt.figure(layout="constrained")
+def plot_spectra(
+    model: "Model | None",
+    spectra: list[Spectrum],
+    figure: Any,
+    error_of: Callable[..., Array] | None,
+) -> Any:
+    """Draw the data above their residuals. ``error_of`` a function gives the band."""
+    figure = new_figure() if figure is None else figure
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[3, 1])
-    model = _without_ties(model)
-    x, data, error, predicted, is_limit = spectrum[:5]
-    is_log = _spans_decades(x)
-    grid = (np.geomspace if is_log else np.linspace)(x.min(), x.max(), 400)
-    grid = np.union1d(grid, x)
+    shown = [_converted(each, spectra[0]) for each in spectra]
+    inputs = np.hstack([_inputs(each) for each in shown])
+    # Light curves have few frequencies and many times.
+    frame = _Frame(shown[0], int(np.argmax([np.unique(each).size for each in inputs])))
+    names = list(dict.fromkeys(each.name for each in spectra))
+    for k, (own, converted) in enumerate(zip(spectra, shown, strict=True)):
+        place = names.index(own.name)
+        style = {
+            "color": f"C{place + 1}" if names[1:] else "k",
+            "marker": _MARKERS[place % 10],
+        }
+        is_new = all(each.name != own.name for each in spectra[:k])
+        label = (own.name or "data") if is_new else None
+        pulls = (own.data - own.predicted) / own.error
+        _draw_points(
+            top,
+            bottom,
+            _inputs(converted)[frame.across],
+            converted,
+            pulls,
+            label,
+            style,
+        )
 
-    bars = {"fmt": "o", "color": "k", "markersize": 3 if x.size < 200 else 1, "lw": 0.8}
-    top.errorbar(x[~is_limit], data[~is_limit], error[~is_limit], label="data", **bars)
-    if is_limit.any():
-        top.plot(x[is_limit], data[is_limit], "kv", mfc="none", label="upper limit")
-    curve = _curve(model, grid, spectrum)
-    top.plot(grid, curve, label="model", zorder=3)
-    if not np.allclose(curve[np.searchsorted(grid, x)], predicted, rtol=1e-6, atol=0):
-        top.plot(x, predicted, "C0s", mfc="none", label="model, in the bands")
-    if not is_logarithmic(spectrum.unit):
-        _choose_scale(top, data, error, is_limit)
-    if isinstance(spectrum.unit, u.MagUnit):
-        top.invert_yaxis()
-    limits = top.get_ylim()  # a faint term must not stretch the axis
-    terms = _terms(model)
-    for sign, term in terms if len(terms) > 1 else []:
-        label = "minus " * (sign < 0) + _label(term)
-        top.plot(grid, _curve(term, grid, spectrum), "--", lw=1, label=label)
-    if len(terms) > 1 and top.get_yscale() == "log":
-        limits = limits[0] / 10, limits[1]
-    top.set(ylim=limits, ylabel=_axis_label(spectrum.unit, spectrum.kelvin))
-    if is_log:
-        top.set_xscale("log")
-        _label_decades(top.xaxis)
-    if top.get_yscale() == "log":
-        _label_decades(top.yaxis)
-    top.legend()
-
-    residuals = (data - predicted) / error
-    bottom.axhline(0)
-    bottom.errorbar(x[~is_limit], residuals[~is_limit], 1, **bars)
-    bottom.set(xlabel=_axis_label(spectrum.x_unit), ylabel=r"Residual ($\sigma$)")
+    data, error, predicted, is_limit = (
+        np.concatenate([s[k] for s in shown]) for k in range(1, 5)
+    )
+    choose_scale(top, data, error, is_limit, frame.first.unit)
+    is_drawn = model is not None and _draw_model(top, model, frame, inputs, error_of)
+    if not (
+        is_drawn
+        and np.allclose(frame.curve(model, inputs), predicted, rtol=1e-6, atol=0)
+    ):
+        top.plot(
+            inputs[frame.across],
+            predicted,
+            "C0s",
+            mfc="none",
+            label="model, as measured",
+        )
+    if is_drawn and len(inputs) == 1:
+        _draw_terms(top, model, frame, _grid(inputs[0])[None])
+    units = frame.input_units[frame.across], frame.first.unit
+    finish_axes(top, bottom, inputs[frame.across], *units, frame.first.kelvin)
     return figure
 
 
-def _choose_scale(axes: Any, data: Array, error: Array, is_limit: Array) -> None:
-    """Use a logarithmic axis if the detections span decades, whatever the noise does.
+def _draw_points(
+    top: Any,
+    bottom: Any,
+    x: Array,
+    spectrum: Spectrum,
+    pulls: Array,
+    label: str | None,
+    style: dict[str, str],
+) -> None:
+    data, error, is_limit = spectrum.data, spectrum.error, spectrum.upper_limits
+    bars = style | {"ls": "", "markersize": 3 if x.size < 200 else 1, "lw": 0.8}
+    if not is_limit.all():
+        top.errorbar(
+            x[~is_limit], data[~is_limit], error[~is_limit], label=label, **bars
+        )
+        bottom.errorbar(x[~is_limit], pulls[~is_limit], 1, **bars)
+    if is_limit.any():
+        words = (
+            "upper limit" if spectrum.name is None else f"{spectrum.name}, upper limit"
+        )
+        top.plot(
+            x[is_limit],
+            data[is_limit],
+            "v",
+            color=style["color"],
+            mfc="none",
+            label=words,
+        )
 
-    If any point is negative, the axis is linear across zero, below the detections.
-    """
-    is_clear = (np.abs(data) > 2 * error) & ~is_limit
-    if not _spans_decades(np.abs(data[is_clear if data.min() <= 0 else ~is_limit])):
-        return
-    if data.min() > 0:
-        axes.set_yscale("log")
-    else:
-        axes.set_yscale("symlog", linthresh=np.abs(data[is_clear]).min() / 2)
+
+def _draw_model(
+    axes: Any,
+    model: Model,
+    frame: _Frame,
+    inputs: Array,
+    error_of: Callable[..., Array] | None,
+) -> bool:
+    """Draw a curve for each value of the other inputs, unless those are too many."""
+    others = (
+        np.unique(np.delete(inputs, frame.across, axis=0), axis=1)
+        if inputs[1:].size
+        else np.empty((0, 1))
+    )
+    if others.shape[1] > _MOST_CURVES:
+        return False
+    x, units = _grid(inputs[frame.across]), list(frame.input_units)
+    del units[frame.across]
+    for k, fixed in enumerate(others.T):
+        grid = np.insert(fixed[:, None] + 0 * x, frame.across, x, axis=0)
+        places = (
+            f"{value:.4g} {unit or ''}".strip()
+            for value, unit in zip(fixed, units, strict=True)
+        )
+        curve = frame.curve(model, grid)
+        axes.plot(x, curve, f"C{k}", label=", ".join(["model", *places]), zorder=3)
+        if error_of is not None:
+            error = error_of(lambda own, grid=grid: frame.curve(own, grid))
+            band = axes.fill_between(
+                x, curve - error, curve + error, color=f"C{k}", alpha=0.25, lw=0
+            )
+            band.set_label(r"$\pm 1\sigma$" if k == 0 else None)
+    return True
 
 
-def _curve(model: Model, x: Array, spectrum: Spectrum) -> Array:
-    parameters, unit = Parameters(model), spectrum.unit
-    points = Measurements((x,), (spectrum.x_unit,), unit, spectrum.kelvin, {})
-    values = response_to(parameters, points)(parameters.typical, Memo())[:, 0]
-    return unit.from_physical(values) if is_logarithmic(unit) else values
+def _draw_terms(axes: Any, model: Model, frame: _Frame, grid: Array) -> None:
+    terms, (low, high) = _terms(_without_ties(model)), axes.get_ylim()
+    if len(terms) > 1:
+        for k, (sign, term) in enumerate(terms):
+            label = "minus " * (sign < 0) + _label(term)
+            axes.plot(
+                grid[0],
+                frame.curve(term, grid),
+                "--",
+                color=f"C{(9 - k) % 10}",
+                lw=1,
+                label=label,
+            )
+        # A faint term must not stretch the axis.
+        axes.set_ylim(low / 10 if axes.get_yscale() == "log" else low, high)
+
+
+def _inputs(spectrum: Spectrum) -> Array:
+    return np.array([spectrum.x, *spectrum.other_inputs])
+
+
+def _grid(x: Array) -> Array:
+    spaced = np.geomspace if spans_decades(x) else np.linspace
+    return np.union1d(spaced(x.min(), x.max(), 400), x)
+
+
+def _converted(spectrum: Spectrum, first: Spectrum) -> Spectrum:
+    """Put a dataset's points into the first one's units, at their own frequencies."""
+    pairs = zip(
+        (spectrum.x_unit, *spectrum.other_units),
+        (first.x_unit, *first.other_units),
+        strict=True,
+    )
+    x, *others = (
+        values if own == wanted else own.to(wanted, values, u.spectral())
+        for values, (own, wanted) in zip(_inputs(spectrum), pairs, strict=True)
+    )
+    moved = spectrum._replace(x=x, other_inputs=tuple(others))
+    if (spectrum.unit, spectrum.kelvin) == (first.unit, first.kelvin):
+        return moved
+    source, target = (u.one if s.unit is None else s.unit for s in (spectrum, first))
+    linear = (getattr(unit, "physical_unit", unit) for unit in (source, target))
+    change = conversion(*linear, spectrum.kelvin, first.kelvin)
+    nu = (
+        checked("frequency", x, first.x_unit, FREQUENCY).values
+        if change.power or change.cmb
+        else x
+    )
+
+    def convert(values: Array) -> Array:
+        values = change(
+            source.to_physical(values) if is_logarithmic(source) else values, nu
+        )
+        return target.from_physical(values) if is_logarithmic(target) else values
+
+    data = convert(spectrum.data)
+    error = np.abs(convert(spectrum.data + _STEP * spectrum.error) - data) / _STEP
+    return moved._replace(data=data, error=error, predicted=convert(spectrum.predicted))
 
 
 def _without_ties(model: Model) -> Model:
@@ -115,34 +246,3 @@ def _terms(model: Model) -> list[tuple[int, Model]]:
 def _label(term: Model) -> str:
     names = (leaf.name or type(leaf).__name__ for leaf in leaves(term))
     return term.name or ", ".join(names)
-
-
-def _label_decades(axis: Any) -> None:
-    """Give a short logarithmic axis plain labels, since the usual ones overlap."""
-    low, high = axis.get_view_interval()
-    if high < 200 * low:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
-        axis.set_minor_formatter(ticker.NullFormatter())
-
-
-def _spans_decades(values: Array) -> bool:
-    return bool(values.size and values.min() > 0 and values.max() > 8 * values.min())
-
-
-def _axis_label(unit: Any, kelvin: str = RAYLEIGH_JEANS) -> str:
-    if unit is None or unit == u.one:
-        return ""
-    if not isinstance(unit, u.UnitBase):
-        return str(unit)
-    names = {
-        "Frequency": u.Hz,
-        "Wavelength": u.m,
-        "Energy": u.eV,
-        "Flux density": u.Jy,
-        "Intensity": u.Jy / u.sr,
-        "CMB temperature" if kelvin == CMB else "Brightness temperature": u.K,
-    }
-    name = next((n for n, known in names.items() if unit.is_equivalent(known)), None)
-    text = unit.to_string("latex_inline")
-    return text if name is None else f"{name} ({text})"

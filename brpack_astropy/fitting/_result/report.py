@@ -1,29 +1,60 @@
 """Telling the user what is wrong with a fit."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from astropy.modeling import Model
 
+from ..._core.arguments import Operand
 from ..._core.arrays import Array
-from .._objective.parameters import bounds_of, distinct_names
+from ...models._base import SpectralModel
+from ...models._tree import leaves
+from .._data.catalogue import Catalogue
+from .._data.warning import warn
+from .._objective.names import distinct_names
+from .._objective.parameters import bounds_of
+from .._objective.problem import Posed
 from .outcome import Outcome
 
+_SOURCES_NAMED = 5
 
-def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
-    """Return a sentence for each kind of fault, which names its parameters."""
+
+def check_spectrum(outcome: Outcome) -> None:
+    """Raise an error if a single spectrum has no fit."""
+    free = len(outcome.values)
+    if outcome.dof < 0 or outcome.dof + free == 0:
+        raise ValueError(
+            f"{outcome.dof + free:.0f} usable points cannot fix {free} free parameters"
+        )
+    if np.isnan(outcome.chi2):
+        raise ValueError("the model is not finite at the start, nor anywhere near it")
+
+
+def report(posed: Posed, outcome: Outcome, model: Model, names: list[str]) -> None:
+    """Warn of each kind of fault. A catalogue gets one warning for them all."""
+    _warn_of_physics(model, posed)
+    faults = [*_faults(posed, outcome, names), *_stray_ties(model)]
+    for fault in [" ".join(faults)] if faults and posed.labels else faults:
+        warn(fault)
+
+
+def _faults(posed: Posed, outcome: Outcome, names: list[str]) -> Iterator[str]:
+    """Yield a sentence for each kind of fault, which names its parameters."""
     is_missing = np.isnan(outcome.chi2)
     is_unfinished = ~outcome.converged & ~is_missing & ~outcome.is_adrift
     everything = np.ones((len(names), *is_missing.shape), dtype=bool)
+    if is_missing.any():
+        reasons = _reasons(posed, outcome, np.flatnonzero(is_missing))
+        where = _where(posed, is_missing)
+        yield f"There is no fit{where}, where the results are NaN. {reasons}"
+    refusal = posed.problem.parameters.refusal
     kinds = [
-        (
-            everything & is_missing,
-            "There is no fit{where}: the data are too few, infinite or UNSEEN, an "
-            "error or a prior is blank or not positive, or the "
-            "model has no value. The results are NaN.",
-        ),
         (
             everything & is_unfinished,
             "The fit of {names} has not converged{where}. Try another start, or fix "
-            "a parameter.",
+            "a parameter."
+            + " At some trial values the model raised {refusal!r}."
+            * bool(refusal),
         ),
         (
             everything & outcome.is_adrift,
@@ -33,7 +64,14 @@ def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
         ),
         (
             outcome.on_bound,
-            "The fit ends on a bound of {names}{where}, where errors are only a guide.",
+            "The fit ends on a bound of {names}{where}, where errors are only a guide: "
+            "quote the result's interval.",
+        ),
+        (
+            everything & outcome.has_rival,
+            "The start leads to another minimum{where}, far from this one and nearly "
+            "as low, so the data cannot choose. To keep that one, pass starts=1; to "
+            "rule this one out, set bounds, such as a least amplitude of zero.",
         ),
         (
             outcome.is_degenerate,
@@ -41,26 +79,56 @@ def find_faults(outcome: Outcome, names: list[str]) -> list[str]:
             "or give it a prior.",
         ),
     ]
-    return [_sentence(text, flags, names) for flags, text in kinds if flags.any()]
+    for flags, text in kinds:
+        if flags.any():
+            named = [name for name, own in zip(names, flags, strict=True) if own.any()]
+            where = _where(posed, flags.any(axis=0))
+            yield text.format(names=", ".join(named), where=where, refusal=refusal)
 
 
-def find_stray_ties(model: Model) -> list[str]:
-    """Return a sentence for each parameter that a tie has put outside its bounds."""
-    faults = []
+def _where(posed: Posed, flags: Array) -> str:
+    if posed.labels is None:
+        return f" in {flags.sum()} of {flags.size} pixels" if flags.ndim else ""
+    named = [*map(str, posed.labels.values[flags][:_SOURCES_NAMED])]
+    named += ["..."] * bool(flags.sum() > _SOURCES_NAMED)
+    return f" in {flags.sum()} of {flags.size} sources ({', '.join(named)})"
+
+
+def _reasons(posed: Posed, outcome: Outcome, members: Array) -> str:
+    """Say why there is no fit: for the first few sources, as their own fits would."""
+    problem, layout, labels = posed
+    if labels is None or not isinstance(layout, Catalogue):
+        return (
+            "The data are too few, infinite or UNSEEN, an error or a prior is blank or "
+            "not positive, or the model has no value."
+        )
+    reasons = []
+    for member in members[:_SOURCES_NAMED]:
+        try:
+            problem.objective(layout.block(np.array([member])), strict=True)
+            check_spectrum(Outcome(*(each[..., member] for each in outcome)))
+        except ValueError as error:
+            reasons.append(f"{labels.values[member]}: {str(error).rstrip('.')}.")
+    return " ".join(reasons)
+
+
+def _stray_ties(model: Model) -> Iterator[str]:
+    """Yield a sentence for each parameter that a tie has put outside its bounds."""
     for name in distinct_names(model):
         parameter = getattr(model, name)
-        low, high = bounds_of(parameter)
-        if parameter.tied and np.any(
-            (parameter.value < low) | (parameter.value > high)
-        ):
-            faults.append(
-                f"The tie of {name} overrides its bounds, {parameter.bounds}."
-            )
-    return faults
+        if parameter.tied:
+            low, high = bounds_of(parameter)
+            if np.any((parameter.value < low) | (parameter.value > high)):
+                yield f"The tie of {name} overrides its bounds, {parameter.bounds}."
 
 
-def _sentence(text: str, flags: Array, names: list[str]) -> str:
-    named = [name for name, flag in zip(names, flags, strict=True) if flag.any()]
-    pixels = flags.any(axis=0)
-    where = f" in {pixels.sum()} of {pixels.size} pixels" if pixels.ndim else ""
-    return text.format(names=", ".join(named), where=where)
+def _warn_of_physics(model: Model, posed: Posed) -> None:
+    """Give the warnings of the fitted model, which its trial steps did not."""
+    hertz = np.concatenate([each.hertz[:, 0] for each in posed.problem.responses])
+    if np.isnan(hertz).all():
+        return
+    # Whether waves propagate depends on the lowest frequency, in any pixel.
+    frequency = Operand.constant("frequency", np.nanmin(hertz))
+    for leaf in leaves(model):
+        if isinstance(leaf, SpectralModel):
+            leaf._warn(frequency, leaf._operands_by_name())

@@ -1,5 +1,7 @@
 """The result of a fit."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -11,14 +13,31 @@ from astropy.table import QTable
 from ..._core.arrays import Array
 from ...models._astropy import store_covariance
 from ...models._tree import leaves
-from .._data.measurements import difference_unit
+from .._data.catalogue import Labels
+from .derive import propagate
+from .entries import ByName, Entry, entries_of, quantity
 from .spectrum import Spectrum
-from .table import describe_column
+from .statistics import Statistics
+from .table import healpix_file, image_file, make_table
 from .text import summary
 
 
+@dataclass(frozen=True)
+class Details:
+    """What a result knows besides its model and its public numbers."""
+
+    spectra: list[Spectrum] = field(default_factory=list)  # none for a map
+    kelvin: str | None = None  # of the model's values
+    entries: list[Entry] = field(default_factory=list)  # those not in the model
+    tied_errors: dict[str, Array] = field(default_factory=dict)
+    labels: Labels | None = None
+    shared: dict[str, int] = field(default_factory=dict)  # and their number of regions
+    lost: str | None = None  # what of the model could not be saved
+    profile: Callable[[str, float], tuple[Array, Array]] | None = None  # needs the data
+
+
 class FitResult:
-    """What `fit` returns. For a map, each number is a map.
+    """What `fit` returns. For a map or a catalogue, each number is an array.
 
     It prints as a table, and can be put in an ASDF file as it is.
 
@@ -28,7 +47,12 @@ class FitResult:
         A copy of the model, with the best values and their errors (``std``). It is
         yours to change, as the start of another fit: the result keeps its own numbers.
     names : tuple of str
-        The free parameters, in the order of ``covariance``.
+        The free parameters, in the order of ``covariance``, with any gains and offsets
+        last.
+    shared : tuple of str
+        Those of them that pixels share.
+    labels : numpy.ndarray or None
+        The sources of a catalogue, in the order of the results.
     covariance : numpy.ndarray
         Of shape (..., free, free), with each parameter in its own unit. It is not
         rescaled by :math:`\\chi^2`, unless no errors were given.
@@ -60,7 +84,7 @@ class FitResult:
 
     def __init__(
         self,
-        model: Model,
+        model: "Model | None",
         names: tuple[str, ...],
         covariance: Array,
         chi2: Any,
@@ -69,53 +93,155 @@ class FitResult:
         on_bound: Any,
         degenerate: Any,
         scatter: Any,
-        _spectrum: Spectrum | None = None,
-        _kelvin: str | None = None,
+        _details: Details = Details(),
     ) -> None:
         self._fitted, self.names, self.covariance = model, names, covariance
         self.chi2, self.dof, self.scatter = chi2, dof, scatter
         self.converged, self.on_bound, self.degenerate = converged, on_bound, degenerate
-        self._spectrum, self._kelvin = _spectrum, _kelvin
-
-        for leaf in leaves(model):
-            store_covariance(leaf, [], None)
-        for name in model.param_names:
-            getattr(model, name).std = None
-        for k, name in enumerate(names):
-            getattr(model, name).std = np.sqrt(covariance[..., k, k])[()]
-        store_covariance(
-            model, list(names), covariance if covariance.ndim == 2 else None
-        )
+        self.shared = tuple(_details.shared)
+        self.labels = None if _details.labels is None else _details.labels.values
+        self._details, self._entries = _details, _details.entries
+        if model is not None:
+            _store_errors(model, names, covariance, _details.tied_errors)
+            self._entries = entries_of(model, names, _details.kelvin) + self._entries
 
     @cached_property
     def model(self) -> Model:
+        if self._fitted is None:
+            raise ValueError(f"this saved result has no model: {self._details.lost}")
         return self._fitted.copy()
 
     @property
+    def _varied(self) -> list[Entry]:
+        """The free parameters, and then the tied ones that have errors."""
+        varied = [entry for entry in self._entries if entry.error is not None]
+        return sorted(varied, key=lambda entry: entry.state != "free")
+
+    @property
     def values(self) -> dict[str, u.Quantity]:
-        """The best value of each free parameter, by name."""
-        parameters = {name: getattr(self._fitted, name) for name in self.names}
-        return {
-            name: quantity(np.reshape(each.value, np.shape(self.chi2)), each.unit)
-            for name, each in parameters.items()
-        }
+        """The best value of each free parameter, by name.
+
+        A tied parameter can be looked up too, and so can a name like ``"dust.beta"``.
+        """
+        return ByName([(e, e.values(np.shape(self.chi2))) for e in self._varied])
 
     @property
     def errors(self) -> dict[str, u.Quantity]:
-        """The standard deviation of each free parameter, by name."""
-        parameters = {name: getattr(self._fitted, name) for name in self.names}
-        return {
-            name: quantity(each.std, difference_unit(each.unit))
-            for name, each in parameters.items()
-        }
+        """The standard deviations, by the same names as `values`."""
+        return ByName([(e, e.errors(np.shape(self.chi2))) for e in self._varied])
+
+    @property
+    def aic(self) -> Any:
+        r"""Akaike's information criterion, :math:`\chi^2 + 2k`, for k free parameters.
+
+        Of two models for the same data, the one with the lower value is preferred.
+        See :ref:`comparing` for how priors, limits and shared parameters count.
+        """
+        return self._statistics.aic
+
+    @property
+    def bic(self) -> Any:
+        r"""Schwarz's Bayesian criterion, :math:`\chi^2 + k \ln N`, for N points."""
+        return self._statistics.bic
+
+    @property
+    def p_value(self) -> Any:
+        r"""The chance of a higher :math:`\chi^2`, if the model and errors are right.
+
+        It is NaN without errors, or without degrees of freedom.
+        """
+        return self._statistics.p_value
+
+    @property
+    def _statistics(self) -> Statistics:
+        return Statistics.of(self, self._details.shared)
+
+    def derive(self, function: Callable[[Model], Any]) -> tuple[u.Quantity, u.Quantity]:
+        """Return the value of any function of the model, and its error.
+
+        The covariance is propagated linearly, by small steps that keep within the
+        bounds and apply the ties.
+
+        Parameters
+        ----------
+        function : callable
+            It takes a model, and returns a Quantity or numbers of any shape. For a map
+            or a catalogue the model's parameters are arrays, and it must work on each
+            pixel alone, with the map's axes last, as ``model(bands[:, None])`` does.
+
+        Returns
+        -------
+        value, error : Quantity
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from brpack_astropy.fitting import fit
+        >>> from brpack_astropy.models import Synchrotron
+        >>> points = [1, 4] * u.GHz, [8, 2] * u.Jy, 5 * u.percent
+        >>> result = fit(Synchrotron(1 * u.Jy), *points)
+        >>> print("{:.2f} +- {:.2f}".format(*result.derive(lambda m: m(2 * u.GHz))))
+        4.00 Jy +- 0.14 Jy
+        """
+        if self._details.lost is not None:
+            raise ValueError(f"this saved result cannot derive: {self._details.lost}")
+        return propagate(function, self._fitted, self.covariance)
+
+    def interval(
+        self, name: str, level: float = 0.6827
+    ) -> tuple[u.Quantity, u.Quantity]:
+        r"""Return the profile-likelihood limits of a parameter.
+
+        They are where :math:`\chi^2`, minimised over the other parameters, has risen by
+        1 for the default level. If a bound comes first, that end is the bound; if
+        :math:`\chi^2` never rises so far, it is infinite.
+
+        Parameters
+        ----------
+        name : str
+            A free parameter.
+        level : float, optional
+            The confidence of the two ends together. So the upper end for 0.9 is a
+            one-sided limit at 95%.
+
+        Returns
+        -------
+        low, high : Quantity
+            The limits themselves, and not their distances from the best value.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from brpack_astropy.fitting import fit
+        >>> from brpack_astropy.models import Synchrotron
+        >>> result = fit(Synchrotron(1 * u.Jy), [1, 4] * u.GHz, [8, 2] * u.Jy, 1 * u.Jy)
+        >>> print("{:.2f} to {:.2f}".format(*result.interval("index")))
+        -1.51 to -0.69
+        """
+        if not 0 < level < 1:
+            raise ValueError(f"level must be between 0 and 1; got {level!r}")
+        found = [e for e in self._entries if name in (e.name, *e.aliases)]
+        if not found or found[0].state != "free":
+            raise ValueError(
+                f"{name!r} is not one of the free parameters, {self.names}. For the "
+                "error of anything else, use derive."
+            )
+        if self._details.profile is None:
+            raise ValueError(
+                "an interval needs the data, which a saved result does not have: fit "
+                "them again, with result.model as the start"
+            )
+        low, high = self._details.profile(found[0].name, level)
+        return quantity(low, found[0].unit), quantity(high, found[0].unit)
 
     def to_table(self) -> QTable:
-        """Return a table with a row for the spectrum, or for each pixel in C order.
+        """Return a table with a row for each spectrum: pixels are in C order.
 
-        Each free parameter has a column, and another with the suffix ``_error``. Their
-        ``description`` and ``meta`` give the term, its reference frequency and the
-        kind of kelvin, and are kept in FITS and ECSV files. The tables of several fits
-        can be stacked, and astropy warns if those differ.
+        Each free or tied parameter has a column, and another with the suffix
+        ``_error``. Their ``description`` and ``meta`` give the term, its reference
+        frequency and the kind of kelvin, and are kept in FITS and ECSV files. The
+        tables of several fits can be stacked, and astropy warns if those differ. A
+        catalogue's labels come first, under the name of their column or as ``label``.
 
         Examples
         --------
@@ -127,46 +253,94 @@ class FitResult:
         >>> result.to_table().colnames[:4]
         ['amplitude', 'amplitude_error', 'chi2', 'dof']
         """
-        columns, errors = {}, self.errors
-        for name, value in self.values.items():
-            columns[name], columns[f"{name}_error"] = value, errors[name]
-        for name in ("chi2", "dof", "converged", "on_bound", "degenerate", "scatter"):
-            if getattr(self, name) is not None:
-                columns[name] = getattr(self, name)
-        table = QTable({name: np.ravel(column) for name, column in columns.items()})
-        for name in self.names:
-            words, facts = describe_column(self._fitted, name, self._kelvin)
-            for column, text in (name, words), (f"{name}_error", f"error of {words}"):
-                table[column].info.description = text
-                table[column].info.meta = dict(facts)
+        names = "chi2", "dof", "converged", "on_bound", "degenerate", "scatter"
+        others = {n: getattr(self, n) for n in names if getattr(self, n) is not None}
+        table = make_table(self._varied, others, np.shape(self.chi2))
+        if (labels := self._details.labels) is not None:
+            table.add_column(labels.values, 0, labels.name, rename_duplicate=True)
         return table
 
-    def plot(self, figure: Any = None) -> Any:
+    def write_maps(
+        self,
+        path: Any,
+        *,
+        header: Any = None,
+        nest: bool = False,
+        overwrite: bool = False,
+    ) -> None:
+        """Write each column of `to_table` as a map in a FITS file, with its unit.
+
+        A map with one axis is written as HEALPix, for ``healpy.read_map``, with UNSEEN
+        where there is no fit. Any other is written as images, one in each extension.
+
+        Parameters
+        ----------
+        path : str or pathlib.Path
+            The file to write.
+        header : dict or astropy.io.fits.Header, optional
+            Further cards, such as ``{"COORDSYS": "G"}`` or ``wcs.to_header()``.
+        nest : bool, optional
+            Whether the HEALPix pixels were in NESTED order. They are not reordered.
+        overwrite : bool, optional
+            Whether to replace an existing file.
+        """
+        shape = np.shape(self.chi2)
+        if not shape or self.labels is not None:
+            raise ValueError("this is not the fit of a map: write to_table() instead")
+        if len(shape) == 1:
+            file = healpix_file(self.to_table(), header, nest=nest)
+        else:
+            file = image_file(self.to_table(), header, shape)
+        file.writeto(path, overwrite=overwrite)
+
+    def plot(self, figure: Any = None, *, band: bool = False) -> Any:
         """Plot the data, the model, the terms of its sum, and the residuals.
+
+        Each dataset has its own colour, and all are shown in the first one's units.
 
         Parameters
         ----------
         figure : matplotlib.figure.Figure, optional
             A figure or subfigure to draw in. By default a new one is made.
+        band : bool, optional
+            Whether to shade one standard deviation around the model, from `derive`.
 
         Returns
         -------
         matplotlib.figure.Figure
             With the spectrum in its first axes, and the residuals in its second.
         """
-        if self._spectrum is None:
+        if not self._details.spectra:
             raise ValueError(
                 "only the fit of one spectrum can be plotted: fit a pixel of "
-                "the map on its own"
+                "the map, or a source of the catalogue, on its own"
             )
-        from .plot import plot_spectrum  # needs matplotlib
+        if band and self._fitted is None:
+            raise ValueError(f"this saved result has no band: {self._details.lost}")
+        from .plot import plot_spectra  # needs matplotlib
 
-        return plot_spectrum(self._fitted, self._spectrum, figure)
+        def error_of(function: Callable[[Model], Array]) -> Array:
+            return self.derive(function)[1].value
+
+        return plot_spectra(
+            self._fitted, self._details.spectra, figure, error_of if band else None
+        )
 
     def __repr__(self) -> str:
-        return summary(self, self._fitted)
+        return summary(self, self._entries)
 
 
-def quantity(values: Array, unit: Any) -> u.Quantity:
-    """Attach a unit, which may be logarithmic or None, to a copy."""
-    return np.array(values) << (u.one if unit is None else unit)
+def _store_errors(
+    model: Model, free: tuple[str, ...], covariance: Array, tied: dict[str, Array]
+) -> None:
+    """Give a model its errors where astropy keeps them, in place of any older ones."""
+    for leaf in leaves(model):
+        store_covariance(leaf, [], None)
+    own = [name for name in free if name in model.param_names]
+    for name in model.param_names:
+        getattr(model, name).std = None
+    errors = {name: np.sqrt(covariance[..., k, k]) for k, name in enumerate(own)}
+    for name, error in (errors | tied).items():
+        getattr(model, name).std = np.asarray(error)[()]
+    matrix = covariance[: len(own), : len(own)] if covariance.ndim == 2 else None
+    store_covariance(model, own, matrix)

@@ -6,15 +6,14 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
-from .._data.measurements import Measurements
+from .._data.measurements import Measurements, is_logarithmic
 from .._objective.objective import Objective
 from .._objective.parameters import with_values
-from .._objective.weighing import is_logarithmic
 from .outcome import Outcome
 
 
 class Spectrum(NamedTuple):
-    """The points that were fitted, as plain numbers in their own units."""
+    """One dataset's points that were fitted, as plain numbers in their own units."""
 
     x: Array
     data: Array
@@ -24,6 +23,9 @@ class Spectrum(NamedTuple):
     x_unit: Any
     unit: Any
     kelvin: str
+    name: str | None = None
+    other_inputs: tuple[Array, ...] = ()
+    other_units: tuple[Any, ...] = ()
 
 
 def per_log_unit(unit: Any) -> float:
@@ -33,40 +35,36 @@ def per_log_unit(unit: Any) -> float:
     return abs(unit.from_physical(np.e) - unit.from_physical(1.0))
 
 
-def fitted_spectrum(
-    objective: Objective, measured: Measurements, outcome: Outcome
-) -> Spectrum:
+def fitted_spectra(
+    objective: Objective, parts: list[Measurements], outcome: Outcome
+) -> list[Spectrum]:
     """Gather the points of a batch of one, with the best model's values."""
-    (response,), noise, unit = objective.responses, objective.noise, measured.unit
     values = with_values(objective.values, objective.parameters.free, outcome.values)
-    predicted = objective.predict(values, Memo())[: len(measured.data), 0]
-    weights = noise.weights[: len(predicted), 0]
-    error = (
-        1 / weights if measured.has_errors else np.full(weights.shape, outcome.scatter)
+    noise, spectra, first = objective.noise, [], 0
+    all_predicted = objective.predict(values, Memo())[:, 0]
+    is_limit = (
+        np.zeros(noise.data.shape, bool) if noise.is_limit is None else noise.is_limit
     )
-    error = error * per_log_unit(unit)
-    if is_logarithmic(unit):
-        predicted = unit.from_physical(predicted)
-    limits = (
-        np.zeros(weights.shape, dtype=bool)
-        if noise.is_limit is None
-        else noise.is_limit[: len(predicted), 0]
-    )
-    columns = (
-        measured.inputs[0],
-        np.asarray(measured.data, dtype=float),
-        error,
-        predicted,
-        limits,
-    )
-    x, data, error, predicted, limits = (column[weights > 0] for column in columns)
-    return Spectrum(
-        x,
-        data,
-        error,
-        predicted,
-        limits,
-        measured.input_units[0],
-        unit,
-        response.data_kelvin,
-    )
+    for part, response in zip(parts, objective.responses, strict=True):
+        own = np.flatnonzero(noise.weights[first:][: len(part.data), 0] > 0)
+        rows, first = first + own, first + len(part.data)
+        error = 1 / noise.weights[rows, 0] if part.has_errors else outcome.scatter
+        predicted = all_predicted[rows]
+        x, *others = (each[own] for each in part.inputs)
+        spectrum = Spectrum(
+            x,
+            np.asarray(part.data, dtype=float)[own],
+            np.full(own.shape, per_log_unit(part.unit)) * error,
+            part.unit.from_physical(predicted)
+            if is_logarithmic(part.unit)
+            else predicted,
+            is_limit[rows, 0],
+            part.input_units[0],
+            part.unit,
+            response.data_kelvin,
+            part.name,
+            tuple(others),
+            part.input_units[1:],
+        )
+        spectra += [spectrum] * bool(own.size)
+    return spectra

@@ -1,49 +1,87 @@
-"""Saying what each column of a table of results is."""
+"""Results as a table whose columns say what they are, and as maps in a FITS file."""
 
+import math
+from typing import Any
+
+import astropy.units as u
 import numpy as np
-from astropy.modeling import Model
+from astropy.io import fits
+from astropy.table import QTable
 
-from ..._core.kelvins import CMB, is_kelvin, named_kelvin
-from ...models._tree import leaves
+from ..._core.domain import HEALPIX_UNSEEN
+from .entries import Entry
 
 
-def describe_column(
-    model: Model, name: str, kelvin: str | None
-) -> tuple[str, dict[str, str]]:
-    """Return a parameter's term, kelvin and reference frequency: in words, and by key.
+def make_table(
+    entries: list[Entry], others: dict[str, Any], shape: tuple[int, ...]
+) -> QTable:
+    """Return a row for each pixel, with two columns for each parameter."""
+    table = QTable()
+    for entry in entries:
+        for name, column, words in (
+            (entry.name, entry.values(shape), entry.description),
+            (
+                f"{entry.name}_error",
+                entry.errors(shape),
+                f"error of {entry.description}",
+            ),
+        ):
+            table[name] = column.ravel()
+            table[name].info.description = words
+            table[name].info.meta = dict(entry.facts)
+    for name, column in others.items():
+        table[name] = np.ravel(column)
+    return table
 
-    ``kelvin`` is what plain kelvin mean in a term that does not say so itself.
-    """
-    parameter = getattr(model, name)
-    term, own_name = next(
-        (leaf, each)
-        for leaf in leaves(model)
-        for each in leaf.param_names
-        if getattr(leaf, each) is parameter
-    )
-    facts = {"term": type(term).__name__, "parameter": own_name}
-    words = f"{own_name} of {facts['term']}"
-    if term.name:
-        facts["name"] = str(term.name)
-        words += f" '{term.name}'"
 
-    if is_kelvin(parameter.unit) and "temperature" not in own_name:
-        kelvin = named_kelvin(parameter.unit) or getattr(
-            term, "_amplitude_kelvin", kelvin
+def healpix_file(table: QTable, header: Any, *, nest: bool) -> fits.HDUList:
+    """Return the columns as HEALPix maps, with UNSEEN where there is no fit."""
+    nside = math.isqrt(len(table) // 12)
+    if not nside or 12 * nside**2 != len(table):
+        raise ValueError(
+            f"{len(table)} pixels are no HEALPix map: write to_table() instead"
         )
-        if kelvin is not None:
-            facts["kelvin"] = kelvin
-            words += (
-                ", in CMB kelvin" if kelvin == CMB else ", in Rayleigh-Jeans kelvin"
-            )
+    columns = []
+    for name, column in table.columns.items():
+        values = np.asarray(column, dtype=float)
+        values = np.where(np.isnan(values), HEALPIX_UNSEEN, values)
+        columns.append(fits.Column(name, "D", _unit_of(column), array=values))
+    hdu = fits.BinTableHDU.from_columns(columns)
+    hdu.header.update(
+        PIXTYPE="HEALPIX",
+        ORDERING="NESTED" if nest else "RING",
+        NSIDE=nside,
+        FIRSTPIX=0,
+        LASTPIX=len(table) - 1,
+        INDXSCHM="IMPLICIT",
+        OBJECT="FULLSKY",
+        BAD_DATA=HEALPIX_UNSEEN,
+    )
+    for number, column in enumerate(table.columns.values(), 1):
+        hdu.header[f"TCOMM{number}"] = _description(column)
+    hdu.header.update(header or {})
+    return fits.HDUList([fits.PrimaryHDU(), hdu])
 
-    pivot_name = getattr(term, "_pivot", "x_0")
-    if pivot_name in term.param_names and pivot_name != own_name:
-        pivot = getattr(term, pivot_name)
-        if pivot.fixed and not pivot.tied and np.size(pivot.value) == 1:
-            place = f"{np.ravel(pivot.value)[0]:.10g} {pivot.unit or ''}".strip()
-        else:  # each row has its own
-            place = f"its {pivot_name}"
-        facts["reference_frequency"] = place
-        words += f", at {place}"
-    return words, facts
+
+def image_file(table: QTable, header: Any, shape: tuple[int, ...]) -> fits.HDUList:
+    """Return each column as an image, in an extension of its name."""
+    file = fits.HDUList([fits.PrimaryHDU()])
+    for name, column in table.columns.items():
+        values = np.asarray(column, dtype=float).reshape(shape)
+        hdu = fits.ImageHDU(values, fits.Header(header or {}), name)
+        hdu.header.update(BUNIT=_unit_of(column), BTYPE=_description(column))
+        file.append(hdu)
+    return file
+
+
+def _description(column: Any) -> str:
+    return (column.info.description or "").encode("ascii", "replace").decode()
+
+
+def _unit_of(column: Any) -> str:
+    """Spell a unit as FITS does or, like K_CMB, by its own name."""
+    unit = getattr(column, "unit", None) or u.one
+    try:
+        return unit.to_string("fits")
+    except ValueError:
+        return str(unit)

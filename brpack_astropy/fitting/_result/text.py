@@ -4,24 +4,23 @@ import math
 from typing import Any
 
 import numpy as np
-from astropy.modeling import Model
 
-from .._objective.parameters import distinct_names
+from .entries import Entry
 
 
-def summary(result: Any, model: Model) -> str:
+def summary(result: Any, entries: list[Entry]) -> str:
     """Return a table of a `FitResult`'s parameters, and a few lines on its quality."""
     rows = [("parameter", "value", "error", "unit")]
-    for name in distinct_names(model):
-        parameter = getattr(model, name)
-        value = _median(parameter.value)
-        if name in result.names:
-            cells = _with_error(value, _median(parameter.std))
+    for entry in entries:
+        value = _median(entry.value)
+        notes = ["" if entry.unit is None else str(entry.unit)]
+        if entry.error is None:
+            cells = f"{value:.6g}", entry.state
         else:
-            cells = f"{value:.6g}", "tied" if parameter.tied else "fixed"
-        rows.append(
-            (name, *cells, "" if parameter.unit is None else str(parameter.unit))
-        )
+            cells = _with_error(value, _median(entry.error))
+            notes += ["(tied)"] * (entry.state == "tied")
+            notes += ["(shared)"] * (entry.name in result.shared)
+        rows.append((entry.shown, *cells, " ".join(notes).strip()))
     a, b, c, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = [f"{n:{a}}  {v:>{b}}  {e:>{c}}  {unit}".rstrip() for n, v, e, unit in rows]
 
@@ -36,7 +35,8 @@ def summary(result: Any, model: Model) -> str:
         )
     size = np.size(result.chi2) if np.ndim(result.chi2) else 0
     if size:
-        lines.append(f"These are medians over {size} pixels")
+        members = "pixels" if result.labels is None else "sources"
+        lines.append(f"These are medians over {size} {members}")
     for flags, words in [
         (np.logical_not(result.converged), "Not converged"),
         (result.on_bound, "On a bound"),

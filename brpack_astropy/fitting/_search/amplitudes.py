@@ -33,6 +33,7 @@ class LinearModel(NamedTuple):
 class Projection(NamedTuple):
     """The best amounts, and the residuals there, in the basis of their columns."""
 
+    model: LinearModel
     amounts: Array
     chi2: Array
     slopes: Array  # of the `Parabola`
@@ -63,7 +64,7 @@ def _project(
     is_held = (amounts <= model.low) | (amounts >= model.high)
     shares = (shares + times(triangle, amounts)) * is_held.any(axis=0)
     chi2 = sum_of_squares(remainder) + sum_of_squares(shares)
-    return Projection(amounts, chi2, slopes, basis, shares, remainder)
+    return Projection(model, amounts, chi2, slopes, basis, shares, remainder)
 
 
 def _newton(model: LinearModel, noise: Noise, guess: Array) -> tuple[Array, Array]:

@@ -61,9 +61,16 @@ def project(
 
 
 def linearize(
-    objective: Objective, unknowns: Unknowns, at: Array, steps: Array
+    objective: Objective,
+    unknowns: Unknowns,
+    at: Array,
+    steps: Array,
+    others: dict[int, Array] | None = None,
 ) -> Linearization:
-    """Solve for the amplitudes at these shapes, and differentiate there."""
+    """Solve for the amplitudes at these shapes, and differentiate there.
+
+    ``others`` are further parameters to differentiate by, with their steps.
+    """
     memo, batch, count = Memo(), at.shape[1], len(unknowns.amplitudes)
     at, values, best = project(objective, unknowns, at, memo)
     steps = steps.copy()
@@ -75,6 +82,19 @@ def linearize(
                 objective, unknowns, count + k, here, steps[k], memo
             )
             best.basis.add(column)
+    for index, step in (others or {}).items():
+        # The change in the columns is cheap, if the batch shares them.
+        rest, columns = unknowns.columns(
+            objective, with_values(values, [index], [values[index] + step]), memo
+        )
+        changes = [
+            (new - old) / step
+            for new, old in zip(columns, best.model.columns, strict=True)
+        ]
+        slope = best.model._replace(
+            rest=(rest - best.model.rest) / step, columns=changes
+        )
+        best.basis.add(objective.noise.whiten(best.slopes, slope(best.amounts)))
     triangle = best.basis.triangle(batch)
     if np.any(unknowns.powers != 1):
         powers = unknowns.powers
@@ -128,18 +148,19 @@ def _derivative(
     return column, ideal
 
 
+def scale_of(value: Array, low: Array, size: Array) -> Array:
+    """Return the range over which a model is taken to be smooth in a parameter."""
+    return np.where((low >= 0) & (value > 0), value, np.maximum(np.abs(value), size))
+
+
 def _limited(step: Array, value: Array, unknowns: Unknowns, row: int) -> Array:
     """Return a step that is lost neither in rounding nor in the model's curvature."""
-    low, high, size = (
-        unknowns.low[row, 0],
-        unknowns.high[row, 0],
-        unknowns.sizes[row, 0],
+    (low,), (high,), (size,) = (
+        unknowns.low[row],
+        unknowns.high[row],
+        unknowns.sizes[row],
     )
-    scale = (
-        np.where(value > 0, value, size)
-        if low >= 0
-        else np.maximum(np.abs(value), size)
-    )
+    scale = scale_of(value, low, size)
     # A longer step is taken only as far as is needed to see any change at all.
     step = np.minimum(step, _LONGEST * np.maximum(scale, step))
     shortest = _SHORTEST * np.abs(value) + size / _RANGE

@@ -82,11 +82,16 @@ def descend(
 
 
 def judge_step(
-    step: Step, chi2: Array, signal: Array, damping: Array, was_rejected: Array
+    step: Step,
+    chi2: Array,
+    signal: Array,
+    damping: Array,
+    was_rejected: Array,
+    tolerance: Array = _TOLERANCE,
 ) -> tuple[Array, Array, Array]:
     """Say whether a step is small, ends the descent, and ends it at a minimum."""
     floor = ROUNDING * signal
-    is_small = ~(step.gain > _TOLERANCE * chi2 + floor)
+    is_small = ~(step.gain > tolerance * chi2 + floor)
     is_settled = is_small & (was_rejected | (damping <= LEAST_DAMPING) | np.isinf(chi2))
     # Steps also shrink to nothing at a kink, or at the edge of a model's domain.
     is_level = step.slope <= _STEEPEST * chi2 + floor * (_STEEPEST / _TOLERANCE)
@@ -154,7 +159,10 @@ def reach(
 
     So a bound is reached only from near by. A depth of zero would hide its partners.
     """
-    above, below = values - low, high - values
+    # A frequency or the like has no business on the other side of zero.
+    floor = np.where(~is_index & (values > 0), np.maximum(low, 0), low)
+    ceiling = np.where(~is_index & (values < 0), np.minimum(high, 0), high)
+    above, below = values - floor, ceiling - values
     down = np.minimum(above * (1 - 1 / _LARGEST_FACTOR), below * _LARGEST_FACTOR)
     up = np.minimum(below * (1 - 1 / _LARGEST_FACTOR), above * _LARGEST_FACTOR)
     stride = np.where(is_index, np.maximum(_LARGEST_STRIDE, np.abs(values) / 2), np.inf)

@@ -38,7 +38,8 @@ class Basis:
         shares = []
         for direction in self.directions[first:]:
             shares.append(dot(direction, column))
-            column = column - shares[-1] * direction
+            along = shares[-1] * direction
+            column = np.subtract(column, along, out=along)
         return shares, column
 
     def triangle(self, batch: int) -> Array:

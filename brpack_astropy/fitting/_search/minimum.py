@@ -13,6 +13,7 @@ own fit would, in blocks of any size, and more starts are never worse.
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,25 +26,36 @@ from .starts import Starts
 from .unknowns import find_unknowns
 
 _FIRST_STEPS = 15  # by which most descents show which minimum they are bound for
-MOST_STEPS = 400  # enough to follow a curved valley
+_MOST_STEPS = 400  # enough to follow a curved valley
 _SAME_MINIMUM = 1e-8  # of chi-squared: a later start must gain more than this to win
 _MOST_DRIFT = 3.0  # errors by which correlations may move a model off the data
 _STARTS_IN_MEMORY = 32  # for each pixel of a full block
+
+
+class Found(NamedTuple):
+    """What a search has found for each member."""
+
+    minimum: Minimum
+    nearest: Minimum  # the one that the first start leads to
+    is_adrift: Array = np.False_  # far from the data, which only correlations excuse
 
 
 class Search:
     """Finds the minima of blocks of pixels, in some of the free parameters."""
 
     def __init__(
-        self, objective: Objective, free: list[int], starts: int | None
+        self, objective: Objective, free: list[int], starts: int | None, *, is_map: bool
     ) -> None:
-        """Prepare for an objective, of which the model matters but not the data."""
+        """Prepare for an objective, of which the model matters but not the data.
+
+        Short rules for bands pay in a map or a spectrum, whose rows never change.
+        """
         self.unknowns = find_unknowns(objective, free)
         self.starts = Starts(objective.parameters, self.unknowns, starts)
+        has_bands = any(response.sampling.channels for response in objective.responses)
+        has_shapes = len(objective.parameters.free) > len(self.unknowns.amplitudes)
         self._bands = None
-        if self.unknowns.shapes and any(
-            r.sampling.channels for r in objective.responses
-        ):
+        if is_map and has_bands and has_shapes:
             self._bands = ShortBands(objective, self.unknowns)
 
     @property
@@ -63,22 +75,28 @@ class Search:
             else objective
         )
 
-    def __call__(self, objective: Objective, start: Array) -> tuple[Minimum, Array]:
-        """Return each member's least minimum, and whether that has left the data."""
-        minimum, is_adrift = self._near_data(self.quick(objective), start)
+    def __call__(self, objective: Objective, start: Array) -> Found:
+        """Find each member's least minimum."""
+        found = self._near_data(self.quick(objective), start)
         if self._bands:
-            on = np.flatnonzero(self._bands.have_failed(objective, minimum.values))
-            self._go_on(objective, minimum, on, on)
-        return minimum, is_adrift
+            on = np.flatnonzero(
+                self._bands.have_failed(objective, found.minimum.values)
+            )
+            self._go_on(objective, found.minimum, on, on)
+        return found
 
-    def _near_data(self, objective: Objective, start: Array) -> tuple[Minimum, Array]:
+    def nearest(self, objective: Objective, start: Array) -> Minimum:
+        """Descend from one start alone."""
+        return descend(self.quick(objective), self.unknowns, start, _MOST_STEPS)
+
+    def _near_data(self, objective: Objective, start: Array) -> Found:
         """Keep to minima that are about as near the data as without correlations.
 
         To blame the whole signal on a calibration error of 10% adds only 100 to
         chi-squared. That minimum is false, but for a poor model it may be the least.
         """
         if not objective.noise.correlations:
-            return self._least(objective, start), np.zeros(start.shape[1], dtype=bool)
+            return self._least(objective, start)
 
         def distances(pixels: Array, values: Array) -> Array:
             parts = (
@@ -91,23 +109,26 @@ class Search:
 
         pixels = np.arange(start.shape[1])
         independent = objective._replace(noise=objective.noise.without_shared_errors())
-        guide = self._least(independent, start).values
+        guide = self._least(independent, start).minimum.values
         furthest = distances(pixels, guide) + _MOST_DRIFT
         best = self._least(
             objective, guide, lambda own, at: distances(own, at) > furthest[own]
         )
-        return best, distances(pixels, best.values) > furthest
+        return best._replace(
+            is_adrift=distances(pixels, best.minimum.values) > furthest
+        )
 
     def _least(
         self,
         objective: Objective,
         start: Array,
         is_barred: Callable[[Array, Array], Array] | None = None,
-    ) -> Minimum:
+    ) -> Found:
         """Descend from every start of every pixel, and return each pixel's best."""
         batch, count = start.shape[1], self.starts.count
         if not self.unknowns.shapes:
-            return descend(objective, self.unknowns, start, 0)
+            minimum = descend(objective, self.unknowns, start, 0)
+            return Found(minimum, minimum)
         pixels, numbers = np.divmod(np.arange(batch * count), count)
 
         def first_steps(members: Array) -> Minimum:
@@ -127,7 +148,8 @@ class Search:
         on = np.flatnonzero(records().ravel() & ends.is_unfinished)
         self._go_on(objective, ends, on, pixels[on])
         winners = count - 1 - records()[:, ::-1].argmax(axis=1)
-        return select(ends, np.arange(batch) * count + winners)
+        firsts = np.arange(batch) * count
+        return Found(select(ends, firsts + winners), select(ends, firsts))
 
     def _go_on(
         self, objective: Objective, ends: Minimum, members: Array, pixels: Array
@@ -137,7 +159,7 @@ class Search:
             return
         for part in objective.parts(members.size):
             own, at = objective.take(pixels[part]), ends.values[:, members[part]]
-            put(ends, members[part], descend(own, self.unknowns, at, MOST_STEPS))
+            put(ends, members[part], descend(own, self.unknowns, at, _MOST_STEPS))
 
 
 def _in_parts(function: Callable[[Array], Minimum], parts: list[Array]) -> Minimum:

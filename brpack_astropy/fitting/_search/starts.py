@@ -5,10 +5,14 @@ user's. The others carry each turnover or peak across the data's frequencies, an
 scatter those parameters of which no model says where they belong.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
+import astropy.units as u
 import numpy as np
+from astropy.modeling import Model
 
+from ..._core.arguments import FREQUENCY
 from ..._core.arrays import Array
 from ...models._base import SpectralModel
 from ...models._parameter import CheckedParameter
@@ -22,26 +26,32 @@ from .unknowns import Unknowns, usual_range
 _STARTS_FOR_TURNOVERS, _STARTS_FOR_SLOPES = 16, 4
 _MARGIN = 5.0  # a turnover this far beyond the data still bends them by 3%
 _SCATTER = np.log(300)  # by which a user's start may be off
+_ASTROPY_FEATURES = "x_break", "x_cutoff"  # of its power laws
 _PRIMES = 2, 3, 5, 7, 11, 13, 17, 19  # the bases of Halton's (1960) sequence
 
 
 class _Feature(NamedTuple):
     """A turnover or a peak, and the free parameter that moves it."""
 
-    model: SpectralModel
+    model: Model
     name: str
     place: int  # of that parameter
     indices: list[int]  # of all the model's parameters
 
     def value_at(self, nu: Array, values: list[Array]) -> Array:
         """Return the value that puts it at a frequency in Hz."""
-        scales = {
-            name: getattr(self.model, name).scale for name in self.model.param_names
-        }
+        model = self.model
+        if not isinstance(model, SpectralModel):
+            return u.Hz.to(getattr(model, self.name).unit, nu, u.spectral())
+        scales = {name: getattr(model, name).scale for name in model.param_names}
         own = (
             values[i] * s for i, s in zip(self.indices, scales.values(), strict=True)
         )
-        return self.model._moving_feature_to(nu, *own)[self.name] / scales[self.name]
+        return model._moving_feature_to(nu, *own)[self.name] / scales[self.name]
+
+    @property
+    def is_cutoff(self) -> bool:
+        return getattr(self.model, "_feature_is_cutoff", False)
 
 
 class Starts:
@@ -53,7 +63,11 @@ class Starts:
         self._unknowns = unknowns
         self._features = _find_features(parameters, unknowns.shapes)
         scanned = {feature.place for feature in self._features}
-        self._others = [index for index in unknowns.shapes if index not in scanned]
+        self._others = [
+            index
+            for index in unknowns.shapes
+            if index not in scanned and not parameters.is_calibration(index)
+        ]
         self._ranges = {i: usual_range(parameters, i) for i in self._others}
         self._far_off = {i for i in self._others if _may_be_far_off(parameters, i)}
 
@@ -66,7 +80,7 @@ class Starts:
         """Return how many starts the model needs, for the minima that it can have."""
         indices = [index for index in self._others if self._ranges[index] is not None]
         varied = {*indices, *self._far_off, *(each.place for each in self._features)}
-        if self._far_off or not all(f.model._feature_is_cutoff for f in self._features):
+        if self._far_off or not all(f.is_cutoff for f in self._features):
             return _STARTS_FOR_TURNOVERS * max(2, len(varied))
         terms = [
             leaf
@@ -81,6 +95,12 @@ class Starts:
             _STARTS_FOR_SLOPES * max(2, len(varied))
             if can_cross or len(terms) > 1
             else 1
+        )
+
+    def varies(self, indices: list[int]) -> bool:
+        """Say whether the starts differ in any of some parameters."""
+        return not {*self._others, *(f.place for f in self._features)}.isdisjoint(
+            indices
         )
 
     def __call__(self, objective: Objective, given: Array, numbers: Array) -> Array:
@@ -120,17 +140,23 @@ class Starts:
 
 
 def _find_features(parameters: Parameters, shapes: list[int]) -> list[_Feature]:
-    """Return a feature for each of our models in which a free parameter moves one."""
+    """Return a feature for each term in which a free parameter moves one."""
     features: dict[int, _Feature] = {}
     for leaf in leaves(parameters.model):
-        if isinstance(leaf, SpectralModel):
-            indices = parameters.indices_of(leaf)
-            for name in leaf._feature_parameters:
-                index = indices[leaf.param_names.index(name)]
-                if index in shapes:
-                    features[index] = _Feature(leaf, name, index, indices)
-                    break
+        indices = parameters.indices_of(leaf)
+        for name in _feature_parameters(leaf):
+            index = indices[leaf.param_names.index(name)]
+            if index in shapes:
+                features[index] = _Feature(leaf, name, index, indices)
+                break
     return list(features.values())
+
+
+def _feature_parameters(leaf: Model) -> Sequence[str]:
+    if isinstance(leaf, SpectralModel):
+        return leaf._feature_parameters
+    names = (name for name in leaf.param_names if name in _ASTROPY_FEATURES)
+    return [name for name in names if FREQUENCY.accepts(getattr(leaf, name).unit)]
 
 
 def _may_be_far_off(parameters: Parameters, index: int) -> bool:

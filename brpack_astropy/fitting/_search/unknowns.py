@@ -37,9 +37,9 @@ class Unknowns(NamedTuple):
 
     @classmethod
     def of(
-        cls, objective: Objective, powers: dict[int, float], free: Sequence[int]
+        cls, parameters: Parameters, powers: dict[int, float], free: Sequence[int]
     ) -> "Unknowns":
-        parameters, shapes = objective.parameters, [i for i in free if i not in powers]
+        shapes = [index for index in free if index not in powers]
         order = [*powers, *shapes]
         sizes = np.nan_to_num(np.abs(np.take(parameters.typical, order)))
         return cls(
@@ -59,6 +59,10 @@ class Unknowns(NamedTuple):
         return self.amplitudes + self.shapes
 
     @property
+    def limits(self) -> tuple[Array, Array, Array]:
+        return self.low, self.high, self.sizes
+
+    @property
     def of_amplitudes(self) -> slice:
         return slice(len(self.amplitudes))
 
@@ -69,6 +73,8 @@ class Unknowns(NamedTuple):
     def start(self, objective: Objective, batch: int) -> Array:
         """Return the user's start, within the bounds."""
         start = as_rows([objective.values[index] for index in self.indices], batch)
+        rows = self.of_amplitudes  # whose start is only a guess, so a blank one will do
+        start[rows] = np.where(np.isnan(start[rows]), self.sizes[rows], start[rows])
         return np.clip(start, self.low, self.high)
 
     def predict(self, objective: Objective, values: Array) -> Array:
@@ -108,10 +114,10 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
     powers: dict[int, float] = {}
     probes, memo = parameters.probes(), Memo()
     for index, power in candidates.items():
-        trial = Unknowns.of(objective, powers | {index: power}, free)
+        trial = Unknowns.of(parameters, powers | {index: power}, free)
         if _is_linear(objective, trial, probes, memo):
             powers[index] = power
-    return Unknowns.of(objective, powers, free)
+    return Unknowns.of(parameters, powers, free)
 
 
 def _is_linear(
@@ -142,6 +148,8 @@ def usual_range(parameters: Parameters, index: int) -> tuple[float, float] | Non
     parameter = parameters.all[index]
     if isinstance(parameter, CheckedParameter):
         usual = parameter._usual
+    elif parameters.is_calibration(index):
+        usual = None
     else:
         size = abs(parameters.typical[index])
         is_index = parameter.unit is None and size < 2 * _STEEPEST

@@ -11,10 +11,11 @@ def extensions() -> list[Any]:
     from asdf.extension import ManifestExtension
 
     from .models import FirstModelConverter, ModelConverter
-    from .results import FitResultConverter
+    from .results import FirstResultConverter, ResultConverter
 
     converters = {
-        "1.1.0": [ModelConverter(), FitResultConverter()],
+        "1.2.0": [ResultConverter()],
+        "1.1.0": [ModelConverter(), FirstResultConverter()],
         "1.0.0": [FirstModelConverter()],
     }
     return [

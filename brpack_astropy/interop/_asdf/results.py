@@ -1,6 +1,7 @@
 """Conversion between the results of fits and ASDF trees."""
 
 import io
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import astropy.units as u
@@ -9,8 +10,13 @@ from astropy.modeling import Model
 
 from ..._core.kelvins import parse_unit
 from ...fitting import FitResult
+from ...fitting._data.catalogue import Labels
+from ...fitting._data.warning import warn
+from ...fitting._result.entries import Entry
+from ...fitting._result.result import Details
 from ...fitting._result.spectrum import Spectrum
 from ...models._base import SpectralModel
+from ...models._neutrality import Neutrality
 from ...models._tree import leaves
 from . import ROOT
 from .units import unit_to_text
@@ -18,52 +24,62 @@ from .units import unit_to_text
 _NUMBERS = "covariance", "chi2", "dof", "converged", "on_bound", "degenerate"
 
 
-class FitResultConverter:
-    """Stores the model, the covariance and, of a single spectrum, the points."""
+class ResultConverter:
+    """Stores every number, a single spectrum's points, and the model if it can."""
 
-    tags: ClassVar = [f"{ROOT}/tags/fit_result-1.1.0"]
+    tags: ClassVar = [f"{ROOT}/tags/fit_result-1.2.0"]
     types: ClassVar = [FitResult]
 
     def to_yaml_tree(self, result: FitResult, tag: str, ctx: Any) -> dict[str, Any]:
-        for leaf in leaves(result._fitted):
-            is_known = ctx.extension_manager.handles_type(type(leaf))
-            if not (is_known and isinstance(leaf, SpectralModel)):
-                _check_foreign_term(leaf)
-        node = {name: _to_node(getattr(result, name)) for name in _NUMBERS}
-        node |= {"model": result._fitted, "names": list(result.names)}
-        if result.scatter is not None:
-            scatter = result.scatter
-            node["scatter"] = {
-                "value": _to_node(scatter.value),
-                "unit": _to_node(scatter.unit),
-            }
-        if result._spectrum is not None:
-            fields = result._spectrum._asdict().items()
-            node["spectrum"] = {name: _to_node(value) for name, value in fields}
-        return node
+        details, scatter = result._details, result.scatter
+        model, lost = _storable_model(result, ctx)
+        if lost != details.lost:
+            warn(f"The result's numbers are saved, but {lost}.")
+        node = {name: getattr(result, name) for name in ("names", *_NUMBERS)} | {
+            "scatter": None
+            if scatter is None
+            else {"value": scatter.value, "unit": scatter.unit},
+            "kelvin": details.kelvin,
+            "spectra": details.spectra,
+            "parameters": result._entries if model is None else details.entries,
+            "tied_errors": details.tied_errors,
+            "labels": details.labels,
+            "shared": list(details.shared.items()),
+            "lost": lost,
+        }
+        node = _to_node(node) | {"model": model}
+        return {key: value for key, value in node.items() if value is not None}
 
     def from_yaml_tree(self, node: Any, tag: str, ctx: Any) -> FitResult:
-        scatter = spectrum = None
-        if "scatter" in node:
-            scatter = np.array(node["scatter"]["value"]) << parse_unit(
-                node["scatter"]["unit"]
-            )
-        if "spectrum" in node:
-            fields = {
-                name: _from_node(value) for name, value in node["spectrum"].items()
-            }
-            for name in ("x_unit", "unit"):
-                fields[name] = (
-                    None if fields[name] is None else parse_unit(fields[name])
-                )
-            spectrum = Spectrum(**fields)
-        return FitResult(
-            model=node["model"],
-            names=tuple(node["names"]),
-            **{name: _from_node(node[name]) for name in _NUMBERS},
-            scatter=scatter,
-            _spectrum=spectrum,
+        own = _from_node({key: node[key] for key in node if key != "model"})
+        scatter = own.get("scatter")
+        # Format 1.1.0 has one spectrum, and none of the other details.
+        spectra = [own["spectrum"]] if "spectrum" in own else own.get("spectra", [])
+        details = Details(
+            spectra=[Spectrum(**each) for each in spectra],
+            kelvin=own.get("kelvin"),
+            entries=[Entry(**each) for each in own.get("parameters", [])],
+            tied_errors=own.get("tied_errors", {}),
+            labels=Labels(**own["labels"]) if "labels" in own else None,
+            shared=dict(own.get("shared", [])),
+            lost=own.get("lost"),
         )
+        return FitResult(
+            node.get("model"),
+            tuple(own["names"]),
+            **{name: own[name] for name in _NUMBERS},
+            scatter=None
+            if scatter is None
+            else np.array(scatter["value"]) << scatter["unit"],
+            _details=details,
+        )
+
+
+class FirstResultConverter(ResultConverter):
+    """Reads format 1.1.0."""
+
+    tags: ClassVar = [f"{ROOT}/tags/fit_result-1.1.0"]
+    types: ClassVar = []
 
 
 def _to_node(value: Any) -> Any:
@@ -71,36 +87,64 @@ def _to_node(value: Any) -> Any:
         return unit_to_text(value)
     if isinstance(value, np.ndarray | np.generic):
         return np.ascontiguousarray(value) if value.ndim else value.item()
-    return value
+    if hasattr(value, "_asdict"):
+        value = value._asdict()
+    if isinstance(value, dict):
+        return {key: _to_node(each) for key, each in value.items()}
+    return list(map(_to_node, value)) if isinstance(value, list | tuple) else value
 
 
-def _from_node(value: Any) -> Any:
-    """Copy an array out of the file, which may then be closed."""
-    return np.array(value) if hasattr(value, "shape") else value
+def _from_node(value: Any, key: str = "") -> Any:
+    """Parse the units, and copy arrays out of the file, which may then be closed."""
+    if hasattr(value, "shape"):
+        return np.array(value)
+    if isinstance(value, Mapping):
+        return {name: _from_node(each, name) for name, each in value.items()}
+    if isinstance(value, str):
+        return parse_unit(value) if key in ("unit", "x_unit", "other_units") else value
+    return (
+        [_from_node(each, key) for each in value]
+        if hasattr(value, "__iter__")
+        else value
+    )
 
 
-def _check_foreign_term(term: Model) -> None:
-    """Raise an error unless asdf-astropy stores all of another package's model."""
+def _storable_model(result: FitResult, ctx: Any) -> tuple[Any, str | None]:
+    """Return the fitted model as far as ASDF can hold it, and say what it cannot."""
+    if result._fitted is None:
+        return None, result._details.lost
+    model, lost = result._fitted.copy(), result._details.lost
+    if "model" in vars(result):  # what the user has noted on it goes along
+        model.name, model.meta = result.model.name, result.model.meta
+    for name in model.param_names:
+        parameter = getattr(model, name)
+        if parameter.tied and not isinstance(parameter.tied, Neutrality):
+            parameter.tied, parameter.fixed = False, True
+            lost = f"{name} was tied by a function, which ASDF cannot store"
+    for leaf in leaves(model):
+        is_ours = isinstance(
+            leaf, SpectralModel
+        ) and ctx.extension_manager.handles_type(type(leaf))
+        if not is_ours and (fault := _fault_in_storing(leaf)):
+            name = leaf.name or type(leaf).__name__
+            return None, f"the term {name} cannot be saved, since asdf-astropy {fault}"
+    return model, lost
+
+
+def _fault_in_storing(term: Model) -> str | None:
+    """Say what goes wrong if asdf-astropy stores another package's model."""
     import asdf
 
-    problem = f"The term {term.name or type(term).__name__} cannot be saved in ASDF"
-    advice = "Save result.to_table() and result.covariance instead."
-    for name in term.param_names:
-        if getattr(term, name).tied:
-            raise ValueError(
-                f"{problem}: {name} is tied by a function. Set its tied to False first."
-            )
     try:
         file = io.BytesIO()
         asdf.AsdfFile({"term": term}).write_to(file)
         with asdf.open(io.BytesIO(file.getvalue()), lazy_load=False) as saved:
             loaded = saved["term"]
-    except Exception as error:  # ASDF and its extensions raise many kinds
-        raise TypeError(
-            f"{problem}: asdf-astropy does not know how. {advice}"
-        ) from error
+    except Exception:  # ASDF and its extensions raise many kinds
+        return "does not know how"
     if type(loaded) is not type(term) or _units_of(loaded) != _units_of(term):
-        raise TypeError(f"{problem}: asdf-astropy would lose a unit. {advice}")
+        return "would lose a unit"
+    return None
 
 
 def _units_of(term: Model) -> list[u.UnitBase]:

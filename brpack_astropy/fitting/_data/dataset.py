@@ -1,0 +1,132 @@
+"""One instrument's measurements."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..._core.blocks import quietly
+from ..._core.docstrings import shared_parameters
+from .containers import is_list, read_numbers
+from .measurements import (
+    Measurements,
+    difference_unit,
+    read_measurements,
+    scale_between,
+)
+
+
+@shared_parameters
+class Dataset:
+    """One instrument's points or maps, for a joint `fit`.
+
+    Each dataset has its own unit and kelvin, bands, limits and covariance. With a
+    ``gain`` or an ``offset``, it is compared with ``gain * model + offset``.
+
+    Parameters
+    ----------
+    <measurements>
+    gain : float or Quantity, optional
+        The uncertainty of the calibration, such as ``0.05`` or ``5 * u.percent``. The
+        factor is then fitted as ``gain_<name>``, under a prior of mean 1 and this
+        width.
+    offset : Quantity, optional
+        The uncertainty of the zero level, in the data's unit. That level is then fitted
+        as ``offset_<name>``, under a prior of mean 0 and this width. Either width may
+        be infinite.
+    name : str, optional
+        For those parameters, for plots and for error messages. By default it is the
+        dataset's place in the list, counting from 0.
+
+    Attributes
+    ----------
+    name : str or None
+        As given.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.fitting import Dataset, fit
+    >>> from brpack_astropy.models import Synchrotron
+    >>> vla = Dataset([1, 4] * u.GHz, [2, 0.5] * u.Jy, 1 * u.percent)
+    >>> points = [100, 200] * u.MHz, [22, 11] * u.Jy, 0.1 * u.Jy
+    >>> low = Dataset(*points, gain=0.2, name="low")
+    >>> print(f"{fit(Synchrotron(1 * u.Jy), [vla, low]).values['gain_low']:.2f}")
+    1.10
+    """
+
+    @quietly
+    def __init__(
+        self,
+        frequency: Any,
+        data: Any = None,
+        error: Any = None,
+        *,
+        covariance: Any = None,
+        upper_limits: Any = None,
+        bandpass: Sequence[Any] | None = None,
+        kelvin: str | None = None,
+        gain: Any = None,
+        offset: Any = None,
+        name: str | None = None,
+    ) -> None:
+        self.name = None if name is None else str(name)
+        with naming(self.name):
+            parts = read_measurements(
+                frequency, data, error, covariance, upper_limits, bandpass, kelvin
+            )
+            if offset is not None and len(parts) > 1:
+                raise u.UnitsError("an offset needs data in one unit")
+            gain = _read_width("gain", gain, u.one)
+            offset = _read_width("offset", offset, difference_unit(parts[0].unit))
+        self._parts = [part._replace(gain=gain, offset=offset) for part in parts]
+
+    def __repr__(self) -> str:
+        count = sum(len(part.data) for part in self._parts)
+        shape = (count, *self._parts[0].data.shape[1:])
+        return f"<Dataset {self.name!r} of shape {shape}>"
+
+
+def _read_width(name: str, given: Any, unit: Any) -> float | None:
+    if given is None:
+        return None
+    width, own_unit = read_numbers(name, given)
+    if np.size(width) != 1 or not width > 0:
+        raise ValueError(
+            f"{name} must be one positive width, or None if it is exact; got {given!r}"
+        )
+    return width.item() * scale_between(name, own_unit, unit)
+
+
+def gather(frequency: Any, *others: Any, **options: Any) -> list[Measurements]:
+    """Return all the measurements, from datasets or from the arguments of one."""
+    items = frequency if is_list(frequency) else [frequency]
+    if not any(isinstance(item, Dataset) for item in items):
+        return Dataset(frequency, *others, **options)._parts
+    if not all(isinstance(item, Dataset) for item in items):
+        raise TypeError("a list of datasets must hold nothing else")
+    if any(each is not None for each in (*others, *options.values())):
+        raise TypeError(
+            f"give data, error, {', '.join(options)} to each Dataset, not beside it"
+        )
+    names = [str(k) if each.name is None else each.name for k, each in enumerate(items)]
+    if len(set(names)) < len(names):
+        raise ValueError(f"each dataset needs a name of its own; got {names}")
+    return [
+        part._replace(name=name)
+        for name, dataset in zip(names, items, strict=True)
+        for part in dataset._parts
+    ]
+
+
+@contextmanager
+def naming(name: str | None) -> Iterator[None]:
+    """Say which dataset an error about input belongs to."""
+    try:
+        yield
+    except (TypeError, ValueError) as error:
+        if name is not None and len(error.args) == 1:
+            error.args = (f"dataset {name!r}: {error.args[0]}",)
+        raise

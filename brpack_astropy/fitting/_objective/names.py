@@ -1,0 +1,42 @@
+"""The names by which a model's parameters can be called."""
+
+from collections import defaultdict
+
+from astropy.modeling import CompoundModel, Model
+
+from ...models._tree import leaves
+
+
+def distinct_names(model: Model) -> list[str]:
+    """Return the first name of each of a model's parameters."""
+    return list(_first_names(model).values())
+
+
+def aliases(model: Model) -> dict[str, str]:
+    """Return the first name of a parameter, by each of its names.
+
+    A term called "dust" gives names such as "dust.beta", unless one could mean two.
+    """
+    first = _first_names(model)
+    meanings = defaultdict(set)
+    for name in model.param_names:
+        meanings[name].add(first[id(getattr(model, name))])
+    for branch in _branches(model):
+        for leaf in leaves(branch) if branch.name else []:
+            for name in leaf.param_names:
+                meanings[f"{branch.name}.{name}"].add(first[id(getattr(leaf, name))])
+    return {alias: each.pop() for alias, each in meanings.items() if len(each) == 1}
+
+
+def _first_names(model: Model) -> dict[int, str]:
+    names: dict[int, str] = {}
+    for name in model.param_names:
+        names.setdefault(id(getattr(model, name)), name)
+    return names
+
+
+def _branches(model: Model) -> list[Model]:
+    """Return every part of a tree, with the parts before the whole."""
+    if isinstance(model, CompoundModel):
+        return [*_branches(model.left), *_branches(model.right), model]
+    return [model] if isinstance(model, Model) else []  # fixed inputs are a dict

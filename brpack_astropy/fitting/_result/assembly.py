@@ -1,0 +1,90 @@
+"""From the numbers that a search found to a result."""
+
+import numpy as np
+from astropy.modeling import Model
+
+from .._data.measurements import Measurements, difference_unit
+from .._data.pixels import flattened
+from .._objective.problem import Posed
+from .derive import tied_errors
+from .entries import Entry, kelvin_fact, quantity
+from .interval import Profile
+from .outcome import Outcome
+from .report import check_spectrum, report
+from .result import Details, FitResult
+from .shared import Sharing
+from .spectrum import fitted_spectra, per_log_unit
+
+
+def make_result(
+    model: Model,
+    parts: list[Measurements],
+    posed: Posed,
+    outcome: Outcome,
+    sharing: Sharing | None,
+) -> FitResult:
+    """Put an outcome into a copy of the user's model, and warn of its faults."""
+    problem, layout, labels = posed
+    parameters, spectra, scatter = problem.parameters, [], None
+    if not layout.shape:
+        check_spectrum(outcome)
+        objective, _ = problem.objective(flattened(layout.pixels), strict=True)
+        spectra = fitted_spectra(objective, parts, outcome)
+    if not problem.has_errors:
+        unit = parts[0].unit
+        scatter = quantity(outcome.scatter * per_log_unit(unit), difference_unit(unit))
+
+    fitted = parameters.fitted_model(model, outcome.values)
+    covariance = np.moveaxis(outcome.covariance, (0, 1), (-2, -1))
+    tied = [parameters.names[index] for index in parameters.tied]
+    errors = (
+        dict(zip(tied, tied_errors(fitted, tied, covariance), strict=True))
+        if tied
+        else {}
+    )
+    numbers = {
+        "chi2": outcome.chi2,
+        "dof": outcome.dof,
+        "converged": outcome.converged,
+        "on_bound": outcome.on_bound.any(axis=0),
+        "degenerate": outcome.is_degenerate.any(axis=0) | outcome.has_rival,
+    }
+    result = FitResult(
+        fitted,
+        tuple(parameters.names[index] for index in parameters.free),
+        covariance,
+        **{name: n if layout.shape else n.item() for name, n in numbers.items()},
+        scatter=scatter,
+        _details=Details(
+            spectra=spectra,
+            kelvin=problem.responses[0].model_kelvin,
+            entries=_calibration(parts, posed, outcome),
+            tied_errors=errors,
+            labels=labels,
+            shared={} if sharing is None else sharing.counts,
+            profile=Profile(posed, outcome, sharing),
+        ),
+    )
+    shown = {entry.name: entry.shown for entry in result._entries}
+    report(posed, outcome, fitted, [shown[name] for name in result.names])
+    return result
+
+
+def _calibration(
+    parts: list[Measurements], posed: Posed, outcome: Outcome
+) -> list[Entry]:
+    """Record the gains and offsets, which are no parameters of the model."""
+    parameters, entries = posed.problem.parameters, []
+    responses = zip(parts, posed.problem.responses, strict=True)
+    kelvins = {part.name: response.data_kelvin for part, response in responses}
+    for k, index in enumerate(parameters.free):
+        if parameters.is_calibration(index):
+            name, unit = parameters.names[index], parameters.all[index].unit
+            kind, dataset = name.split("_", 1)
+            facts = {"term": "Dataset", "parameter": kind, "name": dataset}
+            facts |= kelvin_fact(unit, kelvins[dataset])
+            error = np.sqrt(outcome.covariance[k, k])
+            entries.append(
+                Entry(name, [], "free", outcome.values[k], error, unit, facts)
+            )
+    return entries

@@ -1,0 +1,101 @@
+"""Errors of any function of a fitted model, by linear propagation."""
+
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Model, Parameter
+
+from ..._core.arguments import unpack
+from ..._core.arrays import Array, split_mask
+from ..._core.blocks import quietly
+from ..._thermal.validity import WithheldDoubts
+from .._data.measurements import difference_unit, is_logarithmic
+from .._objective.parameters import Parameters
+from .entries import quantity
+
+# The step of a derivative is a small share of the value, within limits in errors: above
+# the function's rounding, and below its curvature.
+_STEP = 1e-4
+_SHORTEST, _LONGEST = 1e-6, 1e-2
+_RESOLUTION = 1e-10  # of the value, however small its error
+
+
+@quietly
+def propagate(
+    function: Callable[[Model], Any], model: Model, covariance: Array
+) -> tuple[u.Quantity, u.Quantity]:
+    """Return a function's value and error.
+
+    The last two axes of ``covariance`` start with the model's free parameters, and any
+    others are the map's.
+    """
+    parameters, shape = Parameters(model), covariance.shape[:-2]
+    value, unit = _numbers(function(model.copy()))
+    values = parameters.values_in(model)
+    best = np.array([np.reshape(values[i], shape) for i in parameters.free])
+
+    def at(k: int, moved: Array) -> Array:
+        free = best.copy()
+        free[k] = moved
+        with WithheldDoubts():
+            numbers, own_unit = _numbers(function(parameters.fitted_model(model, free)))
+        return numbers if own_unit == unit else own_unit.to(unit, numbers)
+
+    slopes = []
+    for k, index in enumerate(parameters.free):
+        step = _step(best[k], np.sqrt(covariance[..., k, k]))
+        below = np.maximum(best[k] - step, parameters.low[index])
+        above = np.minimum(best[k] + step, parameters.high[index])
+        change = at(k, above) - at(k, below)
+        if change.shape[change.ndim - len(shape) :] == shape:
+            slopes.append((k, change / (above - below)))
+        elif change.any():
+            raise ValueError(
+                f"the function must work pixel by pixel, and its last axes must be the "
+                f"map's, {shape}; got shape {change.shape}"
+            )
+    variance = 0 * value
+    for i, first in slopes:
+        for j, second in slopes:
+            # A parameter without effect adds nothing, even if its variance is infinite.
+            product = first * second
+            variance = variance + np.where(
+                product == 0, 0.0, product * covariance[..., i, j]
+            )
+    return quantity(value, unit), quantity(
+        np.sqrt(np.maximum(variance, 0)), difference_unit(unit)
+    )
+
+
+def _step(value: Array, error: Array) -> Array:
+    size = np.abs(value)
+    within_errors = np.clip(_STEP * size, _SHORTEST * error, _LONGEST * error)
+    has_error = (error > 0) & (error < np.inf)
+    step = np.where(has_error, within_errors, _STEP * np.where(size > 0, size, 1.0))
+    return np.maximum(step, _RESOLUTION * size)
+
+
+def _numbers(result: Any) -> tuple[Array, Any]:
+    """Return what a user's function gave as floats, with NaN for a mask."""
+    if isinstance(result, Parameter):
+        return np.array(result.value, dtype=float), result.unit or u.one
+    if is_logarithmic(unit := getattr(result, "unit", None)):
+        data, mask = split_mask(result)
+        return np.where(False if mask is None else mask, np.nan, data.value), unit
+    raw, unit, _ = unpack("the function's result", result)
+    return np.array(raw, dtype=float), u.one if unit is None else unit
+
+
+def tied_errors(model: Model, names: list[str], covariance: Array) -> list[Array]:
+    """Return the errors that some tied parameters get from the free ones."""
+    shape = covariance.shape[:-2]
+
+    def tied_values(own: Model) -> Array:
+        values = (np.squeeze(getattr(own, name).value) for name in names)
+        return np.array(
+            [np.reshape(v, shape) if v.ndim else np.full(shape, v) for v in values]
+        )
+
+    return list(propagate(tied_values, model, covariance)[1].value)

@@ -1,0 +1,149 @@
+"""The outcome of a map with shared parameters, whose errors reach every pixel's."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .._data.batches import as_rows, each_array, take
+from .._data.pixels import Pixels
+from .._objective.problem import Posed, Problem
+from .._search.descent import LEAST_DAMPING
+from .._search.members import Members
+from .._search.minimum import Search
+from .._search.reduction import SharedMap, State, with_shared
+from .._search.shared import least_shared, share
+from .._search.shared_descent import descend, scaled_factors
+from .doubts import HELD_BACK, Curvature, is_entangled, is_on_a_bound
+from .outcome import Outcome, judge
+
+_ROUNDS = 3  # of further descents, while a search of the pixels finds lower minima
+_LOWER = 0.05  # in chi-squared: above what the last step of a descent leaves unsure
+
+
+class Sharing(NamedTuple):
+    """A minimum in the shared parameters, with their errors."""
+
+    sky: SharedMap
+    state: State
+    covariance: Array  # of the variables of each cell
+    errors: Array  # of each variable
+    is_degenerate: Array
+
+    @classmethod
+    def at(cls, sky: SharedMap, state: State) -> "Sharing":
+        """Invert the curvature, as far as any pixel needs it."""
+        regions, scales = sky.regions, state.own_errors
+        cells, ranks = regions.cells, regions.ranks(np.arange(scales.size))
+        damping = np.full(scales.shape, LEAST_DAMPING)
+        factors = scaled_factors(state.slopes.curvature, scales, damping)
+        inverse = np.empty((len(cells), *cells.shape))
+        for rank in range(ranks.max() + 1):  # one solution is a column of every group
+            column = factors.solve(1.0 * (ranks == rank))
+            rows, own = np.nonzero(ranks[cells] == rank)
+            inverse[:, rows, own] = column[cells[:, own]]
+
+        inflation = np.empty(scales.shape)
+        inflation[cells] = np.einsum("kkc->kc", inverse)
+        is_lost = ~(inflation * LEAST_DAMPING < HELD_BACK)
+        signal = regions.in_variables(np.nan_to_num(state.pixels.signal))
+        return cls(
+            sky,
+            state,
+            inverse * scales[cells] * scales[cells][:, None],
+            np.where(is_lost, np.inf, scales * np.sqrt(inflation)),
+            is_lost | is_entangled(inflation, 1.0, signal),
+        )
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of regions that have a fit, by the name of their parameter."""
+        regions, names = self.sky.regions, self.sky.problem.parameters.names
+        has_fit = regions.in_variables(~np.isnan(self.state.pixels.signal)) > 0
+        owners = regions.owners[has_fit]
+        return {names[index]: int(np.sum(owners == index)) for index in regions.indices}
+
+    def outcome(self) -> Outcome:
+        """Search every pixel at the shared values, and return flat maps."""
+        sky, state, regions = self.sky, self.state, self.sky.regions
+        covariance = [regions.of_cells(row) for row in self.covariance]
+        outcome = sky.run(_finish_block, state.shared, state.pixels.values, covariance)
+
+        # Each variable's prior and degree of freedom are spread over its pixels.
+        is_fitted = ~np.isnan(outcome.chi2)
+        pixels = np.maximum(regions.in_variables(is_fitted), 1)
+        freedom = (sky.prior_weights > 0) - 1.0
+        outcome.chi2[:] += sum(regions.in_pixels(sky.penalties(state.shared) / pixels))
+        outcome.dof[:] += sum(regions.in_pixels(freedom / pixels)) * is_fitted
+
+        is_on_bound = is_on_a_bound(sky.variables, state.shared[:, None])[:, 0]
+        for row, own in zip(_rows(sky, regions.indices), regions.cells, strict=True):
+            variables = own[regions.cell_of]
+            outcome.on_bound[row] = is_fitted & is_on_bound[variables]
+            outcome.is_degenerate[row] = is_fitted & self.is_degenerate[variables]
+            is_lost = is_fitted & np.isinf(self.errors[variables])
+            outcome.covariance[row, row, is_lost] = np.inf
+        return outcome
+
+
+def fit_shared(
+    posed: Posed, shared: Any, starts: int | None, progress: bool
+) -> tuple[Outcome, Sharing]:
+    """Fit a map in which some parameters are shared."""
+    sky, start = share(posed, shared, starts, progress)
+    state, converged = least_shared(sky, start, starts)
+    for remaining in reversed(range(_ROUNDS + 1)):
+        sharing = Sharing.at(sky, state)
+        outcome = sharing.outcome()
+        chi2 = sky.regions.in_groups(np.nan_to_num(outcome.chi2))
+        is_lower = chi2 < state.chi2 - _LOWER
+        if not (is_lower.any() and remaining):
+            break
+        values = outcome.values[_rows(sky, sky.search.unknowns.indices)]
+        near = state.pixels._replace(values=values)
+        state, converged = descend(sky, sky.state_at(state.shared, near))
+    outcome.converged[:] &= (converged & ~is_lower)[sky.regions.group_of]
+    shape = sky.layout.shape
+    return each_array(lambda a: a.reshape(*a.shape[:-1], *shape), outcome), sharing
+
+
+def _rows(sky: SharedMap, indices: list[int]) -> Array:
+    """Return the rows of some parameters in an outcome."""
+    return np.searchsorted(sky.problem.parameters.free, indices)
+
+
+def _finish_block(
+    problem: Problem, search: Search, indices: list[int], block: Pixels
+) -> Outcome:
+    """Search each pixel, and add the shared parameters to its outcome."""
+    unknowns, count = search.unknowns, len(search.unknowns.indices)
+    blank = Outcome.blank(count + len(indices), block.shape[0])
+    members = Members.of(problem, unknowns, block)
+    blank.dof[:] = members.dof
+    if not members.places.size:
+        return blank
+    objective, batch = members.objective, members.places.size
+    found = search(objective, members.start)
+    curvature = Curvature(found.minimum.triangle, len(unknowns.amplitudes))
+    own = judge(search.quick(objective), unknowns, found, curvature, has_errors=True)
+
+    # A pixel's own values follow the shared ones, by these slopes.
+    columns = with_shared(search, indices, block, members, own.values).triangle[
+        :, :count
+    ]
+    overlap = np.einsum("inb,jnb->ijb", columns[:count], columns[count:])
+    slopes = -np.einsum("ikb,kjb->ijb", curvature.covariance, overlap)
+    shared = np.array([as_rows(r, batch) for r in take(block.extra[1], members.places)])
+    cross = np.einsum("ikb,kjb->ijb", slopes, shared)
+    whole = own.covariance + np.einsum("ikb,jkb->ijb", cross, slopes)
+    halves = np.hstack([whole, cross]), np.hstack([cross.swapaxes(0, 1), shared])
+
+    values = as_rows([objective.values[index] for index in indices], batch)
+    unflagged = np.zeros(values.shape, dtype=bool)
+    joined = own._replace(
+        values=np.vstack([own.values, values]),
+        covariance=np.vstack(halves),
+        on_bound=np.vstack([own.on_bound, unflagged]),
+        is_degenerate=np.vstack([own.is_degenerate, unflagged]),
+    )
+    return members.into(blank, joined.in_order(unknowns.indices + indices), own.chi2)

@@ -1,0 +1,35 @@
+"""The numbers by which fits are judged and compared."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.blocks import quietly
+
+
+class Statistics(NamedTuple):
+    """For each independent fit. Pixels that share parameters are one fit together."""
+
+    aic: Array
+    bic: Array
+    p_value: Array
+
+    @classmethod
+    @quietly
+    def of(cls, result: Any, regions: dict[str, int]) -> "Statistics":
+        """Take a `FitResult`, and the number of values of each shared parameter."""
+        from scipy.special import chdtrc  # slow to import
+
+        chi2, dof, free = result.chi2, result.dof, len(result.names)
+        if regions:
+            is_fitted = ~np.isnan(chi2)
+            free = (free - len(regions)) * is_fitted.sum() + sum(regions.values())
+            chi2, dof = chi2[is_fitted].sum(), np.rint(dof[is_fitted].sum())
+        points = dof + free
+        p_value = np.where(dof > 0, chdtrc(dof, chi2), np.nan)[()]
+        if result.scatter is not None:
+            # The error is then one more parameter, and -2 ln L follows its logarithm.
+            chi2 = points * np.log(result.scatter.value**2 * dof / points)
+            free, p_value = free + 1, p_value * np.nan
+        return cls(chi2 + 2 * free, chi2 + free * np.log(points), p_value)
