@@ -7,6 +7,7 @@ from ._components import CMBAnisotropy, SpinningDust, Synchrotron, ThermalDust
 from ._envelope import FreeFreeEnvelope
 from ._foreground import FreeFreeForeground
 from ._local import FreeFreeAbsorption, FreeFreeEmissivity, GauntFactor
+from ._peak import peak_frequency
 from ._screens import FreeFreePatchyScreen, FreeFreeScreen
 from ._wind import FreeFreeWind
 
@@ -27,4 +28,5 @@ __all__ = [
     "Synchrotron",
     "ThermalDust",
     "band_average",
+    "peak_frequency",
 ]

@@ -1,0 +1,73 @@
+"""The frequency at which any spectrum peaks."""
+
+from collections.abc import Callable
+
+import astropy.units as u
+import numpy as np
+
+from .._core.arguments import FREQUENCY, read_one, unpack
+from .._core.arrays import Array
+from .._core.blocks import BLOCK, quietly
+
+_SAMPLES = 400  # among which the highest is sought
+_STEP = 1e-5  # in ln(nu): the sign of a slope over this places a peak to about 1e-10
+_HALVINGS = 36  # of the gap between two samples, to that precision
+
+
+@quietly
+def peak_frequency(
+    model: Callable[[u.Quantity], u.Quantity], low: u.Quantity, high: u.Quantity
+) -> u.Quantity:
+    """Return the frequency at which a model is highest, between two others.
+
+    This is the peak of the model's values in their own unit, so that of a flux density
+    differs from that of a brightness temperature. For its error in a fit, pass it to
+    `~brpack_astropy.fitting.FitResult.derive`.
+
+    Parameters
+    ----------
+    model : callable
+        Any model or function of a spectral Quantity. Its parameters may be maps.
+    low, high : Quantity
+        The range to search, as any spectral coordinates. It is first sampled at 400
+        points, so narrow it for a narrow line.
+
+    Returns
+    -------
+    Quantity
+        In the unit of ``low``, with the shape of the model's parameters. It is NaN
+        where the model is highest at an end of the range, and so has no peak in it.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import FreeFreeScreen, Synchrotron, peak_frequency
+    >>> source = Synchrotron(1 * u.Jy, -0.7) * FreeFreeScreen(1e6 * u.pc / u.cm**6)
+    >>> peak_frequency(source, 0.01 * u.GHz, 100 * u.GHz).round(3)
+    <Quantity 0.988 GHz>
+    """
+    ends = read_one("low", low, FREQUENCY), read_one("high", high, FREQUENCY)
+    grid = np.linspace(np.log(min(ends)), np.log(max(ends)), _SAMPLES)
+
+    def height(log_nu: Array) -> Array:
+        values = model(np.exp(log_nu) << u.Hz)
+        return np.asarray(unpack("the model's value", values)[0], dtype=float)
+
+    first = height(grid[0])
+    highest, place = np.fmax(first, -np.inf), np.zeros(first.shape, dtype=int)
+    rows = max(1, BLOCK // max(first.size, 1))  # so that a map needs little memory
+    for start in range(0, _SAMPLES, rows):
+        part = grid[start : start + rows].reshape(-1, *[1] * first.ndim)
+        values = np.fmax(height(part), -np.inf)
+        is_higher = values.max(axis=0) > highest
+        place = np.where(is_higher, start + values.argmax(axis=0), place)
+        highest = np.maximum(highest, values.max(axis=0))
+
+    has_peak = (place > 0) & (place < _SAMPLES - 1)
+    centre, reach = grid[np.clip(place, 1, _SAMPLES - 2)], grid[1] - grid[0]
+    for _ in range(_HALVINGS):
+        reach /= 2
+        is_rising = height(centre + _STEP) > height(centre - _STEP)
+        centre = centre + np.where(is_rising, reach, -reach)
+    peak = np.where(has_peak, np.exp(centre), np.nan) << u.Hz
+    return peak.to(low.unit, u.spectral())
