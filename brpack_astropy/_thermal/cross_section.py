@@ -14,8 +14,8 @@ from .._core.docstrings import shared_parameters
 from .._core.domain import MOMENTUM, Interval
 from ..tables import _electron
 from ..theory._collision import Collision, kinetic_energy, momentum
-from ..theory._methods import electron_formula
-from ..theory._soft import LOG_SOFTEST, extend_to_soft_photons
+from ..theory._electron_ion.methods import electron_formula
+from ..theory._soft_photons import LOG_SOFTEST, extend_to_soft_photons
 from .ions import read_mixture
 
 # In Hz like a photon's energy, so that equal energies come out exactly equal.

@@ -15,12 +15,12 @@ from .._core.domain import check_choice
 from .._core.resampling import resampled
 from ..tables import _thermal
 from ..tables._family import LOG_REST_HERTZ, Blend
+from ..theory._electron_ion.methods import Method, thermal_method
 from ..theory._maxwellian import (
     log_mean_square_gamma,
     normalization,
     total_mean_square_gamma,
 )
-from ..theory._methods import Method, thermal_method
 from .ions import read_mixture
 
 CONVENTIONS = ("standard", "relativistic", "itoh")

@@ -13,7 +13,7 @@ from .._core.domain import check_flag
 from .._core.resampling import resampled_logarithm
 from ..tables import _electron_electron, _thermal
 from ..tables._family import Blend
-from ..theory._methods import METHODS, thermal_method
+from ..theory._electron_ion.methods import METHODS, thermal_method
 from .ions import Ions, Mixture, read_mixture
 from .validity import warn_above
 

@@ -13,7 +13,7 @@ from .._core.blocks import quietly
 from .._core.domain import NOT_NEGATIVE, Interval
 from .._thermal import formulae
 from .._thermal.validity import warn_if_evanescent
-from ..theory._envelope import opaque_area
+from ..theory._envelope.silhouette import opaque_area
 from ._declaration import model
 from ._mixins import SourceModel
 from ._parameter import (

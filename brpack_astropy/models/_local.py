@@ -12,7 +12,7 @@ from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
 from .._thermal.gaunt import CONVENTIONS, Gaunt
 from .._thermal.ions import blend_of
 from .._thermal.validity import warn_if_evanescent
-from ..theory._methods import METHODS
+from ..theory._electron_ion.methods import METHODS
 from ._base import SpectralModel
 from ._declaration import choice_option, model
 from ._mixins import PlasmaModel, method_option

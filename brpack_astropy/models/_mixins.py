@@ -14,7 +14,7 @@ from .._core.spectral_units import Conversion, conversion
 from .._thermal.ions import Ions, read_ions
 from .._thermal.plasma import Plasma, read_plasma
 from .._thermal.recombination import recombinations
-from ..theory._methods import METHODS
+from ..theory._electron_ion.methods import METHODS
 from ._base import SpectralModel
 from ._declaration import Option, choice_option
 

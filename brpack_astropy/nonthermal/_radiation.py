@@ -19,9 +19,9 @@ from .._thermal.medium import read_densities
 from .._thermal.validity import warn_above, warn_if_evanescent
 from ..tables import _electron
 from ..tables._grid import FINAL_ENERGY
-from ..theory._born import born
 from ..theory._collision import Collision
-from ..theory._methods import METHODS, electron_formula
+from ..theory._electron_ion.born import born
+from ..theory._electron_ion.methods import METHODS, electron_formula
 from . import _integrals
 from ._distributions import HIGHEST_ENERGY, NEGLIGIBLE_SHARE, Distribution
 

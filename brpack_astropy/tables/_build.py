@@ -61,7 +61,7 @@ def build_pair_rate(output: Path) -> Path:
 def _fingerprint(table: Table) -> str:
     """Name the grid and the code, so that rows made with others are never reused."""
     digest = hashlib.sha256(repr(table[:4]).encode())
-    sources = sorted(Path(theory.__file__).parent.glob("*.py"))
+    sources = sorted(Path(theory.__file__).parent.rglob("*.py"))
     for source in (*sources, Path(constants.__file__)):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:12]

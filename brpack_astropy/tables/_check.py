@@ -9,10 +9,10 @@ from .. import theory
 from .._core.arrays import Array
 from .._core.constants import ELECTRON_REST_HERTZ, ELECTRON_REST_KELVIN
 from .._core.domain import CHARGE, MAX_MOMENTUM, MAX_THETA, MIN_MOMENTUM, MIN_THETA
-from ..theory._electron_electron import born_spectrum
-from ..theory._methods import METHODS, electron_formula, thermal_method
-from ..theory._pair import Pair
-from ..theory._soft import at_fraction
+from ..theory._electron_electron.pair import Pair
+from ..theory._electron_electron.spectrum import born_spectrum
+from ..theory._electron_ion.methods import METHODS, electron_formula, thermal_method
+from ..theory._soft_photons import at_fraction
 from . import _electron, _electron_electron, _pair, _thermal
 
 TOLERANCE = 1e-6

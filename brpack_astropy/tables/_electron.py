@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.constants import ALPHA, ELECTRON_REST_HERTZ
 from ..theory._collision import Collision, Coulomb
-from ..theory._methods import METHODS, Formula, Method, Solvers
+from ..theory._electron_ion.methods import METHODS, Formula, Method, Solvers
 from ._family import HYDROGEN, Blend, Family
 from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, refine
 from ._storage import ELWERT_HAUG, SOMMERFELD

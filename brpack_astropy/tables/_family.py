@@ -10,7 +10,7 @@ import numpy as np
 
 from .._core.arrays import Array, extremes
 from .._core.constants import ELECTRON_REST_HERTZ
-from ..theory._soft import extend_to_soft_photons
+from ..theory._soft_photons import extend_to_soft_photons
 from ._grid import CHARGES, Axis, charge_weights, refine
 from ._spline import Stack, Surface, fit
 

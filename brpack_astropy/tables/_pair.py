@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.constants import ELECTRON_REST_HERTZ, KRAMERS_AREA, LIGHT_SPEED
-from ..theory._pair_maxwellian import Spectrum, thermal_rate
+from ..theory._electron_electron.thermal import Spectrum, thermal_rate
 from ._family import HYDROGEN, Family
 from ._grid import refine
 from ._storage import PAIR_SPECTRUM

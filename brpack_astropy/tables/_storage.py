@@ -10,10 +10,10 @@ import numpy as np
 
 from .._core.arrays import Array
 from ..theory._collision import Collision
-from ..theory._coulomb_wave import sommerfeld
-from ..theory._electron_electron import born_spectrum
-from ..theory._elwert_haug import elwert_haug
-from ..theory._pair import Pair
+from ..theory._electron_electron.pair import Pair
+from ..theory._electron_electron.spectrum import born_spectrum
+from ..theory._electron_ion.coulomb_wave import sommerfeld
+from ..theory._electron_ion.elwert_haug import elwert_haug
 from ._grid import CHARGES, FINAL_ENERGY, PHOTON_ENERGY, TEMPERATURE, Axis
 
 DIRECTORY = Path(__file__).parent / "data"

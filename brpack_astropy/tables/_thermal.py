@@ -13,8 +13,8 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.constants import ELECTRON_REST_KELVIN
 from ..theory._collision import momentum
+from ..theory._electron_ion.methods import Method
 from ..theory._maxwellian import normalization, trapezoid_weights
-from ..theory._methods import Method
 from ._electron import on_nodes
 from ._family import LOG_REST_HERTZ, AtNode, Blend, Family, Lookup, blended
 from ._grid import (

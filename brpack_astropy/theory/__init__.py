@@ -5,11 +5,11 @@ Arguments are plain numbers or arrays, and broadcast.
 """
 
 from . import precise
-from ._differential import differential_gaunt
-from ._dirac import dirac_gaunt
-from ._direct import electron_gaunt, thermal_gaunt
-from ._electron_electron import electron_electron_spectrum
-from ._factors import (
+from ._dirac.gaunt import dirac_gaunt
+from ._electron_electron.spectrum import electron_electron_spectrum
+from ._electron_ion.differential import differential_gaunt
+from ._electron_ion.direct import electron_gaunt, thermal_gaunt
+from ._electron_ion.factors import (
     elwert_factor,
     hydrogen_equivalent,
     relativistic_kramers_factor,

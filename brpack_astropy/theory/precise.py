@@ -12,8 +12,14 @@ from numpy.typing import ArrayLike
 from .._core.arrays import common_shape
 from .._core.constants import ALPHA
 from .._core.pointwise import electron_arguments, warn_if_slow
-from ._kernels import Electron, digits_lost, kernels, matrix_element, recoil_range
-from ._methods import electron_formula
+from ._electron_ion.kernels import (
+    Electron,
+    digits_lost,
+    kernels,
+    matrix_element,
+    recoil_range,
+)
+from ._electron_ion.methods import electron_formula
 
 __all__ = ["electron_gaunt"]
 

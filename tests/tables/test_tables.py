@@ -145,3 +145,11 @@ def test_single_electrons_have_no_step_at_the_tables_edges(method, energy):
         (1 - left) * energy, energy, method=method
     ).value
     assert np.abs(np.diff(np.log(gaunt), 2)).max() < step**2
+
+
+def test_a_build_does_not_resume_after_the_theory_has_changed(tmp_path, monkeypatch):
+    copy = shutil.copytree(ROOT / "brpack_astropy/theory", tmp_path / "theory")
+    monkeypatch.setattr(theory, "__file__", str(copy / "__init__.py"))
+    before = _build._fingerprint(_storage.ELWERT_HAUG)
+    (copy / "_electron_ion/elwert_haug.py").write_text("")
+    assert _build._fingerprint(_storage.ELWERT_HAUG) != before

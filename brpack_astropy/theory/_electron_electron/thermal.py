@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.constants import ALPHA
-from ._maxwellian import normalization
-from ._pair import Pair, repulsion
+from ..._core.arrays import Array
+from ..._core.constants import ALPHA
+from .._maxwellian import normalization
+from .pair import Pair, repulsion
 
 # Takes t_f and k of `Pair.from_final_state`; returns Phi without the Elwert factor.
 Spectrum = Callable[[Array, Array], Array]

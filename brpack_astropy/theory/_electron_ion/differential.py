@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
-from .._core.domain import COSINE, FINITE, FRACTION, Interval, check_choice
-from .._core.pointwise import electron_arguments, pointwise
-from ._collision import LOG_SLOPE, Collision
-from ._coulomb_wave import CoulombWave
-from ._elwert_haug import extended_precision
-from ._kernels import matrix_element
-from ._magnitude import Magnitude
+from ..._core.arrays import Array
+from ..._core.domain import COSINE, FINITE, FRACTION, Interval, check_choice
+from ..._core.pointwise import electron_arguments, pointwise
+from .._collision import LOG_SLOPE, Collision
+from .coulomb_wave import CoulombWave
+from .elwert_haug import extended_precision
+from .kernels import matrix_element
+from .rounding import Magnitude
 
 _TOLERATED_LOSS = 1e6  # so rounding errors stay below 1e-10
 _DEPTH = 380.0  # e-folds of G, after which its square underflows

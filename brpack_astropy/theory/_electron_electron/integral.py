@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
-from ._pair import Pair
-from ._pair_amplitude import Momentum, squared_amplitude, transfer
+from ..._core.arrays import Array
+from .amplitude import Momentum, squared_amplitude, transfer
+from .pair import Pair
 
 
 class Rule(NamedTuple):

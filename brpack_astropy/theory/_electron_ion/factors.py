@@ -5,14 +5,14 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
-from .._core.domain import NOT_NEGATIVE, THETA, check_choice
-from .._core.pointwise import electron_arguments, pointwise
-from ._collision import LOG_SLOPE, Collision, elwert, kinetic_energy
-from ._direct import DIRECT
-from ._maxwellian import log_mean_square_gamma, normalization
-from ._methods import METHODS
-from ._soft import LOG_SOFTEST, at_fraction
+from ..._core.arrays import Array
+from ..._core.domain import NOT_NEGATIVE, THETA, check_choice
+from ..._core.pointwise import electron_arguments, pointwise
+from .._collision import LOG_SLOPE, Collision, elwert, kinetic_energy
+from .._maxwellian import log_mean_square_gamma, normalization
+from .._soft_photons import LOG_SOFTEST, at_fraction
+from .direct import DIRECT
+from .methods import METHODS
 
 
 def elwert_factor(p1: ArrayLike, w: ArrayLike, Z: ArrayLike = 1) -> Array:

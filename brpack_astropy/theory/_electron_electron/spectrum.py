@@ -5,12 +5,12 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
-from .._core.domain import FRACTION, LARGEST, MOMENTUM, Interval
-from .._core.pointwise import pointwise
-from ._pair import Pair, repulsion
-from ._pair_integral import integrate
-from ._soft import extend_to_soft_photons
+from ..._core.arrays import Array
+from ..._core.domain import FRACTION, LARGEST, MOMENTUM, Interval
+from ..._core.pointwise import pointwise
+from .._soft_photons import extend_to_soft_photons
+from .integral import integrate
+from .pair import Pair, repulsion
 
 # The hardest photons of a Maxwellian come from electrons of any energy.
 _ANY_MOMENTUM = Interval(MOMENTUM.low, LARGEST, "finite and at least 5e-8")

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import Array
-from ._collision import LOG_SLOPE, Coulomb, coulomb_boost
-from ._collocation import NODES, WEIGHTS, advance, propagators
+from ..._core.arrays import Array
+from .._collision import LOG_SLOPE, Coulomb, coulomb_boost
+from .collocation import NODES, WEIGHTS, advance, propagators
 
 _WIDEST_PANEL = 4.0  # the integrands have singularities pi away from the real axis
 _GROWTH_PER_PANEL = 2.5

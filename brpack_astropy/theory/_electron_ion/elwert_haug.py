@@ -8,10 +8,10 @@ from decimal import Decimal
 import numpy as np
 from numpy.polynomial.polynomial import polyfromroots
 
-from .._core.arrays import Array
-from ._collision import LOG_SLOPE, Collision
-from ._coulomb_wave import CoulombWave
-from ._kernels import Electron, digits_lost, kernels, matrix_element, recoil_range
+from ..._core.arrays import Array
+from .._collision import LOG_SLOPE, Collision
+from .coulomb_wave import CoulombWave
+from .kernels import Electron, digits_lost, kernels, matrix_element, recoil_range
 
 _TAYLOR_TERMS = 14
 _POWERS = _TAYLOR_TERMS + 4

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial import legendre
 
-from .._core.arrays import Array
+from ..._core.arrays import Array
 
 _ORDER = 14
 _ROOTS, _ROOT_WEIGHTS = legendre.leggauss(_ORDER)

@@ -3,7 +3,7 @@ import pytest
 from support import assert_close
 
 from brpack_astropy import theory
-from brpack_astropy.theory import _differential
+from brpack_astropy.theory._electron_ion import differential
 
 
 @pytest.mark.parametrize("method", ["eh", "born"])
@@ -35,7 +35,7 @@ def test_float64_is_used_only_where_it_is_accurate(monkeypatch):
     mu1, spread = rng.uniform(-0.9, 1, 300), 10 ** rng.uniform(-10, -1, 300)
     point = p1, w, mu1, mu1 - spread, 30 * spread, 6
     mixed = theory.differential_gaunt(*point)
-    monkeypatch.setattr(_differential, "_TOLERATED_LOSS", 0.0)
+    monkeypatch.setattr(differential, "_TOLERATED_LOSS", 0.0)
     assert_close(mixed, theory.differential_gaunt(*point), 1e-9)
 
 

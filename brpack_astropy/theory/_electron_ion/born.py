@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._core.arrays import Array
-from ._collision import LOG_SLOPE, Collision
+from ..._core.arrays import Array
+from .._collision import LOG_SLOPE, Collision
 
 
 def born(collision: Collision) -> Array:

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
-from ._collision import momentum
+from ..._core.arrays import Array
+from .._collision import momentum
 
 _TERMS = 40
 _PHASE_PER_STEP = 8.0  # radians or e-folds; the terms then fall to 1e-12

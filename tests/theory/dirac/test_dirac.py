@@ -7,15 +7,12 @@ from astropy import units as u
 from support import ROOT, assert_close
 
 from brpack_astropy import theory
-from brpack_astropy.theory import (
-    _dirac,
-    _dirac_integrals,
-    _dirac_multipoles,
-    dirac_gaunt,
-)
+from brpack_astropy.theory import dirac_gaunt
 from brpack_astropy.theory._collision import Collision
-from brpack_astropy.theory._dirac_multipoles import partial_wave_sum
-from brpack_astropy.theory._dirac_waves import PartialWaves
+from brpack_astropy.theory._dirac import gaunt as module
+from brpack_astropy.theory._dirac import integrals, multipoles
+from brpack_astropy.theory._dirac.multipoles import partial_wave_sum
+from brpack_astropy.theory._dirac.waves import PartialWaves
 
 
 def slow(*values):
@@ -97,11 +94,11 @@ def test_the_tip_continues_the_spectrum(p1, Z):
 )
 def test_refinement_changes_nothing(p1, w, Z, monkeypatch):
     gaunt = dirac_gaunt(p1, w, Z)
-    monkeypatch.setattr(_dirac_multipoles, "_TOLERANCE", 1e-11)
-    monkeypatch.setattr(_dirac_multipoles, "_SPARE_WAVES", 10)
-    monkeypatch.setattr(_dirac_integrals, "_PHASE_PER_PANEL", 4.0)
-    monkeypatch.setattr(_dirac_integrals, "_RAY_DEPTH", 30.0)
-    monkeypatch.setattr(_dirac_integrals, "_FIRST_PANEL", 1e-5)
+    monkeypatch.setattr(multipoles, "_TOLERANCE", 1e-11)
+    monkeypatch.setattr(multipoles, "_SPARE_WAVES", 10)
+    monkeypatch.setattr(integrals, "_PHASE_PER_PANEL", 4.0)
+    monkeypatch.setattr(integrals, "_RAY_DEPTH", 30.0)
+    monkeypatch.setattr(integrals, "_FIRST_PANEL", 1e-5)
     refined = dirac_gaunt(p1, w, Z)
     assert gaunt != refined
     assert_close(gaunt, refined, 1e-7)
@@ -125,7 +122,7 @@ def computed(monkeypatch):
         collisions.append(collision)
         return 1.0
 
-    monkeypatch.setattr(_dirac, "partial_wave_sum", record)
+    monkeypatch.setattr(module, "partial_wave_sum", record)
     return collisions
 
 

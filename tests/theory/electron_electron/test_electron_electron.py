@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from support import REST_ENERGY, ROOT, assert_close, external
 
-from brpack_astropy.theory import _electron_electron as module
-from brpack_astropy.theory import _pair_integral
 from brpack_astropy.theory import electron_electron_spectrum as spectrum
-from brpack_astropy.theory._pair import Pair
-from brpack_astropy.theory._pair_integral import Rule, integrate
+from brpack_astropy.theory._electron_electron import spectrum as module
+from brpack_astropy.theory._electron_electron.integral import (
+    COARSE_BELOW,
+    Rule,
+    integrate,
+)
+from brpack_astropy.theory._electron_electron.pair import Pair
 
 ALPHA = 7.2973525643e-3
 
@@ -81,7 +84,7 @@ def with_final_momentum(w):
     [
         *[(lambda p: (p, 0.9), p) for p in module._SLOW],
         *[(with_final_momentum(0.9), p_f) for p_f in module._FAST],
-        (with_final_momentum(0.3), _pair_integral.COARSE_BELOW),
+        (with_final_momentum(0.3), COARSE_BELOW),
         (lambda w: (3.0, w), np.exp(module._LOG_SOFTEST)),
         (lambda p: (p, 1 - (2 / p) ** 2), module._FASTEST),
     ],

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.quadrature import gauss_rule
-from ._dirac_waves import PartialWaves
+from ..._core.arrays import Array
+from ..._core.quadrature import gauss_rule
+from .waves import PartialWaves
 
 _PHASE_PER_PANEL = 6.0  # radians or e-folds
 _RAY_DEPTH = 24.0  # e-folds by which the integrand falls along the ray

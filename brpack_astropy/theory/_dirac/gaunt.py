@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
-from .._core.domain import Interval
-from .._core.pointwise import electron_arguments, pointwise
-from ._collision import Collision
-from ._dirac_multipoles import partial_wave_sum
+from ..._core.arrays import Array
+from ..._core.domain import Interval
+from ..._core.pointwise import electron_arguments, pointwise
+from .._collision import Collision
+from .multipoles import partial_wave_sum
 
 # These bounds keep the sum to about 450 values of |kappa|.
 _GREATEST_RATIO = 0.97  # of p2 + omega to p1

@@ -9,8 +9,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.quadrature import gauss_rule
+from ..._core.arrays import Array
+from ..._core.quadrature import gauss_rule
 
 Rings = tuple[Array, Array]  # the column of n^2 through each, and its area
 

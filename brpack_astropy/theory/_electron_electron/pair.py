@@ -4,9 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.constants import ALPHA
-from ._collision import coulomb_boost, momentum
+from ..._core.arrays import Array
+from ..._core.constants import ALPHA
+from .._collision import coulomb_boost, momentum
 
 
 class Pair(NamedTuple):

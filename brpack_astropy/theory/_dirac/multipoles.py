@@ -4,11 +4,11 @@ from itertools import count
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.constants import ALPHA
-from ._collision import Collision
-from ._dirac_integrals import Overlaps, RadialIntegrals
-from ._dirac_waves import PartialWaves
+from ..._core.arrays import Array
+from ..._core.constants import ALPHA
+from .._collision import Collision
+from .integrals import Overlaps, RadialIntegrals
+from .waves import PartialWaves
 
 _TOLERANCE = 1e-9  # size of the last term of each sum, relative to the first
 _SPARE_WAVES = 4

@@ -5,20 +5,20 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Array
-from .._core.domain import CHARGE, POSITIVE, THETA
-from .._core.pointwise import electron_arguments, pointwise
-from ._collision import Collision
-from ._coulomb_wave import sommerfeld
-from ._elwert_haug import elwert_haug
-from ._maxwellian import trapezoid_weights
-from ._methods import (
+from ..._core.arrays import Array
+from ..._core.domain import CHARGE, POSITIVE, THETA
+from ..._core.pointwise import electron_arguments, pointwise
+from .._collision import Collision
+from .._maxwellian import trapezoid_weights
+from .._soft_photons import LOG_SOFTEST, at_fraction, extend_to_soft_photons
+from .coulomb_wave import sommerfeld
+from .elwert_haug import elwert_haug
+from .methods import (
     METHODS,
     Solvers,
     electron_formula,
     thermal_method,
 )
-from ._soft import LOG_SOFTEST, at_fraction, extend_to_soft_photons
 
 DIRECT = Solvers(elwert_haug, sommerfeld)
 

@@ -11,7 +11,7 @@ from support import ELECTRON_METHODS, METHODS, ROOT, assert_close
 from brpack_astropy import theory
 from brpack_astropy._core.constants import ALPHA
 from brpack_astropy.theory._collision import Collision
-from brpack_astropy.theory._direct import DIRECT
+from brpack_astropy.theory._electron_ion.direct import DIRECT
 
 
 def reference(name):

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.domain import check_choice
-from ._born import born
-from ._collision import Collision, Coulomb, elwert
-from ._maxwellian import log_draine, log_mean_square_gamma
+from ..._core.arrays import Array
+from ..._core.domain import check_choice
+from .._collision import Collision, Coulomb, elwert
+from .._maxwellian import log_draine, log_mean_square_gamma
+from .born import born
 
 
 class Solvers(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
+from ..._core.arrays import Array
 
 _INCOMING, _OUTGOING = -1, 1
 

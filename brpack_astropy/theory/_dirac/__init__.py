@@ -1,0 +1,1 @@
+"""An electron passing an ion, exactly: a sum over partial waves of Dirac's equation."""

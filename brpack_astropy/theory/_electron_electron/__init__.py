@@ -1,0 +1,1 @@
+"""An electron passing another: the Born spectrum, and its thermal average."""

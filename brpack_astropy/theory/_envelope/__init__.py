@@ -1,0 +1,1 @@
+"""Transfer through a spherical shell whose density falls as a power of radius."""
