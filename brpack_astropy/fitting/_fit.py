@@ -11,8 +11,8 @@ from astropy.modeling import Model
 from .._core.arguments import FREQUENCY, checked
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
-from ..models._base import SpectralModel
-from ..models._tree import leaves
+from ..models._base.spectral import SpectralModel
+from ..models._compounds.tree import leaves
 from ._data.measurements import Measurements, difference_unit, read_measurements
 from ._data.pixels import flattened, in_blocks
 from ._data.warning import warn

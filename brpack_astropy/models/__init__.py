@@ -1,14 +1,20 @@
 """Free-free emission and its neighbours, for `astropy.modeling`."""
 
-from ._bandpass import band_average
-from ._cluster import ClusterBremsstrahlung
-from ._column import FreeFreeSlab, FreeFreeSource
-from ._components import CMBAnisotropy, SpinningDust, Synchrotron, ThermalDust
-from ._envelope import FreeFreeEnvelope
-from ._foreground import FreeFreeForeground
-from ._local import FreeFreeAbsorption, FreeFreeEmissivity, GauntFactor
-from ._screens import FreeFreePatchyScreen, FreeFreeScreen
-from ._wind import FreeFreeWind
+from ._bands.average import band_average
+from ._physical.cluster import ClusterBremsstrahlung
+from ._physical.coefficients import FreeFreeAbsorption, FreeFreeEmissivity
+from ._physical.column import FreeFreeSlab, FreeFreeSource
+from ._physical.envelope import FreeFreeEnvelope
+from ._physical.foreground import FreeFreeForeground
+from ._physical.gaunt_factor import GauntFactor
+from ._physical.screens import FreeFreePatchyScreen, FreeFreeScreen
+from ._physical.sky_components import (
+    CMBAnisotropy,
+    SpinningDust,
+    Synchrotron,
+    ThermalDust,
+)
+from ._physical.wind import FreeFreeWind
 
 __all__ = [
     "CMBAnisotropy",

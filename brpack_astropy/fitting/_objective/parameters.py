@@ -11,8 +11,8 @@ from astropy.modeling import Model, Parameter
 from ..._core.arguments import numbers_in
 from ..._core.arrays import Array
 from ..._core.domain import is_unseen
-from ...models._astropy import refresh_shapes
-from ...models._parameter import CheckedParameter
+from ...models._astropy_workarounds.private_names import refresh_shapes
+from ...models._parameters.checked import CheckedParameter
 
 Values: TypeAlias = Any  # for each parameter, a number or one for each of a batch
 

@@ -13,8 +13,8 @@ from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, is_plain_kelvin, named_kelvin
 from ..._core.memo import Memo
 from ..._core.spectral_units import conversion
-from ...models._kelvins import common_kelvin, kelvin_of
-from ...models._tree import leaves
+from ...models._compounds.kelvins import common_kelvin, kelvin_of
+from ...models._compounds.tree import leaves
 from .._data.containers import is_lazy
 from .._data.measurements import Measurements
 from .bands import Channels, Rule, Sampling

@@ -14,8 +14,8 @@ from ..._core.arguments import FREQUENCY, checked, converter
 from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ..._core.resampling import remembering
-from ...models._base import SpectralModel, has_kernel
-from ...models._kelvins import kelvin_of
+from ...models._base.spectral import SpectralModel, has_kernel
+from ...models._compounds.kelvins import kelvin_of
 from .foreign import Called, Inputs, Part, fastest_call
 from .parameters import Values
 

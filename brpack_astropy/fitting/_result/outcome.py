@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ...models._tree import leaves
+from ...models._compounds.tree import leaves
 from .._data.batches import put, select
 from .._data.pixels import Pixels
 from .._objective.objective import Objective

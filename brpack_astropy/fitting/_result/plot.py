@@ -10,7 +10,7 @@ from ..._core.arrays import Array
 from ..._core.blocks import quietly
 from ..._core.kelvins import CMB, RAYLEIGH_JEANS
 from ..._core.memo import Memo
-from ...models._tree import leaves
+from ...models._compounds.tree import leaves
 from .._data.measurements import Measurements
 from .._objective.parameters import Parameters
 from .._objective.response import response_to

@@ -9,8 +9,8 @@ from astropy.modeling import Model
 from astropy.table import QTable
 
 from ..._core.arrays import Array
-from ...models._astropy import store_covariance
-from ...models._tree import leaves
+from ...models._astropy_workarounds.private_names import store_covariance
+from ...models._compounds.tree import leaves
 from .._data.measurements import difference_unit
 from .spectrum import Spectrum
 from .table import describe_column

@@ -4,7 +4,7 @@ import numpy as np
 from astropy.modeling import Model
 
 from ..._core.kelvins import CMB, is_kelvin, named_kelvin
-from ...models._tree import leaves
+from ...models._compounds.tree import leaves
 
 
 def describe_column(

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
-from ...models._base import has_kernel
-from ...models._tree import leaves
+from ...models._base.spectral import has_kernel
+from ...models._compounds.tree import leaves
 from .._data.batches import sum_of_squares
 from .._objective.bands import Sampling
 from .._objective.objective import Objective

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ...models._base import SpectralModel
-from ...models._parameter import CheckedParameter
-from ...models._tree import leaves
+from ...models._base.spectral import SpectralModel
+from ...models._compounds.tree import leaves
+from ...models._parameters.checked import CheckedParameter
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, domain_of, with_values
 from .unknowns import Unknowns, usual_range

@@ -7,9 +7,9 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
-from ...models._base import has_kernel
-from ...models._parameter import CheckedParameter
-from ...models._tree import leaves
+from ...models._base.spectral import has_kernel
+from ...models._compounds.tree import leaves
+from ...models._parameters.checked import CheckedParameter
 from .._data.batches import as_rows
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, Values, domain_of, with_values

@@ -12,8 +12,8 @@ import numpy as np
 
 from ... import models
 from ..._core.kelvins import parse_unit
-from ...models._astropy import store_covariance
-from ...models._neutrality import Neutrality
+from ...models._astropy_workarounds.private_names import store_covariance
+from ...models._parameters.neutrality import Neutrality
 from . import ROOT
 from .units import unit_to_text
 

@@ -10,8 +10,8 @@ from astropy.modeling import Model
 from ..._core.kelvins import parse_unit
 from ...fitting import FitResult
 from ...fitting._result.spectrum import Spectrum
-from ...models._base import SpectralModel
-from ...models._tree import leaves
+from ...models._base.spectral import SpectralModel
+from ...models._compounds.tree import leaves
 from . import ROOT
 from .units import unit_to_text
 

@@ -1,0 +1,1 @@
+"""What astropy's own fitters and compound models need of ours."""

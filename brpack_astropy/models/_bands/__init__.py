@@ -1,0 +1,1 @@
+"""Averages of any model over a bandpass."""

@@ -1,0 +1,1 @@
+"""The classes that a physical model is built on, and how it is declared."""

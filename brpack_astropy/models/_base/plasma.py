@@ -1,0 +1,73 @@
+"""The bases of models of a thermal plasma, with the options that they share."""
+
+from collections.abc import Callable
+from typing import Any
+
+import astropy.units as u
+
+from ..._core.arguments import ION_CHARGE, Operand, read_one
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate
+from ..._core.domain import check_flag
+from ..._core.spectral_units import Conversion, conversion
+from ..._thermal.ions import Ions, read_ions
+from ..._thermal.plasma import Plasma, read_plasma
+from ..._thermal.recombination import recombinations
+from ...theory._electron_ion.methods import METHODS
+from .declaration import Option, choice_option
+from .spectral import SpectralModel
+
+
+def method_option() -> Option:
+    """Return the option that chooses the Gaunt factor."""
+    return choice_option(tuple(METHODS), "The approximation to the Gaunt factor.")
+
+
+def _check_charge(name: str, Z: Any) -> float | None:
+    return None if Z is None else read_one(name, Z, ION_CHARGE)
+
+
+def _check_ions(name: str, ions: Any) -> Ions:
+    return ions if isinstance(ions, str | None) else dict(read_ions(ions))
+
+
+class PlasmaModel(SpectralModel):
+    """A model of a thermal plasma, which has a ``temperature``."""
+
+    Z = Option(None, _check_charge, "The charge of the ions, if one was given.")
+    ions = Option(None, _check_ions, "The mixture of ions, if one was given.")
+    method = method_option()
+    electron_electron = Option(
+        False, check_flag, "Whether electrons also radiate off each other."
+    )
+
+    _plasma: Plasma
+
+    def _initialize(self, **given: Any) -> None:
+        super()._initialize(**given)
+        self._plasma = read_plasma(
+            self.Z, self.ions, self.method, self.electron_electron
+        )
+
+    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+        self._plasma.warn_if_hot(parameters["temperature"].high)
+
+
+class SourceModel(PlasmaModel):
+    """A flux density, whose kernel gives Rayleigh-Jeans kelvin times steradians."""
+
+    _native_unit = u.Jy
+
+    def _conversion_to(self, unit: u.UnitBase) -> Conversion:
+        super()._conversion_to(unit)  # refuses what is not a flux density
+        return conversion(u.K, unit / u.sr)
+
+    def _recombinations(
+        self, measure: Callable[..., Array], *operands: Operand
+    ) -> u.Quantity:
+        """Return the ionising rate, where ``measure`` is the integral of n_e^2 dV."""
+        temperature = self.temperature.operand(self.temperature.value)
+        total = Operand.derived("the source", evaluate(measure, *operands))
+        return self._result(
+            recombinations(self._plasma.ions, temperature, total), u.s**-1
+        )

@@ -1,0 +1,227 @@
+"""The unit layer that all the models share, over a kernel on plain arrays."""
+
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+
+from ..._core.arguments import (
+    FREQUENCY,
+    Operand,
+    as_quantity,
+    checked,
+    read,
+    unpack,
+    with_unit,
+)
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate, quietly
+from ..._core.kelvins import is_plain_kelvin, parse_unit
+from ..._core.spectral_units import Conversion, conversion
+from .._astropy_workarounds import private_names as _astropy
+from .._astropy_workarounds.fitters import StockFittable
+from .._compounds.kelvins import guarded_sum, kelvin_of
+from .._parameters.checked import CheckedParameter
+from .declaration import check_parameters, options_of
+from .inputs import only_input, outside_box, spectral_input
+
+_SPECTRAL = u.spectral()
+
+
+class SpectralModel(StockFittable):
+    """A function of a spectral coordinate.
+
+    A subclass declares its parameters and options, sets ``_native_unit``, writes
+    ``_kernel``, and is decorated with `model`. For `fit`, it names any parameter that
+    only scales it, and any that moves a turnover or a peak.
+    """
+
+    # The spectrum is proportional to this parameter, to this power.
+    _amplitude: str | None = None
+    _amplitude_power = 1.0
+    # The first of these that is free is scanned, with `_moving_feature_to`.
+    _feature_parameters: tuple[str, ...] = ()
+    _feature_is_cutoff = False  # a broad one, which alone makes no second minimum
+
+    def _kernel(self, nu: Array, *parameters: Any) -> Array:
+        """Return the spectrum in the native unit, from float64 arrays that broadcast.
+
+        Frequency is in Hz, and each parameter in the unit of its kind.
+        """
+        raise NotImplementedError
+
+    def _moving_feature_to(self, nu: Array, *parameters: Any) -> dict[str, Array]:
+        """Return the value with which each feature parameter puts the feature at nu.
+
+        The arguments are the kernel's, and the values are in the same units.
+        """
+        raise NotImplementedError
+
+    def _check(self, parameters: dict[str, Operand]) -> None:
+        """Raise an error if the parameters, each good alone, do not fit together."""
+
+    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+        """Warn if the physics is doubtful there."""
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        check_parameters(cls)
+        cls._declared_options = options_of(cls)
+        # The metaclass gives every class operators of its own, so none is inherited.
+        cls.__add__ = guarded_sum("+")
+        cls.__sub__ = guarded_sum("-")
+
+    def _initialize(self, *, output_unit: Any = None, **given: Any) -> None:
+        """Do the constructor's work. What the user left out is not in ``given``."""
+        self._options = {
+            name: option.check(name, given.pop(name, option.default))
+            for name, option in self._declared_options.items()
+        }
+        bounds, values, masked = given.pop("bounds", {}), {}, {}
+        for name in self.param_names:
+            parameter, value = self._declared_parameter(name), given.get(name)
+            value = given[name] = parameter.declared_default if value is None else value
+            numbers, masked[name] = parameter.accept(value)
+            unit = parameter.held_unit
+            values[name] = numbers if unit is None else numbers << unit
+        StockFittable.__init__(self, **given | values)
+
+        for name in self.param_names:
+            getattr(self, name).was_masked = masked[name]
+        for name, ends in bounds.items():
+            parameter = getattr(self, name)
+            unit = unpack(name, given[name], parameter.kind)[1]
+            parameter.set_bounds(ends, getattr(given[name], "unit", unit))
+        self.output_unit = self._usual_unit if output_unit is None else output_unit
+        self._is_ready = True
+
+    def _declared_parameter(self, name: str) -> CheckedParameter:
+        return getattr(type(self), name)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name in self.param_names:  # astropy would drop a column's unit
+            value = as_quantity(name, value, getattr(self, name).kind)
+        super().__setattr__(name, value)
+
+    @property
+    def _usual_unit(self) -> u.UnitBase:
+        return self._native_unit
+
+    @property
+    def output_unit(self) -> u.UnitBase:
+        """The unit of the model's values. It can be set, as astropy's fitters do."""
+        return self._output_unit
+
+    @output_unit.setter
+    def output_unit(self, unit: u.UnitBase | str) -> None:
+        unit = parse_unit(unit)
+        self._to_output = self._conversion_to(unit)
+        self._output_unit = unit
+
+    def _conversion_to(self, unit: u.UnitBase) -> Conversion:
+        return conversion(self._native_unit, unit)
+
+    def _shown_options(self) -> dict[str, Any]:
+        options = {
+            name: value
+            for name, value in self._options.items()
+            if isinstance(value, u.Quantity) or value
+        }
+        return options | {"output_unit": str(self.output_unit)}
+
+    def _spectrum(self, nu: Array, *parameters: Array) -> Array:
+        """Return the kernel's values in the output unit."""
+        return self._to_output(self._kernel(nu, *parameters), nu)
+
+    def _spectrum_in_blocks(self, frequency: Operand, *parameters: Operand) -> Array:
+        return evaluate(self._spectrum, frequency, *parameters)
+
+    def _operands(self) -> list[Operand]:
+        parameters = (getattr(self, name) for name in self.param_names)
+        return [parameter.operand(parameter.value) for parameter in parameters]
+
+    def _operands_by_name(self) -> dict[str, Operand]:
+        return dict(zip(self.param_names, self._operands(), strict=True))
+
+    def _result(self, values: Array, unit: u.UnitBase) -> u.Quantity:
+        """Attach a unit. Masked parameters are held as NaN, and are masked again."""
+        if any(getattr(self, name).was_masked for name in self.param_names):
+            values = np.ma.array(values, mask=np.isnan(np.asarray(values)))
+        return with_unit(values, unit)
+
+    @quietly
+    def evaluate(self, x: Any, *values: Any) -> Any:
+        """Evaluate the model for the given parameter values.
+
+        Bare numbers are taken in the units that the model holds them in, and ``x``
+        in ``input_units`` (keV for a cluster). A bare ``x`` gives bare values.
+        """
+        is_fitted = self._is_being_fitted
+        if type(x) is u.Quantity:
+            frequency, has_unit = read("frequency", x, FREQUENCY), True
+        else:
+            raw, unit, mask = unpack("frequency", x, FREQUENCY)
+            has_unit = isinstance(x, u.Quantity) or not (
+                unit is None or is_fitted or _astropy.is_joint_fitter_running()
+            )
+            if unit is None:
+                unit = self._fit.x_unit if self._fit and is_fitted else self._input_unit
+            frequency = checked("frequency", raw, unit, FREQUENCY, mask)
+        parameters = {
+            name: getattr(self, name).operand(value)
+            for name, value in zip(self.param_names, values, strict=True)
+        }
+        self._check(parameters)
+        result = self._spectrum_in_blocks(frequency, *parameters.values())
+        if not is_fitted:
+            self._warn(frequency, parameters)
+        return self._result(result, self._output_unit) if has_unit else result
+
+    def __call__(self, *inputs: Any, **kwargs: Any) -> Any:
+        """Evaluate the model at any spectral coordinate."""
+        x = only_input(self, inputs, kwargs)
+        if is_plain_kelvin(self._output_unit):
+            for compound, _ in _astropy.calling_compounds():
+                if compound.op in ("+", "-"):
+                    kelvin_of(compound)
+        if type(x) is u.Quantity and not kwargs:
+            return self._call(x)
+
+        is_bare = not isinstance(x, u.Quantity) and self._serves_bare_numbers()
+        bare_unit = self._fit.x_unit if self._fit and is_bare else None
+        x = spectral_input(self, x, kwargs, bare_unit)
+        outside = outside_box(self, x, kwargs)
+        if outside is None:
+            values = self._call(x, kwargs.get("model_set_axis"))
+        else:
+            inside = x * np.where(outside, np.nan, 1)
+            values = self._call(inside, kwargs.get("model_set_axis"))
+            fill = u.Quantity(kwargs.get("fill_value", np.nan), values.unit)
+            values = np.where(outside, fill, values)
+        return values.value if is_bare else values
+
+    def _call(self, x: u.Quantity, model_set_axis: Any = None) -> u.Quantity:
+        if len(self) > 1:
+            return super().__call__(x, model_set_axis=model_set_axis)
+        # Astropy's own preparation costs more than a spectrum of a hundred points.
+        return self.evaluate(x, *(getattr(self, n).value for n in self.param_names))
+
+    @property
+    def input_units(self) -> dict[str, u.UnitBase] | None:
+        """The unit that astropy's fitters convert ``x`` to."""
+        return {self.inputs[0]: self._input_unit}
+
+    @property
+    def input_units_equivalencies(self) -> dict[str, Any]:
+        """Any spectral coordinate is accepted."""
+        return {self.inputs[0]: _SPECTRAL}
+
+
+def has_kernel(model: Any) -> bool:
+    """Say whether a model is ours, and no subclass has changed what it returns."""
+    cls = type(model)
+    return (
+        isinstance(model, SpectralModel)
+        and cls.evaluate is SpectralModel.evaluate
+        and cls.__call__ is SpectralModel.__call__
+    )

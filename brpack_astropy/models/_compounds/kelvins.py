@@ -1,0 +1,41 @@
+"""Keeping the two kelvins apart, which astropy sees as one unit."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import astropy.units as u
+from astropy.modeling import CompoundModel, Model
+
+from ..._core.kelvins import is_plain_kelvin
+from .tree import leaves
+
+
+def kelvin_of(*models: Any) -> str | None:
+    """Return what plain kelvin mean in the models' values, if any of them says."""
+    return common_kelvin(
+        leaf
+        for model in models
+        for leaf in leaves(model)
+        if hasattr(leaf, "kelvin") and is_plain_kelvin(leaf.output_unit)
+    )
+
+
+def common_kelvin(terms: Iterable[Model]) -> str | None:
+    """Return the one ``kelvin`` that terms of a sum have, or raise an error."""
+    meanings = {term.kelvin for term in terms if hasattr(term, "kelvin")}
+    if len(meanings) > 1:
+        raise u.UnitsError(
+            "Rayleigh-Jeans kelvin and CMB kelvin cannot be added: give all the models "
+            "the same kelvin"
+        )
+    return meanings.pop() if meanings else None
+
+
+def guarded_sum(operator: str) -> Callable[[Model, Model], CompoundModel]:
+    """Return ``+`` or ``-`` for models, refusing to mix the kelvins."""
+
+    def combine(left: Model, right: Model) -> CompoundModel:
+        kelvin_of(left, right)
+        return CompoundModel(operator, left, right)
+
+    return combine

@@ -1,0 +1,1 @@
+"""Parameters that are checked, and held in one unit."""

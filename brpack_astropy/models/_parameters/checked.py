@@ -1,0 +1,262 @@
+"""Parameters that are checked whenever they change, and held in one unit."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.modeling import Parameter
+
+from ..._core.arguments import (
+    Kind,
+    Operand,
+    checked,
+    unpack,
+)
+from ..._core.arrays import Array, as_float
+from ..._core.blocks import quietly
+from ..._core.domain import FINITE, LARGEST
+from .._astropy_workarounds.private_names import HookedParameter
+
+COLUMN_UNIT = u.pc / u.cm**6
+
+
+Bounds = tuple[float | None, float | None]
+
+
+class CheckedParameter(HookedParameter):
+    """A parameter that converts what it is given to ``held_unit``, its default's.
+
+    Bounds, ties, errors and covariances are bare numbers in astropy, and fitters fail
+    on very large or small values. One fixed, well-scaled unit makes all of them safe.
+
+    Parameters
+    ----------
+    kind
+        What is accepted, and the unit in which the model's kernel gets it. Without
+        one, any finite value is accepted, and passed on in the held unit.
+    usual
+        The range of an index or a width in real sources, which a fit's starts cover.
+    **kwargs
+        As for astropy's. The declared bounds are the domain: a fit keeps within them,
+        whatever bounds the user sets.
+    """
+
+    is_optional = False  # if so, the constructor's default is None
+
+    def __init__(
+        self,
+        kind: Kind | None = None,
+        usual: tuple[float, float] | None = None,
+        **kwargs: Any,
+    ) -> None:
+        self._kind, self._usual = kind, usual
+        self.was_masked = False  # if so, NaN stands for a masked element
+        super().__init__(**kwargs)
+        self.domain: Bounds = self.bounds
+        self.validator(_Validator(self))
+
+    def copy(self, *args: Any, **kwargs: Any) -> Parameter:
+        """Return a copy, with changes as for astropy's parameters."""
+        twin = super().copy(*args, **kwargs)
+        twin._kind = self._kind
+        return twin
+
+    @property
+    def declared_default(self) -> Any:
+        """The default of a class's parameter, with its unit."""
+        return self.default if self.held_unit is None else self.quantity
+
+    @property
+    def kind(self) -> Kind:
+        """What the parameter accepts."""
+        return self._kind or _any_value_in(self._bare_unit)
+
+    @property
+    def _bare_unit(self) -> u.UnitBase:
+        return u.one if self.held_unit is None else self.held_unit
+
+    @property
+    def _is_being_fitted(self) -> bool:
+        return self.model is not None and self.model._is_being_fitted
+
+    @property
+    def unit(self) -> u.UnitBase | None:
+        """The held unit; None for a plain number, and while astropy fits the model."""
+        return None if self._is_being_fitted else self.held_unit
+
+    @unit.setter
+    def unit(self, unit: u.UnitBase) -> None:
+        Parameter.unit.fset(self, unit)  # refuses
+
+    @property
+    def value(self) -> Array:
+        """The value, in the held unit."""
+        return Parameter.value.fget(self)
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        self._assign(value)
+
+    def _assign(self, value: Any) -> None:
+        if self.model is not None and not isinstance(value, u.Quantity):
+            value, self.was_masked = self.accept(value, self.take_assigned_unit())
+        Parameter.value.fset(self, value)
+
+    def __setitem__(self, key: Any, value: Any) -> None:
+        values = np.array(self.value, ndmin=1)
+        values[key], is_masked = self.accept(value, self.held_unit)
+        is_masked |= self.was_masked
+        self.value = values.reshape(self.shape)
+        self.was_masked = is_masked
+
+    @property
+    def quantity(self) -> u.Quantity | None:
+        """The value with its unit, or None for a plain number."""
+        # A tie might give it to another package's term, which would drop the unit.
+        if self._is_being_fitted and self.model._fit.has_foreign_terms:
+            return None
+        return None if self.held_unit is None else self.value * self.held_unit
+
+    @quantity.setter
+    def quantity(self, quantity: u.Quantity) -> None:
+        setattr(self.model, self.name, quantity)
+
+    @property
+    def tied(self) -> Any:
+        """The function of the model that gives the value in a fit, if there is one."""
+        tie = Parameter.tied.fget(self)
+        return _TieInHeldUnit(self, tie) if tie and self._is_being_fitted else tie
+
+    @tied.setter
+    def tied(self, tie: Any) -> None:
+        # Reading a model's constraints writes them back.
+        self._tie_to(tie.function if isinstance(tie, _TieInHeldUnit) else tie)
+
+    def _tie_to(self, tie: Any) -> None:
+        Parameter.tied.fset(self, tie)
+
+    @property
+    def bounds(self) -> Bounds:
+        """The least and the greatest value in a fit. Quantities are converted."""
+        if self._is_being_fitted:
+            return self._bounds_for_stock_fitters()
+        return Parameter.bounds.fget(self)
+
+    @bounds.setter
+    def bounds(self, bounds: Any) -> None:
+        if not (self._is_being_fitted and tuple(bounds) == self.bounds):
+            self.set_bounds(bounds, None)
+
+    @quietly
+    def set_bounds(self, bounds: Any, unit: Any) -> None:
+        """Set the bounds, taking bare numbers to be in ``unit`` if it is given."""
+        low, high = (
+            None if bound is None else self.in_held_unit(bound, unit)
+            for bound in bounds
+        )
+        ends = (getattr(bound, "unit", unit) for bound in bounds if bound is not None)
+        is_reversed = low is not None and high is not None and low > high
+        if is_reversed and any(map(self._reverses_order, ends)):
+            low, high = high, low
+        Parameter.bounds.fset(self, (low, high))
+
+    def _bounds_for_stock_fitters(self) -> Bounds:
+        """Return the user's bounds, narrowed to the domain."""
+        lows, highs = zip(Parameter.bounds.fget(self), self.domain, strict=True)
+        low = max((end for end in lows if end is not None), default=-math.inf)
+        high = min((end for end in highs if end is not None), default=math.inf)
+        if self.held_unit == COLUMN_UNIT and high == math.inf:
+            # TRF scales each step by the distance to the bound ahead. With none, it
+            # cannot raise a value of 1e7 beside a spectral index of 1.
+            high = float(np.fmax.reduce(1e4 * self.value, None, initial=1e13))
+        return (low if low > -math.inf else None), (high if high < math.inf else None)
+
+    @quietly
+    def accept(self, value: Any, unit: Any = None) -> tuple[Array, bool]:
+        """Check a value, in ``unit`` if it has none; return it in the held unit.
+
+        Masked elements become NaN. The flag says whether there was a mask.
+        """
+        raw, unit, mask = self._unpack(value, unit)
+        operand = checked(self.name, raw, unit, self.kind)
+        is_held = unit is None or unit == self.held_unit
+        values = np.array(raw, float) if is_held else operand.values / self.scale
+        return values, mask is not None
+
+    def operand(self, value: Any) -> Operand:
+        """Check a value for evaluation. Bare numbers are in the held unit."""
+        if isinstance(value, float):
+            return _scalar_operand(self.name, value, self._bare_unit, self.kind)
+        if self._kind is None and value is self.value:  # a map that is checked already
+            return Operand(self.name, value, as_float, -LARGEST, LARGEST)
+        raw, unit, mask = self._unpack(value, self._bare_unit)
+        return checked(self.name, raw, unit, self.kind, mask)
+
+    @property
+    def scale(self) -> float:
+        """The held unit, as a multiple of the unit in which the kernel gets a value."""
+        return _scale(self._bare_unit, self.kind)
+
+    def _unpack(self, value: Any, unit: Any) -> tuple[Array, Any, Array | None]:
+        if isinstance(value, CheckedParameter):
+            value = value.value * value._bare_unit
+        raw, own_unit, mask = unpack(self.name, value, self.kind)
+        return raw, (unit if own_unit is None else own_unit), mask
+
+    def in_held_unit(self, value: Any, unit: Any = None) -> Array:
+        """Convert a value, which may lie outside the domain. Bare numbers are kept."""
+        raw, unit, _ = self._unpack(value, unit)
+        if unit is None or unit == self.held_unit:
+            return as_float(raw)
+        return (
+            checked(self.name, raw, unit, self.kind.without_domain()).values
+            / self.scale
+        )
+
+    def _reverses_order(self, unit: Any) -> bool:
+        """Say whether more of a unit is less of the parameter, as with magnitudes."""
+        return bool(self.in_held_unit(1.0, unit) > self.in_held_unit(2.0, unit))
+
+
+@lru_cache(maxsize=64)
+def _any_value_in(unit: u.UnitBase) -> Kind:
+    return Kind(
+        unit, FINITE, f"convertible to '{unit}'" if unit != u.one else "a plain number"
+    )
+
+
+@lru_cache(maxsize=64)
+def _scalar_operand(name: str, value: float, unit: u.UnitBase, kind: Kind) -> Operand:
+    return Operand.constant(name, checked(name, np.asarray(value), unit, kind).low)
+
+
+@lru_cache(maxsize=64)
+def _scale(unit: u.UnitBase, kind: Kind) -> float:
+    return unit.to(kind.unit, 1.0, kind.equivalencies())
+
+
+class _Validator:
+    """Rejects a bad assignment before astropy changes anything."""
+
+    def __init__(self, parameter: CheckedParameter) -> None:
+        self._parameter = parameter
+
+    def __call__(self, model: Any, value: Any) -> None:
+        if self._parameter.model._is_ready and self._parameter.unit is not None:
+            self._parameter.accept(value)
+
+
+class _TieInHeldUnit:
+    """A tie whose result is converted, since a fitter would drop its unit."""
+
+    def __init__(
+        self, parameter: CheckedParameter, function: Callable[..., Any]
+    ) -> None:
+        self._parameter, self.function = parameter, function
+
+    def __call__(self, model: Any) -> Array:
+        parameter = self._parameter
+        return parameter.accept(self.function(model), parameter.held_unit)[0]

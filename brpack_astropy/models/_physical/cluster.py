@@ -1,0 +1,304 @@
+"""The X-ray continuum of a cluster of galaxies."""
+
+import math
+from dataclasses import replace
+from typing import Any, Self
+
+import astropy.units as u
+import numpy as np
+
+from ..._core.arguments import FREQUENCY, RELATIVE_AMOUNT, Kind, Operand, read
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate, quietly
+from ..._core.constants import ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK
+from ..._core.domain import NOT_NEGATIVE, POSITIVE, SMALLEST, Interval
+from ..._core.quadrature import gauss_rule
+from ..._thermal import formulae
+from .._base.declaration import model
+from .._base.plasma import PlasmaModel
+from .._parameters.checked import CheckedParameter
+from .._parameters.common import REDSHIFT, temperature_parameter
+
+_XSPEC_SCALE = 1e14
+_VOLUME_MEASURE = Kind(
+    u.cm**-3, NOT_NEGATIVE, "a volume emission measure, such as 1 / cm3"
+)
+_DISTANT = replace(REDSHIFT, interval=POSITIVE)
+_ENERGY_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "not negative"))
+_PHOTON_EDGE = replace(
+    FREQUENCY,
+    interval=Interval(
+        SMALLEST,
+        math.inf,
+        "above zero energy, where the number of photons diverges (start the first bin "
+        "at the detector's threshold)",
+    ),
+)
+_TAIL = 50  # units of kT, beyond which a band gains under 1e-17
+_HEAD = 1e-17  # the share of a band from zero that is left out
+_DARK = 1e4  # units of kT, beyond which every spectrum underflows
+
+
+@model
+class ClusterBremsstrahlung(PlasmaModel):
+    r"""Photon flux of an isothermal, optically thin plasma at a redshift.
+
+    .. math::
+
+        N(E) = 10^{14} \, {\rm norm} \; \epsilon\big(E (1 + z)\big), \qquad
+        {\rm norm} = \frac{10^{-14}}{4\pi [D_A (1 + z)]^2} \int n_e n_H \, dV
+
+    :math:`\epsilon` is `~brpack_astropy.photon_production_rate` per :math:`n_e n_H`,
+    and ``norm``, in cgs units, is that of XSPEC's ``apec``.
+
+    This is the **bremsstrahlung continuum only**: it has no lines, recombination,
+    two-photon emission or absorption. Set ``electron_electron=True`` for a hot cluster.
+
+    Parameters
+    ----------
+    norm : float
+        The brightness, as defined above.
+    <temperature>
+    redshift : float
+        Fixed in a fit, unless it is freed.
+    Z, ions : optional
+        As for `~brpack_astropy.emissivity`, but ``"primordial"`` by default. There
+        must be hydrogen, which in a dict is all of charge 1.
+    <method>
+    <electron_electron>
+    output_unit : Unit, optional
+        A flux density; ph / (cm2 s keV) by default.
+    <model>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import ClusterBremsstrahlung
+    >>> cluster = ClusterBremsstrahlung(0.05, 7 * u.keV, redshift=0.077)
+    >>> print(f"{cluster(2 * u.keV):.4g}")
+    0.003534 ph / (keV s cm2)
+    >>> print(f"{cluster.energy_flux(2 * u.keV, 10 * u.keV):.4g}")
+    3.964e-11 erg / (s cm2)
+    """
+
+    norm = CheckedParameter(
+        RELATIVE_AMOUNT,
+        default=0.01,
+        min=0.0,
+        description="Normalisation, as in XSPEC's apec",
+    )
+    temperature = temperature_parameter(5 * u.keV)
+    redshift = CheckedParameter(
+        REDSHIFT, default=0.0, fixed=True, min=-0.99, description="Redshift"
+    )
+
+    _native_unit = u.ph / (u.cm**2 * u.s * u.keV)
+    _input_unit = u.keV
+    _amplitude = "norm"
+    _feature_parameters = ("temperature",)
+    _feature_is_cutoff = True
+
+    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
+        return {"temperature": nu * KELVIN_PER_HERTZ}
+
+    def _kernel(
+        self, nu: Array, norm: Array, temperature: Array, redshift: Array
+    ) -> Array:
+        ions = self._plasma.ions
+        electrons_per_hydrogen = ions.charge.low / ions.hydrogen
+        gas = self._plasma.column(
+            temperature, _XSPEC_SCALE * electrons_per_hydrogen * norm
+        )
+        return formulae.photon_rate(nu * (1 + redshift), gas)
+
+    def _initialize(self, **given: Any) -> None:
+        if given.get("Z") is None and given.get("ions") is None:
+            given["ions"] = "primordial"
+        super()._initialize(**given)
+        if not self._plasma.ions.hydrogen:
+            raise ValueError(
+                "norm counts hydrogen, so Z or ions must include charge 1; got "
+                f"Z={self.Z!r} and ions={self.ions!r}"
+            )
+
+    @property
+    def input_units(self) -> None:
+        """None: a fit keeps the data's unit, so a partner in a sum may be in keV."""
+        return None
+
+    @classmethod
+    @quietly
+    def from_emission_measure(
+        cls,
+        emission_measure: u.Quantity,
+        temperature: u.Quantity,
+        redshift: Any,
+        cosmology: Any,
+        **kwargs: Any,
+    ) -> Self:
+        r"""Make the model from a volume emission measure.
+
+        Parameters
+        ----------
+        emission_measure : Quantity
+            :math:`\int n_e n_H \, dV`.
+        temperature, redshift
+            As for the model. The redshift must be positive.
+        cosmology : astropy.cosmology.FLRW
+            Gives the distance.
+        **kwargs
+            The model's other arguments.
+
+        Returns
+        -------
+        ClusterBremsstrahlung
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from astropy.cosmology import Planck18
+        >>> known = 1e68 / u.cm**3, 7 * u.keV, 0.077, Planck18
+        >>> cluster = ClusterBremsstrahlung.from_emission_measure(*known)
+        >>> print(f"{cluster.norm.value:.4f}")
+        0.0745
+        """
+        measure = read("emission_measure", emission_measure, _VOLUME_MEASURE)
+        norm = evaluate(np.divide, measure, _measure_per_norm(redshift, cosmology))
+        return cls(norm, temperature, redshift, **kwargs)
+
+    @quietly
+    def to_emission_measure(self, cosmology: Any) -> u.Quantity:
+        r"""Return :math:`\int n_e n_H \, dV`, in 1 / cm3, for an astropy cosmology.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from astropy.cosmology import Planck18
+        >>> cluster = ClusterBremsstrahlung(0.05, 7 * u.keV, 0.077)
+        >>> print(f"{cluster.to_emission_measure(Planck18):.3g}")
+        6.71e+67 1 / cm3
+        """
+        per_norm = _measure_per_norm(self.redshift.value, cosmology)
+        return self._result(self.norm.value * per_norm.raw, u.cm**-3)
+
+    def photon_flux(self, low: u.Quantity, high: u.Quantity) -> u.Quantity:
+        """Integrate the spectrum over bins, as a response matrix needs it.
+
+        Parameters
+        ----------
+        low, high : Quantity
+            The observed edges of each bin: spectral coordinates, in either order. They
+            broadcast against each other and the parameters. An edge may be at infinite
+            energy, but not at zero, where the number of photons diverges.
+
+        Returns
+        -------
+        Quantity
+            In ph / (cm2 s), to a numerical precision of 1e-6 for any width.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> edges = [1, 2, 4] * u.keV
+        >>> ClusterBremsstrahlung().photon_flux(edges[:-1], edges[1:]).round(5)
+        <Quantity [0.00132, 0.0008 ] ph / (s cm2)>
+        """
+        return self._result(self._integrate(low, high, power=0), u.ph / (u.cm**2 * u.s))
+
+    def energy_flux(self, low: u.Quantity, high: u.Quantity) -> u.Quantity:
+        """Return the flux in erg / (cm2 s) in observed bands, as `photon_flux`.
+
+        A band may reach from zero to infinite energy.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> flux = ClusterBremsstrahlung().energy_flux(2 * u.keV, 10 * u.keV)
+        >>> print(f"{flux:.3g}")
+        7.48e-12 erg / (s cm2)
+        """
+        return self._result(
+            self._integrate(low, high, power=1), u.erg / (u.cm**2 * u.s)
+        )
+
+    @quietly
+    def luminosity(
+        self, low: u.Quantity, high: u.Quantity, cosmology: Any
+    ) -> u.Quantity:
+        """Return the luminosity in erg / s in *rest-frame* bands, for a cosmology.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from astropy.cosmology import Planck18
+        >>> cluster = ClusterBremsstrahlung(0.05, 7 * u.keV, 0.077)
+        >>> print(f"{cluster.luminosity(2 * u.keV, 10 * u.keV, Planck18):.3g}")
+        6.2e+44 erg / s
+        """
+        area = _measure_per_norm(self.redshift.value, cosmology).raw / _XSPEC_SCALE
+        flux = self._integrate(low, high, power=1, rest_frame=True)
+        return self._result(flux * area, u.erg / u.s)
+
+    @quietly
+    def _integrate(
+        self, low: u.Quantity, high: u.Quantity, *, power: int, rest_frame: bool = False
+    ) -> Array:
+        """Integrate the photon flux times a power of the energy in erg."""
+        norm, temperature, redshift = self._operands()
+        if rest_frame:
+            redshift = Operand.constant("redshift", 0.0)
+
+        def in_bins(a: Array, b: Array, *parameters: Array) -> Array:
+            shape = np.broadcast(a, b, *parameters).shape
+            _, kelvin, z = parameters
+            scale = kelvin / KELVIN_PER_HERTZ / (1 + z)
+            ends = np.broadcast_arrays(
+                np.minimum(a, b), np.maximum(a, b), scale, *parameters
+            )
+            bins, nu, weights = _band_rule(*map(np.ravel, ends[:3]))
+            own = (
+                np.broadcast_to(each, shape).flat[bins][:, None] if each.ndim else each
+                for each in parameters
+            )
+            terms = self._kernel(nu, *own) * (PLANCK * nu) ** power * weights
+            sums = np.bincount(bins, terms.sum(axis=1), math.prod(shape))
+            return sums.reshape(shape) * (PLANCK / ERG_PER_KEV)
+
+        kind = _ENERGY_EDGE if power else _PHOTON_EDGE
+        edges = read("low", low, kind), read("high", high, kind)
+        self._warn(edges[1], {"temperature": temperature})
+        return evaluate(in_bins, *edges, norm, temperature, redshift)
+
+
+def _band_rule(low: Array, high: Array, scale: Array) -> tuple[Array, Array, Array]:
+    """Return Gauss's rule for bins of a spectrum that is cut off as exp(-nu / scale).
+
+    Each panel has the index of its bin, a row of nodes and a row of weights. They are
+    even in s = ln(exp(nu / scale) - 1): logarithmic below the cut-off, linear above.
+    """
+    first, last = (np.minimum(edge / scale, _DARK) for edge in (low, high))
+    last = np.where(high == 0, 1.0, np.minimum(last, first + _TAIL))
+    first = np.where(low == 0, np.minimum(last, 1) * _HEAD, first)
+    first = np.where(high == 0, last, first)  # no width
+    start, stop = (x + np.log(-np.expm1(-x)) for x in (first, last))
+    counts = np.nan_to_num(stop - start).astype(int) + 1
+    bins = np.repeat(np.arange(counts.size), counts)
+    place = np.arange(bins.size) - (np.cumsum(counts) - counts)[bins]
+    fraction = (place[:, None] + [0, 1]) / counts[bins, None]
+    steps = start[bins, None] + (stop - start)[bins, None] * fraction
+    # A narrow bin needs its own edges to every digit.
+    ends = first[bins, None], last[bins, None]
+    edges = np.select([fraction == 0, fraction == 1], ends, np.logaddexp(0.0, steps))
+    return bins, *gauss_rule(edges * scale[bins, None])
+
+
+def _measure_per_norm(redshift: Any, cosmology: Any) -> Operand:
+    if not hasattr(cosmology, "angular_diameter_distance"):
+        raise TypeError(f"cosmology must be an astropy cosmology; got {cosmology!r}")
+
+    def kernel(z: Array) -> Array:
+        distance = cosmology.angular_diameter_distance(z).to_value(u.cm) * (1 + z)
+        return np.asarray(_XSPEC_SCALE * 4 * np.pi * distance**2)
+
+    z = read("redshift, to give a distance,", redshift, _DISTANT)
+    return Operand.derived("redshift", evaluate(kernel, z))

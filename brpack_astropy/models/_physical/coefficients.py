@@ -1,0 +1,105 @@
+"""The coefficients of emission and absorption as models."""
+
+from typing import Any
+
+import astropy.units as u
+
+from ..._core.arguments import DENSITY, Operand
+from ..._core.arrays import Array
+from ..._thermal import formulae
+from ..._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
+from ..._thermal.validity import warn_if_evanescent
+from .._base.declaration import model
+from .._base.plasma import PlasmaModel
+from .._parameters.checked import CheckedParameter
+from .._parameters.common import temperature_parameter
+from .._parameters.neutrality import IonDensity, Neutrality
+
+
+class _CoefficientModel(PlasmaModel):
+    temperature = temperature_parameter(1e4 * u.K)
+    n_e = CheckedParameter(
+        DENSITY,
+        default=1 / u.cm**3,
+        min=0.0,
+        description="Electron density, held in 1 / cm3",
+    )
+    n_i = IonDensity(
+        DENSITY,
+        default=1 / u.cm**3,
+        min=0.0,
+        description="Ion density, held in 1 / cm3",
+    )
+
+    def _initialize(self, *, n_i: Any = None, **given: Any) -> None:
+        # Astropy keeps the shape that a parameter starts with.
+        start = given.get("n_e") if n_i is None else n_i
+        super()._initialize(n_i=start, **given)
+        if n_i is None and not self.n_i.tied:
+            self.n_i.tied = Neutrality(self)
+
+    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+        super()._warn(frequency, parameters)
+        warn_if_evanescent(frequency, parameters["n_e"])
+
+
+@model
+class FreeFreeEmissivity(_CoefficientModel):
+    r"""The emissivity :math:`j_\nu`, as `~brpack_astropy.emissivity`.
+
+    A spectrum fixes only the product of the two densities. If ``n_i`` is left out it
+    is tied to ``n_e`` by neutrality, until it is given a value. Like any tie, that
+    overrides ``fixed`` and ``bounds``.
+
+    Parameters
+    ----------
+    <temperature>
+    <densities>
+    <model_ions>
+    <method>
+    <electron_electron>
+    <output>
+    <model>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import FreeFreeEmissivity
+    >>> print(f"{FreeFreeEmissivity(1e4 * u.K, 1 / u.cm**3)(1 * u.GHz):.5e}")
+    3.24605e-40 erg / (Hz s sr cm3)
+    """
+
+    _native_unit = EMISSIVITY_UNIT
+
+    def _kernel(self, nu: Array, temperature: Array, n_e: Array, n_i: Array) -> Array:
+        return formulae.emissivity(nu, self._plasma.volume(temperature, n_e, n_i))
+
+
+@model
+class FreeFreeAbsorption(_CoefficientModel):
+    r"""The coefficient :math:`\alpha_\nu`, as `~brpack_astropy.absorption_coefficient`.
+
+    ``n_i`` behaves as in `FreeFreeEmissivity`.
+
+    Parameters
+    ----------
+    <temperature>
+    <densities>
+    <model_ions>
+    <method>
+    <electron_electron>
+    <output>
+    <model>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import FreeFreeAbsorption
+    >>> print(f"{FreeFreeAbsorption(1e4 * u.K, 1 / u.cm**3)(1 * u.GHz):.5e}")
+    1.05654e-25 1 / cm
+    """
+
+    _native_unit = ABSORPTION_UNIT
+
+    def _kernel(self, nu: Array, temperature: Array, n_e: Array, n_i: Array) -> Array:
+        return formulae.absorption(nu, self._plasma.volume(temperature, n_e, n_i))

@@ -1,0 +1,284 @@
+"""Models of an isothermal column of plasma, at any optical depth."""
+
+from collections.abc import Callable
+from typing import Any, Self
+
+import astropy.units as u
+import numpy as np
+
+from ..._core.arguments import DISTANCE, FREQUENCY, Operand, read, read_one
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate, quietly
+from ..._thermal import formulae
+from ..._thermal.plasma import Gas
+from .._base.brightness import BrightnessModel
+from .._base.declaration import Option, choice_option, model
+from .._base.plasma import PlasmaModel, SourceModel
+from .._parameters.checked import COLUMN_UNIT, CheckedParameter
+from .._parameters.common import (
+    REDSHIFT,
+    SOLID_ANGLE,
+    emission_measure_parameter,
+    temperature_parameter,
+)
+
+_GEOMETRIES = {"slab": formulae.slab, "sphere": formulae.sphere}
+
+
+class ColumnModel(PlasmaModel):
+    """A model of one emission measure at one temperature."""
+
+    emission_measure = emission_measure_parameter()
+    temperature = temperature_parameter(1e4 * u.K)
+    redshift = Option(
+        0.0, lambda name, z: read_one(name, z, REDSHIFT), "The redshift of the gas."
+    )
+
+    _feature_parameters = ("emission_measure", "temperature")
+
+    def _moving_feature_to(
+        self, nu: Array, emission_measure: Array, temperature: Array, *_: Array
+    ) -> dict[str, Array]:
+        column = 1 / self._depth(nu, np.float64(1), temperature)
+        # The depth falls about as T^-1.35 (Altenhoff et al. 1960).
+        warmer = (emission_measure / column) ** (1 / 1.35)
+        return {"emission_measure": column, "temperature": temperature * warmer}
+
+    def _depth(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
+        """Return the optical depth at an observed frequency."""
+        gas = self._plasma.column(temperature, emission_measure)
+        return formulae.absorption(self._emitted(nu), gas)
+
+    def _brightness(
+        self,
+        shape: Callable[[Array, Gas], Array],
+        nu: Array,
+        emission_measure: Array,
+        temperature: Array,
+    ) -> Array:
+        """Return the observed Rayleigh-Jeans temperature of a slab or a sphere."""
+        gas = self._plasma.column(temperature, emission_measure)
+        brightness = shape(self._emitted(nu), gas)
+        return brightness / (1 + self.redshift) if self.redshift else brightness
+
+    def _emitted(self, nu: Array) -> Array:
+        return nu * (1 + self.redshift) if self.redshift else nu
+
+    @classmethod
+    @quietly
+    def from_turnover_frequency(
+        cls, frequency: u.Quantity, *args: Any, **kwargs: Any
+    ) -> Self:
+        """Make the model whose optical depth is one at an observed frequency.
+
+        Parameters
+        ----------
+        frequency : Quantity
+            The `turnover_frequency`, as any spectral coordinate.
+        *args, **kwargs
+            The model's other arguments, from ``temperature`` on.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> from brpack_astropy.models import FreeFreeScreen
+        >>> screen = FreeFreeScreen.from_turnover_frequency(100 * u.MHz, 8000 * u.K)
+        >>> print(f"{screen.emission_measure.quantity:.0f}")
+        18577 pc / cm6
+        """
+        options = {
+            k: v
+            for k, v in kwargs.items()
+            if k not in ("n_models", "model_set_axis", "bounds")
+        }
+        probe = cls(1 * COLUMN_UNIT, *args, **options)
+        column, temperature, *_ = probe._operands()
+        nu = read("frequency", frequency, FREQUENCY)
+        depth = evaluate(probe._depth, nu, column, temperature)
+        return cls(probe._result(1 / depth, COLUMN_UNIT), *args, **kwargs)
+
+    @property
+    @quietly
+    def turnover_frequency(self) -> u.Quantity:
+        """The observed frequency at which the greatest optical depth is one."""
+        column, temperature, *_ = self._operands()
+        return self._result(evaluate(self._turnover, column, temperature) / 1e9, u.GHz)
+
+    def _turnover(self, emission_measure: Array, temperature: Array) -> Array:
+        nu: Array = np.float64(1e9)
+        # The depth falls as a power of frequency between -1 and -3.5, so each step
+        # with a middling power at least nearly halves the error in the logarithm.
+        for _ in range(80):
+            nu = np.clip(nu, 1e-300, 1e300)
+            step = np.log(self._depth(nu, emission_measure, temperature)) / 2.2
+            nu = nu * np.exp(step)
+            if not np.any(np.isfinite(step) & (np.abs(step) > 1e-13)):
+                break
+        return nu
+
+
+@model
+class FreeFreeSlab(BrightnessModel, ColumnModel):
+    r"""Surface brightness of an isothermal slab, at any optical depth.
+
+    .. math:: I_\nu = B_\nu(T) \, (1 - e^{-\tau_\nu})
+
+    Parameters
+    ----------
+    <emission_measure>
+    <temperature>
+    <model_ions>
+    <method>
+    <electron_electron>
+    <redshift>
+    output_unit : Unit, optional
+        An intensity or a temperature; MJy / sr by default. Astropy's fitters set it
+        to the data's.
+    <kelvin>
+    <model>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import FreeFreeSlab
+    >>> slab = FreeFreeSlab(
+    ...     100 * u.pc / u.cm**6, 7000 * u.K, output_unit=u.uK, kelvin="cmb"
+    ... )
+    >>> slab([30, 100] * u.GHz).round(1)
+    <Quantity [285.5,  27.2] uK>
+    """
+
+    _native_unit = u.K
+    _usual_unit = u.MJy / u.sr
+
+    def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
+        return self._brightness(formulae.slab, nu, emission_measure, temperature)
+
+
+@model
+class FreeFreeSource(ColumnModel, SourceModel):
+    r"""Flux density of an isothermal slab or a uniform sphere.
+
+    .. math::
+
+        S_\nu^{\rm slab} = \Omega B_\nu \, (1 - e^{-\tau_\nu}), \qquad
+        S_\nu^{\rm sphere} = \Omega B_\nu \left(1 - \frac{2}{\tau_\nu^2}
+        \left[1 - (1 + \tau_\nu) e^{-\tau_\nu}\right]\right)
+
+    For a sphere, the emission measure and :math:`\tau_\nu` are those of the diameter.
+
+    Parameters
+    ----------
+    <emission_measure>
+    <temperature>
+    solid_angle : Quantity
+        :math:`\Omega`, up to :math:`4\pi` sr.
+    geometry : {"slab", "sphere"}, optional
+        The shape of the gas. The default is a slab, seen face on.
+    <model_ions>
+    <method>
+    <electron_electron>
+    <redshift>
+    <flux_output>
+    <model>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import FreeFreeSource
+    >>> nebula = FreeFreeSource(4.8e7 * u.pc / u.cm**6, 13500 * u.K, 75 * u.arcsec**2)
+    >>> nebula([1.4, 15] * u.GHz).round(2)
+    <Quantity [1.42, 5.69] Jy>
+    >>> nebula.turnover_frequency.round(2)
+    <Quantity 3.06 GHz>
+    """
+
+    solid_angle = CheckedParameter(
+        SOLID_ANGLE,
+        default=100 * u.arcsec**2,
+        bounds=(0.0, float(4 * np.pi * u.sr.to(u.arcsec**2))),
+        description="Solid angle of the source, held in arcsec2",
+    )
+
+    geometry = choice_option(
+        tuple(_GEOMETRIES), 'The shape of the source: ``"slab"`` or ``"sphere"``.'
+    )
+
+    _amplitude = "solid_angle"
+
+    def _kernel(
+        self, nu: Array, emission_measure: Array, temperature: Array, solid_angle: Array
+    ) -> Array:
+        shape = _GEOMETRIES[self.geometry]
+        return self._brightness(shape, nu, emission_measure, temperature) * solid_angle
+
+    @quietly
+    def ionizing_photon_rate(self, distance: u.Quantity) -> u.Quantity:
+        r"""Return the photons a second that keep the hydrogen ionised, at any depth.
+
+        See `~brpack_astropy.ionizing_photon_rate` for the assumptions.
+
+        Parameters
+        ----------
+        distance : Quantity
+            Angular-diameter distance of the source.
+
+        Returns
+        -------
+        Quantity
+            In 1 / s.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> column = 4.8e7 * u.pc / u.cm**6
+        >>> nebula = FreeFreeSource(column, 13500 * u.K, 75 * u.arcsec**2)
+        >>> print(f"{nebula.ionizing_photon_rate(1 * u.kpc):.2g}")
+        5e+47 1 / s
+        """
+        column, _, solid_angle = self._operands()
+        mean_chord = 2 / 3 if self.geometry == "sphere" else 1
+        return self._recombinations(
+            lambda em, area, d: mean_chord * em * area * d**2,
+            column,
+            solid_angle,
+            read("distance", distance, DISTANCE),
+        )
+
+    @quietly
+    def electron_density(
+        self, distance: u.Quantity, depth: u.Quantity | None = None
+    ) -> u.Quantity:
+        r"""Return the root-mean-square density, :math:`\sqrt{{\rm EM} / L}`.
+
+        Parameters
+        ----------
+        distance : Quantity
+            Angular-diameter distance :math:`d` of the source.
+        depth : Quantity, optional
+            Length :math:`L` of the line of sight. By default it is the source's
+            diameter, :math:`2 d \sqrt{\Omega / \pi}`, as is exact for a small sphere.
+
+        Returns
+        -------
+        Quantity
+            In 1 / cm3.
+
+        Examples
+        --------
+        >>> import astropy.units as u
+        >>> source = FreeFreeSource(1e6 * u.pc / u.cm**6)
+        >>> source.electron_density(1 * u.kpc).round()
+        <Quantity 4275. 1 / cm3>
+        """
+        column, _, solid_angle = self._operands()
+        away = read("distance", distance, DISTANCE)
+        if depth is None:
+            diameter = evaluate(
+                lambda d, o: 2 * d * np.sqrt(o / np.pi), away, solid_angle
+            )
+            length = Operand.derived("distance", diameter)
+        else:
+            length = read("depth", depth, DISTANCE)
+        density = evaluate(lambda em, path: np.sqrt(em / path), column, length)
+        return self._result(density, u.cm**-3)
