@@ -19,6 +19,7 @@ from ..._core.arrays import Array, as_float
 from ..._core.blocks import quietly
 from ..._core.domain import FINITE, LARGEST
 from .._astropy_workarounds.private_names import HookedParameter
+from .bounds import bounds_in_domain
 
 COLUMN_UNIT = u.pc / u.cm**6
 
@@ -164,10 +165,8 @@ class CheckedParameter(HookedParameter):
         Parameter.bounds.fset(self, (low, high))
 
     def _bounds_for_stock_fitters(self) -> Bounds:
-        """Return the user's bounds, narrowed to the domain."""
-        lows, highs = zip(Parameter.bounds.fget(self), self.domain, strict=True)
-        low = max((end for end in lows if end is not None), default=-math.inf)
-        high = min((end for end in highs if end is not None), default=math.inf)
+        """Return the bounds within the domain, in the form that astropy needs."""
+        low, high = bounds_in_domain(self)
         if self.held_unit == COLUMN_UNIT and high == math.inf:
             # TRF scales each step by the distance to the bound ahead. With none, it
             # cannot raise a value of 1e7 beside a spectral index of 1.
