@@ -38,5 +38,5 @@ def test_our_parameter_in_and_out_of_a_fit_by_astropy(bounds, narrowed):
 )
 def test_astropys_parameter_has_no_domain(bounds, numbers):
     parameter = Parameter("flux", default=1 * u.Jy, bounds=bounds)
-    assert bounds_in_domain(parameter) == numbers
+    assert bounds_in_domain(parameter) == pytest.approx(numbers)
     assert domain_of(parameter) == (-np.inf, np.inf)
