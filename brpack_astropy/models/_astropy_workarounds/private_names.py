@@ -39,18 +39,6 @@ def is_joint_fitter_running() -> bool:
     return any(_frames(fitting.JointFitter.objective_function.__code__))
 
 
-def is_fitter_setting_parameters() -> bool:
-    """Say whether the caller sets all parameters, and will then apply the ties."""
-    names = "fitter_to_model_params", "fitter_to_model_params_array"
-    functions = (getattr(fitting, name) for name in names if hasattr(fitting, name))
-    return any(_frames(*(function.__code__ for function in functions)))
-
-
-def is_array_being_assigned() -> bool:
-    """Say whether the caller is an assignment to ``model.parameters``."""
-    return any(_frames(Model._array_to_parameters.__code__))
-
-
 def calling_compounds() -> Iterator[tuple[CompoundModel, Any]]:
     """Yield each compound model that is calling, and its input, innermost first."""
     frame = inspect.currentframe()

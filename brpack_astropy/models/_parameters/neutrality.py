@@ -7,7 +7,6 @@ import numpy as np
 from astropy.modeling import Parameter
 
 from ..._core.arrays import Array
-from .._astropy_workarounds import private_names as _astropy
 from .checked import CheckedParameter
 
 
@@ -33,7 +32,8 @@ class IonDensity(CheckedParameter):
     """The parameter ``n_i``."""
 
     is_optional = True
-    _last_read: Array = np.nan
+    _last_read: Array = np.inf
+    _last_handed_back: Array = np.inf
 
     @property
     def is_neutral(self) -> bool:
@@ -53,19 +53,28 @@ class IonDensity(CheckedParameter):
     @value.setter
     def value(self, value: Any) -> None:
         self._assign(value)
-        if self.model is not None and self.is_neutral and self._was_chosen():
+        if self.model is None or not self.is_neutral or self._is_being_fitted:
+            return
+        assigned = Parameter.value.fget(self)
+        if _is_part_of_an_array(value) and self._is_left_as_it_was(assigned):
+            self._last_handed_back = assigned
+        else:
             Parameter.tied.fset(self, False)
 
-    def _was_chosen(self) -> bool:
-        """Say whether the value just assigned is meant, and not just carried along."""
-        if self._is_being_fitted or _astropy.is_fitter_setting_parameters():
-            return False
-        if not _astropy.is_array_being_assigned():
-            return True
-        # Whoever edits n_e in a copy of ``model.parameters`` hands the old n_i back.
-        assigned, neutral = Parameter.value.fget(self), (self._last_read, self.value)
-        return not any(np.allclose(assigned, n, rtol=1e-14, atol=0) for n in neutral)
+    def _is_left_as_it_was(self, assigned: Array) -> bool:
+        """Say whether whoever edited ``model.parameters`` has not touched n_i."""
+        return any(
+            np.shape(old) in ((), np.shape(assigned))
+            and np.allclose(assigned, old, rtol=1e-14, atol=0, equal_nan=True)
+            for old in (self._last_read, self._last_handed_back, self.value)
+        )
 
     def _tie_to(self, tie: Any) -> None:
         Parameter.value.fset(self, self.value)  # a freed density starts from neutral
         super()._tie_to(tie)
+
+
+def _is_part_of_an_array(value: Any) -> bool:
+    """Say whether a value may come from ``model.parameters``, which sets them all."""
+    whole = getattr(value, "base", None)
+    return whole is not None and np.size(whole) > np.size(value)
