@@ -5,6 +5,8 @@ from hypothesis import HealthCheck, settings
 
 from brpack_astropy import PhysicalValidityWarning
 
+collect_ignore = ["changed_astropy.py"]  # a script, which must not be imported
+
 settings.register_profile(
     "seeded",
     derandomize=True,

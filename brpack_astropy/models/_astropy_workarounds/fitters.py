@@ -13,7 +13,10 @@ from ..._core.kelvins import is_plain_kelvin, recognized
 from ..._core.spectral_units import Conversion
 from .._compounds.kelvins import common_kelvin
 from .._compounds.tree import leaves
-from . import private_names as _astropy
+from . import call_stack
+from .call_stack import Data, FitterCall
+from .private_names import HookedModel
+from .recognition import require_known_fitters
 
 
 @dataclass(frozen=True)
@@ -33,22 +36,18 @@ class StockFit:
     """
 
     x_unit: u.UnitBase
-    call: object = None
+    call: FitterCall | None = None
     has_foreign_terms: bool = False
 
     @property
     def is_running(self) -> bool:
-        return self.call is None or any(c is self.call for c in _astropy.fitter_calls())
+        return self.call is None or self.call.is_running
 
     def __deepcopy__(self, _: Any) -> Self:
         return self  # the fitter works on a further copy
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        call = None if self.call is None else "in another process"
-        return StockFit, (self.x_unit, call, self.has_foreign_terms)
 
-
-class StockFittable(_astropy.HookedModel):
+class StockFittable(HookedModel):
     """What astropy's fitters need of a `SpectralModel`."""
 
     # What a fit converts x to when the model is the first in a sum. The parameters of
@@ -68,11 +67,12 @@ class StockFittable(_astropy.HookedModel):
         """Say whether the model's caller works on numbers that a fit has stripped."""
         if self._fit is None or self._fit.is_running:
             return self._fit is not None
-        return self._fit.has_foreign_terms and any(_astropy.calling_compounds())
+        return self._fit.has_foreign_terms and any(call_stack.calling_compounds())
 
-    def _begin_fit(self, data: _astropy.Data | None = None) -> None:
-        data = data or _astropy.data_being_stripped()
-        if data is None:
+    def _begin_fit(self, data: Data | None = None) -> None:
+        require_known_fitters()
+        data = data or call_stack.data_being_stripped()
+        if data is None:  # strip_units_from_tree, by hand
             if not self._is_being_fitted:
                 self._fit = StockFit(self._input_unit)
             return
@@ -90,7 +90,7 @@ class StockFittable(_astropy.HookedModel):
                 "astropy's fitters ignore masks: drop the masked points first, or use "
                 "brpack_astropy.fitting.fit"
             )
-        product = _astropy.data_of_product()
+        product = call_stack.data_of_product()
         if data.y is not None:
             self.output_unit = self._unit_for(data, product)
         terms = leaves((product or data).model)
@@ -98,7 +98,7 @@ class StockFittable(_astropy.HookedModel):
             common_kelvin(terms)
         self._fit = StockFit(
             x_unit,
-            call=[None, *_astropy.fitter_calls()][-1],
+            call=call_stack.outermost_fitter_call(),
             has_foreign_terms=not all(isinstance(t, StockFittable) for t in terms),
         )
 
@@ -109,9 +109,7 @@ class StockFittable(_astropy.HookedModel):
     def _end_fit(self) -> None:
         self._fit = None
 
-    def _unit_for(
-        self, data: _astropy.Data, product: _astropy.Data | None
-    ) -> u.UnitBase:
+    def _unit_for(self, data: Data, product: Data | None) -> u.UnitBase:
         """Return the unit that makes the whole tree's values be in that of the data."""
         if product is not None:
             return self._claim(product)
@@ -122,7 +120,7 @@ class StockFittable(_astropy.HookedModel):
         carries = unit.is_equivalent(u.one, None) and _carries_unit(data.model, self)
         return unit if carries else u.one
 
-    def _claim(self, product: _astropy.Data) -> u.UnitBase:
+    def _claim(self, product: Data) -> u.UnitBase:
         """Return this model's unit as part of a factor.
 
         Astropy lets both factors absorb any difference from the data's unit, and so
@@ -139,12 +137,12 @@ class StockFittable(_astropy.HookedModel):
     def without_units_for_data(self, **kwargs: Any) -> Model:
         """Return a copy on bare numbers, for data in the units given."""
         model = self.copy()
-        model._begin_fit(_astropy.Data.offered(model, kwargs))
+        model._begin_fit(Data.offered(model, kwargs))
         return model
 
     def output_units(self, **kwargs: Any) -> dict[str, u.UnitBase]:
         """Return the unit that this factor of a product has, for the data given."""
-        data = _astropy.Data.offered(self, kwargs)
+        data = Data.offered(self, kwargs)
         if data.y is None:
             return self.return_units
         unit = _unit_of(data.y)
@@ -161,15 +159,20 @@ class StockFittable(_astropy.HookedModel):
                     f"to fit a product with {type(self).__name__}, the other factor "
                     f"must be dimensionless, but {error}"
                 ) from None
-        return {self.outputs[0]: self._claim(_astropy.data_of_product() or data)}
+        return {self.outputs[0]: self._claim(call_stack.data_of_product() or data)}
 
     @property
     def return_units(self) -> dict[str, u.UnitBase]:
         """The ``output_unit``, by the name of the output."""
         # A compound factor asks its first term for this, in place of `output_units`.
-        product = _astropy.data_of_product()
+        product = call_stack.data_of_product()
         unit = self.output_unit if product is None else self._claim(product)
         return {self.outputs[0]: unit}
+
+
+def is_from_joint_fitter(x: Any) -> bool:
+    """Say whether `JointFitter` gave x. It puts x in a list, and wants bare values."""
+    return isinstance(x, list) and len(x) == 1 and call_stack.is_fitter_calling()
 
 
 def _unit_of(data: Any) -> u.UnitBase:

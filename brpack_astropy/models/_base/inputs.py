@@ -9,7 +9,7 @@ from astropy.modeling import Model
 from ..._core.arguments import FREQUENCY, as_quantity, read
 from ..._core.arrays import Array, split_mask
 from ..._core.blocks import quietly
-from .._astropy_workarounds import private_names as _astropy
+from .._astropy_workarounds.compounds import unit_dropped_by_a_box
 
 _KEYWORDS = {
     "equivalencies",
@@ -38,7 +38,7 @@ def spectral_input(
     """Return the input as a Quantity, after any equivalency of the caller's."""
     x = as_quantity("frequency", x, FREQUENCY)
     if not isinstance(x, u.Quantity):
-        unit = _unit_dropped_by_a_box() if bare_unit is None else bare_unit
+        unit = unit_dropped_by_a_box() if bare_unit is None else bare_unit
         if unit is None:
             read("frequency", x, FREQUENCY)  # raises the usual error
         x = as_quantity("frequency", u.Quantity(x, unit, subok=True))
@@ -49,16 +49,6 @@ def spectral_input(
         routes = [route for name in names for route in equivalencies.get(name, [])]
         x = x.to(u.Hz, [*routes, *u.spectral()])
     return x
-
-
-def _unit_dropped_by_a_box() -> u.UnitBase | None:
-    """Return the unit that the bounding box of a compound model took from its input."""
-    for compound, x in _astropy.calling_compounds():
-        if compound.op in ("|", "&"):
-            break
-        if getattr(x, "unit", None) is not None:
-            return x.unit
-    return None
 
 
 @quietly

@@ -8,7 +8,6 @@ import numpy as np
 from ..._core.arguments import (
     FREQUENCY,
     Operand,
-    as_quantity,
     checked,
     read,
     unpack,
@@ -16,11 +15,11 @@ from ..._core.arguments import (
 )
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
-from ..._core.kelvins import is_plain_kelvin, parse_unit
+from ..._core.kelvins import CMB, is_plain_kelvin, parse_unit
 from ..._core.spectral_units import Conversion, conversion
-from .._astropy_workarounds import private_names as _astropy
-from .._astropy_workarounds.fitters import StockFittable
-from .._compounds.kelvins import guarded_sum, kelvin_of
+from .._astropy_workarounds.compounds import refuse_sum_of_two_kelvins
+from .._astropy_workarounds.fitters import StockFittable, is_from_joint_fitter
+from .._compounds.kelvins import guarded_sum
 from .._parameters.checked import CheckedParameter
 from .declaration import check_parameters, options_of
 from .inputs import only_input, outside_box, spectral_input
@@ -87,7 +86,9 @@ class SpectralModel(StockFittable):
         StockFittable.__init__(self, **given | values)
 
         for name in self.param_names:
-            getattr(self, name).was_masked = masked[name]
+            parameter = getattr(self, name)
+            parameter.held_unit = getattr(values[name], "unit", None)
+            parameter.was_masked = masked[name]
         for name, ends in bounds.items():
             parameter = getattr(self, name)
             unit = unpack(name, given[name], parameter.kind)[1]
@@ -99,8 +100,8 @@ class SpectralModel(StockFittable):
         return getattr(type(self), name)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        if name in self.param_names:  # astropy would drop a column's unit
-            value = as_quantity(name, value, getattr(self, name).kind)
+        if name in self.param_names:
+            value = getattr(self, name).for_assignment(value)
         super().__setattr__(name, value)
 
     @property
@@ -162,7 +163,7 @@ class SpectralModel(StockFittable):
         else:
             raw, unit, mask = unpack("frequency", x, FREQUENCY)
             has_unit = isinstance(x, u.Quantity) or not (
-                unit is None or is_fitted or _astropy.is_joint_fitter_running()
+                unit is None or is_fitted or is_from_joint_fitter(x)
             )
             if unit is None:
                 unit = self._fit.x_unit if self._fit and is_fitted else self._input_unit
@@ -180,10 +181,8 @@ class SpectralModel(StockFittable):
     def __call__(self, *inputs: Any, **kwargs: Any) -> Any:
         """Evaluate the model at any spectral coordinate."""
         x = only_input(self, inputs, kwargs)
-        if is_plain_kelvin(self._output_unit):
-            for compound, _ in _astropy.calling_compounds():
-                if compound.op in ("+", "-"):
-                    kelvin_of(compound)
+        if self._options.get("kelvin") == CMB and is_plain_kelvin(self._output_unit):
+            refuse_sum_of_two_kelvins()  # any such sum has a term in CMB kelvin
         if type(x) is u.Quantity and not kwargs:
             return self._call(x)
 
@@ -202,7 +201,10 @@ class SpectralModel(StockFittable):
 
     def _call(self, x: u.Quantity, model_set_axis: Any = None) -> u.Quantity:
         if len(self) > 1:
-            return super().__call__(x, model_set_axis=model_set_axis)
+            (x,), shapes = self.prepare_inputs(x, model_set_axis=model_set_axis)
+            values = self.evaluate(x, *self.param_sets)
+            axis = {"model_set_axis": model_set_axis}
+            return self.prepare_outputs(shapes, values, **axis)[0]
         # Astropy's own preparation costs more than a spectrum of a hundred points.
         return self.evaluate(x, *(getattr(self, n).value for n in self.param_names))
 

@@ -1,7 +1,6 @@
 """Parameters that are checked whenever they change, and held in one unit."""
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -9,25 +8,20 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Parameter
 
-from ..._core.arguments import (
-    Kind,
-    Operand,
-    checked,
-    unpack,
-)
+from ..._core.arguments import Kind, Operand, as_quantity, checked, unpack, with_unit
 from ..._core.arrays import Array, as_float
 from ..._core.blocks import quietly
 from ..._core.domain import FINITE, LARGEST
-from .._astropy_workarounds.private_names import HookedParameter
+from .._astropy_workarounds.parameter import StockFitParameter
+from .._astropy_workarounds.recognition import require_known_assignment
 from .bounds import bounds_in_domain
 
 COLUMN_UNIT = u.pc / u.cm**6
 
-
 Bounds = tuple[float | None, float | None]
 
 
-class CheckedParameter(HookedParameter):
+class CheckedParameter(StockFitParameter):
     """A parameter that converts what it is given to ``held_unit``, its default's.
 
     Bounds, ties, errors and covariances are bare numbers in astropy, and fitters fail
@@ -55,6 +49,7 @@ class CheckedParameter(HookedParameter):
     ) -> None:
         self._kind, self._usual = kind, usual
         self.was_masked = False  # if so, NaN stands for a masked element
+        self.held_unit = getattr(kwargs.get("default"), "unit", kwargs.get("unit"))
         super().__init__(**kwargs)
         self.domain: Bounds = self.bounds
         self.validator(_Validator(self))
@@ -80,19 +75,6 @@ class CheckedParameter(HookedParameter):
         return u.one if self.held_unit is None else self.held_unit
 
     @property
-    def _is_being_fitted(self) -> bool:
-        return self.model is not None and self.model._is_being_fitted
-
-    @property
-    def unit(self) -> u.UnitBase | None:
-        """The held unit; None for a plain number, and while astropy fits the model."""
-        return None if self._is_being_fitted else self.held_unit
-
-    @unit.setter
-    def unit(self, unit: u.UnitBase) -> None:
-        Parameter.unit.fset(self, unit)  # refuses
-
-    @property
     def value(self) -> Array:
         """The value, in the held unit."""
         return Parameter.value.fget(self)
@@ -112,32 +94,6 @@ class CheckedParameter(HookedParameter):
         is_masked |= self.was_masked
         self.value = values.reshape(self.shape)
         self.was_masked = is_masked
-
-    @property
-    def quantity(self) -> u.Quantity | None:
-        """The value with its unit, or None for a plain number."""
-        # A tie might give it to another package's term, which would drop the unit.
-        if self._is_being_fitted and self.model._fit.has_foreign_terms:
-            return None
-        return None if self.held_unit is None else self.value * self.held_unit
-
-    @quantity.setter
-    def quantity(self, quantity: u.Quantity) -> None:
-        setattr(self.model, self.name, quantity)
-
-    @property
-    def tied(self) -> Any:
-        """The function of the model that gives the value in a fit, if there is one."""
-        tie = Parameter.tied.fget(self)
-        return _TieInHeldUnit(self, tie) if tie and self._is_being_fitted else tie
-
-    @tied.setter
-    def tied(self, tie: Any) -> None:
-        # Reading a model's constraints writes them back.
-        self._tie_to(tie.function if isinstance(tie, _TieInHeldUnit) else tie)
-
-    def _tie_to(self, tie: Any) -> None:
-        Parameter.tied.fset(self, tie)
 
     @property
     def bounds(self) -> Bounds:
@@ -184,6 +140,20 @@ class CheckedParameter(HookedParameter):
         is_held = unit is None or unit == self.held_unit
         values = np.array(raw, float) if is_held else operand.values / self.scale
         return values, mask is not None
+
+    def needs_conversion(self, value: Any) -> bool:
+        """Say whether a value is a Quantity in another unit than the held one."""
+        return isinstance(value, u.Quantity) and value.unit != self._bare_unit
+
+    def for_assignment(self, value: Any) -> Any:
+        """Return a value in the held unit, if it has one. Astropy would drop some."""
+        value = as_quantity(self.name, value, self.kind)
+        if not self.needs_conversion(value):
+            return value
+        numbers, is_masked = self.accept(value)
+        if is_masked:
+            numbers = np.ma.masked_invalid(numbers)
+        return with_unit(numbers, self._bare_unit)
 
     def operand(self, value: Any) -> Operand:
         """Check a value for evaluation. Bare numbers are in the held unit."""
@@ -244,18 +214,10 @@ class _Validator:
         self._parameter = parameter
 
     def __call__(self, model: Any, value: Any) -> None:
-        if self._parameter.model._is_ready and self._parameter.unit is not None:
-            self._parameter.accept(value)
-
-
-class _TieInHeldUnit:
-    """A tie whose result is converted, since a fitter would drop its unit."""
-
-    def __init__(
-        self, parameter: CheckedParameter, function: Callable[..., Any]
-    ) -> None:
-        self._parameter, self.function = parameter, function
-
-    def __call__(self, model: Any) -> Array:
         parameter = self._parameter
-        return parameter.accept(self.function(model), parameter.held_unit)[0]
+        if not parameter.model._is_ready:
+            return
+        if parameter.unit is not None:
+            parameter.accept(value)
+        if parameter.needs_conversion(value):
+            require_known_assignment()

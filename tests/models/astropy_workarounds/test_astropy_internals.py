@@ -11,7 +11,7 @@ from astropy.modeling.models import Const1D, Gaussian1D
 from support import ROOT
 
 from brpack_astropy import models
-from brpack_astropy.models._astropy_workarounds import private_names as _astropy
+from brpack_astropy.models._astropy_workarounds import call_stack, private_names
 
 CHANGED = "astropy has changed this: see brpack_astropy/models/_astropy_workarounds"
 
@@ -58,7 +58,7 @@ def test_an_assignment_sets_the_unit_and_then_the_value():
 
 def test_the_covariance_is_stored_privately():
     model = Const1D()
-    _astropy.store_covariance(model, ["amplitude"], np.array([[4.0]]))
+    private_names.store_covariance(model, ["amplitude"], np.array([[4.0]]))
     assert model.cov_matrix["amplitude", "amplitude"] == 4, CHANGED
 
 
@@ -76,19 +76,19 @@ def test_the_calls_in_progress_can_be_read(monkeypatch):
 
     note(
         "_begin_fit",
-        lambda: (_astropy.data_being_stripped(), _astropy.data_of_product()),
+        lambda: (call_stack.data_being_stripped(), call_stack.data_of_product()),
     )
     screens = models.FreeFreeScreen() + models.FreeFreeScreen()
     model, x = models.FreeFreeSource() * screens, np.geomspace(0.1, 1, 9) * u.GHz
     y = model(x)
-    note("_spectrum", lambda: list(_astropy.fitter_calls()))
+    note("_spectrum", lambda: list(call_stack.fitter_calls()))
     fitting.TRFLSQFitter()(model, x, y)
     stripped, product = seen["_begin_fit"]
     assert stripped.model.op == "+", CHANGED
     assert stripped.model is not screens, CHANGED
     assert (product.model, product.y.unit) == (model, u.Jy), CHANGED
     assert len(seen["_spectrum"]) == 1, CHANGED
-    assert not list(_astropy.fitter_calls())
+    assert not list(call_stack.fitter_calls())
 
 
 def test_no_other_module_uses_astropys_private_names():
@@ -104,4 +104,15 @@ def test_no_other_module_uses_astropys_private_names():
         if names & private:
             users[path.name] = names & private
     assert users.pop("private_names.py")
+    assert users.pop("recognition.py")  # which tries them out
     assert not users
+
+
+def test_no_other_module_reads_frames():
+    marks = "currentframe", "_getframe", "inspect.stack", "f_back", "f_locals"
+    readers = {
+        path.name
+        for path in (ROOT / "brpack_astropy").rglob("*.py")
+        if any(mark in path.read_text(encoding="utf-8") for mark in marks)
+    }
+    assert readers == {"call_stack.py", "warning.py"}  # a warning names the user's line
