@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-ROOT = "asdf://brpack-astropy"
+from .uri import ROOT
 
 
 def extensions() -> list[Any]:

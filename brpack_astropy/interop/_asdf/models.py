@@ -14,8 +14,8 @@ from ... import models
 from ..._core.kelvins import parse_unit
 from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._parameters.neutrality import Neutrality
-from . import ROOT
 from .units import unit_to_text
+from .uri import ROOT
 
 _CLASSES = {name: getattr(models, name) for name in models.__all__ if name[0].isupper()}
 

@@ -12,8 +12,8 @@ from ...fitting import FitResult
 from ...fitting._result.spectrum import Spectrum
 from ...models._base.spectral import SpectralModel
 from ...models._compounds.tree import leaves
-from . import ROOT
 from .units import unit_to_text
+from .uri import ROOT
 
 _NUMBERS = "covariance", "chi2", "dof", "converged", "on_bound", "degenerate"
 
