@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from astropy.modeling import CompoundModel, Model
 
-from ...models._tree import leaves
+from ...models._compounds.tree import leaves
 
 
 def distinct_names(model: Model) -> list[str]:

@@ -12,7 +12,7 @@ from ..._core.arrays import Array
 from ..._core.blocks import quietly
 from ..._core.memo import Memo
 from ..._core.spectral_units import conversion
-from ...models._tree import leaves
+from ...models._compounds.tree import leaves
 from .._data.measurements import Measurements, is_logarithmic
 from .._objective.parameters import Parameters
 from .._objective.response import response_to

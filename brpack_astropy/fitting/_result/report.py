@@ -7,8 +7,8 @@ from astropy.modeling import Model
 
 from ..._core.arguments import Operand
 from ..._core.arrays import Array
-from ...models._base import SpectralModel
-from ...models._tree import leaves
+from ...models._base.spectral import SpectralModel
+from ...models._compounds.tree import leaves
 from .._data.catalogue import Catalogue
 from .._data.warning import warn
 from .._objective.names import distinct_names

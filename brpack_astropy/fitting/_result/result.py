@@ -11,8 +11,8 @@ from astropy.modeling import Model
 from astropy.table import QTable
 
 from ..._core.arrays import Array
-from ...models._astropy import store_covariance
-from ...models._tree import leaves
+from ...models._astropy_workarounds.private_names import store_covariance
+from ...models._compounds.tree import leaves
 from .._data.catalogue import Labels
 from .derive import propagate
 from .entries import ByName, Entry, entries_of, quantity

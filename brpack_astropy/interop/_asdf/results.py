@@ -15,11 +15,11 @@ from ...fitting._data.warning import warn
 from ...fitting._result.entries import Entry
 from ...fitting._result.result import Details
 from ...fitting._result.spectrum import Spectrum
-from ...models._base import SpectralModel
-from ...models._neutrality import Neutrality
-from ...models._tree import leaves
-from . import ROOT
+from ...models._base.spectral import SpectralModel
+from ...models._compounds.tree import leaves
+from ...models._parameters.neutrality import Neutrality
 from .units import unit_to_text
+from .uri import ROOT
 
 _NUMBERS = "covariance", "chi2", "dof", "converged", "on_bound", "degenerate"
 
