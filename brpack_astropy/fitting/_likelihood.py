@@ -13,9 +13,10 @@ from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.domain import LARGEST
 from .._core.memo import Memo
+from ..models._parameters.bounds import domain_of
 from ._data.dataset import gather
 from ._data.pixels import flattened
-from ._objective.parameters import domain_of, in_unit_of, with_values
+from ._objective.parameters import in_unit_of, with_values
 from ._objective.priors import Priors
 from ._objective.problem import pose
 

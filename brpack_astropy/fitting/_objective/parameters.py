@@ -1,6 +1,5 @@
 """The distinct parameters of a model, as a list of plain values."""
 
-import math
 import threading
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -13,6 +12,7 @@ from ..._core.arguments import numbers_in
 from ..._core.arrays import Array
 from ..._core.domain import is_unseen
 from ...models._astropy_workarounds.private_names import refresh_shapes
+from ...models._parameters.bounds import bounds_in_domain, domain_of
 from ...models._parameters.checked import CheckedParameter
 from .names import aliases, distinct_names
 
@@ -54,7 +54,14 @@ class Parameters:
         self.varying = {
             i for i, p in enumerate(self.all) if p.tied or not p.fixed or p.size > 1
         }
-        self.low, self.high = np.reshape([bounds_of(p) for p in self.all], (-1, 2)).T
+        bounds = [bounds_in_domain(each) for each in self.all]
+        self.low, self.high = np.reshape(bounds, (-1, 2)).T
+        if cramped := [i for i in self.free if self.low[i] >= self.high[i]]:
+            i = cramped[0]
+            raise ValueError(
+                f"the bounds of {self.names[i]}, {self.all[i].bounds}, leave it no "
+                "room: widen them, or fix it"
+            )
 
         self.typical = [_typical(each.value) for each in self.all]
         for i in self.free:
@@ -166,29 +173,6 @@ def with_values(values: Values, indices: list[int], new: Values) -> list[Array]:
     for k, index in enumerate(indices):
         values[index] = new[k]
     return values
-
-
-def domain_of(parameter: Parameter) -> tuple[float, float]:
-    """Return the values at which the model can be evaluated, as far as it says."""
-    low, high = getattr(parameter, "domain", (None, None))
-    return -math.inf if low is None else low, math.inf if high is None else high
-
-
-def bounds_of(parameter: Parameter) -> tuple[float, float]:
-    """Return the user's bounds, narrowed to the domain."""
-    low, high = domain_of(parameter)
-    own_low, own_high = (
-        None if bound is None else float(in_unit_of(parameter, bound))
-        for bound in parameter.bounds
-    )
-    low = low if own_low is None else max(low, own_low)
-    high = high if own_high is None else min(high, own_high)
-    if low >= high and not (parameter.fixed or parameter.tied):
-        raise ValueError(
-            f"the bounds of {parameter.name}, {parameter.bounds}, leave it no room: "
-            "widen them, or fix it"
-        )
-    return low, high
 
 
 def in_unit_of(parameter: Parameter, value: Any) -> Array:

@@ -9,10 +9,10 @@ from ..._core.arguments import Operand
 from ..._core.arrays import Array
 from ...models._base.spectral import SpectralModel
 from ...models._compounds.tree import leaves
+from ...models._parameters.bounds import bounds_in_domain
 from .._data.catalogue import Catalogue
 from .._data.warning import warn
 from .._objective.names import distinct_names
-from .._objective.parameters import bounds_of
 from .._objective.problem import Posed
 from .outcome import Outcome
 
@@ -117,7 +117,7 @@ def _stray_ties(model: Model) -> Iterator[str]:
     for name in distinct_names(model):
         parameter = getattr(model, name)
         if parameter.tied:
-            low, high = bounds_of(parameter)
+            low, high = bounds_in_domain(parameter)
             if np.any((parameter.value < low) | (parameter.value > high)):
                 yield f"The tie of {name} overrides its bounds, {parameter.bounds}."
 

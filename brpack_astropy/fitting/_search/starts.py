@@ -16,9 +16,10 @@ from ..._core.arguments import FREQUENCY
 from ..._core.arrays import Array
 from ...models._base.spectral import SpectralModel
 from ...models._compounds.tree import leaves
+from ...models._parameters.bounds import domain_of
 from ...models._parameters.checked import CheckedParameter
 from .._objective.objective import Objective
-from .._objective.parameters import Parameters, domain_of, with_values
+from .._objective.parameters import Parameters, with_values
 from .unknowns import Unknowns, usual_range
 
 # The default starts for each shape that is varied. With these, under 1% of the random

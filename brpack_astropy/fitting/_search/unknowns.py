@@ -9,10 +9,11 @@ from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ...models._base.spectral import has_kernel
 from ...models._compounds.tree import leaves
+from ...models._parameters.bounds import domain_of
 from ...models._parameters.checked import CheckedParameter
 from .._data.batches import as_rows
 from .._objective.objective import Objective
-from .._objective.parameters import Parameters, Values, domain_of, with_values
+from .._objective.parameters import Parameters, Values, with_values
 
 # An amplitude's column is taken this far above its start, so no other term rounds it.
 _FAR = 2.0**66
