@@ -29,6 +29,7 @@ LAYERS = {
         "_dirac",
         "_electron_ion",
     ],
+    ("fitting",): ["_data", "_objective", "_search", "_result"],
     ("models",): [
         "_compounds",
         "_astropy_workarounds",

@@ -46,7 +46,7 @@ def fit(
     starts : int, optional
         How many starts to try, in a spectrum and in every pixel alike. The first is the
         model's own, and more never give a worse fit. The default depends on how
-        many turnovers, peaks and indices are free: see :ref:`search`.
+        many turnovers, peaks and indices are free: see :ref:`least-minimum`.
     progress : bool, optional
         Whether to show a progress bar when a map takes more than a few seconds.
     by : array-like, optional

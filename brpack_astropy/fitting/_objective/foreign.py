@@ -94,7 +94,7 @@ class _Evaluated:
 
     def __init__(self, exact: Called, scales: list[float], units: list[Any]) -> None:
         self.unit, self._exact, self._indices = exact.unit, exact, exact.indices
-        self._model, self._scales, self._units = exact.part.model, scales, units
+        self._term, self._scales, self._units = exact.part.model, scales, units
         self._is_bare = all(unit is None for unit in units)
 
     @classmethod
@@ -121,7 +121,7 @@ class _Evaluated:
         if not self._is_bare:
             given = list(map(_with_unit, given, self._units))
         with WithheldDoubts():
-            return _numbers_in(self.unit, self._model.evaluate(*given))
+            return _numbers_in(self.unit, self._term.evaluate(*given))
 
     def _compute(self, *arguments: Array) -> Array:
         try:

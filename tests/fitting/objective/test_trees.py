@@ -1,15 +1,18 @@
 """Any tree of any models is fitted as it evaluates. Astropy's fitters fail on these."""
 
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.modeling import Fittable1DModel, Parameter, fix_inputs
+from astropy.modeling import Fittable1DModel, Parameter, custom_model, fix_inputs
 from astropy.modeling import models as stock
 from fit_problems import HELD, law, nebula, screen
 from support import CM3, EM, assert_close
 
 from brpack_astropy import models
-from brpack_astropy.fitting import Likelihood, fit
+from brpack_astropy.fitting import FitWarning, Likelihood, fit
 
 NU = np.geomspace(0.5, 50, 25) * u.GHz
 OPTICAL = np.linspace(6000, 7000, 200) * u.AA
@@ -255,3 +258,45 @@ def test_errors_from_inside_a_model_say_what_to_do():
     with pytest.raises(u.UnitsError) as caught:
         fit(tied, NU, nebula()(NU), 1 * u.Jy)
     assert "the tie of temperature" in caught.value.__notes__[0]
+
+
+def fragile(fault):
+    @custom_model
+    def model(x, level=1.0, slope=0.0):
+        if np.any(slope > 0.5):
+            raise fault
+        return level * x**slope
+
+    return model()
+
+
+@pytest.mark.parametrize("fault", [KeyError("a bug"), TypeError("a bug")])
+def test_a_bug_in_a_users_model_reaches_the_user(fault):
+    with pytest.raises(type(fault), match="a bug"):
+        fit(fragile(fault), NU.value, NU.value**2, 1)
+
+
+def test_a_refusal_that_stops_a_fit_is_quoted():
+    with pytest.warns(FitWarning) as caught:
+        result = fit(fragile(ValueError("too steep")), NU.value, NU.value**2, 1)
+    assert not result.converged
+    assert any("raised ValueError('too steep')" in str(w.message) for w in caught)
+
+
+def test_threads_evaluate_one_model_at_the_same_time():
+    meeting = threading.Barrier(
+        2, timeout=60
+    )  # which a lock would never let them reach
+
+    class Waiting(Stubborn):
+        @staticmethod
+        def evaluate(x, height, knee):
+            if threading.current_thread() is not threading.main_thread():
+                meeting.wait()
+            return Stubborn.evaluate(x, height, knee)
+
+    likelihood = Likelihood(Waiting(), NU, Stubborn()(NU), 1 * u.Jy)
+    trials = [[1.0, 2.0], [3.0, 4.0]]
+    expected = list(map(likelihood, trials))
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(likelihood, trials)) == expected
