@@ -16,6 +16,7 @@ import numpy as np
 
 from ._core.arguments import numbers_in, unpack
 from ._core.arrays import Array, common_shape
+from ._core.groups import regrouped, ungrouped
 from ._core.kelvins import parse_unit
 from ._thermal.ray_layout import PER_RAY, line_up
 from ._thermal.rays import ray_brightness_temperature, ray_intensity
@@ -101,7 +102,9 @@ def evaluate(
     is_ray = function in (ray_intensity, ray_brightness_temperature)
     if is_ray:
         args, kwargs = (), inspect.signature(function).bind(*args, **kwargs).arguments
-    arrays, units, constants = _sort_arguments(dict(enumerate(args)) | kwargs)
+    arrays, units, constants = _sort_arguments(
+        ungrouped(dict(enumerate(args)) | kwargs)
+    )
     if is_ray:
         arrays = _line_up_rays(arrays, constants.pop("axis", -1))
 
@@ -189,9 +192,8 @@ class _Call:
             given[key] = (
                 chunk if unit is None else numbers_in(unit, "a chunk", chunk) << unit
             )
-        positions = sorted(key for key in given if isinstance(key, int))
-        keywords = {key: value for key, value in given.items() if isinstance(key, str)}
-        return self.function(*(given[position] for position in positions), **keywords)
+        args, kwargs = regrouped(given)
+        return self.function(*args, **kwargs)
 
     def numbers_in(self, unit: u.UnitBase, ndim: int, *chunks: Any) -> Array:
         values = numbers_in(unit, "a chunk", self(*chunks))

@@ -23,7 +23,7 @@ _POINTS_PER_CELL = 12  # that make it pay
 _FEWEST_POINTS = 100_000
 _MOST_CURVES = 16  # values of the other arguments, such as bands
 _MOST_REUSED = 64  # values that are simply kept for the next block
-_MOST_KEPT = 16  # such results and tables
+_MOST_KEPT = 128  # such results and tables: a few for each kind of ion
 
 
 class _Job(NamedTuple):

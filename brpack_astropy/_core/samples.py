@@ -9,9 +9,9 @@ import numpy as np
 
 from .arguments import unpack
 from .arrays import with_axes
+from .groups import Arguments, regrouped, ungrouped
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-Arguments = dict[Any, Any]  # by position or by name
 
 
 def takes_distributions(function: _Function) -> _Function:
@@ -26,21 +26,18 @@ def takes_distributions_in_turn(function: _Function) -> _Function:
 
 def _sampled(function: Any, evaluate: Callable[..., u.Quantity]) -> Any:
     def call(given: Arguments) -> u.Quantity:
-        args = [value for key, value in given.items() if isinstance(key, int)]
-        result = function(
-            *args, **{k: v for k, v in given.items() if isinstance(k, str)}
-        )
-        return (
-            result.filled(np.nan * result.unit) if hasattr(result, "mask") else result
-        )
+        args, kwargs = regrouped(given)
+        result = function(*args, **kwargs)
+        is_masked = hasattr(result, "mask")
+        return result.filled(np.nan * result.unit) if is_masked else result
 
     @functools.wraps(function)
     def sampled(*args: Any, **kwargs: Any) -> Any:
-        if not any(map(_is_distribution, (*args, *kwargs.values()))):
+        if not any(map(_is_distribution, (*args, *ungrouped(kwargs).values()))):
             return function(*args, **kwargs)
         from astropy.uncertainty import Distribution
 
-        given: Arguments = dict(enumerate(args)) | kwargs
+        given = ungrouped(dict(enumerate(args)) | kwargs)
         samples = {k: v.distribution for k, v in given.items() if _is_distribution(v)}
         counts = sorted({each.shape[-1] for each in samples.values()})
         if len(counts) > 1:

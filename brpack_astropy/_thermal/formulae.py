@@ -19,19 +19,19 @@ from .._core.constants import (
 )
 from .._core.resampling import resampled, resampled_logarithm
 from .._core.series import with_series
-from .plasma import Collisions, Gas, with_electron_collisions
+from .plasma import Collisions, Gas, over_all_targets
 
 _C = np.float64(THERMAL_EMISSION)
 
 
-@with_electron_collisions
+@over_all_targets
 def emissivity(nu: Array, gas: Gas) -> Array:
     """Return j_nu = C strength exp(-x) n_e n_i, in erg / (s cm3 Hz sr)."""
     x = photon_ratio(nu, gas.kelvin)
     return exp_times(gas.log_strength(nu) - x, _C, *gas.pairs)
 
 
-@with_electron_collisions
+@over_all_targets
 def photon_rate(nu: Array, gas: Gas) -> Array:
     """Return 4 pi j_nu / (h^2 nu), in 1 / (cm3 s keV)."""
     x = photon_ratio(nu, gas.kelvin)
@@ -42,12 +42,12 @@ def photon_rate(nu: Array, gas: Gas) -> Array:
 def log_spectrum(nu: Array, gas: Gas) -> Array:
     """Return ln(j_nu / C n_e^2) of neutral gas, which holds where j_nu underflows."""
     log_strength = gas.log_strength(nu)
-    if gas.electrons is not None:
-        log_strength += np.log1p(np.exp(gas.electrons.log_strength(nu) - log_strength))
+    for electrons in gas.others:
+        log_strength += np.log1p(np.exp(electrons.log_strength(nu) - log_strength))
     return log_strength - photon_ratio(nu, gas.kelvin)
 
 
-@with_electron_collisions
+@over_all_targets
 def absorption(nu: Array, gas: Gas) -> Array:
     """Return alpha_nu in 1 / cm or, for a column of gas, the optical depth."""
     return exp_times(_log_absorption(gas.collisions, nu, gas.kelvin, gas.Z), *gas.pairs)
@@ -64,7 +64,7 @@ def _log_absorption(
     return collisions.log_strength(nu, kelvin, Z) + log_stimulated + log_factor
 
 
-@with_electron_collisions
+@over_all_targets
 def cooling(gas: Gas) -> Array:
     """Return the power in erg / (s cm3), at all frequencies and in all directions."""
     return product(_cooling(gas.collisions, gas.kelvin, gas.Z), *gas.pairs)

@@ -11,7 +11,7 @@ from .._core.arrays import Array, extremes
 from .._core.domain import check_choice
 from ..tables._family import HYDROGEN, Blend
 
-Ions: TypeAlias = Mapping[float, float] | Mapping[int, float] | str | None
+Ions: TypeAlias = Mapping[float, Any] | Mapping[int, Any] | str | None
 
 # log10(n / n_H) + 12 from H to Zn: Asplund et al. 2009, ARA&A 47, 481, photosphere.
 _SOLAR_DEX = (
@@ -76,6 +76,26 @@ class Mixture(NamedTuple):
     charge: Operand  # the mean over the ions
     spread: float = 1.0  # <Z^2> / <Z>^2
     hydrogen: float = 0.0  # the fraction of ions that are protons
+
+
+class Species(NamedTuple):
+    """Ions whose relative numbers differ from point to point."""
+
+    mixtures: list[Mixture]  # each of one charge
+    amounts: list[Operand]
+
+
+def read_composition(Z: Any, ions: Ions) -> Mixture | Species:
+    """Check ``Z`` and ``ions``, whose relative numbers may be arrays."""
+    if Z is None and isinstance(ions, Mapping):
+        charges = [read_one("a charge in ions", each, ION_CHARGE) for each in ions]
+        amounts = [
+            read(f"the relative number in ions[{charge:g}]", number, RELATIVE_AMOUNT)
+            for charge, number in zip(charges, ions.values(), strict=True)
+        ]
+        if any(amount.raw.ndim for amount in amounts):
+            return Species(list(map(_single, charges)), amounts)
+    return read_mixture(Z, ions)
 
 
 def read_mixture(Z: Any, ions: Ions = None) -> Mixture:

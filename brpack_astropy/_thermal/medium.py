@@ -19,16 +19,23 @@ class Medium(NamedTuple):
     temperature: Operand
     amounts: list[Operand]  # densities, or an emission measure
 
+    @property
+    def operands(self) -> list[Operand]:
+        return [self.temperature, *self.plasma.operands, *self.amounts]
+
+    def gas(self, kelvin: Array, *blocks: Array) -> Gas:
+        """Return the gas from a block of each of its `operands`."""
+        count = len(blocks) - len(self.amounts)
+        return self.make_gas(kelvin, *blocks[count:], composition=blocks[:count])
+
     def evaluate(self, formula: Callable[..., Array], *operands: Operand) -> Array:
         """Return ``formula(*operands, gas)``, with a warning if the gas is too hot."""
         count = len(operands)
 
         def kernel(*blocks: Array) -> Array:
-            kelvin, Z, *amounts = blocks[count:]
-            return formula(*blocks[:count], self.make_gas(kelvin, *amounts, Z=Z))
+            return formula(*blocks[:count], self.gas(*blocks[count:]))
 
-        charge = self.plasma.ions.charge
-        values = evaluate(kernel, *operands, self.temperature, charge, *self.amounts)
+        values = evaluate(kernel, *operands, *self.operands)
         self.plasma.warn_if_hot(self.temperature.high)
         return values
 

@@ -2,11 +2,12 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._core.arguments import Operand
 from .._core.arrays import Array
 from .._core.constants import PLANCK, THERMAL_EMISSION
 from .._core.domain import check_flag
@@ -14,8 +15,10 @@ from .._core.resampling import resampled_logarithm
 from ..tables import _electron_electron, _thermal
 from ..tables._family import Blend
 from ..theory._electron_ion.methods import METHODS, thermal_method
-from .ions import Ions, Mixture, read_mixture
+from .ions import Ions, Species, read_composition
 from .validity import warn_above
+
+_NO_CHARGE = np.float64(1.0)  # for collisions in which Z plays no part
 
 
 class IonCollisions(NamedTuple):
@@ -72,43 +75,59 @@ class Gas(NamedTuple):
     kelvin: Array
     Z: Array
     pairs: Pairs
-    # The same gas with its electrons as the targets, if that process is included.
-    electrons: "Gas | None" = None
+    # The same gas with its other targets: its electrons, or further kinds of ion.
+    others: "tuple[Gas, ...]" = ()
 
     def log_strength(self, nu: Array) -> Array:
         """Return ln of the strength of its collisions."""
         return self.collisions.log_strength(nu, self.kelvin, self.Z)
 
 
-def with_electron_collisions(formula: Callable[..., Array]) -> Callable[..., Array]:
-    """Sum a formula over both kinds of collision, if its last argument has both."""
+def over_all_targets(formula: Callable[..., Array]) -> Callable[..., Array]:
+    """Sum a formula over every kind of collision in its last argument, a `Gas`."""
 
     @functools.wraps(formula)
     def total(*arguments: Any) -> Array:
-        value, electrons = formula(*arguments), arguments[-1].electrons
-        if electrons is None:
-            return value
-        return value + formula(*arguments[:-1], electrons)
+        value = formula(*arguments)
+        for other in arguments[-1].others:
+            value = value + formula(*arguments[:-1], other)
+        return value
 
     return total
 
 
 class Plasma(NamedTuple):
-    """What is the same at every point: the ions, and what is computed."""
+    """What is the same at every point: the kinds of ion, and what is computed.
 
-    ions: Mixture
+    The ``composition`` of its gas is a block of each of its `operands`.
+    """
+
+    ions: Any  # a Mixture, or Species
     method: str
     electron_electron: bool
 
+    @property
+    def operands(self) -> list[Operand]:
+        """What may differ between points: the charge, or the numbers of the ions."""
+        return self.ions.amounts if type(self.ions) is Species else [self.ions.charge]
+
     def volume(
-        self, kelvin: Array, n_e: Array, n_i: Array | None = None, Z: Array = None
+        self,
+        kelvin: Array,
+        n_e: Array,
+        n_i: Array = None,
+        composition: Sequence[Array] = (),
     ) -> Gas:
         """Return gas of some density, which is neutral unless ``n_i`` is given."""
-        return self._gas(kelvin, Z, (n_e, n_e), None if n_i is None else (n_e, n_i))
+        return self._gas(
+            kelvin, composition, (n_e, n_e), None if n_i is None else (n_e, n_i)
+        )
 
-    def column(self, kelvin: Array, emission_measure: Array, Z: Array = None) -> Gas:
+    def column(
+        self, kelvin: Array, emission_measure: Array, composition: Sequence[Array] = ()
+    ) -> Gas:
         """Return neutral gas, summed along a line of sight."""
-        return self._gas(kelvin, Z, (emission_measure,), None)
+        return self._gas(kelvin, composition, (emission_measure,), None)
 
     def warn_if_hot(self, kelvin: float) -> None:
         """Warn if what is left out matters at the highest temperature."""
@@ -123,20 +142,56 @@ class Plasma(NamedTuple):
             )
 
     def _gas(
-        self, kelvin: Array, Z: Array, electron_pairs: Pairs, ion_pairs: Pairs | None
+        self,
+        kelvin: Array,
+        composition: Sequence[Array],
+        electron_pairs: Pairs,
+        ion_pairs: Pairs | None,
     ) -> Gas:
-        ions, electrons = self.ions, None
-        Z = ions.charge.values if Z is None else Z
+        ions, pairs, is_neutral = self.ions, ion_pairs or electron_pairs, not ion_pairs
+        others: tuple[Gas, ...] = ()
         if self.electron_electron:
-            electrons = Gas(ElectronCollisions(), kelvin, Z, electron_pairs)
-        collisions = IonCollisions(
-            self.method, ions.blend, ions.spread, neutral=ion_pairs is None
+            others = (Gas(ElectronCollisions(), kelvin, _NO_CHARGE, electron_pairs),)
+        if type(ions) is not Species:
+            Z = composition[0] if composition else ions.charge.values
+            collisions = IonCollisions(self.method, ions.blend, ions.spread, is_neutral)
+            return Gas(collisions, kelvin, Z, pairs, others)
+
+        charges = [each.charge.values for each in ions.mixtures]
+        each_ion = _pairs_for_each(pairs, composition, charges if is_neutral else None)
+        first, *rest = (
+            Gas(
+                IonCollisions(self.method, own.blend, 1.0, False),
+                kelvin,
+                Z,
+                (each_ion, amount),
+            )
+            for own, Z, amount in zip(ions.mixtures, charges, composition, strict=True)
         )
-        return Gas(collisions, kelvin, Z, ion_pairs or electron_pairs, electrons)
+        return first._replace(others=(*rest, *others))
+
+
+def _pairs_for_each(
+    pairs: Pairs, amounts: Sequence[Array], charges: list[Array] | None
+) -> Array:
+    """Return the pairs for a relative number of one: of neutral gas, given charges."""
+    if charges is not None:
+        amounts = [
+            n if Z == 1 else n * Z for n, Z in zip(amounts, charges, strict=True)
+        ]
+    total = functools.reduce(np.add, amounts)
+    all_pairs = functools.reduce(np.multiply, pairs)
+    if np.all(total):
+        return all_pairs / total
+    if np.any((total == 0) & (all_pairs > 0)):
+        raise ValueError(
+            "ions must hold a positive relative number wherever there is gas"
+        )
+    return all_pairs / np.where(total == 0, 1.0, total)
 
 
 def read_plasma(Z: Any, ions: Ions, method: str, electron_electron: bool) -> Plasma:
     """Check the options that every function of thermal radiation takes."""
     thermal_method(method)
     flag = check_flag("electron_electron", electron_electron)
-    return Plasma(read_mixture(Z, ions), method, flag)
+    return Plasma(read_composition(Z, ions), method, flag)

@@ -34,8 +34,8 @@ class Rays:
         self._volume, self._has_nodes = volume, path.name == "position"
         self._background = 0 * u.K if background is None else background
         behind, _ = read_background(self._background, u.K)
-        nu, charge = read("frequency", frequency, FREQUENCY), volume.plasma.ions.charge
-        operands = [nu, behind, path, volume.temperature, charge, *volume.amounts]
+        nu = read("frequency", frequency, FREQUENCY)
+        operands = [nu, behind, path, *volume.operands]
         arrays = line_up({each.name: np.asarray(each.raw) for each in operands}, axis)
         self._operands = [each._replace(raw=arrays[each.name]) for each in operands]
         *shape, self._length = common_shape({k: v.shape for k, v in arrays.items()})
@@ -84,10 +84,10 @@ class Rays:
         overlap, direction = int(self._has_nodes), np.zeros(())
         for first in range(0, self._length - overlap, stretch):
             last = min(first + stretch + overlap, self._length)
-            nu, _, path, kelvin, Z, *densities = blocks_of((*tile, slice(first, last)))
-            gas = self._volume.make_gas(kelvin, *densities, Z=Z)
+            nu, _, path, *state = blocks_of((*tile, slice(first, last)))
+            gas, n_e = self._volume.gas(*state), state[-len(self._volume.amounts)]
             alpha = _along_ray(formulae.absorption(nu, gas), last - first)
-            source = _along_ray(formulae.blackbody(nu, kelvin), last - first)
+            source = _along_ray(formulae.blackbody(nu, gas.kelvin), last - first)
             if self._has_nodes:
                 steps = np.diff(path)
                 direction = _check_direction(steps, direction)
@@ -99,9 +99,7 @@ class Rays:
             if self._may_be_evanescent:
                 is_seen = edges[..., : last - first] < _UNSEEN_DEPTH
                 is_seen = is_seen & (self._has_nodes | (path > 0))
-                self._is_evanescent |= bool(
-                    np.any(is_seen & is_evanescent(nu, densities[0]))
-                )
+                self._is_evanescent |= bool(np.any(is_seen & is_evanescent(nu, n_e)))
         return brightness, depth
 
 

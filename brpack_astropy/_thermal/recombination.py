@@ -119,6 +119,7 @@ def ionizing_photon_rate(
     >>> print(f"{rate:.3g}")
     6.32e+52 1 / s
     """
+    mixture = read_mixture(None, ions)  # one for the whole nebula
     plasma = read_plasma(None, ions, method, electron_electron)
     raw, unit, mask = unpack("luminosity", luminosity)
     is_known = unit is not None and per_hertz(unit) == LUMINOSITY
@@ -136,7 +137,7 @@ def ionizing_photon_rate(
     measure = evaluate(
         volume_measure, read("frequency", frequency, FREQUENCY), kelvin, power
     )
-    rate = recombinations(plasma.ions, kelvin, Operand.derived("luminosity", measure))
+    rate = recombinations(mixture, kelvin, Operand.derived("luminosity", measure))
     return with_unit(rate, u.s**-1)
 
 

@@ -70,7 +70,7 @@ class Family:
         return value + self.hard_power * (log_frequency - capped)
 
 
-@lru_cache(maxsize=24)
+@lru_cache(maxsize=40)  # more than there are whole charges
 def _splines(family: Family, blend: Blend) -> tuple[Lookup, float, float]:
     """Return the function inside the table, and the table's ends in ln(Hz)."""
     softest = LOG_REST_HERTZ + family.photon_energy.low + 0.01

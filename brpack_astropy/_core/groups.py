@@ -1,0 +1,29 @@
+"""Arguments that hold several arrays: the amounts in ``ions``, and a band's edges."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Arguments = dict[Any, Any]  # by position, by name, or by a group's name and a key
+
+
+def ungrouped(arguments: Arguments) -> Arguments:
+    """Make each member of a group an argument of its own, which may broadcast."""
+    flat: Arguments = {}
+    for name, value in arguments.items():
+        if name == "band" and hasattr(value, "__len__") and len(value) == 2:
+            value = dict(enumerate(value))
+        if name in ("band", "ions") and isinstance(value, Mapping) and value:
+            flat |= {(name, key): member for key, member in value.items()}
+        else:
+            flat[name] = value
+    return flat
+
+
+def regrouped(flat: Arguments) -> tuple[list[Any], dict[str, Any]]:
+    """Return the positional arguments and the keywords of a call."""
+    keywords = {key: value for key, value in flat.items() if isinstance(key, str)}
+    for name, key in (key for key in flat if isinstance(key, tuple)):
+        keywords.setdefault(name, {})[key] = flat[name, key]
+    if isinstance(edges := keywords.get("band"), dict):
+        keywords["band"] = edges[0], edges[1]
+    return [flat[k] for k in sorted(k for k in flat if isinstance(k, int))], keywords
