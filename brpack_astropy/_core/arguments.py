@@ -13,6 +13,7 @@ from .arrays import Array, as_float, extremes, real_array, split_mask
 from .constants import ELECTRON_REST_KELVIN
 from .domain import (
     CHARGE,
+    LARGEST,
     MAX_THETA,
     NOT_NEGATIVE,
     POSITIVE,
@@ -77,6 +78,12 @@ EMISSION_MEASURE = Kind(
 DISTANCE = Kind(u.cm, POSITIVE, "a length")
 RELATIVE_AMOUNT = Kind(u.one, NOT_NEGATIVE, "a plain number")
 ION_CHARGE = Kind(u.one, CHARGE, "a plain number")
+REDSHIFT = Kind(
+    u.one,
+    Interval(-0.99, LARGEST, "finite, from -0.99"),
+    "a plain number",
+    synonym="redshift",
+)
 
 
 class Operand(NamedTuple):

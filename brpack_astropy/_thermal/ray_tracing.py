@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import astropy.units as u
 import numpy as np
+from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, Operand, read, with_unit
+from .._core.arguments import FREQUENCY, REDSHIFT, Operand, read, with_unit
 from .._core.arrays import Array, common_shape, merge_masks
 from .._core.blocks import BLOCK, Tile, block_reader, tiles
 from .._core.spectral_units import conversion
@@ -30,12 +31,15 @@ class Rays:
         path: Operand,
         axis: int,
         background: u.Quantity | None,
+        redshift: ArrayLike | None,
     ) -> None:
         self._volume, self._has_nodes = volume, path.name == "position"
         self._background = 0 * u.K if background is None else background
         behind, _ = read_background(self._background, u.K)
         nu = read("frequency", frequency, FREQUENCY)
-        operands = [nu, behind, path, *volume.operands]
+        z = read("redshift", 0.0 if redshift is None else redshift, REDSHIFT)
+        self._is_redshifted = redshift is not None
+        operands = [nu, behind, path, z, *volume.operands]
         arrays = line_up({each.name: np.asarray(each.raw) for each in operands}, axis)
         self._operands = [each._replace(raw=arrays[each.name]) for each in operands]
         *shape, self._length = common_shape({k: v.shape for k, v in arrays.items()})
@@ -53,7 +57,9 @@ class Rays:
         self._masks = [
             lined_up[e.name].any(axis=-1) for e in operands if e.mask is not None
         ]
-        self._may_be_evanescent = is_evanescent(nu.low, volume.amounts[0].high)
+        self._may_be_evanescent = is_evanescent(
+            nu.low * (1 + z.low), volume.amounts[0].high
+        )
         self._is_evanescent = False
 
     def brightness(self, unit: u.UnitBase) -> u.Quantity:
@@ -84,10 +90,15 @@ class Rays:
         overlap, direction = int(self._has_nodes), np.zeros(())
         for first in range(0, self._length - overlap, stretch):
             last = min(first + stretch + overlap, self._length)
-            nu, _, path, *state = blocks_of((*tile, slice(first, last)))
+            nu, _, path, z, *state = blocks_of((*tile, slice(first, last)))
             gas, n_e = self._volume.gas(*state), state[-len(self._volume.amounts)]
+            if self._is_redshifted:
+                nu = nu * (1 + z)
             alpha = _along_ray(formulae.absorption(nu, gas), last - first)
-            source = _along_ray(formulae.blackbody(nu, gas.kelvin), last - first)
+            source = formulae.blackbody(nu, gas.kelvin)
+            if self._is_redshifted:  # I_nu / nu^3 is kept, and so is T_RJ / nu
+                source = source / (1 + z)
+            source = _along_ray(source, last - first)
             if self._has_nodes:
                 steps = np.diff(path)
                 direction = _check_direction(steps, direction)

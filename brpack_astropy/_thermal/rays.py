@@ -33,6 +33,7 @@ def ray_intensity(
     position: u.Quantity | None = None,
     axis: int = -1,
     background: u.Quantity | None = None,
+    redshift: ArrayLike | None = None,
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
@@ -49,6 +50,7 @@ def ray_intensity(
     ----------
     <ray>
     <background>
+    <ray_redshift>
     <ions>
     <method>
     <electron_electron>
@@ -75,7 +77,8 @@ def ray_intensity(
     """
     plasma = read_plasma(Z, ions, method, electron_electron)
     volume = read_volume(plasma, temperature, n_e, n_i)
-    rays = Rays(frequency, volume, _read_path(thickness, position), axis, background)
+    path = _read_path(thickness, position)
+    rays = Rays(frequency, volume, path, axis, background, redshift)
     return rays.brightness(INTENSITY)
 
 
@@ -92,6 +95,7 @@ def ray_brightness_temperature(
     position: u.Quantity | None = None,
     axis: int = -1,
     background: u.Quantity | None = None,
+    redshift: ArrayLike | None = None,
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
@@ -103,6 +107,7 @@ def ray_brightness_temperature(
     ----------
     <ray>
     <background>
+    <ray_redshift>
     <ions>
     <method>
     <electron_electron>
@@ -130,7 +135,8 @@ def ray_brightness_temperature(
     """
     plasma = read_plasma(Z, ions, method, electron_electron)
     volume = read_volume(plasma, temperature, n_e, n_i)
-    rays = Rays(frequency, volume, _read_path(thickness, position), axis, background)
+    path = _read_path(thickness, position)
+    rays = Rays(frequency, volume, path, axis, background, redshift)
     return rays.brightness(u.K)
 
 

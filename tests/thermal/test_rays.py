@@ -168,3 +168,53 @@ def test_less_gas_never_gives_more_light():
     values = brpack.ray_intensity(1 * u.GHz, 1e4 * u.K, n_e, position=[0, 1, 2] * u.pc)
     assert np.all(np.diff(values) <= 0)
     assert values[-1] == values[-2] > 0
+
+
+def history(z):
+    """Return the temperature, density and dl / dz of a made-up reionisation."""
+    ionised = (1 + np.tanh((8 - z) / 0.7)) / 2
+    kelvin = 2e4 * u.K / (1 + 0.3 * z)
+    return (
+        kelvin,
+        2e-5 * ionised * (1 + z) ** 3 / u.cm**3,
+        7.8 * u.Gpc * (1 + z) ** -2.5,
+    )
+
+
+@pytest.mark.parametrize("nu", [3 * u.MHz, 100 * u.MHz, 30 * u.GHz])
+def test_a_redshifted_history_before_the_cmb(nu):
+    def slopes(z, state):
+        kelvin, n_e, length = history(z)
+        gas = nu * (1 + z), kelvin, n_e
+        seen = brpack.emissivity(*gas) * length / (1 + z) ** 3 * np.exp(-state[0])
+        return [
+            (brpack.absorption_coefficient(*gas) * length).to_value(u.one),
+            (seen / cmb).to_value(u.one),
+        ]
+
+    cmb = planck(nu, 2.7255 * u.K)
+    depth, emitted = integrate.solve_ivp(
+        slopes, (0, 12), [0, 0], rtol=1e-8, atol=1e-20
+    ).y[:, -1]
+    right = emitted + np.expm1(-depth)
+
+    nodes = np.linspace(0, 12, 6001)
+    distance = 7.8 * u.Gpc / 1.5 * (1 - (1 + nodes) ** -1.5)
+    centres = (nodes[1:] + nodes[:-1]) / 2
+    for z, path in (
+        (nodes, {"position": distance}),
+        (centres, {"thickness": np.diff(distance)}),
+    ):
+        sky = brpack.ray_intensity(
+            nu, *history(z)[:2], **path, redshift=z, background=cmb
+        )
+        assert_close(sky / cmb - 1, right, 2e-6)
+
+
+def test_a_list_of_redshifts_runs_along_the_ray():
+    z, n_e = np.array([0.5, 2, 3]), np.arange(1, 10).reshape(3, 3) * 1e4 / u.cm**3
+    options = {"thickness": 1 * u.pc, "redshift": z}
+    rays = brpack.ray_brightness_temperature(
+        1 * u.GHz, 1e4 * u.K, n_e, axis=0, **options
+    )
+    assert_close(rays, 1e4 * u.K / 1.5, 1e-4)  # the first cell is opaque

@@ -5,7 +5,7 @@ from typing import Any
 
 import astropy.units as u
 
-from ..._core.arguments import ION_CHARGE, Operand, read_one
+from ..._core.arguments import ION_CHARGE, REDSHIFT, Operand, read_one
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..._core.domain import check_flag
@@ -51,6 +51,17 @@ class PlasmaModel(SpectralModel):
 
     def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
         self._plasma.warn_if_hot(parameters["temperature"].high)
+
+
+class RedshiftedModel(PlasmaModel):
+    """A model of gas whose spectrum is observed at a redshift."""
+
+    redshift = Option(
+        0.0, lambda name, z: read_one(name, z, REDSHIFT), "The redshift of the gas."
+    )
+
+    def _emitted(self, nu: Array) -> Array:
+        return nu * (1 + self.redshift) if self.redshift else nu
 
 
 class SourceModel(PlasmaModel):

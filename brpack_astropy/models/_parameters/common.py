@@ -6,17 +6,11 @@ import astropy.units as u
 
 from ..._core.arguments import DISTANCE, EMISSION_MEASURE, FREQUENCY, TEMPERATURE, Kind
 from ..._core.constants import ELECTRON_REST_KELVIN
-from ..._core.domain import LARGEST, MAX_THETA, Interval, with_slack
+from ..._core.domain import MAX_THETA, with_slack
 from .checked import COLUMN_UNIT, CheckedParameter
 
 SOLID_ANGLE = Kind(
     u.sr, with_slack(0, 4 * math.pi, "from 0 to 4 pi sr"), "a solid angle"
-)
-REDSHIFT = Kind(
-    u.one,
-    Interval(-0.99, LARGEST, "finite, from -0.99"),
-    "a plain number",
-    synonym="redshift",
 )
 TINY = 1e-300  # the lower bound of what must be positive
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import FREQUENCY, RELATIVE_AMOUNT, Kind, Operand, read
+from ..._core.arguments import FREQUENCY, REDSHIFT, RELATIVE_AMOUNT, Kind, Operand, read
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
 from ..._core.constants import ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK
@@ -17,7 +17,7 @@ from ..._thermal import formulae
 from .._base.declaration import model
 from .._base.plasma import PlasmaModel
 from .._parameters.checked import CheckedParameter
-from .._parameters.common import REDSHIFT, temperature_parameter
+from .._parameters.common import temperature_parameter
 
 _XSPEC_SCALE = 1e14
 _VOLUME_MEASURE = Kind(

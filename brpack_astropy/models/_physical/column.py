@@ -6,17 +6,16 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import DISTANCE, FREQUENCY, Operand, read, read_one
+from ..._core.arguments import DISTANCE, FREQUENCY, Operand, read
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
 from ..._thermal import formulae
 from ..._thermal.plasma import Gas
 from .._base.brightness import BrightnessModel
-from .._base.declaration import Option, choice_option, model
-from .._base.plasma import PlasmaModel, SourceModel
+from .._base.declaration import choice_option, model
+from .._base.plasma import RedshiftedModel, SourceModel
 from .._parameters.checked import COLUMN_UNIT, CheckedParameter
 from .._parameters.common import (
-    REDSHIFT,
     SOLID_ANGLE,
     emission_measure_parameter,
     temperature_parameter,
@@ -25,14 +24,11 @@ from .._parameters.common import (
 _GEOMETRIES = {"slab": formulae.slab, "sphere": formulae.sphere}
 
 
-class ColumnModel(PlasmaModel):
+class ColumnModel(RedshiftedModel):
     """A model of one emission measure at one temperature."""
 
     emission_measure = emission_measure_parameter()
     temperature = temperature_parameter(1e4 * u.K)
-    redshift = Option(
-        0.0, lambda name, z: read_one(name, z, REDSHIFT), "The redshift of the gas."
-    )
 
     _feature_parameters = ("emission_measure", "temperature")
 
@@ -60,9 +56,6 @@ class ColumnModel(PlasmaModel):
         gas = self._plasma.column(temperature, emission_measure)
         brightness = shape(self._emitted(nu), gas)
         return brightness / (1 + self.redshift) if self.redshift else brightness
-
-    def _emitted(self, nu: Array) -> Array:
-        return nu * (1 + self.redshift) if self.redshift else nu
 
     @classmethod
     @quietly

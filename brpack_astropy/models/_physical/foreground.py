@@ -21,7 +21,7 @@ from ..._core.spectral_units import INTENSITY
 from ..._thermal import formulae
 from .._base.amplitude import ScaledModel
 from .._base.declaration import model
-from .._base.plasma import PlasmaModel
+from .._base.plasma import RedshiftedModel
 from .._parameters.checked import COLUMN_UNIT
 from .._parameters.common import (
     SOLID_ANGLE,
@@ -35,7 +35,7 @@ _INDEX_STEP = 1e-4
 
 
 @model
-class FreeFreeForeground(ScaledModel, PlasmaModel):
+class FreeFreeForeground(ScaledModel, RedshiftedModel):
     r"""Optically thin emission, as component separation describes it.
 
     .. math::
@@ -54,6 +54,7 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
     <model_ions>
     <method>
     <electron_electron>
+    <redshift>
     <scaled_output>
     <kelvin>
     <model>
@@ -77,6 +78,7 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
 
     def _log_ratio(self, nu: Array, reference: Array, temperature: Array) -> Array:
         gas = self._plasma.column(temperature, _UNIT_COLUMN)
+        nu, reference = self._emitted(nu), self._emitted(reference)
         return formulae.log_spectrum(nu, gas) - formulae.log_spectrum(reference, gas)
 
     @classmethod
@@ -198,7 +200,10 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
 
         def thin(nu: Array, kelvin: Array, area: Array) -> Array:
             gas = self._plasma.column(kelvin, _UNIT_COLUMN)
-            return to_amplitude(formulae.emissivity(nu, gas), nu) * area
+            seen = (
+                formulae.emissivity(self._emitted(nu), gas) / (1 + self.redshift) ** 3
+            )
+            return to_amplitude(seen, nu) * area
 
         values = evaluate(thin, reference, temperature, area)
         return Operand.derived("temperature", values)

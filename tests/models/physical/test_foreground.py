@@ -58,3 +58,13 @@ def test_a_negative_amplitude_is_fitted():
     y = models.FreeFreeForeground(-3 * u.uK)(RADIO)
     start = models.FreeFreeForeground(1 * u.mK, fixed={"temperature": True})
     assert_close(fit(start, RADIO, y).amplitude.quantity, -3 * u.uK, 1e-6)
+
+
+def test_a_redshifted_foreground_is_a_thin_redshifted_slab():
+    nu, gas = [1, 30, 3e4] * u.GHz, (1e-3 * EM, 9000 * u.K)
+    slab = models.FreeFreeSlab(*gas, redshift=3, output_unit=u.K)
+    thin = models.FreeFreeForeground.from_emission_measure(*gas, redshift=3)
+    assert_close(thin(nu), slab(nu), 1e-9)
+    assert_close(thin.to_emission_measure(), gas[0], 1e-12)
+    slope = np.log(slab(nu * 1.001) / slab(nu / 1.001)) / np.log(1.001**2)
+    assert_close(thin.spectral_index(nu), slope, 1e-5)
