@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 Arguments = dict[Any, Any]  # by position, by name, or by a group's name and a key
 
 
@@ -10,7 +12,7 @@ def ungrouped(arguments: Arguments) -> Arguments:
     """Make each member of a group an argument of its own, which may broadcast."""
     flat: Arguments = {}
     for name, value in arguments.items():
-        if name == "band" and hasattr(value, "__len__") and len(value) == 2:
+        if name == "band" and np.iterable(value) and len(list(value)) == 2:
             value = dict(enumerate(value))
         if name in ("band", "ions") and isinstance(value, Mapping) and value:
             flat |= {(name, key): member for key, member in value.items()}

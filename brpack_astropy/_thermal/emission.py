@@ -1,6 +1,7 @@
 """Emission and absorption by a unit volume of thermal plasma."""
 
 from collections.abc import Callable
+from functools import partial
 
 import astropy.units as u
 from numpy.typing import ArrayLike
@@ -11,6 +12,7 @@ from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.samples import takes_distributions
 from . import formulae
+from .bands import read_band
 from .ions import Ions
 from .medium import Medium, read_volume
 from .plasma import Gas, read_plasma
@@ -185,12 +187,13 @@ def cooling_rate(
     n_e: u.Quantity,
     n_i: u.Quantity | None = None,
     *,
+    band: tuple[u.Quantity, u.Quantity] | None = None,
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
     electron_electron: bool = False,
 ) -> u.Quantity:
-    r"""Return the power emitted per volume, at all frequencies and in all directions.
+    r"""Return the power emitted per volume, in all directions.
 
     .. math:: \Lambda = 4\pi \int_0^\infty j_\nu \, d\nu
 
@@ -198,6 +201,11 @@ def cooling_rate(
     ----------
     <temperature>
     <densities>
+    band : pair of Quantity, optional
+        The edges between which to integrate, in place of 0 and infinity: any spectral
+        coordinates in the gas's frame, in either order. They broadcast. The integral
+        adds under 1e-7 to the tables' numerical error. More than 16 bands at once are
+        integrated point by point, which is a hundred times slower.
     <ions>
     <method>
     <electron_electron>
@@ -222,7 +230,10 @@ def cooling_rate(
     """
     plasma = read_plasma(Z, ions, method, electron_electron)
     volume = read_volume(plasma, temperature, n_e, n_i)
-    return with_unit(volume.evaluate(formulae.cooling), _COOLING_UNIT)
+    if band is None:
+        return with_unit(volume.evaluate(formulae.cooling), _COOLING_UNIT)
+    in_band = partial(formulae.band_emission, 1, True)
+    return with_unit(volume.evaluate(in_band, *read_band(band)), _COOLING_UNIT)
 
 
 def _spectrum(

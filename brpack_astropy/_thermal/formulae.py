@@ -19,6 +19,7 @@ from .._core.constants import (
 )
 from .._core.resampling import resampled, resampled_logarithm
 from .._core.series import with_series
+from .bands import Integrand
 from .plasma import Collisions, Gas, over_all_targets
 
 _C = np.float64(THERMAL_EMISSION)
@@ -75,6 +76,24 @@ def _cooling(collisions: Collisions, kelvin: Array, Z: Array) -> Array:
     """Return 4 pi C <strength> kT / h, per pair."""
     strength = np.exp(collisions.log_total_strength(kelvin, Z))
     return 4 * math.pi * _C * strength * kelvin / KELVIN_PER_HERTZ
+
+
+@over_all_targets
+def band_emission(
+    power: int, is_worth_a_table: bool, a: Array, b: Array, gas: Gas
+) -> Array:
+    """Return 4 pi times the integral of j_nu (h nu)^(power - 1) dnu between two edges.
+
+    That is photons / (s cm3) for a power of 0, and erg / (s cm3) for 1.
+    """
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    integrand = Integrand(gas.collisions, power, is_worth_a_table)
+    exponent = integrand.log_integral(low, high, gas.kelvin, gas.Z) - photon_ratio(
+        low, gas.kelvin
+    )
+    # Cold gas underflows in a hard band, which `product` would be slow to handle.
+    constant = 4 * math.pi * _C * PLANCK ** (power - 1)
+    return math.prod(gas.pairs, start=constant * in_place(np.exp, exponent))
 
 
 def slab(nu: Array, gas: Gas) -> Array:

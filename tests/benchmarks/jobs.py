@@ -4,7 +4,7 @@ Run ``python tests/benchmarks/jobs.py``. Each line ends with the time of one
 multiplication over the job's output, which is the limit.
 """
 
-from harness import has_avx512, interleaved, peak_memory, print_header, report  # isort: skip
+from harness import compare, has_avx512, interleaved, peak_memory, print_header, report  # isort: skip
 
 import sys
 from functools import partial
@@ -134,6 +134,30 @@ def measure_charges():
         )
 
 
+def measure_x_rays():
+    gas = 10 ** RNG.uniform(4, 8.5, 10**6) << u.K, RNG.lognormal(-7, 2, 10**6) << CM3
+    total, band = partial(brpack.cooling_rate, *gas), (0.5 * u.keV, 2 * u.keV)
+    compare("cooling_rate in a band / without", partial(total, band=band), total, 2)
+    cluster = partial(
+        models.ClusterBremsstrahlung(0.01, gas[0], 0.1).energy_flux, *band
+    )
+    compare("energy_flux of 1e6 clusters / cooling_rate", cluster, total, 2)
+
+
+def measure_ions():
+    kelvin, n_e = RNG.uniform(5e3, 3e4, 10**6) << u.K, RNG.lognormal(0, 2, 10**6) << CM3
+    ions = {1: RNG.uniform(0.9, 1.1, 10**6), 2: RNG.uniform(0, 0.1, 10**6)}
+    n_i = {Z: n_e * amount / (ions[1] + 2 * ions[2]) for Z, amount in ions.items()}
+    emissivity = partial(brpack.emissivity, 1 * u.GHz, kelvin, n_e)
+    job(
+        "arrays in ions / a loop over the charges",
+        partial(emissivity, ions=ions),
+        lambda: emissivity(n_i[1], Z=1).value + emissivity(n_i[2], Z=2).value,
+        1.0,
+        1e-9,
+    )
+
+
 def measure_rays():
     shape, cell, nu = (128, 128, 500), 0.01 * u.pc, 1 * u.GHz
     gas = RNG.uniform(5e3, 2e4, shape) << u.K, RNG.lognormal(4, 1, shape) << CM3
@@ -153,7 +177,15 @@ def measure_rays():
     )
 
 
-MEASURES = [measure_skies, measure_cubes, measure_band, measure_charges, measure_rays]
+MEASURES = [
+    measure_skies,
+    measure_cubes,
+    measure_band,
+    measure_charges,
+    measure_x_rays,
+    measure_ions,
+    measure_rays,
+]
 
 if __name__ == "__main__":
     print_header()

@@ -10,10 +10,11 @@ import numpy as np
 from ..._core.arguments import FREQUENCY, REDSHIFT, RELATIVE_AMOUNT, Kind, Operand, read
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
-from ..._core.constants import ERG_PER_KEV, KELVIN_PER_HERTZ, PLANCK
+from ..._core.constants import KELVIN_PER_HERTZ
 from ..._core.domain import NOT_NEGATIVE, POSITIVE, SMALLEST, Interval
-from ..._core.quadrature import gauss_rule
 from ..._thermal import formulae
+from ..._thermal.bands import BAND_EDGE
+from ..._thermal.plasma import Gas
 from .._base.declaration import model
 from .._base.plasma import PlasmaModel
 from .._parameters.checked import CheckedParameter
@@ -24,7 +25,6 @@ _VOLUME_MEASURE = Kind(
     u.cm**-3, NOT_NEGATIVE, "a volume emission measure, such as 1 / cm3"
 )
 _DISTANT = replace(REDSHIFT, interval=POSITIVE)
-_ENERGY_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "not negative"))
 _PHOTON_EDGE = replace(
     FREQUENCY,
     interval=Interval(
@@ -34,9 +34,7 @@ _PHOTON_EDGE = replace(
         "at the detector's threshold)",
     ),
 )
-_TAIL = 50  # units of kT, beyond which a band gains under 1e-17
-_HEAD = 1e-17  # the share of a band from zero that is left out
-_DARK = 1e4  # units of kT, beyond which every spectrum underflows
+_MANY_TEMPERATURES = 1000  # for which a band is worth a table
 
 
 @model
@@ -104,12 +102,15 @@ class ClusterBremsstrahlung(PlasmaModel):
     def _kernel(
         self, nu: Array, norm: Array, temperature: Array, redshift: Array
     ) -> Array:
+        return formulae.photon_rate(nu * (1 + redshift), self._gas(norm, temperature))
+
+    def _gas(self, norm: Array, temperature: Array) -> Gas:
+        """Return the column whose photon rate is the flux."""
         ions = self._plasma.ions
         electrons_per_hydrogen = ions.charge.low / ions.hydrogen
-        gas = self._plasma.column(
+        return self._plasma.column(
             temperature, _XSPEC_SCALE * electrons_per_hydrogen * norm
         )
-        return formulae.photon_rate(nu * (1 + redshift), gas)
 
     def _initialize(self, **given: Any) -> None:
         if given.get("Z") is None and given.get("ions") is None:
@@ -248,48 +249,17 @@ class ClusterBremsstrahlung(PlasmaModel):
         if rest_frame:
             redshift = Operand.constant("redshift", 0.0)
 
-        def in_bins(a: Array, b: Array, *parameters: Array) -> Array:
-            shape = np.broadcast(a, b, *parameters).shape
-            _, kelvin, z = parameters
-            scale = kelvin / KELVIN_PER_HERTZ / (1 + z)
-            ends = np.broadcast_arrays(
-                np.minimum(a, b), np.maximum(a, b), scale, *parameters
-            )
-            bins, nu, weights = _band_rule(*map(np.ravel, ends[:3]))
-            own = (
-                np.broadcast_to(each, shape).flat[bins][:, None] if each.ndim else each
-                for each in parameters
-            )
-            terms = self._kernel(nu, *own) * (PLANCK * nu) ** power * weights
-            sums = np.bincount(bins, terms.sum(axis=1), math.prod(shape))
-            return sums.reshape(shape) * (PLANCK / ERG_PER_KEV)
+        is_worth_a_table = temperature.raw.size >= _MANY_TEMPERATURES
 
-        kind = _ENERGY_EDGE if power else _PHOTON_EDGE
+        def in_bins(a: Array, b: Array, norm: Array, kelvin: Array, z: Array) -> Array:
+            gas = self._gas(norm / (1 + z) ** (1 + power), kelvin)
+            edges = a * (1 + z), b * (1 + z)
+            return formulae.band_emission(power, is_worth_a_table, *edges, gas)
+
+        kind = BAND_EDGE if power else _PHOTON_EDGE
         edges = read("low", low, kind), read("high", high, kind)
         self._warn(edges[1], {"temperature": temperature})
         return evaluate(in_bins, *edges, norm, temperature, redshift)
-
-
-def _band_rule(low: Array, high: Array, scale: Array) -> tuple[Array, Array, Array]:
-    """Return Gauss's rule for bins of a spectrum that is cut off as exp(-nu / scale).
-
-    Each panel has the index of its bin, a row of nodes and a row of weights. They are
-    even in s = ln(exp(nu / scale) - 1): logarithmic below the cut-off, linear above.
-    """
-    first, last = (np.minimum(edge / scale, _DARK) for edge in (low, high))
-    last = np.where(high == 0, 1.0, np.minimum(last, first + _TAIL))
-    first = np.where(low == 0, np.minimum(last, 1) * _HEAD, first)
-    first = np.where(high == 0, last, first)  # no width
-    start, stop = (x + np.log(-np.expm1(-x)) for x in (first, last))
-    counts = np.nan_to_num(stop - start).astype(int) + 1
-    bins = np.repeat(np.arange(counts.size), counts)
-    place = np.arange(bins.size) - (np.cumsum(counts) - counts)[bins]
-    fraction = (place[:, None] + [0, 1]) / counts[bins, None]
-    steps = start[bins, None] + (stop - start)[bins, None] * fraction
-    # A narrow bin needs its own edges to every digit.
-    ends = first[bins, None], last[bins, None]
-    edges = np.select([fraction == 0, fraction == 1], ends, np.logaddexp(0.0, steps))
-    return bins, *gauss_rule(edges * scale[bins, None])
 
 
 def _measure_per_norm(redshift: Any, cosmology: Any) -> Operand:
