@@ -11,7 +11,7 @@ from .noise import Noise
 from .parameters import Parameters, Values
 from .response import Response
 
-POINTS_PER_BLOCK = 80_000  # so that a Jacobian stays in the processor's cache
+POINTS_PER_BLOCK = 50_000  # so that a Jacobian stays in the processor's cache
 
 
 class Objective(NamedTuple):

@@ -1,6 +1,5 @@
 """How a model is declared: its options, and the constructor that follows from them."""
 
-import copy
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -31,7 +30,10 @@ class Option:
         self.name = name
 
     def __get__(self, model: Any, owner: type | None = None) -> Any:
-        return self if model is None else copy.copy(model._options[self.name])
+        if model is None:
+            return self
+        value = model._options[self.name]
+        return value.copy() if hasattr(value, "copy") else value
 
     def __set__(self, model: Any, value: Any) -> None:
         raise AttributeError(f"{self.name} is set when the model is made")
