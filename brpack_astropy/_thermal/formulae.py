@@ -19,19 +19,20 @@ from .._core.constants import (
 )
 from .._core.resampling import resampled, resampled_logarithm
 from .._core.series import with_series
-from .plasma import Collisions, Gas, with_electron_collisions
+from .bands import Integrand
+from .plasma import Collisions, Gas, over_all_targets
 
 _C = np.float64(THERMAL_EMISSION)
 
 
-@with_electron_collisions
+@over_all_targets
 def emissivity(nu: Array, gas: Gas) -> Array:
     """Return j_nu = C strength exp(-x) n_e n_i, in erg / (s cm3 Hz sr)."""
     x = photon_ratio(nu, gas.kelvin)
     return exp_times(gas.log_strength(nu) - x, _C, *gas.pairs)
 
 
-@with_electron_collisions
+@over_all_targets
 def photon_rate(nu: Array, gas: Gas) -> Array:
     """Return 4 pi j_nu / (h^2 nu), in 1 / (cm3 s keV)."""
     x = photon_ratio(nu, gas.kelvin)
@@ -42,12 +43,12 @@ def photon_rate(nu: Array, gas: Gas) -> Array:
 def log_spectrum(nu: Array, gas: Gas) -> Array:
     """Return ln(j_nu / C n_e^2) of neutral gas, which holds where j_nu underflows."""
     log_strength = gas.log_strength(nu)
-    if gas.electrons is not None:
-        log_strength += np.log1p(np.exp(gas.electrons.log_strength(nu) - log_strength))
+    for electrons in gas.others:
+        log_strength += np.log1p(np.exp(electrons.log_strength(nu) - log_strength))
     return log_strength - photon_ratio(nu, gas.kelvin)
 
 
-@with_electron_collisions
+@over_all_targets
 def absorption(nu: Array, gas: Gas) -> Array:
     """Return alpha_nu in 1 / cm or, for a column of gas, the optical depth."""
     return exp_times(_log_absorption(gas.collisions, nu, gas.kelvin, gas.Z), *gas.pairs)
@@ -64,7 +65,7 @@ def _log_absorption(
     return collisions.log_strength(nu, kelvin, Z) + log_stimulated + log_factor
 
 
-@with_electron_collisions
+@over_all_targets
 def cooling(gas: Gas) -> Array:
     """Return the power in erg / (s cm3), at all frequencies and in all directions."""
     return product(_cooling(gas.collisions, gas.kelvin, gas.Z), *gas.pairs)
@@ -75,6 +76,24 @@ def _cooling(collisions: Collisions, kelvin: Array, Z: Array) -> Array:
     """Return 4 pi C <strength> kT / h, per pair."""
     strength = np.exp(collisions.log_total_strength(kelvin, Z))
     return 4 * math.pi * _C * strength * kelvin / KELVIN_PER_HERTZ
+
+
+@over_all_targets
+def band_emission(
+    power: int, is_worth_a_table: bool, a: Array, b: Array, gas: Gas
+) -> Array:
+    """Return 4 pi times the integral of j_nu (h nu)^(power - 1) dnu between two edges.
+
+    That is photons / (s cm3) for a power of 0, and erg / (s cm3) for 1.
+    """
+    low, high = np.minimum(a, b), np.maximum(a, b)
+    integrand = Integrand(gas.collisions, power, is_worth_a_table)
+    exponent = integrand.log_integral(low, high, gas.kelvin, gas.Z) - photon_ratio(
+        low, gas.kelvin
+    )
+    # Cold gas underflows in a hard band, which `product` would be slow to handle.
+    constant = 4 * math.pi * _C * PLANCK ** (power - 1)
+    return math.prod(gas.pairs, start=constant * in_place(np.exp, exponent))
 
 
 def slab(nu: Array, gas: Gas) -> Array:

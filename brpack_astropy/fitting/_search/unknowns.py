@@ -7,12 +7,13 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
-from ...models._base import has_kernel
-from ...models._parameter import CheckedParameter
-from ...models._tree import leaves
+from ...models._base.spectral import has_kernel
+from ...models._compounds.tree import leaves
+from ...models._parameters.bounds import domain_of
+from ...models._parameters.checked import CheckedParameter
 from .._data.batches import as_rows
 from .._objective.objective import Objective
-from .._objective.parameters import Parameters, Values, domain_of, with_values
+from .._objective.parameters import Parameters, Values, with_values
 
 # An amplitude's column is taken this far above its start, so no other term rounds it.
 _FAR = 2.0**66
@@ -37,9 +38,9 @@ class Unknowns(NamedTuple):
 
     @classmethod
     def of(
-        cls, objective: Objective, powers: dict[int, float], free: Sequence[int]
+        cls, parameters: Parameters, powers: dict[int, float], free: Sequence[int]
     ) -> "Unknowns":
-        parameters, shapes = objective.parameters, [i for i in free if i not in powers]
+        shapes = [index for index in free if index not in powers]
         order = [*powers, *shapes]
         sizes = np.nan_to_num(np.abs(np.take(parameters.typical, order)))
         return cls(
@@ -59,6 +60,10 @@ class Unknowns(NamedTuple):
         return self.amplitudes + self.shapes
 
     @property
+    def limits(self) -> tuple[Array, Array, Array]:
+        return self.low, self.high, self.sizes
+
+    @property
     def of_amplitudes(self) -> slice:
         return slice(len(self.amplitudes))
 
@@ -69,6 +74,8 @@ class Unknowns(NamedTuple):
     def start(self, objective: Objective, batch: int) -> Array:
         """Return the user's start, within the bounds."""
         start = as_rows([objective.values[index] for index in self.indices], batch)
+        rows = self.of_amplitudes  # whose start is only a guess, so a blank one will do
+        start[rows] = np.where(np.isnan(start[rows]), self.sizes[rows], start[rows])
         return np.clip(start, self.low, self.high)
 
     def predict(self, objective: Objective, values: Array) -> Array:
@@ -108,10 +115,10 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
     powers: dict[int, float] = {}
     probes, memo = parameters.probes(), Memo()
     for index, power in candidates.items():
-        trial = Unknowns.of(objective, powers | {index: power}, free)
+        trial = Unknowns.of(parameters, powers | {index: power}, free)
         if _is_linear(objective, trial, probes, memo):
             powers[index] = power
-    return Unknowns.of(objective, powers, free)
+    return Unknowns.of(parameters, powers, free)
 
 
 def _is_linear(
@@ -142,6 +149,8 @@ def usual_range(parameters: Parameters, index: int) -> tuple[float, float] | Non
     parameter = parameters.all[index]
     if isinstance(parameter, CheckedParameter):
         usual = parameter._usual
+    elif parameters.is_calibration(index):
+        usual = None
     else:
         size = abs(parameters.typical[index])
         is_index = parameter.unit is None and size < 2 * _STEEPEST
