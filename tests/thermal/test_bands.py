@@ -96,7 +96,9 @@ def test_a_band_is_no_axis_of_a_lazy_map_or_a_distribution():
     sampled = brpack.cooling_rate(Distribution(kelvin), 1 * CM3, band=u.Quantity(SOFT))
     assert sampled.shape == ()
     assert_close(sampled.distribution, right, 1e-12)
-    chunked = pytest.importorskip("brpack_astropy.chunked")
+    pytest.importorskip("dask.array")
+    from brpack_astropy import chunked
+
     lazy = chunked.evaluate(brpack.cooling_rate, kelvin, 1 * CM3, band=SOFT)
     assert_close(lazy.compute(), right, 1e-12)
 

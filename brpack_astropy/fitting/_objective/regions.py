@@ -74,7 +74,8 @@ class Regions:
 
     def matrix(self, blocks: Array) -> Any:
         """Sum a small matrix for each cell into a sparse one, over the variables."""
-        rows, columns = np.broadcast_arrays(self.cells[:, None], self.cells)
+        cells = self.cells.astype(np.int32)  # SciPy 1.11 takes no wider index
+        rows, columns = np.broadcast_arrays(cells[:, None], cells)
         shape = (self.owners.size,) * 2
         return csc_array((blocks.ravel(), (rows.ravel(), columns.ravel())), shape)
 
