@@ -10,8 +10,12 @@ import numpy as np
 
 from .._core.arrays import Array
 from ..theory._collision import Collision
-from ..theory._dirac.scaling import slowest
-from ..theory._dirac.spectrum import FASTEST, interpolated_difference, spectrum
+from ..theory._electron_ion.dirac_difference.scaling import slowest
+from ..theory._electron_ion.dirac_difference.spectrum import (
+    FASTEST,
+    interpolated_difference,
+    spectrum,
+)
 from ._grid import DIRAC_CHARGES, DIRAC_SPEEDS, charge_weights
 from ._storage import DIRAC
 

@@ -10,10 +10,10 @@ from ..._core.arrays import Array
 from ..._core.domain import CHARGE, POSITIVE, THETA
 from ..._core.pointwise import electron_arguments, pointwise
 from .._collision import Collision
-from .._dirac.difference import dirac_difference
 from .._maxwellian import COARSE_RULE, FINE_RULE, Rule
 from .._soft_photons import LOG_SOFTEST, at_fraction, extend_to_soft_photons
 from .coulomb_wave import sommerfeld
+from .dirac_difference.anywhere import dirac_difference
 from .elwert_haug import elwert_haug
 from .methods import (
     METHODS,

@@ -9,9 +9,9 @@ from ..._core.arrays import Array
 from ..._core.domain import NOT_NEGATIVE, THETA, check_choice
 from ..._core.pointwise import electron_arguments, pointwise
 from .._collision import LOG_SLOPE, Collision, elwert, kinetic_energy
-from .._dirac.difference import soft_dirac_difference
 from .._maxwellian import log_mean_square_gamma, normalization
 from .._soft_photons import LOG_SOFTEST, at_fraction
+from .dirac_difference.anywhere import soft_dirac_difference
 from .direct import DIRECT
 from .methods import METHODS
 

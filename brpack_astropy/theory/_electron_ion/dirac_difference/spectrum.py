@@ -11,12 +11,12 @@ from functools import lru_cache
 import numpy as np
 from numpy.polynomial.chebyshev import chebfit, chebpow, chebval
 
-from ..._core.arrays import Array
-from .._collision import Collision
-from .._electron_ion.elwert_haug import elwert_haug
+from ...._core.arrays import Array
+from ..._collision import Collision
+from ..._dirac.multipoles import partial_wave_sum
+from ..._dirac.reach import MOMENTUM, least_fraction
+from ..elwert_haug import elwert_haug
 from .mott import soft_difference
-from .multipoles import partial_wave_sum
-from .reach import MOMENTUM, least_fraction
 from .scaling import at_hardness, classical_equivalent, hardness, size
 
 DEGREE = 8

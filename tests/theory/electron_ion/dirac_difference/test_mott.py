@@ -7,7 +7,7 @@ from support import assert_close
 
 from brpack_astropy import theory
 from brpack_astropy._core.constants import ALPHA
-from brpack_astropy.theory._dirac import mott
+from brpack_astropy.theory._electron_ion.dirac_difference import mott
 
 
 @pytest.mark.parametrize("beta", [0.1, 0.99])

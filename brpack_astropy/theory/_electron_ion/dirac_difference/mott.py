@@ -8,9 +8,9 @@ s = sin(angle / 2), a = alpha Z and q = a / beta.
 import numpy as np
 from numpy.polynomial.legendre import legval
 
-from ..._core.arrays import Array
-from ..._core.constants import ALPHA
-from ..._core.quadrature import gauss_rule
+from ...._core.arrays import Array
+from ...._core.constants import ALPHA
+from ...._core.quadrature import gauss_rule
 
 _TERMS = 6000  # of the Legendre series
 _PHASE_PER_PANEL = 6.0  # radians

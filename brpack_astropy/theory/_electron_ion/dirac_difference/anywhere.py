@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._core.arrays import Array
-from .._collision import Collision
-from .reach import in_reach
+from ...._core.arrays import Array
+from ..._collision import Collision
+from ..._dirac.reach import in_reach
 from .scaling import size, slowest
 from .spectrum import interpolated_difference, soft_end, spectrum, summed_difference
 

@@ -7,9 +7,9 @@ converges; they were chosen on partial-wave sums of up to 1400 waves.
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._core.constants import ALPHA
-from .._collision import Collision, kinetic_energy
+from ...._core.arrays import Array
+from ...._core.constants import ALPHA
+from ..._collision import Collision, kinetic_energy
 
 _ORBIT = 0.65  # times eta1 w, the frequency over that of a right-angle deflection
 _STRETCH, _POWER = 5.0, 0.2  # of the soft end, where a slow electron has detail

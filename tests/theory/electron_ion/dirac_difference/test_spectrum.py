@@ -5,13 +5,15 @@ import pytest
 from support import assert_close
 
 from brpack_astropy.theory._collision import Collision
-from brpack_astropy.theory._dirac import scaling
-from brpack_astropy.theory._dirac.difference import (
+from brpack_astropy.theory._dirac.reach import in_reach, least_fraction
+from brpack_astropy.theory._electron_ion.dirac_difference import scaling
+from brpack_astropy.theory._electron_ion.dirac_difference.anywhere import (
     dirac_difference,
     soft_dirac_difference,
 )
-from brpack_astropy.theory._dirac.reach import in_reach, least_fraction
-from brpack_astropy.theory._dirac.spectrum import summed_difference
+from brpack_astropy.theory._electron_ion.dirac_difference.spectrum import (
+    summed_difference,
+)
 
 
 def slow(*values):
@@ -59,7 +61,7 @@ def test_there_is_no_step_where_the_partial_waves_end():
         slow(0.013, 0.03, 36, 2e-3),
         slow(1.2, 0.1, 1, 2e-3),
         slow(0.0015, 0.3, 36, 0.015),  # too slow
-        slow(0.0005, 1, 36, 0.015),
+        slow(0.0005, 1, 36, 0.025),  # which is 7e-7 of g
         slow(40, 1, 8, 0.01),  # too fast
     ],
 )

@@ -1,0 +1,1 @@
+"""The exact Gaunt factor less that of Elwert-Haug, for method="dirac"."""
