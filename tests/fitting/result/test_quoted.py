@@ -110,8 +110,16 @@ def test_intervals_agree_with_minos(count):
             continue
         right = minuit.values[name] + np.array([minos.lower, minos.upper])
         ends = u.Quantity(result.interval(name, level)).value
-        assert np.abs(ends - right).max() < 0.01 * (right[1] - right[0])
-        compared += 1
+        differs = np.abs(ends - right) > 0.01 * (right[1] - right[0])
+        # MINOS can stop short in a curved valley: a better model there proves it.
+        for end in right[differs]:
+            held = result.model.copy()
+            getattr(held, name).value, getattr(held, name).fixed = end, True
+            best = fit(held, *data, **options).model
+            risen = minuit.fcn([getattr(best, each).value for each in result.names])
+            assert risen - minuit.fval < 0.9 * stats.chi2.ppf(level, 1)
+            assert ends[0] < end < ends[1]
+        compared += not differs.any()
     assert compared > 0.7 * count
 
 
