@@ -49,9 +49,10 @@ ions : dict or str, optional
     Of the gas, by default 0. Frequencies and values are those observed. It is not a
     parameter, and cannot be fitted.""",
     "ray_redshift": """redshift : float or array-like, optional
-    Of each cell or node; a 1-d array runs along the ray. Densities and lengths are then
-    the proper ones, and not comoving. The frequency, the background and the result are
-    as observed, so the CMB is a blackbody at today's temperature.""",
+    Of each cell or node; a 1-d array runs along the ray, as one in ``ions`` does.
+    Densities and lengths are then the proper ones, and not comoving. The frequency,
+    the background and the result are as observed, so the CMB is a blackbody at
+    today's temperature.""",
     "distance": """distance : Quantity
     From the observer to the source.""",
     "flux_output": """output_unit : Unit, optional

@@ -1,13 +1,21 @@
 """The ions of a plasma: one charge, an array of charges, or a mixture."""
 
-from collections.abc import Mapping
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._core.arguments import ION_CHARGE, RELATIVE_AMOUNT, Operand, read, read_one
+from .._core.arguments import (
+    DENSITY,
+    ION_CHARGE,
+    RELATIVE_AMOUNT,
+    Operand,
+    read,
+    read_one,
+)
 from .._core.arrays import Array, extremes
+from .._core.blocks import evaluate
 from .._core.domain import check_choice
 from ..tables._family import HYDROGEN, Blend
 
@@ -84,16 +92,51 @@ class Species(NamedTuple):
     mixtures: list[Mixture]  # each of one charge
     amounts: list[Operand]
 
+    def densities(self, total: Operand, *, is_of_electrons: bool) -> list[Operand]:
+        """Share out a density of ions, or that of the electrons which they free."""
+        charges = [each.charge.values for each in self.mixtures]
+
+        def density(k: int, total: Array, *amounts: Array) -> Array:
+            weights = charges if is_of_electrons else None
+            return pairs_for_each([total], amounts, weights) * amounts[k]
+
+        return [
+            Operand.derived("ions", evaluate(partial(density, k), total, *self.amounts))
+            for k in range(len(charges))
+        ]
+
+
+def pairs_for_each(
+    pairs: Sequence[Array], amounts: Sequence[Array], charges: list[Array] | None
+) -> Array:
+    """Return the pairs for a relative number of one: of neutral gas, given charges."""
+    if charges is not None:
+        amounts = [
+            n if Z == 1 else n * Z for n, Z in zip(amounts, charges, strict=True)
+        ]
+    total = reduce(np.add, amounts)
+    all_pairs = reduce(np.multiply, pairs)
+    if np.all(total):
+        return all_pairs / total
+    if np.any((total == 0) & (all_pairs > 0)):
+        raise ValueError(
+            "ions must hold a positive relative number wherever there is gas"
+        )
+    return all_pairs / np.where(total == 0, 1.0, total)
+
 
 def read_composition(Z: Any, ions: Ions) -> Mixture | Species:
     """Check ``Z`` and ``ions``, whose relative numbers may be arrays."""
     if Z is None and isinstance(ions, Mapping):
         charges = [read_one("a charge in ions", each, ION_CHARGE) for each in ions]
+        units = (getattr(number, "unit", None) for number in ions.values())
+        are_densities = any(DENSITY.unit.is_equivalent(unit or "") for unit in units)
+        kind = DENSITY if are_densities else RELATIVE_AMOUNT
         amounts = [
-            read(f"the relative number in ions[{charge:g}]", number, RELATIVE_AMOUNT)
+            read(f"the relative number in ions[{charge:g}]", number, kind)
             for charge, number in zip(charges, ions.values(), strict=True)
         ]
-        if any(amount.raw.ndim for amount in amounts):
+        if are_densities or any(amount.raw.ndim for amount in amounts):
             return Species(list(map(_single, charges)), amounts)
     return read_mixture(Z, ions)
 
@@ -117,6 +160,11 @@ def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
         raise TypeError(
             "ions must be {charge: relative number} or one of "
             f"{', '.join(map(repr, _PRESETS))}; got {ions!r}"
+        )
+    if any(np.ndim(number) for number in ions.values()):
+        raise ValueError(
+            "a model has one mixture, so each relative number in ions must be a single "
+            "value. The functions take arrays."
         )
     pairs = tuple(
         (

@@ -15,7 +15,7 @@ from .._core.resampling import resampled_logarithm
 from ..tables import _electron_electron, _thermal
 from ..tables._family import Blend
 from ..theory._electron_ion.methods import METHODS, thermal_method
-from .ions import Ions, Species, read_composition
+from .ions import Ions, Species, pairs_for_each, read_composition
 from .validity import warn_above
 
 _NO_CHARGE = np.float64(1.0)  # for collisions in which Z plays no part
@@ -158,7 +158,7 @@ class Plasma(NamedTuple):
             return Gas(collisions, kelvin, Z, pairs, others)
 
         charges = [each.charge.values for each in ions.mixtures]
-        each_ion = _pairs_for_each(pairs, composition, charges if is_neutral else None)
+        each_ion = pairs_for_each(pairs, composition, charges if is_neutral else None)
         first, *rest = (
             Gas(
                 IonCollisions(self.method, own.blend, 1.0, False),
@@ -169,25 +169,6 @@ class Plasma(NamedTuple):
             for own, Z, amount in zip(ions.mixtures, charges, composition, strict=True)
         )
         return first._replace(others=(*rest, *others))
-
-
-def _pairs_for_each(
-    pairs: Pairs, amounts: Sequence[Array], charges: list[Array] | None
-) -> Array:
-    """Return the pairs for a relative number of one: of neutral gas, given charges."""
-    if charges is not None:
-        amounts = [
-            n if Z == 1 else n * Z for n, Z in zip(amounts, charges, strict=True)
-        ]
-    total = functools.reduce(np.add, amounts)
-    all_pairs = functools.reduce(np.multiply, pairs)
-    if np.all(total):
-        return all_pairs / total
-    if np.any((total == 0) & (all_pairs > 0)):
-        raise ValueError(
-            "ions must hold a positive relative number wherever there is gas"
-        )
-    return all_pairs / np.where(total == 0, 1.0, total)
 
 
 def read_plasma(Z: Any, ions: Ions, method: str, electron_electron: bool) -> Plasma:

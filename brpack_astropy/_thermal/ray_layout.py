@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import Array, with_axes
 
 PER_RAY = "frequency", "background"
-_ALONG_THE_RAY = "thickness", "position", "redshift"  # if they have one axis
+_ALONG_THE_RAY = "thickness", "position", "redshift", "ions"  # if they have one axis
 
 
 def line_up(arrays: Mapping[str, Array], axis: int) -> dict[str, Array]:
@@ -25,7 +25,7 @@ def line_up(arrays: Mapping[str, Array], axis: int) -> dict[str, Array]:
             turned[name] = (
                 np.moveaxis(array, from_end, -1) if has_axis else array[..., None]
             )
-        elif name in _ALONG_THE_RAY and array.ndim == 1:
+        elif array.ndim == 1 and any(word in str(name) for word in _ALONG_THE_RAY):
             turned[name] = array
         else:
             turned[name] = np.moveaxis(with_axes(array, ndim), axis, -1)

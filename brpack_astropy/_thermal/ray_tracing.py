@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.arguments import FREQUENCY, REDSHIFT, Operand, read, with_unit
-from .._core.arrays import Array, common_shape, merge_masks
+from .._core.arrays import Array, merge_masks
 from .._core.blocks import BLOCK, Tile, block_reader, tiles
 from .._core.spectral_units import conversion
 from . import formulae
@@ -42,7 +42,14 @@ class Rays:
         operands = [nu, behind, path, z, *volume.operands]
         arrays = line_up({each.name: np.asarray(each.raw) for each in operands}, axis)
         self._operands = [each._replace(raw=arrays[each.name]) for each in operands]
-        *shape, self._length = common_shape({k: v.shape for k, v in arrays.items()})
+        try:
+            *shape, self._length = np.broadcast_shapes(*map(np.shape, arrays.values()))
+        except ValueError:
+            given = (f"{e.name} {e.raw.shape}" for e in operands if e.raw.ndim)
+            raise ValueError(
+                f"the arguments do not broadcast, with rays along axis {axis}: "
+                + ", ".join(given)
+            ) from None
         self._shape = tuple(shape)
         if self._has_nodes and arrays["position"].shape[-1] < 2:
             raise ValueError("position must have two or more nodes along the ray")

@@ -26,7 +26,7 @@ from .._core.domain import FINITE, NOT_NEGATIVE
 from .._core.samples import takes_distributions
 from .._core.spectral_units import LUMINOSITY, conversion, per_hertz
 from . import formulae
-from .ions import Ions, Mixture, read_mixture
+from .ions import Ions, Mixture, Species, read_composition
 from .plasma import read_plasma
 from .validity import warn_if_outside
 
@@ -119,7 +119,6 @@ def ionizing_photon_rate(
     >>> print(f"{rate:.3g}")
     6.32e+52 1 / s
     """
-    mixture = read_mixture(None, ions)  # one for the whole nebula
     plasma = read_plasma(None, ions, method, electron_electron)
     raw, unit, mask = unpack("luminosity", luminosity)
     is_known = unit is not None and per_hertz(unit) == LUMINOSITY
@@ -130,14 +129,13 @@ def ionizing_photon_rate(
     to_cgs = conversion(unit, LUMINOSITY)
     kelvin = read("temperature", temperature, TEMPERATURE)
 
-    def volume_measure(nu: Array, kelvin: Array, power: Array) -> Array:
-        j = formulae.emissivity(nu, plasma.column(kelvin, np.float64(1)))
+    def volume_measure(nu: Array, kelvin: Array, power: Array, *ions: Array) -> Array:
+        j = formulae.emissivity(nu, plasma.column(kelvin, np.float64(1), ions))
         return to_cgs(power, nu) / (4 * math.pi * j)
 
-    measure = evaluate(
-        volume_measure, read("frequency", frequency, FREQUENCY), kelvin, power
-    )
-    rate = recombinations(mixture, kelvin, Operand.derived("luminosity", measure))
+    nu = read("frequency", frequency, FREQUENCY)
+    measure = evaluate(volume_measure, nu, kelvin, power, *plasma.operands)
+    rate = recombinations(plasma.ions, kelvin, Operand.derived("luminosity", measure))
     return with_unit(rate, u.s**-1)
 
 
@@ -180,23 +178,40 @@ def emission_measure_from_halpha(
     """
     photons = read("intensity", intensity, _LINE_INTENSITY)
     kelvin = read("temperature", temperature, TEMPERATURE)
-    scale = 4 * math.pi / _protons_per_electron(read_mixture(None, ions)) / _CM_PER_PC
+    protons = _protons_per_electron(read_composition(None, ions))
     _warn_of_fits(kelvin)
-    column = evaluate(lambda line, t: line * (scale / _h_alpha(t)), photons, kelvin)
-    return with_unit(column, u.pc / u.cm**6)
+
+    def column(line: Array, t: Array, share: Array) -> Array:
+        return line * (4 * math.pi / _CM_PER_PC / share / _h_alpha(t))
+
+    return with_unit(evaluate(column, photons, kelvin, protons), u.pc / u.cm**6)
 
 
-def recombinations(ions: Mixture, temperature: Operand, measure: Operand) -> Array:
+def recombinations(
+    ions: Mixture | Species, temperature: Operand, measure: Operand
+) -> Array:
     """Return hydrogen's recombinations a second, from the integral of n_e^2 dV."""
-    share = _protons_per_electron(ions)
+    protons = _protons_per_electron(ions)
     _warn_of_fits(temperature)
-    return evaluate(lambda t, total: _case_b(t) * share * total, temperature, measure)
+    return evaluate(
+        lambda t, share, total: _case_b(t) * share * total,
+        temperature,
+        protons,
+        measure,
+    )
 
 
-def _protons_per_electron(ions: Mixture) -> float:
-    if not ions.hydrogen:
-        raise ValueError("Z or ions must include hydrogen, which has charge 1")
-    return ions.hydrogen / ions.charge.low
+def _protons_per_electron(ions: Mixture | Species) -> Operand:
+    if isinstance(ions, Mixture):
+        kinds = [ions]
+        shares = [Operand.constant("ions", ions.hydrogen / ions.charge.low)]
+    else:
+        kinds = ions.mixtures
+        shares = ions.densities(Operand.constant("n_e", 1.0), is_of_electrons=True)
+    for kind, share in zip(kinds, shares, strict=True):
+        if kind.hydrogen and not share.low <= 0:
+            return share
+    raise ValueError("Z or ions must include hydrogen, which has charge 1, everywhere")
 
 
 def _warn_of_fits(temperature: Operand) -> None:

@@ -15,7 +15,7 @@ from .._core.constants import ELECTRON_REST_HERTZ, EMISSION, RADIANCE
 from .._core.docstrings import shared_parameters
 from .._core.samples import takes_distributions
 from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
-from .._thermal.ions import Ions, Mixture, read_mixture
+from .._thermal.ions import Ions, Mixture, Species, read_composition
 from .._thermal.medium import read_densities
 from .._thermal.validity import warn_above, warn_if_evanescent
 from ..tables import _electron
@@ -97,8 +97,8 @@ def emissivity(
     >>> print(f"{j:.3e}")
     4.605e-28 erg / (Hz s sr cm3)
     """
-    radiation = _Radiation(distribution, read_mixture(Z, ions), method)
-    values = radiation.spectrum(_EMISSION, frequency, n_e, n_i)
+    gas = distribution, read_composition(Z, ions), read_densities(n_e, n_i)
+    values = _spectrum(_EMISSION, frequency, *gas, method)
     return with_unit(values, EMISSIVITY_UNIT)
 
 
@@ -142,9 +142,30 @@ def absorption_coefficient(
     >>> print(f"{alpha:.3e}")
     1.009e-25 1 / cm
     """
-    radiation = _Radiation(distribution, read_mixture(Z, ions), method)
-    values = radiation.spectrum(_ABSORPTION, frequency, n_e, n_i)
+    gas = distribution, read_composition(Z, ions), read_densities(n_e, n_i)
+    values = _spectrum(_ABSORPTION, frequency, *gas, method)
     return with_unit(values, ABSORPTION_UNIT)
+
+
+def _spectrum(
+    coefficient: _Coefficient,
+    frequency: u.Quantity,
+    electrons: Distribution,
+    ions: Mixture | Species,
+    densities: list[Operand],
+    method: str,
+) -> Array:
+    """Return a coefficient, summed over the kinds of ion if their numbers vary."""
+    nu = read("frequency", frequency, FREQUENCY)
+    if isinstance(ions, Mixture):
+        return _Radiation(electrons, ions, method).spectrum(coefficient, nu, densities)
+    each_n_i = ions.densities(densities[-1], is_of_electrons=len(densities) == 1)
+    return sum(
+        _Radiation(electrons, own, method).spectrum(
+            coefficient, nu, [densities[0], n_i]
+        )
+        for own, n_i in zip(ions.mixtures, each_n_i, strict=True)
+    )
 
 
 class _Radiation:
@@ -160,15 +181,10 @@ class _Radiation:
         self._electrons, self._ions, self._method = electrons, ions, METHODS[method]
 
     def spectrum(
-        self,
-        coefficient: _Coefficient,
-        frequency: u.Quantity,
-        n_e: u.Quantity,
-        n_i: u.Quantity | None,
+        self, coefficient: _Coefficient, nu: Operand, densities: list[Operand]
     ) -> Array:
         """Return a coefficient, with its factor n_e n_i Z^2."""
-        nu, Z = read("frequency", frequency, FREQUENCY), self._ions.charge
-        densities = read_densities(n_e, n_i)
+        Z = self._ions.charge
         sums = evaluate(partial(self._integrate, coefficient.integral), nu, Z)
 
         def scaled(

@@ -1,5 +1,7 @@
 """Relative numbers of ions that differ from point to point."""
 
+from functools import partial
+
 import astropy.units as u
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from astropy.utils.masked import Masked
 from support import CM3, EM, assert_close
 
 import brpack_astropy as brpack
-from brpack_astropy import models
+from brpack_astropy import models, nonthermal
 
 RNG = np.random.default_rng(20)
 KELVIN, DENSITY = RNG.uniform(1e4, 1e8, 5) * u.K, RNG.uniform(1, 9, 5) * CM3
@@ -90,3 +92,48 @@ def test_amounts_may_be_distributions_or_lazy():
     ions = IONS | {1: da.from_array(IONS[1], 2)}
     lazy = evaluate(brpack.cooling_rate, KELVIN[0], DENSITY[0], ions=ions)
     assert_close(lazy.compute(), right, 1e-12)
+
+
+KAPPA = nonthermal.Kappa(1 * u.keV, 5)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        partial(nonthermal.emissivity, 3 * u.keV, KAPPA, 2 * CM3),
+        partial(nonthermal.absorption_coefficient, NU, KAPPA, 2 * CM3, 3 * CM3),
+        partial(brpack.emission_measure_from_halpha, 3 * u.R, 8000 * u.K),
+        partial(brpack.ionizing_photon_rate, NU, 8000 * u.K, 1e20 * u.W / u.Hz),
+    ],
+)
+def test_other_functions_give_each_point_its_own_mixture(function):
+    right = [
+        function(ions={Z: np.broadcast_to(n, 5)[k] for Z, n in IONS.items()})
+        for k in range(5)
+    ]
+    assert_close(function(ions=IONS), u.Quantity(right), 1e-7)
+    masked = function(ions=IONS | {1: Masked(IONS[1], [0, 1, 0, 0, 0])})
+    assert masked.mask.tolist() == [False, True, False, False, False]
+
+
+def test_a_line_needs_hydrogen_at_every_point():
+    with pytest.raises(ValueError, match="hydrogen"):
+        brpack.emission_measure_from_halpha(3 * u.R, 8e3 * u.K, ions={1: [1, 0], 2: 1})
+
+
+def test_amounts_may_be_densities():
+    rate = partial(brpack.cooling_rate, KELVIN, DENSITY)
+    densities = {1: 2 * CM3, 2: 2e5 * u.m**-3}
+    assert_close(rate(ions=densities), rate(ions={1: 1, 2: 0.1}), 1e-7)
+    with pytest.raises(TypeError, match="density"):
+        rate(ions={1: 2 * CM3, 2: 0.1})
+
+
+def test_a_history_of_ionisation_runs_along_the_ray():
+    cube, helium = np.ones((3, 3, 3)) * 100 * CM3, np.array([0, 0.1, 0.5])
+    gas = NU, 1e4 * u.K
+    ray = partial(brpack.ray_brightness_temperature, *gas, thickness=1 * u.pc, axis=0)
+    one = ray(cube[:, 0, 0], ions={1: 1, 2: helium})
+    assert_close(ray(cube, ions={1: 1, 2: helium}), one * np.ones((3, 3)), 1e-9)
+    with pytest.raises(ValueError, match=r"axis 0: .*n_e \(2, 3, 3\)"):
+        ray(cube[:2], ions={1: 1, 2: helium})
