@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from .arguments import as_quantity
+
 Arguments = dict[Any, Any]  # by position, by name, or by a group's name and a key
 
 
@@ -12,8 +14,8 @@ def ungrouped(arguments: Arguments) -> Arguments:
     """Make each member of a group an argument of its own, which may broadcast."""
     flat: Arguments = {}
     for name, value in arguments.items():
-        if name == "band" and np.iterable(value) and len(list(value)) == 2:
-            value = dict(enumerate(value))
+        if name == "band" and value is not None:
+            value = dict(enumerate(edges_of(value)))
         if name in ("band", "ions") and isinstance(value, Mapping) and value:
             flat |= {(name, key): member for key, member in value.items()}
         else:
@@ -29,3 +31,20 @@ def regrouped(flat: Arguments) -> tuple[list[Any], dict[str, Any]]:
     if isinstance(edges := keywords.get("band"), dict):
         keywords["band"] = edges[0], edges[1]
     return [flat[k] for k in sorted(k for k in flat if isinstance(k, int))], keywords
+
+
+def edges_of(band: Any) -> tuple[Any, Any]:
+    """Return a band's two edges. Two bands in a list must not pass for them."""
+    try:
+        low, high = as_quantity("band", band) if isinstance(band, np.ndarray) else band
+    except (TypeError, ValueError):
+        pass
+    else:
+        are_arrays = np.iterable(low) and np.iterable(high)
+        is_clear = isinstance(band, tuple) and not isinstance(low, tuple | list)
+        if is_clear or not are_arrays:
+            return low, high
+    raise ValueError(
+        "band must be a pair of edges, (low, high), or for several bands a tuple of "
+        f"two Quantities, (lows, highs); got {band!r}"
+    )

@@ -16,13 +16,14 @@ from .._core.arguments import FREQUENCY, TEMPERATURE, Operand, read
 from .._core.arrays import Array
 from .._core.constants import KELVIN_PER_HERTZ
 from .._core.domain import Interval
+from .._core.groups import edges_of
 from .._core.quadrature import gauss_rule
 from .._core.resampling import resampled_logarithm
 from ..tables._grid import CHARGES, FINE_STEP, charge_weights
 from ..tables._spline import Curve, fit
 from .plasma import Collisions
 
-BAND_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "not negative"))
+BAND_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "zero or more"))
 
 _TAIL = 50  # units of kT, beyond which a band gains under 1e-17
 _HEAD = 1e-17  # the share of a band from zero that is left out
@@ -127,10 +128,5 @@ def _band_rule(first: Array, width: Array) -> tuple[Array, Array, Array]:
 
 def read_band(band: Any) -> tuple[Operand, Operand]:
     """Check a pair of edges."""
-    try:
-        low, high = band
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"band must be a pair of edges, (low, high); got {band!r}"
-        ) from None
+    low, high = edges_of(band)
     return read("band[0]", low, BAND_EDGE), read("band[1]", high, BAND_EDGE)

@@ -203,9 +203,10 @@ def cooling_rate(
     <densities>
     band : pair of Quantity, optional
         The edges between which to integrate, in place of 0 and infinity: any spectral
-        coordinates in the gas's frame, in either order. They broadcast. The integral
-        adds under 1e-7 to the tables' numerical error. More than 16 bands at once are
-        integrated point by point, which is a hundred times slower.
+        coordinates in the gas's frame, in either order. For several bands, give a
+        tuple of two arrays, ``(lows, highs)``, which broadcast with the gas. The
+        integral adds under 1e-7 to the tables' numerical error. More than 16 bands at
+        once are integrated point by point, which is a hundred times slower.
     <ions>
     <method>
     <electron_electron>

@@ -4,6 +4,7 @@ import astropy.constants as const
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.table import Column
 from astropy.uncertainty import Distribution
 from scipy import integrate
 from support import CM3, assert_close, log_uniform
@@ -82,7 +83,10 @@ def test_empty_blank_and_dark_bands(copies):
         (1 * u.keV, "pair of edges"),
         ([1, 2, 3] * u.keV, "pair of edges"),
         ((1, 2), "must be a Quantity"),
-        ([-1, 2] * u.keV, "not negative"),
+        ([-1, 2] * u.keV, "zero or more"),
+        ([[0.5, 2], [4, 10]] * u.keV, "lows, highs"),
+        ([SOFT, SOFT], "lows, highs"),
+        ((tuple(SOFT), tuple(SOFT)), "lows, highs"),
     ],
 )
 def test_bad_bands(band, message):
@@ -111,3 +115,9 @@ def test_many_clusters_get_what_few_do(method):
         for each in (kT, kT[:300])
     )
     assert_close(many[:300], few, 1e-8)
+
+
+def test_a_band_may_be_a_column():
+    column, plain = Column([0.5, 2], unit="keV"), [0.5, 2] * u.keV
+    rates = (brpack.cooling_rate(1e7 * u.K, 1 * CM3, band=b) for b in (column, plain))
+    assert_close(*rates, 0)
