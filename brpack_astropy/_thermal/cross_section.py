@@ -60,7 +60,8 @@ def electron_gaunt_factor(
     -------
     Quantity
         Dimensionless, and within 1e-6 of `brpack_astropy.theory.electron_gaunt` up
-        to and including a photon of the whole kinetic energy. Zero above that.
+        to and including a photon of the whole kinetic energy. Zero above that. For
+        the precision of ``"dirac"``, see :doc:`/accuracy`.
 
     Examples
     --------

@@ -90,7 +90,8 @@ def gaunt_factor(
     Returns
     -------
     Quantity
-        Dimensionless, and within 1e-6 of `brpack_astropy.theory.thermal_gaunt`.
+        Dimensionless, and within 1e-6 of `brpack_astropy.theory.thermal_gaunt`
+        (for ``"dirac"``, see :doc:`/accuracy`).
         :math:`\bar g` grows as :math:`\omega^2`, and is infinite in float64 above
         about 1e174 Hz.
 
@@ -138,7 +139,8 @@ def total_gaunt_factor(
     Returns
     -------
     Quantity
-        Dimensionless, to a numerical precision of 1e-6.
+        Dimensionless, to a numerical precision of 1e-6 (for ``"dirac"``, see
+        :doc:`/accuracy`).
 
     Examples
     --------
