@@ -134,7 +134,8 @@ def _labels_of(part: Measurements, column: Any, total: int) -> Array:
     labels = np.asarray(given)
     if labels.shape != (total,):
         raise ValueError(
-            f"by must have a label for each of the {total} rows; got {labels.shape}"
+            f"by must have a label for each of the {total} rows, as a table's column "
+            f"does; got shape {labels.shape}"
         )
     is_blank = (labels != labels) | (False if mask is None else mask)
     if is_blank.any():

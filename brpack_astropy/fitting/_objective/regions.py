@@ -131,6 +131,10 @@ def read_regions(
 
 def _read_labels(name: str, given: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
     """Return the number of each pixel's region, and where there is none."""
+    if not np.ndim(given):
+        raise ValueError(
+            f"the regions of {name} must be a map, or None for one region; got {given!r}"
+        )
     data, mask = split_mask(given)
     try:
         labels = np.broadcast_to(np.asarray(data), shape).ravel()

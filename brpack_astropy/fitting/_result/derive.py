@@ -20,6 +20,7 @@ from .entries import quantity
 _STEP = 1e-4
 _SHORTEST, _LONGEST = 1e-6, 1e-2
 _RESOLUTION = 1e-10  # of the value, however small its error
+_NOISE = 1e-8  # of a function's value: the models are interpolated to a tenth of that
 
 
 @quietly
@@ -36,19 +37,20 @@ def propagate(
     values = parameters.values_in(model)
     best = np.array([np.reshape(values[i], shape) for i in parameters.free])
 
-    def at(k: int, moved: Array) -> Array:
+    def at(k: int | slice, moved: Array) -> Array:
         free = best.copy()
         free[k] = moved
         with WithheldDoubts():
             numbers, own_unit = _numbers(function(parameters.fitted_model(model, free)))
         return numbers if own_unit == unit else own_unit.to(unit, numbers)
 
-    slopes = []
+    slopes, ahead = [], []
     for k, index in enumerate(parameters.free):
         step = _step(best[k], np.sqrt(covariance[..., k, k]))
         below = np.maximum(best[k] - step, parameters.low[index])
         above = np.minimum(best[k] + step, parameters.high[index])
         change = at(k, above) - at(k, below)
+        ahead.append(above)
         if change.shape[change.ndim - len(shape) :] == shape:
             slopes.append((k, change / (above - below)))
         elif change.any():
@@ -64,9 +66,17 @@ def propagate(
             variance = variance + np.where(
                 product == 0, 0.0, product * covariance[..., i, j]
             )
-    return quantity(value, unit), quantity(
-        np.sqrt(np.maximum(variance, 0)), difference_unit(unit)
-    )
+    error = np.sqrt(np.maximum(variance, 0))
+    if shape and slopes:  # which hold only if no pixel feels another's step
+        is_moved = np.arange(best[0].size).reshape(shape) % 2 == 0
+        felt = np.abs(at(slice(None), np.where(is_moved, ahead, best)) - value)
+        rounding = _SHORTEST * error + _NOISE * np.abs(value)
+        if np.any((felt > rounding) & ~is_moved):
+            raise ValueError(
+                "the function must work pixel by pixel, but its value in one pixel or "
+                "source depends on the others"
+            )
+    return quantity(value, unit), quantity(error, difference_unit(unit))
 
 
 def _step(value: Array, error: Array) -> Array:

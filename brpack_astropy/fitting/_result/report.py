@@ -48,13 +48,13 @@ def _faults(posed: Posed, outcome: Outcome, names: list[str]) -> Iterator[str]:
         where = _where(posed, is_missing)
         yield f"There is no fit{where}, where the results are NaN. {reasons}"
     refusal = posed.problem.parameters.refusal
+    # A model that refuses the way ahead stops a descent, or leaves it no slope.
+    refused = " At some trial values the model raised {refusal!r}." * bool(refusal)
     kinds = [
         (
             everything & is_unfinished,
             "The fit of {names} has not converged{where}. Try another start, or fix "
-            "a parameter."
-            + " At some trial values the model raised {refusal!r}."
-            * bool(refusal),
+            "a parameter." + refused,
         ),
         (
             everything & outcome.is_adrift,
@@ -76,7 +76,7 @@ def _faults(posed: Posed, outcome: Outcome, names: list[str]) -> Iterator[str]:
         (
             outcome.is_degenerate,
             "The data cannot separate or determine {names}{where}. Fix a parameter, "
-            "or give it a prior.",
+            "or give it a prior." + refused,
         ),
     ]
     for flags, text in kinds:
@@ -100,7 +100,7 @@ def _reasons(posed: Posed, outcome: Outcome, members: Array) -> str:
     if labels is None or not isinstance(layout, Catalogue):
         return (
             "The data are too few, infinite or UNSEEN, an error or a prior is blank or "
-            "not positive, or the model has no value."
+            "not positive, a region's label is blank, or the model has no value."
         )
     reasons = []
     for member in members[:_SOURCES_NAMED]:

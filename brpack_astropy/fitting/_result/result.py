@@ -10,7 +10,9 @@ import numpy as np
 from astropy.modeling import Model
 from astropy.table import QTable
 
+from ..._core.arguments import Kind, read_one
 from ..._core.arrays import Array
+from ..._core.domain import Interval
 from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._compounds.tree import leaves
 from .._data.catalogue import Labels
@@ -20,6 +22,10 @@ from .spectrum import Spectrum
 from .statistics import Statistics
 from .table import healpix_file, image_file, make_table
 from .text import summary
+
+_LEVEL = Kind(
+    u.one, Interval(1e-300, np.nextafter(1, 0), "between 0 and 1"), "a plain number"
+)
 
 
 @dataclass(frozen=True)
@@ -218,8 +224,7 @@ class FitResult:
         >>> print("{:.2f} to {:.2f}".format(*result.interval("index")))
         -1.51 to -0.69
         """
-        if not 0 < level < 1:
-            raise ValueError(f"level must be between 0 and 1; got {level!r}")
+        level = read_one("level", level, _LEVEL)
         found = [e for e in self._entries if name in (e.name, *e.aliases)]
         if not found or found[0].state != "free":
             raise ValueError(

@@ -5,6 +5,7 @@ import pickle
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.modeling import custom_model
 from fit_problems import HELD, law, nebula, screen
 from scipy import optimize, stats
 from support import EM, assert_close, log_uniform
@@ -179,3 +180,33 @@ def test_the_criteria():
     first, second = (fit(model, NU, FLUX[:, 0]) for model in (GALAXY, law(1)))
     assert_close(first.aic - second.aic, deviance(first) - deviance(second) + 2, 1e-9)
     assert np.isnan(first.p_value)
+
+
+def test_a_function_that_mixes_pixels_is_refused():
+    result = fit(GALAXY, NU, FLUX, ERROR)
+    with pytest.raises(ValueError, match="depends on the others"):
+        result.derive(lambda model: model.alpha_0.value - model.alpha_0.value.mean())
+
+
+def test_a_level_may_be_in_percent():
+    interval = fit(GALAXY, NU, FLUX[:, 0], ERROR).interval
+    assert interval("alpha_0", 50 * u.percent) == interval("alpha_0", 0.5)
+    with pytest.raises(ValueError, match="single value"):
+        interval("alpha_0", [0.68, 0.95])
+
+
+def test_a_fit_that_a_refusal_stops_quotes_it():
+    @custom_model
+    def broken(nu, amplitude=1.0, knee=1.0):
+        if np.any(knee > 2):
+            raise ValueError("my own bug")
+        return amplitude / (1 + nu.to_value(u.GHz) / knee) * u.Jy
+
+    flux = 1 / (1 + NU.value / 5) * u.Jy
+    with pytest.warns(FitWarning, match="my own bug"):
+        fit(broken(), NU, flux, 0.01 * u.Jy)
+
+
+def test_regions_are_a_map():
+    with pytest.raises(ValueError, match="must be a map, or None"):
+        fit(GALAXY, NU, FLUX, ERROR, shared={"alpha_0": False})
