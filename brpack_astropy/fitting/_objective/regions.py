@@ -133,7 +133,7 @@ def _read_labels(name: str, given: Any, shape: tuple[int, ...]) -> tuple[Array, 
     """Return the number of each pixel's region, and where there is none."""
     if not np.ndim(given):
         raise ValueError(
-            f"the regions of {name} must be a map, or None for one region; got {given!r}"
+            f"the regions of {name} must be a map, or None for all; got {given!r}"
         )
     data, mask = split_mask(given)
     try:

@@ -34,6 +34,8 @@ def propagate(
     """
     parameters, shape = Parameters(model), covariance.shape[:-2]
     value, unit = _numbers(function(model.copy()))
+    if set(shape) == {1} and value.shape[-len(shape) :] != shape:
+        value = value.reshape(value.shape + shape)  # astropy drops a lone pixel's axes
     values = parameters.values_in(model)
     best = np.array([np.reshape(values[i], shape) for i in parameters.free])
 
@@ -42,15 +44,15 @@ def propagate(
         free[k] = moved
         with WithheldDoubts():
             numbers, own_unit = _numbers(function(parameters.fitted_model(model, free)))
+        numbers = numbers.reshape(value.shape)
         return numbers if own_unit == unit else own_unit.to(unit, numbers)
 
-    slopes, ahead = [], []
+    slopes = []
     for k, index in enumerate(parameters.free):
         step = _step(best[k], np.sqrt(covariance[..., k, k]))
         below = np.maximum(best[k] - step, parameters.low[index])
         above = np.minimum(best[k] + step, parameters.high[index])
         change = at(k, above) - at(k, below)
-        ahead.append(above)
         if change.shape[change.ndim - len(shape) :] == shape:
             slopes.append((k, change / (above - below)))
         elif change.any():
@@ -68,10 +70,12 @@ def propagate(
             )
     error = np.sqrt(np.maximum(variance, 0))
     if shape and slopes:  # which hold only if no pixel feels another's step
+        errors = np.sqrt(np.einsum("...kk->k...", covariance)[: len(best)])
         is_moved = np.arange(best[0].size).reshape(shape) % 2 == 0
-        felt = np.abs(at(slice(None), np.where(is_moved, ahead, best)) - value)
-        rounding = _SHORTEST * error + _NOISE * np.abs(value)
-        if np.any((felt > rounding) & ~is_moved):
+        moved = best + _LONGEST * np.where(is_moved & (errors < np.inf), errors, 0.0)
+        high = np.reshape(parameters.high[parameters.free], (-1, *[1] * len(shape)))
+        felt = np.abs(at(slice(None), np.minimum(moved, high)) - value)
+        if np.any((felt > _LONGEST**2 * error + _NOISE * np.abs(value)) & ~is_moved):
             raise ValueError(
                 "the function must work pixel by pixel, but its value in one pixel or "
                 "source depends on the others"

@@ -210,3 +210,10 @@ def test_a_fit_that_a_refusal_stops_quotes_it():
 def test_regions_are_a_map():
     with pytest.raises(ValueError, match="must be a map, or None"):
         fit(GALAXY, NU, FLUX, ERROR, shared={"alpha_0": False})
+
+
+def test_a_map_of_one_pixel_has_derived_values():
+    lone, plain = (fit(GALAXY, NU, flux, ERROR) for flux in (FLUX[:, :1], FLUX[:, 0]))
+    error = lone.derive(thermal_fraction)[1]
+    assert error.shape == (1,)
+    assert_close(error[0], plain.derive(thermal_fraction)[1], 1e-5)
