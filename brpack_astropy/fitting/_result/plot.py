@@ -10,6 +10,7 @@ from astropy.modeling import CompoundModel, Model
 from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
 from ..._core.blocks import quietly
+from ..._core.kelvins import named_kelvin
 from ..._core.memo import Memo
 from ..._core.spectral_units import conversion
 from ...models._compounds.tree import leaves
@@ -37,9 +38,8 @@ class _Frame(NamedTuple):
     def curve(self, model: Model, inputs: Array) -> Array:
         """Return a model's values for rows of inputs."""
         parameters, unit = Parameters(_without_ties(model)), self.first.unit
-        points = Measurements(
-            tuple(inputs), self.input_units, unit, self.first.kelvin, {}
-        )
+        kelvin = named_kelvin(unit) or self.first.kelvin
+        points = Measurements(tuple(inputs), self.input_units, unit, kelvin, {})
         values = response_to(parameters, points)(parameters.typical, Memo())[:, 0]
         return unit.from_physical(values) if is_logarithmic(unit) else values
 
