@@ -19,7 +19,7 @@ Priors: TypeAlias = Mapping[str, tuple[Any, Any]]
 
 def read_prior(name: str, parameter: Parameter, prior: Any) -> tuple[Array, Array]:
     """Return the mean and the width in the parameter's unit, with NaN for UNSEEN."""
-    if len(prior) != 2:
+    if not np.iterable(prior) or len(list(prior)) != 2:
         raise ValueError(f"the prior on {name} must be (mean, width); got {prior!r}")
     not_linear = u.UnitsError(
         f"the prior on {name} must be in a unit proportional to '{parameter.unit or 1}'"

@@ -16,6 +16,7 @@ from ..._core.domain import Interval
 from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._compounds.tree import leaves
 from .._data.catalogue import Labels
+from .._data.warning import warn
 from .derive import propagate
 from .entries import ByName, Entry, entries_of, quantity
 from .spectrum import Spectrum
@@ -191,6 +192,11 @@ class FitResult:
         """
         if self._details.lost is not None:
             raise ValueError(f"this saved result cannot derive: {self._details.lost}")
+        if np.any(self.on_bound):
+            warn(
+                "Where on_bound is True, a derived error is only a guide, and can be "
+                "far off. Evaluate the function at the ends of the interval instead."
+            )
         return propagate(function, self._fitted, self.covariance)
 
     def interval(

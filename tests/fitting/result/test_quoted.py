@@ -60,6 +60,7 @@ def test_what_a_thin_nebula_does_fix_has_a_small_error():
     assert 0.01 / np.sqrt(8) < error / rate < 0.01
 
 
+@pytest.mark.filterwarnings("ignore:Where on_bound")
 def test_a_derivative_keeps_within_a_bound_and_an_interval_ends_there():
     flux = law(1)(NU) * (1 + 0.001 / NU.value**2)
     with pytest.warns(FitWarning, match="bound"):
@@ -217,3 +218,16 @@ def test_a_map_of_one_pixel_has_derived_values():
     error = lone.derive(thermal_fraction)[1]
     assert error.shape == (1,)
     assert_close(error[0], plain.derive(thermal_fraction)[1], 1e-5)
+
+
+def test_a_derived_value_warns_of_a_bound():
+    model = models.Synchrotron(3 * u.Jy, -1.5, bounds={"index": (-2, -1.4)})
+    with pytest.warns(FitWarning, match="ends on a bound"):
+        result = fit(model, NU, FLUX[:, 0], ERROR)
+    with pytest.warns(FitWarning, match="only a guide"):
+        result.derive(lambda model: model(NU))
+
+
+def test_a_prior_is_a_pair():
+    with pytest.raises(ValueError, match="prior on alpha_0"):
+        fit(GALAXY, NU, FLUX[:, 0], ERROR, priors={"alpha_0": 0.7})
