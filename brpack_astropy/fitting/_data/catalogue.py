@@ -118,7 +118,11 @@ def read_labels(by: Any, parts: list[Measurements]) -> tuple[Labels, list[Array]
         with naming(part.name):
             total = sum(len(each.data) for each in parts if each.name == part.name)
             own.append(_labels_of(part, columns[part.name], total))
-    values, numbers = np.unique(np.concatenate(own), return_inverse=True)
+    merged = np.concatenate(own)
+    if merged.tolist() != [label for each in own for label in each.tolist()]:
+        types = sorted({str(each.dtype) for each in own})
+        raise TypeError(f"the labels in by must have one type; got {types}")
+    values, numbers = np.unique(merged, return_inverse=True)
     name = getattr(columns[datasets[0]], "name", None)
     ends = np.cumsum([len(each) for each in own])[:-1]
     return Labels(values, str(name or "label")), np.split(numbers, ends)

@@ -16,6 +16,7 @@ from .measurements import (
     read_measurements,
     scale_between,
 )
+from .warning import warn
 
 
 @shared_parameters
@@ -114,11 +115,19 @@ def gather(frequency: Any, *others: Any, **options: Any) -> list[Measurements]:
     names = [str(k) if each.name is None else each.name for k, each in enumerate(items)]
     if len(set(names)) < len(names):
         raise ValueError(f"each dataset needs a name of its own; got {names}")
+    for name, dataset in zip(names, items, strict=True):
+        if len(items) > 1 and all(map(_is_blank, dataset._parts)):
+            warn(f"The dataset {name!r} is left out: all of it is masked or NaN.")
     return [
         part._replace(name=name)
         for name, dataset in zip(names, items, strict=True)
         for part in dataset._parts
     ]
+
+
+def _is_blank(part: Measurements) -> bool:
+    arrays = (each for each in (part.data, part.error) if isinstance(each, np.ndarray))
+    return any(np.isnan(each).all() for each in arrays)
 
 
 @contextmanager

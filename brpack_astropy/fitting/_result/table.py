@@ -45,7 +45,7 @@ def healpix_file(table: QTable, header: Any, *, nest: bool) -> fits.HDUList:
     for name, column in table.columns.items():
         values = np.asarray(column, dtype=float)
         values = np.where(np.isnan(values), HEALPIX_UNSEEN, values)
-        columns.append(fits.Column(name, "D", _unit_of(column), array=values))
+        columns.append(fits.Column(_ascii(name), "D", _unit_of(column), array=values))
     hdu = fits.BinTableHDU.from_columns(columns)
     hdu.header.update(
         PIXTYPE="HEALPIX",
@@ -68,7 +68,7 @@ def image_file(table: QTable, header: Any, shape: tuple[int, ...]) -> fits.HDULi
     file = fits.HDUList([fits.PrimaryHDU()])
     for name, column in table.columns.items():
         values = np.asarray(column, dtype=float).reshape(shape)
-        hdu = fits.ImageHDU(values, fits.Header(header or {}), name)
+        hdu = fits.ImageHDU(values, fits.Header(header or {}), _ascii(name))
         hdu.header.update(BUNIT=_unit_of(column), BTYPE=_description(column))
         file.append(hdu)
     return file
@@ -76,6 +76,10 @@ def image_file(table: QTable, header: Any, shape: tuple[int, ...]) -> fits.HDULi
 
 def _description(column: Any) -> str:
     return (column.info.description or "").encode("ascii", "replace").decode()
+
+
+def _ascii(name: str) -> str:
+    return "".join(c if c.isascii() else "_" for c in name)
 
 
 def _unit_of(column: Any) -> str:
