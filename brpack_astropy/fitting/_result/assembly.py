@@ -42,9 +42,12 @@ def make_result(
         if tied
         else {}
     )
+    dof = outcome.dof
+    if sharing is not None:  # so that the map sums to the total
+        dof = np.where(np.isnan(outcome.chi2), np.nan, dof)
     numbers = {
         "chi2": outcome.chi2,
-        "dof": outcome.dof,
+        "dof": dof,
         "converged": outcome.converged,
         "on_bound": outcome.on_bound.any(axis=0),
         "degenerate": outcome.is_degenerate.any(axis=0) | outcome.has_rival,

@@ -66,7 +66,8 @@ class FitResult:
     chi2 : float or numpy.ndarray
         With the terms of any priors and upper limits. NaN in a pixel without a fit.
     dof : int or numpy.ndarray
-        The points, limits and priors used, less the free parameters.
+        The points, limits and priors used, less the free parameters. With shared
+        parameters it is a pixel's share of the total, and NaN without a fit.
     converged : bool or numpy.ndarray
         Whether a minimum was reached; with a covariance, one near the data.
     on_bound, degenerate : bool or numpy.ndarray

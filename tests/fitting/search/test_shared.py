@@ -187,3 +187,11 @@ def test_bad_sharing(change, message):
             BANDS,
             **{"data": DATA, "error": ERROR, "shared": ["beta_1"]} | change,
         )
+
+
+def test_pixels_without_a_fit_have_no_share_of_the_freedom():
+    nu, labels = [1, 2, 4, 8] * u.GHz, np.array([0, 0, 0, np.nan, 0])
+    maps = law(5)(nu)[:, None] * [1, 2, 3, 4, np.nan]
+    with pytest.warns(FitWarning, match="no fit"):
+        result = fit(law(1), nu, maps, 0.1 * u.Jy, shared={"alpha": labels})
+    assert_close(np.nansum(result.dof), 3 * 4 - 3 - 1, 1e-12)
