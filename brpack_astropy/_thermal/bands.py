@@ -23,7 +23,7 @@ from ..tables._grid import CHARGES, FINE_STEP, charge_weights
 from ..tables._spline import Curve, fit
 from .plasma import Collisions
 
-BAND_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "zero or more"))
+BAND_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "not negative"))
 
 _TAIL = 50  # units of kT, beyond which a band gains under 1e-17
 _HEAD = 1e-17  # the share of a band from zero that is left out

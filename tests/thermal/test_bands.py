@@ -83,7 +83,7 @@ def test_empty_blank_and_dark_bands(copies):
         (1 * u.keV, "pair of edges"),
         ([1, 2, 3] * u.keV, "pair of edges"),
         ((1, 2), "must be a Quantity"),
-        ([-1, 2] * u.keV, "zero or more"),
+        ([-1, 2] * u.keV, "not negative"),
         ([[0.5, 2], [4, 10]] * u.keV, "lows, highs"),
         ([SOFT, SOFT], "lows, highs"),
         ((tuple(SOFT), tuple(SOFT)), "lows, highs"),
