@@ -114,7 +114,6 @@ priors : dict, optional
     ``{{name: (mean, width)}}``: Gaussian priors on parameters. A parameter of a term
     with a name can be called by that, as in ``"dust.beta"``."""
 _SHARED["model_ions"] = _SHARED["ions"].replace("float or array-like", "float")
-_SHARED["fixed_ions"] = _SHARED["ions"]
 _SHARED["ions"] += " The relative numbers may be arrays, which\n    broadcast."
 
 

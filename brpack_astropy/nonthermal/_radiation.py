@@ -75,7 +75,7 @@ def emissivity(
         Of the electrons that ``n_e`` counts. If they are only a part of all the
         electrons, give ``n_i``.
     <densities>
-    <fixed_ions>
+    <ions>
     <method>
 
     Returns
