@@ -66,12 +66,23 @@ plot_html_show_formats = False
 plot_html_show_source_link = False
 plot_rcparams = {"figure.constrained_layout.use": True}
 
-_TUTORIALS = ["nebula", "galaxy", "halpha_map", "radio_shapes", "sun", "cluster"]
+# A tutorial that is not named here comes last.
+_TUTORIALS = [
+    "nebula.py",
+    "galaxy.py",
+    "radio_shapes.py",
+    "catalogue.py",
+    "halpha_map.py",
+    "sun.py",
+    "cluster.py",
+    "reionisation.py",
+    "*",
+]
 sphinx_gallery_conf = {
     "examples_dirs": "examples/tutorials",
     "gallery_dirs": "tutorials",
     "filename_pattern": r"\.py$",
-    "within_subsection_order": ExplicitOrder([f"{name}.py" for name in _TUTORIALS]),
+    "within_subsection_order": ExplicitOrder(_TUTORIALS),
     "abort_on_example_error": True,
     "capture_repr": (),  # only what is printed, as in a script
     "remove_config_comments": True,
