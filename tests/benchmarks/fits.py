@@ -196,9 +196,8 @@ def measure_scale():
             ours = partial(fit, start, BANDS, data, ERROR, progress=False)
             seconds = timeit.timeit(ours, number=1)
             each = seconds / data.shape[1] * 1e6
-            print(
-                f"Nside {nside}, {is_dust_free=}: {seconds:.1f} s, {each:.1f} us each"
-            )
+            case = "dust free" if is_dust_free else "amplitudes"
+            report(f"Nside {nside}, {case}, us a pixel", each, None, f"{seconds:.1f} s")
 
 
 if __name__ == "__main__":

@@ -5,12 +5,15 @@ import os
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ[variable] = "1"
 
+import atexit
 import platform
 import timeit
 import tracemalloc
 
 import astropy
 import numpy as np
+
+VERDICTS: list[tuple[str, bool]] = []
 
 
 def interleaved(*calls, rounds=15):
@@ -24,9 +27,22 @@ def interleaved(*calls, rounds=15):
     return np.median(times, axis=0)
 
 
-def report(case, value, target, detail):
-    verdict = "met" if value <= target else "MISSED"
-    print(f"{case:52} {value:7.3g} {target:6.3g}  {verdict:6}  {detail}", flush=True)
+def report(case: str, value: float, target: float | None, detail: str) -> None:
+    """Print a figure beside its target, which is the most that it should be."""
+    if target is None:
+        goal, verdict = "none", ""
+    else:
+        is_met = bool(value <= target)
+        goal, verdict = f"{target:.3g}", "met" if is_met else "MISSED"
+        VERDICTS.append((f"{case}: {value:.3g}, for a target of {goal}", is_met))
+    print(f"{case:52} {value:8.3g} {goal:>6}  {verdict:6}  {detail}", flush=True)
+
+
+def print_misses() -> None:
+    misses = [line for line, is_met in VERDICTS if not is_met]
+    print(f"\nTargets met: {len(VERDICTS) - len(misses)} of {len(VERDICTS)}.")
+    for line in misses:
+        print(f"MISSED  {line}")
 
 
 def compare(case, call, baseline, target, rounds=15):
@@ -51,9 +67,13 @@ def has_avx512():
 
 
 def print_header():
+    """Print the machine and the columns now, and the misses when the run ends."""
+    atexit.register(print_misses)
     print(
         f"{platform.machine()}{' with AVX-512' * has_avx512()}, "
         f"Python {platform.python_version()}, numpy {np.__version__}, "
         f"astropy {astropy.__version__}"
     )
-    print(f"{'case':52} {'value':>7} {'target':>6}")
+    print("A case 'a / b' is the time of a over that of b, unless it says otherwise.")
+    print("A target is met if the value is no larger. The times of a and b follow.")
+    print(f"{'case':52} {'value':>8} {'target':>6}")

@@ -162,12 +162,12 @@ def measure_scale():
     for count in (MILLION, 10 * MILLION, 100 * MILLION):
         call = partial(brpack.gaunt_factor, frequencies(count), ONE_TEMPERATURE)
         (seconds,) = interleaved(call, rounds=3)
-        print(f"{count:.0e} frequencies: {seconds / count * 1e9:.2f} ns each")
+        report(f"{count:.0e} frequencies, ns each", seconds / count * 1e9, None, "")
     pixels = 12 * 2048**2
     kelvin = RNG.uniform(5000, 10000, pixels) << u.K
     column = RNG.lognormal(2, 1, pixels) << COLUMN.unit
     call = partial(brpack.brightness_temperature, BANDS[:, None], kelvin, column)
-    print(f"Nside 2048 in nine bands: {timeit.timeit(call, number=1):.1f} s")
+    report("Nside 2048 in nine bands, s", timeit.timeit(call, number=1), None, "")
 
 
 if __name__ == "__main__":

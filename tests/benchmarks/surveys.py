@@ -115,13 +115,13 @@ def measure_scale():
         _, start, data, error = problem(12 * nside**2)
         ours = partial(fit, start, BANDS, data, error, shared=INDICES, progress=False)
         seconds = timeit.timeit(ours, number=1)
-        print(
-            f"Nside {nside}: {seconds:.1f} s, {seconds / data.shape[1]:.2g} s a pixel"
-        )
+        each = seconds / data.shape[1] * 1e6
+        report(f"Nside {nside}, shared, us a pixel", each, None, f"{seconds:.1f} s")
 
 
 def measure_coverage(skies=400):
     """Print the share of 1-sigma errors that cover the truth. Each sky is a region."""
+    print("The share of 1-sigma errors that cover the truth should be near 68%.")
     print("pixels, synchrotron's signal to noise in each: index_0, beta_2, amplitude_0")
     for pixels in (30, 1000):
         for noise in (0.1, 0.3, 1, 3, 10):
