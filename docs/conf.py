@@ -1,8 +1,8 @@
 """Sphinx configuration.
 
-By default the build, and the pages that it makes, need no network. On Read the Docs, or
-with ``BRPACK_DOCS_ONLINE=1``, the build fetches other projects' inventories, so that
-names such as ``astropy.modeling.Model`` become links.
+By default the build, and the pages that it makes, need no network, and only the types
+in ``_ext/type_links.py`` link to other projects' manuals. On Read the Docs, or with
+``BRPACK_DOCS_ONLINE=1``, the build fetches their inventories, and links every name.
 """
 
 import os
@@ -24,11 +24,15 @@ release = version = brpack_astropy.__version__
 
 sys.path.append(str(Path(__file__).parent / "_ext"))
 extensions = [
-    *extensions,
+    *(name for name in extensions if not name.startswith("sphinx_automodapi")),
+    "sphinx.ext.autosummary",
     "sphinx-mathjax-offline",
+    "sphinx_copybutton",
+    "sphinx_design",
     "sphinx_gallery.gen_gallery",
     "model_plots",
     "notebook_text",
+    "type_links",
 ]
 exclude_patterns = ["_build", "_templates", "examples"]
 templates_path = ["_templates"]
@@ -36,7 +40,8 @@ default_role = "py:obj"
 autoclass_content = "class"
 autodoc_typehints = "none"
 autodoc_member_order = "groupwise"
-automodapi_inheritance_diagram = False
+autodoc_mock_imports = ["pysm3", "sherpa"]  # the docs extra installs neither
+toc_object_entries_show_parents = "hide"
 
 _ONLINE = (
     os.environ.get("READTHEDOCS") == "True"
@@ -53,12 +58,27 @@ intersphinx_mapping = {name: (url, None) for name, url in _MANUALS.items() if _O
 intersphinx_timeout = 30
 
 html_theme = "pydata_sphinx_theme"
-html_title = project
+html_title = f"{project} {version}"
 html_favicon = None
-html_sidebars = {}
+html_sidebars = {
+    "index": [],
+    "changelog": [],
+    "api": ["api-nav"],
+    "api/*": ["api-nav"],
+}
 html_static_path = ["_static"]
 html_css_files = ["manual.css"]
-html_theme_options = {"navbar_align": "left", "secondary_sidebar_items": []}
+html_theme_options = {
+    "navbar_align": "left",
+    "secondary_sidebar_items": {"**": ["page-toc"], "index": []},
+    "show_toc_level": 2,
+}
+
+# Copy what one would type: neither the prompts, nor the output and tracebacks.
+copybutton_prompt_text = r">>> ?|\.\.\. ?|\$ "
+copybutton_prompt_is_regexp = True
+copybutton_exclude = ".linenos, .go, .gt"
+copybutton_selector = "div:not(.sphx-glr-script-out) > div.highlight > pre"
 
 plot_working_directory = str(Path(__file__).parent / "examples")
 plot_formats = [("png", 110)]
@@ -100,5 +120,11 @@ def _insert_claims(app: Any, name: str, source: list[str]) -> None:
         source[0] = source[0].replace(".. table of claims", claims["table"]())
 
 
+def _hide_constructor(app: Any, what: str, name: str, *_: Any) -> Any:
+    """Show no arguments for the class that only `fit` makes."""
+    return ("", None) if name == "brpack_astropy.fitting.FitResult" else None
+
+
 def setup(app: Any) -> None:
+    app.connect("autodoc-process-signature", _hide_constructor, priority=100)
     app.connect("source-read", _insert_claims)
