@@ -46,6 +46,7 @@ ADDRESSES = {
 }
 # A docstring may call one of these types by its last word.
 ALIASES = {name.rpartition(".")[2]: name for name in ADDRESSES}
+ALIASES["array-like"] = ":term:`array-like <numpy:array_like>`"
 
 
 def public_name(cls: type) -> str:
@@ -94,7 +95,7 @@ def link_elsewhere(app: Any, environment: Any, node: Any, text: Any) -> Any:
         return nodes.reference("", "", text, internal=False, refuri=ADDRESSES[target])
     # Numpydoc sends words such as "array-like" to glossaries, in other manuals.
     if target.startswith(("python:", "numpy:")):
-        return nodes.Text(text.astext().removeprefix("python:"))
+        return nodes.Text(text.astext().rpartition(":")[2])
     return None
 
 
