@@ -50,11 +50,11 @@ class Noise(NamedTuple):
             pairs = zip(arrays, blanks, strict=True)
             return stack_rows([blank if own is None else own for own, blank in pairs])
 
-        ends = np.cumsum([len(part.data) for part in parts])
+        firsts = np.cumsum([0, *(len(part.data) for part in parts[:-1])])
         correlations = tuple(
-            (slice(end - len(part.data), end), correlation)
-            for part, end in zip(parts, ends, strict=True)
-            for _, correlation in part.correlations
+            (slice(first + rows.start, first + rows.stop), correlation)
+            for part, first in zip(parts, firsts, strict=True)
+            for rows, correlation in part.correlations
         )
         arrays = {name: stacked(name) for name in (*cls._fields[:2], *cls._fields[3:6])}
         signal = sum(part.signal for part in parts)

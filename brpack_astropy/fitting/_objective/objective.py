@@ -22,6 +22,7 @@ class Objective(NamedTuple):
     with_priors: list[int]  # the parameters that have one
     values: list[Array]  # every parameter's start or fixed value
     noise: Noise
+    joint_prior: tuple[tuple[int, Array], ...] = ()  # each one's weight in its rows
 
     def predict(self, values: Values, memo: Memo) -> Array:
         """Return what each row would measure, given the value of every parameter."""
@@ -29,7 +30,22 @@ class Objective(NamedTuple):
         rows = [response(values, memo) for response in self.responses]
         for index in self.with_priors:
             rows.append(np.reshape(values[index], (1, -1)))
+        if self.joint_prior:
+            rows.append(sum(weights * values[i] for i, weights in self.joint_prior))
         return stack_rows(rows)
+
+    def with_joint_prior(
+        self, indices: list[int], weights: Array, aim: Array
+    ) -> "Objective":
+        """Add |weights x - aim|^2 to chi-squared, for the values x of some parameters.
+
+        ``weights`` has a column for each of them, along its first axis.
+        """
+        prior = Noise(aim, np.ones((len(aim), 1)), np.zeros(1))
+        return self._replace(
+            noise=Noise.join([self.noise, prior]),
+            joint_prior=tuple(zip(indices, weights, strict=True)),
+        )
 
     def chi2(self, values: Values, memo: Memo) -> Array:
         """Return chi-squared, which is infinite where the model has no value."""
@@ -54,4 +70,5 @@ class Objective(NamedTuple):
             responses=[response.take(members) for response in self.responses],
             values=take(self.values, members),
             noise=self.noise.take(members),
+            joint_prior=take(self.joint_prior, members),
         )

@@ -7,14 +7,16 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.blocks import quietly
-from .._data.batches import take
+from .._data.batches import as_rows, select, take
 from .._data.containers import is_lazy
-from .._data.pixels import Pixels
+from .._data.pixels import Map, Pixels
 from .._objective.parameters import with_values
 from .._objective.problem import Layout, Posed, Problem
 from .._search.members import Members
 from .._search.minimum import Search
+from .._search.reduction import reduce_block
 from .._search.shared_descent import descend
+from .other_pixels import WholeMap
 from .outcome import Outcome
 from .shared import Sharing
 
@@ -42,59 +44,57 @@ class Profile:
                 "the data have been changed in place since the fit: fit again"
             )
         parameters, sigmas = problem.parameters, ndtri((1 + level) / 2)
-        index, shared = parameters.names.index(name), []
+        index, sharing = parameters.names.index(name), self._sharing
         row = parameters.free.index(index)
-        if self._sharing is not None:
-            layout, shared = (
-                self._sharing.sky.layout,
-                self._sharing.sky.regions.indices,
+        error = np.sqrt(self._covariance[row, row])
+        if sharing is None:
+            others = [each for each in parameters.free if each != index]
+            search = Search(problem.without_data(), others, 1, is_map=labels is None)
+            best = layout.with_arrays(
+                values=with_values(layout.pixels.values, parameters.free, self._values),
+                extra=(error,),
             )
-            if index in shared:
-                ends = _shared_limits(self._sharing, index, sigmas).reshape(
-                    2, *layout.shape
-                )
-                return tuple(np.where(np.isnan(self._values[row]), np.nan, ends))
-
-        others = [each for each in parameters.free if each not in (index, *shared)]
-        search = Search(problem.without_data(), others, 1, is_map=labels is None)
-        best = layout.with_arrays(
-            values=with_values(layout.pixels.values, parameters.free, self._values),
-            extra=(np.sqrt(self._covariance[row, row]),),
-        )
-        task = partial(_block_limits, problem, search, index, sigmas)
-        (ends,) = best.run(task, search.points_per_block)
-        if (
-            shared
-        ):  # which are known far better than a pixel's own, and add in quadrature
-            rows, value = np.searchsorted(parameters.free, shared), self._values[row]
-            spread = np.hypot(
-                ends - value, sigmas * _error_through(self._covariance, row, rows)
-            )
-            ends = np.clip(
-                [value - spread[0], value + spread[1]],
-                parameters.low[index],
-                parameters.high[index],
-            )
-        return ends[0], ends[1]
+            task = partial(_block_limits, problem, search, index, sigmas)
+            (ends,) = best.run(task, search.points_per_block)
+        elif index in sharing.sky.regions.indices:
+            ends = _shared_limits(sharing, index, sigmas)
+        else:
+            values = self._values.reshape(len(self._values), -1)
+            ends = _own_limits(sharing, values, error.ravel(), index, sigmas)
+        ends = ends.reshape(2, *layout.shape)
+        return tuple(np.where(np.isnan(self._values[row]), np.nan, ends))
 
 
 def _block_limits(
     problem: Problem, search: Search, index: int, sigmas: float, block: Pixels
 ) -> tuple[Array]:
     """Return both limits of a parameter, in every pixel of a block."""
-    ends, parameters = np.full((2, *block.shape), np.nan), problem.parameters
+    ends = np.full((2, *block.shape), np.nan)
     members = Members.of(problem, search.unknowns, block) if block.shape[0] else None
-    if members is None or not members.places.size:
-        return (ends,)
-    objective, batch = members.objective, members.places.size
-    best, error = (
-        np.broadcast_to(a, batch)
-        for a in take((block.values[index], block.extra[0]), members.places)
-    )
+    if members is not None and members.places.size:
+        error = take(block.extra[0], members.places)
+        ends[:, members.places] = _limits(
+            search, members, index, error, sigmas, has_errors=problem.has_errors
+        )
+    return (ends,)
+
+
+def _limits(
+    search: Search,
+    members: Members,
+    index: int,
+    error: Array,
+    sigmas: float,
+    *,
+    has_errors: bool,
+) -> list[Array]:
+    """Return both limits of a parameter, for members that start at their best fit."""
+    objective = members.objective
+    best, error = as_rows([objective.values[index], error], members.places.size)
     least = search(objective, members.start).minimum.chi2
     variance = (
-        np.ones(batch)
-        if problem.has_errors
+        np.ones(least.shape)
+        if has_errors
         else least / (members.dof[members.places] - 1)
     )
 
@@ -108,11 +108,57 @@ def _block_limits(
         return risen
 
     best = np.where((least < np.inf) & ~np.isnan(variance), best, np.nan)
-    for end, bound in zip(
-        ends, (parameters.low[index], parameters.high[index]), strict=True
-    ):
-        end[members.places] = crossing(
-            partial(rise, members.start.copy()), best, error, bound, sigmas
+    return [
+        crossing(partial(rise, members.start.copy()), best, error, bound, sigmas)
+        for bound in (objective.parameters.low[index], objective.parameters.high[index])
+    ]
+
+
+def _own_limits(
+    sharing: Sharing, values: Array, error: Array, index: int, sigmas: float
+) -> Array:
+    """Return both limits of a pixel's own parameter, with the shared ones following."""
+    sky, shared = sharing.sky, sharing.state.shared
+    free, indices = sky.problem.parameters.free, sky.regions.indices
+    own = values[np.searchsorted(free, sky.search.unknowns.indices)]
+    state = sky.state_at(shared, sharing.state.pixels._replace(values=own))
+    prior = tuple(zip(indices, np.eye(len(indices))[:, :, None], strict=True))
+    held = Search(
+        sky.problem.without_data()._replace(joint_prior=prior),
+        [each for each in free if each != index],
+        1,
+        is_map=isinstance(sky.layout, Map),
+    )
+    task = partial(_own_block_limits, held, index, sigmas)
+    return sky.run(task, shared, own, error, WholeMap.at(sky, state))[0]
+
+
+def _own_block_limits(
+    held: Search,
+    index: int,
+    sigmas: float,
+    problem: Problem,
+    search: Search,
+    indices: list[int],
+    block: Pixels,
+) -> tuple[Array]:
+    """Profile a block's pixels, each under the prior that all the others make."""
+    ends = np.full((2, *block.shape), np.nan)
+    members = Members.of(problem, search.unknowns, block)
+    if batch := members.places.size:
+        slopes = select(
+            reduce_block(problem, search, indices, block)[1], members.places
+        )
+        _, error, whole = take(block.extra, members.places)
+        best = as_rows([members.objective.values[each] for each in indices], batch)
+        objective = members.objective.with_joint_prior(
+            indices, *whole.without(slopes, best)
+        )
+        members = members._replace(
+            objective=objective, start=held.unknowns.start(objective, batch)
+        )
+        ends[:, members.places] = _limits(
+            held, members, index, error, sigmas, has_errors=True
         )
     return (ends,)
 
@@ -203,14 +249,6 @@ def crossing(
             )
         )
     return limits
-
-
-def _error_through(covariance: Array, row: int, others: Array) -> Array:
-    """Return the part of one parameter's error that comes from those of some others."""
-    matrix = np.moveaxis(covariance[others][:, others], (0, 1), (-2, -1))
-    cross = np.moveaxis(covariance[row, others], 0, -1)
-    slopes = np.linalg.solve(matrix, cross[..., None])[..., 0]
-    return np.sqrt(np.abs(np.sum(cross * slopes, axis=-1)))
 
 
 def _checksum(layout: Layout) -> list[int]:

@@ -8,6 +8,7 @@ from ..._core.arrays import Array
 from .._data.batches import as_rows, each_array, take
 from .._data.pixels import Pixels
 from .._objective.problem import Posed, Problem
+from .._objective.regions import Regions
 from .._search.descent import LEAST_DAMPING
 from .._search.members import Members
 from .._search.minimum import Search
@@ -34,15 +35,8 @@ class Sharing(NamedTuple):
     def at(cls, sky: SharedMap, state: State) -> "Sharing":
         """Invert the curvature, as far as any pixel needs it."""
         regions, scales = sky.regions, state.own_errors
-        cells, ranks = regions.cells, regions.ranks(np.arange(scales.size))
-        damping = np.full(scales.shape, LEAST_DAMPING)
-        factors = scaled_factors(state.slopes.curvature, scales, damping)
-        inverse = np.empty((len(cells), *cells.shape))
-        for rank in range(ranks.max() + 1):  # one solution is a column of every group
-            column = factors.solve(1.0 * (ranks == rank))
-            rows, own = np.nonzero(ranks[cells] == rank)
-            inverse[:, rows, own] = column[cells[:, own]]
-
+        cells = regions.cells
+        inverse = inverse_in_cells(regions, state, np.full(scales.shape, LEAST_DAMPING))
         inflation = np.empty(scales.shape)
         inflation[cells] = np.einsum("kkc->kc", inverse)
         is_lost = ~(inflation * LEAST_DAMPING < HELD_BACK)
@@ -84,6 +78,18 @@ class Sharing(NamedTuple):
             is_lost = is_fitted & np.isinf(self.errors[variables])
             outcome.covariance[row, row, is_lost] = np.inf
         return outcome
+
+
+def inverse_in_cells(regions: Regions, state: State, damping: Array) -> Array:
+    """Return each cell's part of the inverse curvature, in units of `own_errors`."""
+    cells, ranks = regions.cells, regions.ranks(np.arange(damping.size))
+    factors = scaled_factors(state.slopes.curvature, state.own_errors, damping)
+    inverse = np.empty((len(cells), *cells.shape))
+    for rank in range(ranks.max() + 1):  # one solution is a column of every group
+        column = factors.solve(1.0 * (ranks == rank))
+        rows, own = np.nonzero(ranks[cells] == rank)
+        inverse[:, rows, own] = column[cells[:, own]]
+    return inverse
 
 
 def fit_shared(

@@ -80,7 +80,7 @@ class SharedMap:
     def state_at(self, shared: Array, near: OwnFits) -> State:
         """Fit every pixel from its values near by, and sum the derivatives."""
         regions = self.regions
-        pixels, own = self.run(_reduce_block, shared, near.values)
+        pixels, own = self.run(reduce_block, shared, near.values)
         pixels = pixels._replace(signal=near.signal)  # which says who has a fit
         prior_slopes = self.prior_weights * (shared - self.prior_means)
         slopes = Slopes(
@@ -150,9 +150,10 @@ def _survey_block(
     return members.into(blank, OwnFits(values, chi2, signal), chi2)
 
 
-def _reduce_block(
+def reduce_block(
     problem: Problem, search: Search, indices: list[int], block: Pixels
 ) -> tuple[OwnFits, Slopes]:
+    """Fit each pixel, and return its own part of the derivatives."""
     unknowns, count, (batch,) = search.unknowns, len(indices), block.shape
     shapes = (count, batch), (count, batch), (count, count, batch)
     blank = _no_fits(search, batch), Slopes(*map(np.zeros, shapes))

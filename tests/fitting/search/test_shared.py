@@ -104,6 +104,54 @@ def test_gains_offsets_bounds_and_bad_pixels():
     )
 
 
+@pytest.mark.parametrize("labels", [np.zeros(8, int), REGIONS // 7, np.arange(8)])
+@pytest.mark.parametrize("least_beta", [1.0, 1.53, 1.55, 1.7])
+@pytest.mark.filterwarnings("ignore:The fit ends on a bound")
+def test_a_pixels_interval_is_the_profile_of_the_whole_map(least_beta, labels):
+    _, data, error = simulate(8, noise=5)
+    model = sky()
+    model.beta_1.min = least_beta
+    result = fit(model, BANDS, data, error, shared={"index_0": None, "beta_1": labels})
+    x = BANDS.to_value(u.GHz)[:, None]
+    dust = sky(0, 1, beta=0)(BANDS[:, None]).value
+
+    def least_chi2(pixel, amplitude):
+        def pulls(p):
+            high = np.insert(p[8:15], pixel, amplitude) * (x / 353) ** p[16:][labels]
+            predicted = p[:8] * (x / 30) ** (p[15] - 2) + high * dust
+            return ((predicted - data.value) / error.value).ravel()
+
+        start = [*[100] * 15, -1, *[1.8] * (labels.max() + 1)]
+        low = np.where(np.arange(len(start)) < 16, -np.inf, least_beta)
+        found = optimize.least_squares(
+            pulls, start, bounds=(low, np.inf), x_scale="jac", ftol=1e-12
+        )
+        return 2 * found.cost
+
+    ends = u.Quantity(result.interval("dust.amplitude")).value
+    for pixel in np.argsort(ends[0])[[0, -1]]:
+        for end in ends[:, pixel]:
+            assert_close(least_chi2(pixel, end) - result.chi2.sum(), 1, 0.02)
+
+
+def test_an_interval_with_a_covariance_and_a_shared_amplitude():
+    nu = np.geomspace(1, 30, 6) * u.GHz
+    flux = law([1, 2, np.nan, 4])(nu[:, None]) + 1 * u.Jy
+    covariance = (0.01 * np.eye(6) + 0.003) * u.Jy**2
+    model = law(1) + law(1, 0)
+    model.alpha_0.fixed = model.alpha_1.fixed = True
+    with pytest.warns(FitWarning, match="no fit"):
+        result = fit(model, nu, flux, covariance=covariance, shared=["amplitude_1"])
+    design = np.hstack(
+        [np.kron(np.eye(3), nu.value[:, None] ** -0.7), np.ones((18, 1))]
+    )
+    weights = np.kron(np.eye(3), np.linalg.inv(covariance.value))
+    error = np.sqrt(np.linalg.inv(design.T @ weights @ design)[0, 0])
+    ends = u.Quantity(result.interval("amplitude_0")).value
+    assert_close(ends[:, 3], [4 - error, 4 + error], 1e-5)
+    assert np.isnan(ends[:, 2]).all()
+
+
 def test_a_shared_turnover_is_scanned_in_each_region():
     nu, regions = np.geomspace(0.1, 30, 20) * u.GHz, np.arange(30) % 3
     column, rng = np.array([1e6, 3e7, 5e8])[regions], np.random.default_rng(1)
