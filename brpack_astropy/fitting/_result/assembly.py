@@ -6,6 +6,7 @@ from astropy.modeling import Model
 from .._data.measurements import Measurements, difference_unit
 from .._data.pixels import flattened
 from .._objective.problem import Posed
+from .degeneracy import Degeneracy
 from .derive import tied_errors
 from .entries import Entry, kelvin_fact, quantity
 from .interval import Profile
@@ -37,11 +38,8 @@ def make_result(
     fitted = parameters.fitted_model(model, outcome.values)
     covariance = np.moveaxis(outcome.covariance, (0, 1), (-2, -1))
     tied = [parameters.names[index] for index in parameters.tied]
-    errors = (
-        dict(zip(tied, tied_errors(fitted, tied, covariance), strict=True))
-        if tied
-        else {}
-    )
+    degeneracy = Degeneracy.of(outcome)
+    errors = tied_errors(fitted, tied, covariance, degeneracy) if tied else []
     dof = outcome.dof
     if sharing is not None:  # so that the map sums to the total
         dof = np.where(np.isnan(outcome.chi2), np.nan, dof)
@@ -62,7 +60,8 @@ def make_result(
             spectra=spectra,
             kelvin=problem.responses[0].model_kelvin,
             entries=_calibration(parts, posed, outcome),
-            tied_errors=errors,
+            tied_errors=dict(zip(tied, errors, strict=True)),
+            degeneracy=degeneracy,
             labels=labels,
             shared={} if sharing is None else sharing.counts,
             profile=Profile(posed, outcome, sharing),

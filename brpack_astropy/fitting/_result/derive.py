@@ -13,6 +13,7 @@ from ..._core.blocks import quietly
 from ..._thermal.validity import WithheldDoubts
 from .._data.measurements import difference_unit, is_logarithmic
 from .._objective.parameters import Parameters
+from .degeneracy import Degeneracy, spread
 from .entries import quantity
 
 # The step of a derivative is a small share of the value, within limits in errors: above
@@ -25,12 +26,15 @@ _NOISE = 1e-8  # of a function's value: the models are interpolated to a tenth o
 
 @quietly
 def propagate(
-    function: Callable[[Model], Any], model: Model, covariance: Array
+    function: Callable[[Model], Any],
+    model: Model,
+    covariance: Array,
+    degeneracy: Degeneracy | None,
 ) -> tuple[u.Quantity, u.Quantity]:
     """Return a function's value and error.
 
     The last two axes of ``covariance`` start with the model's free parameters, and any
-    others are the map's.
+    others are the map's. A saved result has no ``degeneracy``.
     """
     parameters, shape = Parameters(model), covariance.shape[:-2]
     value, unit = _numbers(function(model.copy()))
@@ -47,27 +51,23 @@ def propagate(
         numbers = numbers.reshape(value.shape)
         return numbers if own_unit == unit else own_unit.to(unit, numbers)
 
-    slopes = []
+    slopes = {}
     for k, index in enumerate(parameters.free):
         step = _step(best[k], np.sqrt(covariance[..., k, k]))
         below = np.maximum(best[k] - step, parameters.low[index])
         above = np.minimum(best[k] + step, parameters.high[index])
         change = at(k, above) - at(k, below)
         if change.shape[change.ndim - len(shape) :] == shape:
-            slopes.append((k, change / (above - below)))
+            slopes[k] = change / (above - below)
         elif change.any():
             raise ValueError(
                 f"the function must work pixel by pixel, and its last axes must be the "
                 f"map's, {shape}; got shape {change.shape}"
             )
-    variance = 0 * value
-    for i, first in slopes:
-        for j, second in slopes:
-            # A parameter without effect adds nothing, even if its variance is infinite.
-            product = first * second
-            variance = variance + np.where(
-                product == 0, 0.0, product * covariance[..., i, j]
-            )
+    variance = np.array(0 * value + spread(slopes, covariance))
+    if degeneracy is not None and slopes:
+        lost = (..., degeneracy.is_lost)
+        variance[lost] = degeneracy.variance({k: s[lost] for k, s in slopes.items()})
     error = np.sqrt(np.maximum(variance, 0))
     if shape and slopes:  # which hold only if no pixel feels another's step
         errors = np.sqrt(np.einsum("...kk->k...", covariance)[: len(best)])
@@ -102,7 +102,9 @@ def _numbers(result: Any) -> tuple[Array, Any]:
     return np.array(raw, dtype=float), u.one if unit is None else unit
 
 
-def tied_errors(model: Model, names: list[str], covariance: Array) -> list[Array]:
+def tied_errors(
+    model: Model, names: list[str], covariance: Array, degeneracy: Degeneracy
+) -> list[Array]:
     """Return the errors that some tied parameters get from the free ones."""
     shape = covariance.shape[:-2]
 
@@ -112,4 +114,4 @@ def tied_errors(model: Model, names: list[str], covariance: Array) -> list[Array
             [np.reshape(v, shape) if v.ndim else np.full(shape, v) for v in values]
         )
 
-    return list(propagate(tied_values, model, covariance)[1].value)
+    return list(propagate(tied_values, model, covariance, degeneracy)[1].value)

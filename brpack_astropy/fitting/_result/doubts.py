@@ -39,19 +39,29 @@ class Curvature:
     """
 
     def __init__(self, triangle: Array, amplitudes: int) -> None:
-        count, batch = len(triangle), triangle.shape[-1]
         lengths = np.sqrt(dot(triangle, triangle))
         self.own_errors = 1 / np.where(lengths > 0, lengths, np.inf)
-        damping = np.where(np.arange(count) < amplitudes, _EXACT_DAMPING, LEAST_DAMPING)
-        damped = with_damping(triangle * self.own_errors[:, None], damping[:, None])
-        identity = np.eye(count)[:, :, None] + np.zeros(batch)
-        root = back_substitute(Basis(damped).triangle(batch), identity)
-        inverse = np.einsum("nib,njb->ijb", root, root)
+        scaled = triangle * self.own_errors[:, None]
+        is_exact = np.arange(len(triangle))[:, None] < amplitudes
+        damping = np.where(is_exact, _EXACT_DAMPING, LEAST_DAMPING)
+        inverse = _damped_inverse(scaled, damping)
 
-        self.covariance = inverse * self.own_errors[:, None] * self.own_errors
         self.inflation = np.einsum("kkb->kb", inverse)
-        held_back = np.einsum("ijb,ijb,j->ib", inverse, inverse, damping)
+        held_back = np.einsum("ijb,ijb,j->ib", inverse, inverse, damping[:, 0])
         self.is_lost = ~(held_back < HELD_BACK * self.inflation)
+        if np.any(self.is_lost & is_exact):  # whose variance would round off all others
+            inverse = _damped_inverse(
+                scaled, np.where(self.is_lost, LEAST_DAMPING, damping)
+            )
+        self.covariance = inverse * self.own_errors[:, None] * self.own_errors
+
+
+def _damped_inverse(triangle: Array, damping: Array) -> Array:
+    batch = triangle.shape[-1]
+    identity = np.eye(len(triangle))[:, :, None] + np.zeros(batch)
+    damped = Basis(with_damping(triangle, damping)).triangle(batch)
+    root = back_substitute(damped, identity)
+    return np.einsum("nib,njb->ijb", root, root)
 
 
 def is_entangled(inflation: Array, variance: Array, signal: Array) -> Array:

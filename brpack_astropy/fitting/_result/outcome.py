@@ -20,7 +20,9 @@ class Outcome(NamedTuple):
     """The results. The last axes are the map's, and any others the free parameters."""
 
     values: Array
-    covariance: Array
+    covariance: Array  # with an infinite variance for a parameter that is lost
+    damped_variances: Array  # which are finite even there
+    own_errors: Array  # with all the other parameters held
     chi2: Array
     dof: Array
     scatter: Array  # of the residuals, if there were no errors
@@ -38,6 +40,8 @@ class Outcome(NamedTuple):
         return cls(
             np.full((count, batch), np.nan),
             np.full((count, count, batch), np.nan),
+            np.full((count, batch), np.nan),
+            np.full((count, batch), np.nan),
             np.full(batch, np.nan),
             np.zeros(batch),
             np.full(batch, np.nan),
@@ -54,6 +58,8 @@ class Outcome(NamedTuple):
         return self._replace(
             values=self.values[order],
             covariance=self.covariance[order[:, None], order],
+            damped_variances=self.damped_variances[order],
+            own_errors=self.own_errors[order],
             on_bound=self.on_bound[order],
             is_degenerate=self.is_degenerate[order],
         )
@@ -111,6 +117,7 @@ def judge(
         scatter = np.sqrt(variance) / noise.weights.max(axis=0)
 
     covariance = curvature.covariance * variance
+    damped_variances = np.einsum("kkb->kb", covariance).copy()
     np.einsum("kkb->kb", covariance)[curvature.is_lost] = np.inf
     is_vague = is_entangled(curvature.inflation, variance, noise.signal)
     is_degenerate = (
@@ -121,6 +128,8 @@ def judge(
     return Outcome(
         minimum.values,
         covariance,
+        damped_variances,
+        curvature.own_errors * np.sqrt(variance),
         chi2,
         dof,
         scatter,

@@ -17,6 +17,7 @@ from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._compounds.tree import leaves
 from .._data.catalogue import Labels
 from .._data.warning import warn
+from .degeneracy import Degeneracy
 from .derive import propagate
 from .entries import ByName, Entry, entries_of, quantity
 from .spectrum import Spectrum
@@ -37,6 +38,7 @@ class Details:
     kelvin: str | None = None  # of the model's values
     entries: list[Entry] = field(default_factory=list)  # those not in the model
     tied_errors: dict[str, Array] = field(default_factory=dict)
+    degeneracy: Degeneracy | None = None  # is not saved
     labels: Labels | None = None
     shared: dict[str, int] = field(default_factory=dict)  # and their number of regions
     lost: str | None = None  # what of the model could not be saved
@@ -168,7 +170,8 @@ class FitResult:
         """Return the value of any function of the model, and its error.
 
         The covariance is propagated linearly, by small steps that keep within the
-        bounds and apply the ties.
+        bounds and apply the ties. If the data cannot separate some parameters, the
+        error is infinite only for a value that depends on what they leave open.
 
         Parameters
         ----------
@@ -198,7 +201,9 @@ class FitResult:
                 "Where on_bound is True, a derived error is only a guide, and can be "
                 "far off. Evaluate the function at the ends of the interval instead."
             )
-        return propagate(function, self._fitted, self.covariance)
+        return propagate(
+            function, self._fitted, self.covariance, self._details.degeneracy
+        )
 
     def interval(
         self, name: str, level: float = 0.6827

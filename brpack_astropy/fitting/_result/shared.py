@@ -75,6 +75,7 @@ class Sharing(NamedTuple):
             variables = own[regions.cell_of]
             outcome.on_bound[row] = is_fitted & is_on_bound[variables]
             outcome.is_degenerate[row] = is_fitted & self.is_degenerate[variables]
+            outcome.own_errors[row] = state.own_errors[variables]
             is_lost = is_fitted & np.isinf(self.errors[variables])
             outcome.covariance[row, row, is_lost] = np.inf
         return outcome
@@ -141,7 +142,8 @@ def _finish_block(
     slopes = -np.einsum("ikb,kjb->ijb", curvature.covariance, overlap)
     shared = np.array([as_rows(r, batch) for r in take(block.extra[1], members.places)])
     cross = np.einsum("ikb,kjb->ijb", slopes, shared)
-    whole = own.covariance + np.einsum("ikb,jkb->ijb", cross, slopes)
+    added = np.einsum("ikb,jkb->ijb", cross, slopes)
+    whole = own.covariance + added
     halves = np.hstack([whole, cross]), np.hstack([cross.swapaxes(0, 1), shared])
 
     values = as_rows([objective.values[index] for index in indices], batch)
@@ -149,6 +151,13 @@ def _finish_block(
     joined = own._replace(
         values=np.vstack([own.values, values]),
         covariance=np.vstack(halves),
+        damped_variances=np.vstack(
+            [
+                own.damped_variances + np.einsum("kkb->kb", added),
+                np.einsum("kkb->kb", shared),
+            ]
+        ),
+        own_errors=np.vstack([own.own_errors, np.full(values.shape, np.nan)]),
         on_bound=np.vstack([own.on_bound, unflagged]),
         is_degenerate=np.vstack([own.is_degenerate, unflagged]),
     )
