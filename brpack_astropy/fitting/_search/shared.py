@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import select
+from .._data.batches import each_array, select, take
+from .._objective.parameters import Parameters
+from .._objective.priors import weigh_priors
 from .._objective.problem import Posed
-from .._objective.regions import rank_within, read_regions
+from .._objective.regions import Regions, rank_within, read_regions
 from .descent import FIRST_DAMPING
 from .minimum import Search
 from .reduction import OwnFits, SharedMap, State
@@ -25,7 +27,7 @@ _SAMPLE = 128  # pixels, which are enough to tell minima apart
 _SAMPLE_OF_A_CELL = 4  # at least
 _SAMPLE_STEPS = 20
 _INDISTINCT = 0.01  # in chi-squared: what a descent on the sample leaves unsettled
-_NO_PRIOR = [np.float64(0.0), np.float64(np.inf)]
+_NO_PRIOR: list[Array] = [np.float64(0.0), np.float64(np.inf)]
 
 
 def share(
@@ -38,14 +40,15 @@ def share(
         raise ValueError("shared parameters need errors, to weigh the pixels by")
     regions, is_included = read_regions(shared, parameters, layout.shape)
 
-    def mean_in_regions(maps: list[Array]) -> Array:
-        flat = np.array([np.broadcast_to(each, layout.shape).ravel() for each in maps])
-        is_known = is_included & ~np.isnan(flat)
-        sums = regions.in_variables(np.where(is_known, flat, 0.0))
-        return sums / regions.in_variables(is_known)
+    def flat(values: Array) -> Array:
+        return np.broadcast_to(values, layout.shape).ravel()
 
     priors = dict(zip(problem.with_priors, pixels.priors, strict=True))
     taken = [priors.get(index, _NO_PRIOR) for index in regions.indices]
+    means, weights, is_blank = _priors_in_regions(
+        parameters, regions, each_array(flat, taken), is_included
+    )
+    is_included = is_included & ~is_blank
     left = [_NO_PRIOR if i in regions.indices else p for i, p in priors.items()]
     own = [index for index in parameters.free if index not in regions.indices]
     sky = SharedMap(
@@ -53,16 +56,43 @@ def share(
         Search(problem.without_data(), own, starts, is_map=labels is None),
         layout.with_arrays(priors=left, is_included=is_included.reshape(layout.shape)),
         regions,
-        np.nan_to_num(mean_in_regions([mean for mean, _ in taken])),
-        np.nan_to_num(mean_in_regions([width for _, width in taken]) ** -2),
+        means,
+        weights,
         progress,
     )
-    start = mean_in_regions([pixels.values[index] for index in regions.indices])
+    given = np.array([flat(pixels.values[i]) for i in regions.indices])
+    is_known = is_included & ~np.isnan(given)
+    start = regions.in_variables(np.where(is_known, given, 0.0))
+    start /= regions.in_variables(is_known)
     start[np.isnan(start)] = np.take(
         parameters.typical, regions.owners[np.isnan(start)]
     )
     low, high, _ = sky.variables.limits
     return sky, np.clip(start, low[:, 0], high[:, 0])
+
+
+def _priors_in_regions(
+    parameters: Parameters,
+    regions: Regions,
+    priors: list[list[Array]],
+    is_included: Array,
+) -> tuple[Array, Array, Array]:
+    """Return the mean and weight of each variable's prior, and where one is blank."""
+    noise, is_blank = weigh_priors(priors)
+    used = np.flatnonzero(is_included & ~is_blank)
+    variables = regions.cells[:, regions.cell_of[used]]
+    found = np.zeros((2, regions.owners.size))
+    for common, maps in zip(
+        found, take((noise.data, noise.weights), used), strict=True
+    ):
+        common[variables] = maps
+        if (differs := (common[variables] != maps).any(axis=1)).any():
+            name = parameters.names[regions.indices[differs.argmax()]]
+            raise ValueError(
+                f"the prior on {name} differs between pixels or sources that share its "
+                "value: give it one mean and one width in each region"
+            )
+    return found[0], found[1] ** 2, is_blank
 
 
 def least_shared(

@@ -224,6 +224,8 @@ def test_maps_go_to_fits_files_with_their_units(tmp_path):
         ({"shared": ["beta"]}, "shared names 'beta'"),
         ({"shared": ["beta_1", "dust.beta"]}, "twice"),
         ({"shared": {"beta_1": [1, 2]}}, "regions of beta_1 must be a map"),
+        ({"priors": {"beta_1": (1.5 + REGIONS / 100, 0.1)}}, "prior on beta_1 differs"),
+        ({"priors": {"beta_1": (1.5, REGIONS / 100)}}, "prior on beta_1 differs"),
         ({"error": None}, "need errors"),
         ({"data": DATA[:, 0], "error": 1 * u.uK}, "needs a map"),
     ],
@@ -243,3 +245,19 @@ def test_pixels_without_a_fit_have_no_share_of_the_freedom():
     with pytest.warns(FitWarning, match="no fit"):
         result = fit(law(1), nu, maps, 0.1 * u.Jy, shared={"alpha": labels})
     assert_close(np.nansum(result.dof), 3 * 4 - 3 - 1, 1e-12)
+
+
+def test_each_region_has_its_own_prior():
+    level = models.Synchrotron(1 * u.Jy, 0, fixed={"index": True})
+    mean = [4, 4, np.nan, 7, 9] * u.Jy  # a blank pixel, and a region without a prior
+    width = [0.5, 0.5, 0.5, np.inf, np.inf] * u.Jy
+    with pytest.warns(FitWarning, match="no fit in 1 of 5"):
+        result = fit(
+            level,
+            BANDS[:2],
+            np.full((2, 5), 2.0) * u.Jy,
+            1 * u.Jy,
+            shared={"amplitude": [0, 0, 0, 1, 1]},
+            priors={"amplitude": (mean, width)},
+        )
+    assert_close(result.values["amplitude"][[0, 3]], [3, 2] * u.Jy, 1e-6)
