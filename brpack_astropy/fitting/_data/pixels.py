@@ -60,7 +60,14 @@ class Map:
 
     def subset(self, members: Array) -> "Map":
         """Return some pixels, by their place in the flattened map, in memory."""
-        return Map(each_array(np.asarray, take(flattened(self.pixels), members)))
+        pixels = each_array(np.asarray, take(flattened(self.pixels), members))
+        points = [  # a lone pixel's data pass for what all share
+            each._replace(
+                data=np.broadcast_to(each.data, (len(each.data), members.size))
+            )
+            for each in pixels.points
+        ]
+        return Map(pixels._replace(points=points))
 
     def run(
         self, task: Callable[[Pixels], _Arrays], size: int, progress: bool = False

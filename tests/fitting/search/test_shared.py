@@ -261,3 +261,11 @@ def test_each_region_has_its_own_prior():
             priors={"amplitude": (mean, width)},
         )
     assert_close(result.values["amplitude"][[0, 3]], [3, 2] * u.Jy, 1e-6)
+
+
+def test_a_lone_pixel_shares_with_itself():
+    lone = fit(sky(), BANDS, DATA[:, :1], ERROR[:, :1], shared=["index_0"])
+    plain = fit(sky(), BANDS, DATA[:, 0], ERROR[:, 0])
+    assert_close(lone.chi2[0], plain.chi2, 1e-6)
+    ends = (u.Quantity(each.interval("amplitude_0")).ravel() for each in (lone, plain))
+    assert_close(*ends, 1e-5)
