@@ -62,6 +62,7 @@ def make_result(
             entries=_calibration(parts, posed, outcome),
             tied_errors=dict(zip(tied, errors, strict=True)),
             degeneracy=degeneracy,
+            frequencies=_frequencies(parts) if labels is None else frozenset(),
             labels=labels,
             shared={} if sharing is None else sharing.counts,
             profile=Profile(posed, outcome, sharing),
@@ -70,6 +71,12 @@ def make_result(
     shown = {entry.name: entry.shown for entry in result._entries}
     report(posed, outcome, fitted, [shown[name] for name in result.names])
     return result
+
+
+def _frequencies(parts: list[Measurements]) -> frozenset[int]:
+    """Count the frequencies of each dataset, and of them all."""
+    counts = {part.name: part.first_row + len(part.data) for part in parts}
+    return frozenset([*counts.values(), sum(counts.values())])
 
 
 def _calibration(

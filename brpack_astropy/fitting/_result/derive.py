@@ -1,6 +1,6 @@
 """Errors of any function of a fitted model, by linear propagation."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 import astropy.units as u
@@ -12,6 +12,7 @@ from ..._core.arrays import Array, split_mask
 from ..._core.blocks import quietly
 from ..._thermal.validity import WithheldDoubts
 from .._data.measurements import difference_unit, is_logarithmic
+from .._data.warning import warn
 from .._objective.parameters import Parameters
 from .degeneracy import Degeneracy, spread
 from .entries import quantity
@@ -81,6 +82,29 @@ def propagate(
                 "source depends on the others"
             )
     return quantity(value, unit), quantity(error, difference_unit(unit))
+
+
+@quietly
+def warn_of_pairing(
+    function: Callable[[Model], Any], model: Model, frequencies: Container[int]
+) -> None:
+    """Warn if a function gives one pixel as many values as the data have frequencies.
+
+    Call this if it gave a map only one value for each pixel. Its own array may also be
+    meant for the pixels, as distances are, so this is no error.
+    """
+    try:
+        with WithheldDoubts():
+            count = np.size(function(Parameters(model).model))
+    except Exception:  # whatever a function of maps does with numbers
+        return
+    if count > 1 and count in frequencies:
+        warn(
+            f"The function uses an array of {count} values, which fits both the "
+            "frequencies and an axis of the map. Each pixel is paired with one of "
+            "them. To be sure, give it one more axis than the map: frequency[:, None] "
+            "gives every pixel a spectrum, and values[None] runs along the pixels."
+        )
 
 
 def _step(value: Array, error: Array) -> Array:

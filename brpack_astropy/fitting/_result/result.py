@@ -18,7 +18,7 @@ from ...models._compounds.tree import leaves
 from .._data.catalogue import Labels
 from .._data.warning import warn
 from .degeneracy import Degeneracy
-from .derive import propagate
+from .derive import propagate, warn_of_pairing
 from .entries import ByName, Entry, entries_of, quantity
 from .spectrum import Spectrum
 from .statistics import Statistics
@@ -39,6 +39,7 @@ class Details:
     entries: list[Entry] = field(default_factory=list)  # those not in the model
     tied_errors: dict[str, Array] = field(default_factory=dict)
     degeneracy: Degeneracy | None = None  # is not saved
+    frequencies: frozenset[int] = frozenset()  # how many, in each dataset and in all
     labels: Labels | None = None
     shared: dict[str, int] = field(default_factory=dict)  # and their number of regions
     lost: str | None = None  # what of the model could not be saved
@@ -201,9 +202,13 @@ class FitResult:
                 "Where on_bound is True, a derived error is only a guide, and can be "
                 "far off. Evaluate the function at the ends of the interval instead."
             )
-        return propagate(
-            function, self._fitted, self.covariance, self._details.degeneracy
+        details, shape = self._details, np.shape(self.chi2)
+        value, error = propagate(
+            function, self._fitted, self.covariance, details.degeneracy
         )
+        if value.shape == shape and (counts := details.frequencies & set(shape)):
+            warn_of_pairing(function, self._fitted, counts)
+        return value, error
 
     def interval(
         self, name: str, level: float = 0.6827

@@ -231,3 +231,14 @@ def test_a_derived_value_warns_of_a_bound():
 def test_a_prior_is_a_pair():
     with pytest.raises(ValueError, match="prior on alpha_0"):
         fit(GALAXY, NU, FLUX[:, 0], ERROR, priors={"alpha_0": 0.7})
+
+
+def test_a_function_that_pairs_pixels_with_frequencies_warns():
+    result = fit(GALAXY, NU, FLUX[:, :12], ERROR[:, None])
+    with pytest.warns(FitWarning, match="Each pixel is paired"):
+        result.derive(lambda model: model(NU))
+    spectra = result.derive(lambda model: model(NU[:, None]))[0]
+    assert_close(spectra[:, 5], fit(GALAXY, NU, FLUX[:, 5], ERROR).model(NU), 1e-6)
+    paired = result.derive(lambda model: model(NU[None]))[0]
+    assert_close(paired[0], np.diag(spectra), 1e-9)
+    assert result.derive(thermal_fraction)[0].shape == (12,)
