@@ -147,7 +147,9 @@ def _labels_of(part: Measurements, column: Any, total: int) -> Array:
             f"by has no label in row {is_blank.argmax()} (counting from 0)"
         )
     labels = labels[part.first_row :][: len(part.data)]
-    return labels.astype(str) if labels.dtype.kind in "SO" else labels
+    if labels.dtype.kind in "SUO":
+        return np.char.rstrip(labels.astype(str), " ")  # FITS pads text with blanks
+    return labels
 
 
 def _kinds(parts: list[Measurements], indices: list[_Index]) -> Array:

@@ -146,6 +146,8 @@ def _read_labels(name: str, given: Any, shape: tuple[int, ...]) -> tuple[Array, 
     is_blank = np.broadcast_to(False if mask is None else mask, shape).ravel()
     if labels.dtype.kind == "f":
         is_blank = is_blank | np.isnan(labels) | is_unseen(labels)
+    elif labels.dtype.kind in "SU":
+        labels = np.char.rstrip(labels.astype(str), " ")  # FITS pads text with blanks
     numbers = np.zeros(labels.size, dtype=int)
     numbers[~is_blank] = np.unique(labels[~is_blank], return_inverse=True)[1]
     return numbers, is_blank

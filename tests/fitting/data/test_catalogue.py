@@ -143,3 +143,15 @@ def test_real_pulsars_reach_their_least_minima():
             model, rows["nu"], rows["S"], rows["e"], by=rows["psr"], progress=False
         )
     assert np.sum(~(result.chi2 <= least * (1 + 1e-6) + 1e-3)) <= 2
+
+
+@pytest.mark.parametrize("kind", [str, bytes, object])
+def test_trailing_blanks_do_not_split_a_source(kind):
+    names = np.array(["3C 48", "M 1  ", "3C 48 ", "M 1"], dtype=kind)
+    nu, flux = [1, 1, 4, 4] * u.GHz, [8, 6, 2, 3] * u.Jy
+    points = models.Synchrotron(1 * u.Jy), nu, flux, 0.1 * u.Jy
+    result = fit(*points, by=names)
+    assert result.labels.tolist() == ["3C 48", "M 1"]
+    assert_close(result.values["index"], [-1, -0.5], 1e-6)
+    index = fit(*points, by=names, shared={"index": ["a", "a "]}).values["index"]
+    assert index[0] == index[1]
