@@ -309,10 +309,12 @@ class FitResult:
         shape = np.shape(self.chi2)
         if not shape or self.labels is not None:
             raise ValueError("this is not the fit of a map: write to_table() instead")
+        table = self.to_table()
+        table["dof"] = np.where(np.isnan(table["chi2"]), np.nan, table["dof"])
         if len(shape) == 1:
-            file = healpix_file(self.to_table(), header, nest=nest)
+            file = healpix_file(table, header, nest=nest)
         else:
-            file = image_file(self.to_table(), header, shape)
+            file = image_file(table, header, shape)
         file.writeto(path, overwrite=overwrite)
 
     def plot(self, figure: Any = None, *, band: bool = False) -> Any:

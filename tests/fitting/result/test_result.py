@@ -3,12 +3,13 @@ import pickle
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.io import fits
 from astropy.table import QTable, vstack
 from fit_problems import law, nebula, screen
 from support import assert_close, run_python
 
 from brpack_astropy import models
-from brpack_astropy.fitting import fit
+from brpack_astropy.fitting import FitWarning, fit
 
 NU = np.geomspace(0.1, 50, 20) * u.GHz
 MODEL = (law(2) + nebula()) * screen(1e4)
@@ -113,3 +114,12 @@ def test_a_negative_point_leaves_the_faint_end_of_a_plot_readable():
     heights = (axes.transData + axes.transAxes.inverted()).transform(points)[:, 1]
     assert np.all(-np.diff([1, *heights, 0]) > 0.05)
     pyplot.close("all")
+
+
+def test_a_written_map_has_no_freedom_where_it_has_no_fit(tmp_path):
+    flux = np.ones((3, 2, 2)) * [[1, np.nan], [1, 1]] * u.Jy
+    with pytest.warns(FitWarning, match="no fit"):
+        result = fit(models.Synchrotron(1 * u.Jy), [1, 2, 3] * u.GHz, flux, 0.1 * u.Jy)
+    result.write_maps(tmp_path / "maps.fits")
+    written = fits.getdata(tmp_path / "maps.fits", "dof")
+    np.testing.assert_array_equal(written, [[1, np.nan], [1, 1]])
