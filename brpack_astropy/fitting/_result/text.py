@@ -37,6 +37,11 @@ def summary(result: Any, entries: list[Entry]) -> str:
     if size:
         members = "pixels" if result.labels is None else "sources"
         lines.append(f"These are medians over {size} {members}")
+    if result.shared:
+        lines.append(
+            f"In total, chi2 = {np.nansum(result.chi2):.2f} for "
+            f"{np.nansum(result.dof):.0f} degrees of freedom"
+        )
     for flags, words in [
         (np.logical_not(result.converged), "Not converged"),
         (result.on_bound, "On a bound"),

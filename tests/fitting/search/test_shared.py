@@ -269,3 +269,11 @@ def test_a_lone_pixel_shares_with_itself():
     assert_close(lone.chi2[0], plain.chi2, 1e-6)
     ends = (u.Quantity(each.interval("amplitude_0")).ravel() for each in (lone, plain))
     assert_close(*ends, 1e-5)
+
+
+def test_a_shared_fit_prints_its_total():
+    level = models.Synchrotron(1 * u.Jy, 0, fixed={"index": True})
+    flux = [[1, 2, np.nan], [4, 5, np.nan]] * u.Jy  # 2, 1, 1 and 2 from their mean
+    with pytest.warns(FitWarning, match="no fit"):
+        result = fit(level, BANDS[:2], flux, 1 * u.Jy, shared=["amplitude"])
+    assert "In total, chi2 = 10.00 for 3 degrees of freedom" in str(result)
