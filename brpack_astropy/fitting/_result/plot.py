@@ -121,14 +121,9 @@ def _draw_points(
         words = (
             "upper limit" if spectrum.name is None else f"{spectrum.name}, upper limit"
         )
-        top.plot(
-            x[is_limit],
-            data[is_limit],
-            "v",
-            color=style["color"],
-            mfc="none",
-            label=words,
-        )
+        arrows = {"marker": "v", "ls": "", "color": style["color"], "mfc": "none"}
+        top.plot(x[is_limit], data[is_limit], label=words, **arrows)
+        bottom.plot(x[is_limit], pulls[is_limit], **arrows)
 
 
 def _draw_model(

@@ -123,3 +123,11 @@ def test_a_written_map_has_no_freedom_where_it_has_no_fit(tmp_path):
     result.write_maps(tmp_path / "maps.fits")
     written = fits.getdata(tmp_path / "maps.fits", "dof")
     np.testing.assert_array_equal(written, [[1, np.nan], [1, 1]])
+
+
+def test_an_upper_limit_is_among_the_residuals(result):
+    figures = pytest.importorskip("matplotlib.figure")
+    bottom = result.plot(figures.Figure()).axes[1]
+    (limit,) = (line for line in bottom.lines if line.get_marker() == "v")
+    pull = (FLUX[9] - result.model(NU[9])) / (0.02 * FLUX[9])
+    assert_close(limit.get_xydata()[0], [NU[9].value, pull.to_value(u.one)], 1e-6)
