@@ -131,8 +131,8 @@ def read_labels(by: Any, parts: list[Measurements]) -> tuple[Labels, list[Array]
 def _labels_of(part: Measurements, column: Any, total: int) -> Array:
     if part.data.ndim != 1 or part.covariance is not None:
         raise ValueError(
-            "a catalogue needs one row for each point, and no covariance: for an "
-            "uncertain calibration, give its Dataset a gain"
+            "a catalogue needs one row for each point, each with its frequency, and no "
+            "covariance: for an uncertain calibration, give its Dataset a gain"
         )
     given, mask = split_mask(column)
     labels = np.asarray(given)

@@ -24,7 +24,8 @@ class Dataset:
     """One instrument's points or maps, for a joint `fit`.
 
     Each dataset has its own unit and kelvin, bands, limits and covariance. With a
-    ``gain`` or an ``offset``, it is compared with ``gain * model + offset``.
+    ``gain`` or an ``offset``, it is compared with ``gain * model + offset``. A single
+    frequency needs no array, and its data are then one value or one map.
 
     Parameters
     ----------

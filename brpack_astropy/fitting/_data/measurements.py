@@ -65,7 +65,13 @@ def read_measurements(
     if data is None:
         raise TypeError("data is needed, unless frequency is a spectrum or a cube")
     inputs, input_units = _read_inputs(frequency)
-    runs, axis = read_runs("data", data), spectral_axis_of(data, frequency, inputs[0])
+    if inputs[0].ndim:
+        runs, axis = (
+            read_runs("data", data),
+            spectral_axis_of(data, frequency, inputs[0]),
+        )
+    else:  # one point or one map, without an axis of frequency
+        inputs, runs, axis = (inputs[0][None],), read_runs("data", [data]), 0
     shape = runs[0].values.shape
     if len(runs) > 1:
         shape = (len(data), *shape[1:])
@@ -216,9 +222,9 @@ def _read_covariance(covariance: Any, unit: Any, count: int) -> Array:
 def _read_limits(given: Any, shape: tuple[int, ...], axis: int) -> Array:
     flags = read_flags("upper_limits", given)
     # A few zeros and ones could be row numbers, so they are not broadcast.
-    if flags.ndim == 0 or (
-        flags.ndim == 1
-        and len(flags) != shape[axis]
+    if (flags.ndim == 0 and shape[axis] > 1) or (
+        flags.ndim < 2
+        and flags.shape != (shape[axis],)
         and np.asarray(given).dtype != bool
     ):
         raise TypeError(

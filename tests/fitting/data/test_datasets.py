@@ -212,3 +212,17 @@ def test_the_plot_tells_datasets_apart(result):
 def test_bad_input_names_its_dataset(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         fit(START, [*DATASETS, make()])
+
+
+@pytest.mark.parametrize("scale", [1.0, [1.0], [1.0, 3.0], [[1.0, 3.0], [2.0, 5.0]]])
+def test_one_frequency_needs_no_array(scale):
+    flux = scale * u.Jy
+    datasets = [
+        Dataset(1 * u.GHz, 8 * flux, 0.1 * flux),
+        Dataset(4 * u.GHz, 2 * flux, 5 * u.percent),
+        Dataset(2 * u.GHz, 100 * flux, 1 * u.Jy, upper_limits=True),
+    ]
+    result = fit(models.Synchrotron(1 * u.Jy), datasets)
+    assert np.shape(result.chi2) == flux.shape
+    assert_close(result.values["amplitude"], 8 * flux, 1e-6)
+    assert_close(result.errors["amplitude"], 0.1 * flux, 1e-5)
