@@ -16,6 +16,7 @@ from .._core.memo import Memo
 from ..models._parameters.bounds import domain_of
 from ._data.dataset import gather
 from ._data.pixels import flattened
+from ._objective.names import aliases
 from ._objective.parameters import in_unit_of, with_values
 from ._objective.priors import Priors
 from ._objective.problem import pose
@@ -29,8 +30,8 @@ class Likelihood:
 
     Call it with an array whose last axis holds the free parameters, each in its own
     unit; any leading axes are kept. It also takes a dict by name, as emcee gives with
-    ``parameter_names``. It is -inf outside the bounds and the model's domain, and can
-    be pickled if the model can.
+    ``parameter_names``, where a name may be like ``"dust.beta"``. It is -inf outside
+    the bounds and the model's domain, and can be pickled if the model can.
 
     Parameters
     ----------
@@ -98,6 +99,7 @@ class Likelihood:
         self._source, parameters = copy.deepcopy(model), problem.parameters
         self._free = free = parameters.free
         self.names = tuple(parameters.names[i] for i in free)
+        self._aliases = aliases(model)
         self.units = tuple(parameters.all[i].unit for i in free)
         self.start = np.array([parameters.typical[i] for i in free])
         low, high = parameters.low[free], parameters.high[free]
@@ -149,10 +151,11 @@ class Likelihood:
 
     def _checked(self, values: Any) -> Array:
         if type(values) is not np.ndarray and isinstance(values, Mapping):
-            if values.keys() != set(self.names):
+            given = {self._aliases.get(key, key): values[key] for key in values}
+            if given.keys() != set(self.names) or len(given) < len(values):
                 raise ValueError(f"the keys must be {self.names}; got {tuple(values)}")
             columns = (
-                in_unit_of(self._objective.parameters.all[index], values[name])
+                in_unit_of(self._objective.parameters.all[index], given[name])
                 for index, name in zip(self._free, self.names, strict=True)
             )
             values = np.stack(np.broadcast_arrays(*columns), axis=-1)

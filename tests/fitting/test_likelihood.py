@@ -101,3 +101,13 @@ def test_emcee_can_call_it_by_name():
     )
     with pytest.raises(ValueError, match="keys must be"):
         likelihood({"alpha_0": 1})
+
+
+def test_a_dict_may_name_parameters_by_their_term():
+    jet = models.Synchrotron(1 * u.Jy, name="jet")
+    likelihood = Likelihood(jet, [1, 4] * u.GHz, [8, 3] * u.Jy, 0.5 * u.Jy)
+    values = {"jet.index": -1, "amplitude": 8}
+    assert_close(likelihood(values), -2, 1e-12)
+    assert likelihood.model_at(values).index == -1
+    with pytest.raises(ValueError, match="keys must be"):
+        likelihood(values | {"index": 0})
