@@ -11,6 +11,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from sphinx.util import inspect
 from sphinx_astropy.conf.v1 import *  # noqa: F403
 from sphinx_astropy.conf.v1 import extensions
 from sphinx_gallery.sorting import ExplicitOrder
@@ -120,11 +121,15 @@ def _insert_claims(app: Any, name: str, source: list[str]) -> None:
         source[0] = source[0].replace(".. table of claims", claims["table"]())
 
 
-def _hide_constructor(app: Any, what: str, name: str, *_: Any) -> Any:
-    """Show no arguments for the class that only `fit` makes."""
-    return ("", None) if name == "brpack_astropy.fitting.FitResult" else None
+def _correct_signature(app: Any, what: str, name: str, item: Any, *_: Any) -> Any:
+    if name == "brpack_astropy.fitting.FitResult":  # only `fit` makes one
+        return "", None
+    if what == "class" and ".interop." in name:  # a mock base hides the arguments
+        signature = inspect.signature(item.__init__, bound_method=True)
+        return inspect.stringify_signature(signature, show_annotation=False), None
+    return None
 
 
 def setup(app: Any) -> None:
-    app.connect("autodoc-process-signature", _hide_constructor, priority=100)
+    app.connect("autodoc-process-signature", _correct_signature, priority=100)
     app.connect("source-read", _insert_claims)
