@@ -77,3 +77,8 @@ def named_kelvins():
     for name in ("K_RJ", "K_CMB"):
         u.def_unit(name, prefixes=True, namespace=units)
     return units
+
+
+def read_csv(path):
+    """Return the columns of a file of numbers, whose header is commented out."""
+    return np.loadtxt(path, delimiter=",", unpack=True)

@@ -25,6 +25,7 @@ LAYERS = {
         "_soft_photons",
         "_maxwellian",
         "_envelope",
+        "_recombination",
         "_electron_electron",
         "_dirac",
         "_electron_ion",

@@ -8,6 +8,7 @@ from astropy import constants
 ALPHA = 7.2973525643e-3
 ELECTRON_REST_KELVIN = 5.9298965834e9  # m c^2 / k
 ELECTRON_REST_HERTZ = 1.2355899655e20  # m c^2 / h
+RYDBERG_HERTZ = ALPHA**2 / 2 * ELECTRON_REST_HERTZ
 
 PLANCK = float(constants.h.cgs.value)
 BOLTZMANN = float(constants.k_B.cgs.value)
