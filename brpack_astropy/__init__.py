@@ -3,6 +3,7 @@
 import importlib
 from typing import Any
 
+from ._thermal.continuum import free_bound_emissivity, two_photon_emissivity
 from ._thermal.cross_section import cross_section, electron_gaunt_factor
 from ._thermal.emission import (
     absorption_coefficient,
@@ -30,6 +31,7 @@ __all__ = [
     "electron_gaunt_factor",
     "emission_measure_from_halpha",
     "emissivity",
+    "free_bound_emissivity",
     "gaunt_factor",
     "intensity",
     "ion_preset",
@@ -40,6 +42,7 @@ __all__ = [
     "ray_brightness_temperature",
     "ray_intensity",
     "total_gaunt_factor",
+    "two_photon_emissivity",
 ]
 
 

@@ -24,6 +24,7 @@ FUNCTIONS.remove(brpack.ion_preset)
 # These reduce an axis, and have tests of their own.
 FUNCTIONS = [each for each in FUNCTIONS if not each.__name__.startswith("ray_")]
 FUNCTIONS += [nonthermal.emissivity, nonthermal.absorption_coefficient]
+RECOMBINATION = [brpack.free_bound_emissivity, brpack.two_photon_emissivity]
 USUAL = {
     "frequency": 4 * u.GHz,
     "temperature": 8000 * u.K,
@@ -105,7 +106,7 @@ def test_containers_and_dtypes(argument):
 
 def test_a_distribution_gives_one(argument):
     call, _, value = argument
-    samples = np.array([[1, 1.5, 2], [1.2, 1.4, 1.6]]) * value
+    samples = np.array([[1, 1.5, 2], [2.5, 3.5, 3]]) * value
     result = call(Distribution(samples))
     assert result.shape == (2,)
     assert_close(result.distribution, call(samples), 1e-9)
@@ -258,11 +259,16 @@ ANYWHERE = {
 }
 
 
+def anywhere(function, name):
+    is_nucleus = name == "Z" and function in RECOMBINATION
+    return st.sampled_from([1, 3, 36]) if is_nucleus else ANYWHERE[name]
+
+
 @each_function
 @given(data=st.data())
 def test_finite_and_not_negative_everywhere(function, data):
-    arguments = {name: data.draw(ANYWHERE[name]) for name in usual(function)}
-    if "Z" in arguments:
+    arguments = {name: data.draw(anywhere(function, name)) for name in usual(function)}
+    if "Z" in arguments and function not in RECOMBINATION:
         thermal = "temperature" in arguments
         method = data.draw(st.sampled_from(METHODS if thermal else ELECTRON_METHODS))
         arguments |= {"method": method} | ({} if method == "eh" else {"Z": 1})
@@ -278,10 +284,11 @@ def test_finite_and_not_negative_everywhere(function, data):
 @given(data=st.data())
 def test_broadcasting_equals_a_loop(function, data):
     names = [name for name in usual(function) if name in EQUIVALENT]
-    arguments = {name: data.draw(ANYWHERE[name]) for name in usual(function)}
+    arguments = {name: data.draw(anywhere(function, name)) for name in usual(function)}
     first, second = (data.draw(st.sampled_from(names)) for _ in range(2))
     rows, columns = (
-        u.Quantity([data.draw(ANYWHERE[n]) for _ in range(2)]) for n in (first, second)
+        u.Quantity([data.draw(anywhere(function, n)) for _ in range(2)])
+        for n in (first, second)
     )
     whole = function(**arguments | {first: rows[:, None], second: columns})
     for i, j in np.ndindex(2, 2):

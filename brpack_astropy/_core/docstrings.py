@@ -26,6 +26,12 @@ n_i : Quantity, optional
 ions : dict or str, optional
     In place of ``Z``, a mixture: ``{charge: relative number}``, or a name that
     `~brpack_astropy.ion_preset` knows.""",
+    "nuclei": """Z : int, optional
+    Charge of the bare nuclei, a whole number from 1 to 36. The default is hydrogen.
+ions : dict or str, optional
+    In place of ``Z``, a mixture of bare nuclei: ``{charge: relative number}``,
+    ``"primordial"``, or ``"hii"``, in which He+ recombines as if it were H+. Metals are
+    seldom bare, so ``"solar"`` is an error.""",
     "method": """method : str, optional
     One of the :ref:`methods <methods>`. The default is Elwert-Haug.""",
     "electron_electron": """electron_electron : bool, optional

@@ -28,11 +28,12 @@ _SOLAR_DEX = (
     *(3.15, 4.95, 3.93, 5.64, 5.43, 7.50, 4.99, 6.22, 4.19, 4.56),
 )
 _SOLAR = {float(z): 10 ** (dex - 12) for z, dex in enumerate(_SOLAR_DEX, 1)}
-# Atomic masses from H to Zn, in u: the commonest isotope of H, and standard weights.
-_MASSES = (
+# Atomic masses from H to Kr, in u: the commonest isotope of H, and standard weights.
+ATOMIC_MASSES = (
     *(1.007825, 4.0026, 6.94, 9.012, 10.81, 12.011, 14.007, 15.999, 18.998, 20.180),
     *(22.990, 24.305, 26.982, 28.085, 30.974, 32.06, 35.45, 39.95, 39.098, 40.078),
     *(44.956, 47.867, 50.942, 51.996, 54.938, 55.845, 58.933, 58.693, 63.546, 65.38),
+    *(69.723, 72.630, 74.922, 78.971, 79.904, 83.798),
 )
 _HELIUM_NUCLEONS = 0.2467  # 4 n_He / n_b: Planck 2018 VI, A&A 641, A6, from BBN
 
@@ -73,7 +74,7 @@ def mean_mass(ions: Ions) -> float:
     elements = _PRESETS[ions] if isinstance(ions, str) else {1.0: 1.0}
     if ions == "hii":
         elements = {1.0: 1.0, 2.0: _SOLAR[2.0]}
-    masses = [_MASSES[int(number) - 1] for number in elements]
+    masses = [ATOMIC_MASSES[int(number) - 1] for number in elements]
     return float(np.average(masses, weights=list(elements.values())))
 
 
@@ -84,25 +85,66 @@ class Mixture(NamedTuple):
     charge: Operand  # the mean over the ions
     spread: float = 1.0  # <Z^2> / <Z>^2
     hydrogen: float = 0.0  # the fraction of ions that are protons
+    helium: float = 0.0  # and that which is He+
+
+    @property
+    def operands(self) -> list[Operand]:
+        """What may differ between points."""
+        return [self.charge]
+
+    @property
+    def charges(self) -> list[Array]:
+        return [np.float64(Z) for Z, _ in self.blend or ()] or [self.charge.values]
+
+    def by_charge(
+        self, n_e: Array, n_i: Array, composition: Sequence[Array]
+    ) -> list[tuple[Array, Array]]:
+        """Return each charge with its density, given blocks of the `operands`."""
+        mean = composition[0] if composition else self.charge.values
+        total = n_e / mean if n_i is None else n_i
+        if self.blend is None:
+            return [(mean, total)]
+        mean_square = self.spread * mean**2  # of which the blend holds the shares
+        return [
+            (np.float64(Z), total * (share * mean_square / Z**2))
+            for Z, share in self.blend
+        ]
 
 
 class Species(NamedTuple):
     """Ions whose relative numbers differ from point to point."""
 
     mixtures: list[Mixture]  # each of one charge
-    amounts: list[Operand]
+    operands: list[Operand]  # their relative numbers
+    helium: float = 0.0
+
+    @property
+    def charges(self) -> list[Array]:
+        return [each.charge.values for each in self.mixtures]
+
+    def by_charge(
+        self, n_e: Array, n_i: Array, composition: Sequence[Array]
+    ) -> list[tuple[Array, Array]]:
+        """Return each charge with its density, given blocks of the `operands`."""
+        total, weights = (n_e, self.charges) if n_i is None else (n_i, None)
+        each_ion = pairs_for_each([total], composition, weights)
+        return [
+            (Z, each_ion * amount)
+            for Z, amount in zip(self.charges, composition, strict=True)
+        ]
 
     def densities(self, total: Operand, *, is_of_electrons: bool) -> list[Operand]:
         """Share out a density of ions, or that of the electrons which they free."""
-        charges = [each.charge.values for each in self.mixtures]
 
         def density(k: int, total: Array, *amounts: Array) -> Array:
-            weights = charges if is_of_electrons else None
-            return pairs_for_each([total], amounts, weights) * amounts[k]
+            n_i = None if is_of_electrons else total
+            return self.by_charge(total, n_i, amounts)[k][1]
 
         return [
-            Operand.derived("ions", evaluate(partial(density, k), total, *self.amounts))
-            for k in range(len(charges))
+            Operand.derived(
+                "ions", evaluate(partial(density, k), total, *self.operands)
+            )
+            for k in range(len(self.mixtures))
         ]
 
 
@@ -200,7 +242,9 @@ def _single(Z: float) -> Mixture:
 def _preset(name: str) -> Mixture:
     mixture = _mixture(tuple(ion_preset(name).items()))
     # Presets count per hydrogen nucleus, and He+ has the charge of a proton.
-    return mixture._replace(hydrogen=1 / sum(_PRESETS[name].values()))
+    numbers = _PRESETS[name]
+    total = sum(numbers.values())
+    return mixture._replace(hydrogen=1 / total, helium=(numbers[1] - 1) / total)
 
 
 @lru_cache(maxsize=64)

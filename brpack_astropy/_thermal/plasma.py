@@ -109,7 +109,7 @@ class Plasma(NamedTuple):
     @property
     def operands(self) -> list[Operand]:
         """What may differ between points: the charge, or the numbers of the ions."""
-        return self.ions.amounts if type(self.ions) is Species else [self.ions.charge]
+        return self.ions.operands
 
     def volume(
         self,
@@ -157,7 +157,7 @@ class Plasma(NamedTuple):
             collisions = IonCollisions(self.method, ions.blend, ions.spread, is_neutral)
             return Gas(collisions, kelvin, Z, pairs, others)
 
-        charges = [each.charge.values for each in ions.mixtures]
+        charges = ions.charges
         each_ion = pairs_for_each(pairs, composition, charges if is_neutral else None)
         first, *rest = (
             Gas(

@@ -18,17 +18,18 @@ from .._core.arguments import (
     unpack,
     with_unit,
 )
-from .._core.arrays import Array
+from .._core.arrays import Array, extremes
 from .._core.blocks import evaluate, quietly
-from .._core.constants import LIGHT_SPEED, PLANCK
+from .._core.constants import KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
 from .._core.docstrings import shared_parameters
 from .._core.domain import FINITE, NOT_NEGATIVE
 from .._core.samples import takes_distributions
 from .._core.spectral_units import LUMINOSITY, conversion, per_hertz
-from . import formulae
+from . import capture, formulae
 from .ions import Ions, Mixture, Species, read_composition
+from .nuclei import RecombiningGas
 from .plasma import read_plasma
-from .validity import warn_if_outside
+from .validity import TOLERANCE, warn, warn_if_outside
 
 _FITS_HOLD = 3000.0, 30000.0  # K
 _PHOTON_INTENSITY = u.ph / (u.cm**2 * u.s * u.sr)
@@ -109,7 +110,9 @@ def ionizing_photon_rate(
     Warns
     -----
     PhysicalValidityWarning
-        Outside 3000 to 30000 K, where the fit to :math:`\alpha_B` is good to 0.5%.
+        Outside 3000 to 30000 K, where the fit to :math:`\alpha_B` is good to 0.5%. And
+        where recombination adds over 2% to a nebula's continuum, which at 1e4 K is
+        below 40 microns. Use `~brpack_astropy.models.NebularContinuum` there.
 
     Examples
     --------
@@ -135,6 +138,7 @@ def ionizing_photon_rate(
 
     nu = read("frequency", frequency, FREQUENCY)
     measure = evaluate(volume_measure, nu, kelvin, power, *plasma.operands)
+    _warn_of_recombination(nu, kelvin)
     rate = recombinations(plasma.ions, kelvin, Operand.derived("luminosity", measure))
     return with_unit(rate, u.s**-1)
 
@@ -216,3 +220,25 @@ def _protons_per_electron(ions: Mixture | Species) -> Operand:
 
 def _warn_of_fits(temperature: Operand) -> None:
     warn_if_outside(temperature, *_FITS_HOLD, "the fits to hydrogen's recombination")
+
+
+def _warn_of_recombination(frequency: Operand, temperature: Operand) -> None:
+    """Warn where the continuum that a user measures is not all free-free."""
+    # The ratio is about (exp(x) - 1) / g, so most radio maps need no closer look.
+    if not frequency.high * KELVIN_PER_HERTZ / temperature.low > TOLERANCE / 2:
+        return
+    hydrogen = read_plasma(None, None, "eh", False)
+
+    def excess(nu: Array, kelvin: Array) -> Array:
+        gas = RecombiningGas.of(hydrogen.ions, kelvin, np.float64(1))
+        added = capture.free_bound(nu, gas) + capture.two_photon(nu, gas)
+        return added / formulae.emissivity(nu, hydrogen.volume(kelvin, np.float64(1)))
+
+    most = extremes(np.asarray(evaluate(excess, frequency, temperature)))[1]
+    if most > TOLERANCE:
+        warn(
+            f"Recombination adds {most:.0%} to the free-free continuum there, so the "
+            "rate is too high by as much if the luminosity includes it. Use a radio "
+            "luminosity, or fit models.NebularContinuum and call its "
+            "ionizing_photon_rate."
+        )

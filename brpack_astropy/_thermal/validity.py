@@ -12,6 +12,8 @@ from .._core.blocks import evaluate
 from .._core.constants import KELVIN_PER_KEV, PLASMA_HERTZ
 from .._core.warning import warn_caller
 
+TOLERANCE = 0.02  # what is left out earns a warning if it changes a result by more
+
 
 class PhysicalValidityWarning(AstropyUserWarning):
     """A result is numerically precise, but leaves out physics that matters there.
@@ -43,14 +45,14 @@ def warn_above(kev: float, kelvin: float, what_is_missing: str) -> None:
     """Warn if a temperature is above the one at which some physics starts to matter."""
     kT = kelvin / KELVIN_PER_KEV
     if kT > kev * (1 + 1e-12):
-        _warn(f"At kT = {kT:.4g} keV, above {kev:g} keV, {what_is_missing}.")
+        warn(f"At kT = {kT:.4g} keV, above {kev:g} keV, {what_is_missing}.")
 
 
 def warn_if_outside(temperature: Operand, low: float, high: float, what: str) -> None:
     """Warn if any temperature is outside the range in which something holds."""
     if temperature.low < low * (1 - 1e-12) or temperature.high > high * (1 + 1e-12):
         worst = temperature.low if temperature.low < low else temperature.high
-        _warn(f"{worst:.4g} K is outside {low:g} to {high:g} K, where {what} hold.")
+        warn(f"{worst:.4g} K is outside {low:g} to {high:g} K, where {what} hold.")
 
 
 def warn_if_evanescent(frequency: Operand, n_e: Operand) -> None:
@@ -68,13 +70,14 @@ def is_evanescent(nu: Array, n_e: Array) -> Array:
 
 def warn_of_plasma_frequency() -> None:
     """Warn that a frequency is below the plasma frequency."""
-    _warn(
+    warn(
         "A frequency is below the plasma frequency, where radiation does not "
         "propagate. Plasma dispersion is not included."
     )
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
+    """Give the warning, unless it is being withheld."""
     if (messages := _withheld.get()) is None:
         warn_caller(message, PhysicalValidityWarning)
     else:

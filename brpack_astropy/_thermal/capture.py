@@ -1,0 +1,97 @@
+"""The formulae of free-bound and two-photon emission, on plain arrays in cgs.
+
+They have the form of free-free emission, j_nu = C Z^2 n_e n_i S / sqrt(theta), with
+another S in place of exp(-x) g. C is that of `formulae`.
+"""
+
+import functools
+import operator
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+
+from .._core.arrays import Array, exp_times, product
+from .._core.constants import ELECTRON_REST_KELVIN, THERMAL_EMISSION
+from ..tables._recombination import gaunt_at, log_case_b_photons
+from ..theory._recombination.helium import UNDERESTIMATE, helium_over_hydrogen
+from ..theory._recombination.shells import log_shell_sum
+from ..theory._recombination.two_photon import DECAY_RATE, LYMAN_ALPHA, photon_spectrum
+from .nuclei import Nuclei, RecombiningGas
+
+# The share of case B's recombinations that reach 2s, in powers of log10(T / 1e4 Z^2 K):
+# a fit to a cascade at low density, good to 0.2% over this range of T / Z^2.
+_SHARE_TO_2S = 0.32328, 0.10037, 0.00748, -0.00324, -0.00053
+CASCADE_HOLDS = 1e2, 1e6
+# How fast protons and electrons move hydrogen from 2s to 2p, in cm3 / s at 1e4 K
+# (Osterbrock & Ferland 2006). Both go as T^-0.17, as in PyNeb.
+_MIXING_BY_PROTONS, _MIXING_BY_ELECTRONS = 4.74e-4, 0.57e-4
+_LAST_EDGE = 100  # beyond that shell, hydrogen's jumps are under 2e-5 at 1e4 K
+
+
+def free_bound(nu: Array, gas: RecombiningGas, lowest: int = 1) -> Array:
+    """Return j_nu of captures into the shells from ``lowest`` on."""
+
+    def onto(nuclei: Nuclei) -> Array:
+        w = np.maximum(nu / nuclei.edge, 1e-300)
+        log_sum = log_shell_sum(w, nuclei.gamma2(gas.kelvin), gaunt_at(w), lowest)
+        return exp_times(log_sum, _scale(nuclei, gas.kelvin), gas.n_e, nuclei.density)
+
+    return functools.reduce(operator.add, map(onto, gas.kinds))
+
+
+def two_photon(nu: Array, gas: RecombiningGas, denser: Array = 1.0) -> Array:
+    """Return j_nu = n_e n_i alpha_2s h y A(y) / (4 pi A) / (1 + mixing / A Z^6).
+
+    Collisions mix 2s as if the gas were ``denser`` by that factor. He+ is left out,
+    since few of its recombinations end in two photons.
+    """
+    collisions = _MIXING_BY_PROTONS * gas.protons + _MIXING_BY_ELECTRONS * gas.n_e
+    mixing = denser * collisions * (gas.kelvin / 1e4) ** -0.17
+
+    def from_2s(nuclei: Nuclei) -> Array:
+        y = np.minimum(nu / (LYMAN_ALPHA * nuclei.edge), 1.0)
+        spectrum = y * photon_spectrum(y) / DECAY_RATE
+        survivors = (1 - gas.helium) / (1 + mixing / (DECAY_RATE * nuclei.Z**6))
+        rate = _captures_into_2s(nuclei, gas.kelvin)
+        return product(spectrum, rate, gas.n_e, nuclei.density * survivors)
+
+    return functools.reduce(operator.add, map(from_2s, gas.kinds))
+
+
+def helium_error(nu: Array, gas: RecombiningGas, lowest: int = 1) -> Array:
+    """Return the most that `free_bound` may err, as a share, by taking He+ for H+."""
+    hydrogen = gas.kinds[0]
+    ratio = helium_over_hydrogen(
+        nu / hydrogen.edge, hydrogen.gamma2(gas.kelvin), lowest
+    )
+    return UNDERESTIMATE * np.abs(1 / (1 + gas.helium * (ratio - 1)) - 1)
+
+
+def is_beyond_cascade(gas: RecombiningGas) -> Array:
+    """Say where nuclei that are present are too hot or cold for `two_photon`."""
+    low, high = np.multiply(CASCADE_HOLDS, (1 - 1e-12, 1 + 1e-12))
+    is_beyond = np.False_
+    for nuclei in gas.kinds:
+        scaled_kelvin = gas.kelvin / nuclei.Z**2
+        is_outside = (scaled_kelvin < low) | (scaled_kelvin > high)
+        is_beyond = is_beyond | (is_outside & (nuclei.density > 0))
+    return is_beyond
+
+
+def edges(gas: RecombiningGas) -> Array:
+    """Return the frequencies at which the continuum of one mixture is not smooth."""
+    energies = np.append(1 / np.arange(1.0, _LAST_EDGE + 1) ** 2, LYMAN_ALPHA)
+    return np.concatenate([energies * nuclei.edge for nuclei in gas.kinds])
+
+
+def _captures_into_2s(nuclei: Nuclei, kelvin: Array) -> Array:
+    """Return h alpha_2s / 4 pi, which counts the cascades from above."""
+    case_b = np.exp(log_case_b_photons(nuclei.gamma2(kelvin))) * _scale(nuclei, kelvin)
+    scaled_kelvin = np.clip(kelvin / nuclei.Z**2, *CASCADE_HOLDS)
+    return case_b * polyval(np.log10(scaled_kelvin / 1e4), _SHARE_TO_2S)
+
+
+def _scale(nuclei: Nuclei, kelvin: Array) -> Array:
+    """Return C Z^2 / sqrt(theta), for electrons of the reduced mass."""
+    per_kelvin = THERMAL_EMISSION * nuclei.Z**2 * nuclei.reduced_mass**-1.5
+    return per_kelvin * np.sqrt(ELECTRON_REST_KELVIN / kelvin)

@@ -1,0 +1,185 @@
+"""Emission by a unit volume of plasma as its electrons recombine."""
+
+from collections.abc import Callable
+from functools import partial
+
+import astropy.units as u
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
+from .._core.arrays import Array, extremes
+from .._core.blocks import evaluate, quietly
+from .._core.docstrings import shared_parameters
+from .._core.samples import takes_distributions
+from . import capture
+from .emission import EMISSIVITY_UNIT
+from .ions import Ions, read_composition
+from .medium import read_densities
+from .nuclei import RecombiningGas, check_bare
+from .validity import TOLERANCE, warn, warn_above
+
+
+@shared_parameters
+@takes_distributions
+@quietly
+def free_bound_emissivity(
+    frequency: u.Quantity,
+    temperature: u.Quantity,
+    n_e: u.Quantity,
+    n_i: u.Quantity | None = None,
+    *,
+    Z: ArrayLike | None = None,
+    ions: Ions = None,
+) -> u.Quantity:
+    r"""Return the emissivity of electrons that bare nuclei capture into any shell.
+
+    .. math::
+
+        j_\nu = \frac{h}{4\pi} \frac{2\sqrt 2 \, \alpha}{\sqrt{3\pi\theta}} \,
+        \sigma_T c \, n_e n_i Z^2 \mu^{-3/2} \sum_{I_n \le h\nu}
+        \frac{2 I_n}{n \, kT} \, e^{(I_n - h\nu) / kT} \, g_n,
+        \qquad I_n = \frac{Z^2 \mu \, {\rm Ry}}{n^2}
+
+    Here :math:`g_n` is the exact non-relativistic Gaunt factor of shell :math:`n`, and
+    :math:`\mu` is the reduced mass over the electron's. The ground state is included,
+    though a nebula absorbs its photons again. See :ref:`recombination`.
+
+    Parameters
+    ----------
+    <frequency>
+    <temperature>
+    <densities>
+    <nuclei>
+
+    Returns
+    -------
+    Quantity
+        In erg / (s cm3 Hz sr), as `emissivity`, to a numerical precision of 2e-6.
+
+    Warns
+    -----
+    PhysicalValidityWarning
+        Above kT = 50 keV. With ``ions="hii"``, wherever counting He+ as H+ may change
+        the result by over 2%.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> gas = 2 * u.um, 1e4 * u.K, 100 / u.cm**3
+    >>> (brpack.free_bound_emissivity(*gas) / brpack.emissivity(*gas)).round(2)
+    <Quantity 0.95>
+    """
+    volume = _Volume(frequency, temperature, n_e, n_i, Z, ions)
+    values = volume.evaluate(capture.free_bound)
+    warn_above(50, volume.temperature.high, "relativity matters to recombination")
+    if volume.ions.helium:
+        warn_of_helium(volume.evaluate(capture.helium_error))
+    return with_unit(values, EMISSIVITY_UNIT)
+
+
+@shared_parameters
+@takes_distributions
+@quietly
+def two_photon_emissivity(
+    frequency: u.Quantity,
+    temperature: u.Quantity,
+    n_e: u.Quantity,
+    n_i: u.Quantity | None = None,
+    *,
+    Z: ArrayLike | None = None,
+    ions: Ions = None,
+) -> u.Quantity:
+    r"""Return the emissivity of the decay from 2s to 1s that follows recombination.
+
+    .. math::
+
+        j_\nu = \frac{h}{4\pi} \, n_e n_i \, \alpha_{2s} \,
+        \frac{y \, A(y)}{A} \, \frac{1}{1 + C / (A Z^6)},
+        \qquad y = \frac{\nu}{\nu_{{\rm Ly}\alpha}} < 1
+
+    Here :math:`\alpha_{2s}` counts the recombinations that reach 2s in case B, and
+    :math:`C` the collisions that empty it. :math:`A(y)` is the spectrum of hydrogen's
+    decay, at the rate :math:`A` = 8.229 / s. See :ref:`recombination`.
+
+    Parameters
+    ----------
+    <frequency>
+    <temperature>
+    <densities>
+    <nuclei>
+
+    Returns
+    -------
+    Quantity
+        In erg / (s cm3 Hz sr), as `emissivity`. It is good to 0.3% at low density.
+        He+ adds nothing to it.
+
+    Warns
+    -----
+    PhysicalValidityWarning
+        Where T / Z^2 is outside 100 to 1e6 K.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> import brpack_astropy as brpack
+    >>> gas = 4861 * u.AA, 1e4 * u.K, 100 / u.cm**3
+    >>> (brpack.two_photon_emissivity(*gas) / brpack.emissivity(*gas)).round(1)
+    <Quantity 7.8>
+    """
+    volume = _Volume(frequency, temperature, n_e, n_i, Z, ions)
+    values = volume.evaluate(capture.two_photon)
+    warn_of_cascade(volume.evaluate(lambda _, gas: capture.is_beyond_cascade(gas)))
+    return with_unit(values, EMISSIVITY_UNIT)
+
+
+class _Volume:
+    """The checked arguments of both functions."""
+
+    def __init__(
+        self,
+        frequency: u.Quantity,
+        temperature: u.Quantity,
+        n_e: u.Quantity,
+        n_i: u.Quantity | None,
+        Z: ArrayLike | None,
+        ions: Ions,
+    ) -> None:
+        self.ions = read_composition(Z, ions)
+        check_bare(self.ions, ions)
+        self.temperature = read("temperature", temperature, TEMPERATURE)
+        self.densities = read_densities(n_e, n_i)
+        self.frequency = read("frequency", frequency, FREQUENCY)
+
+    def evaluate(self, formula: Callable[[Array, RecombiningGas], Array]) -> Array:
+        count = len(self.densities)
+
+        def kernel(nu: Array, kelvin: Array, *rest: Array) -> Array:
+            gas = partial(RecombiningGas.of, composition=rest[count:])
+            return formula(nu, gas(self.ions, kelvin, *rest[:count]))
+
+        gas = self.temperature, *self.densities, *self.ions.operands
+        return evaluate(kernel, self.frequency, *gas)
+
+
+def warn_of_helium(error: Array) -> None:
+    """Warn if counting He+ as H+ may err by too large a share, anywhere."""
+    if extremes(np.asarray(error))[1] > TOLERANCE:
+        warn(
+            "He+ recombines here as if it were H+, which may be off by over "
+            f"{TOLERANCE:.0%} near the Balmer and Paschen jumps and in the "
+            "ultraviolet. Helium's own continuum needs a table, such as PyNeb's."
+        )
+
+
+def warn_of_cascade(share: Array) -> None:
+    """Warn if too large a share of any value is beyond the fit to the cascade."""
+    if extremes(np.asarray(share))[1] > TOLERANCE:
+        low, high = capture.CASCADE_HOLDS
+        warn(
+            f"T / Z^2 is outside {low:g} to {high:g} K, where the share of "
+            "recombinations that end in two photons is known. It is held at its last "
+            "value."
+        )

@@ -1,0 +1,84 @@
+"""The bare nuclei of a plasma, kind by kind, as recombination needs them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._core.arrays import Array
+from .._core.constants import KELVIN_PER_HERTZ, RYDBERG_HERTZ
+from .ions import ATOMIC_MASSES, Ions, Mixture, Species
+
+_ELECTRON_MASS = 5.485799090e-4  # in u
+_REDUCED_MASSES = 1 / (
+    1 + _ELECTRON_MASS / (np.array(ATOMIC_MASSES) - np.arange(1, 37) * _ELECTRON_MASS)
+)
+
+
+class Nuclei(NamedTuple):
+    """Nuclei of a whole charge, among electrons. Its arrays broadcast."""
+
+    Z: Array
+    density: Array
+    reduced_mass: Array  # of one with an electron, over the electron's
+
+    @property
+    def edge(self) -> Array:
+        """The frequency that ionises the ground state of their atom."""
+        return self.Z**2 * self.reduced_mass * RYDBERG_HERTZ
+
+    def gamma2(self, kelvin: Array) -> Array:
+        """Return the energy of that edge over kT."""
+        return self.edge * KELVIN_PER_HERTZ / kelvin
+
+
+class RecombiningGas(NamedTuple):
+    """Electrons and ions at some points. Its arrays broadcast."""
+
+    kelvin: Array
+    n_e: Array
+    kinds: list[Nuclei]
+    helium: float  # the share of the ions of charge 1 that are He+, and not protons
+
+    @classmethod
+    def of(
+        cls,
+        ions: Mixture | Species,
+        kelvin: Array,
+        n_e: Array,
+        n_i: Array = None,
+        composition: Sequence[Array] = (),
+    ) -> "RecombiningGas":
+        """Return the gas with the arguments of `Plasma.volume`."""
+        kinds = [
+            Nuclei(Z, density, _reduced_mass(Z))
+            for Z, density in ions.by_charge(n_e, n_i, composition)
+        ]
+        return cls(kelvin, n_e, kinds, ions.helium)
+
+    @property
+    def protons(self) -> Array:
+        """The density of hydrogen's nuclei."""
+        singly = sum(each.density * (each.Z == 1) for each in self.kinds)
+        return singly * (1 - self.helium)
+
+
+def check_bare(ions: Mixture | Species, given: Ions) -> None:
+    """Refuse ions that are not bare nuclei."""
+    if isinstance(given, str) and given == "solar":
+        raise ValueError(
+            "ions='solar' has no recombination continuum here: metals are seldom bare, "
+            "and need an ionisation balance, as in CHIANTI or APEC. For hydrogen and "
+            "helium alone, use ions='primordial' or ions='hii'."
+        )
+    for Z in ions.charges:
+        if np.any(is_fraction := Z % 1 > 0):
+            raise ValueError(
+                "a nucleus that recombines must have a whole charge; got "
+                f"{np.extract(is_fraction, Z)[0]:g}. For a mixture, give "
+                "ions={charge: relative number}."
+            )
+
+
+def _reduced_mass(Z: Array) -> Array:
+    return np.interp(Z, np.arange(1, 37), _REDUCED_MASSES)
