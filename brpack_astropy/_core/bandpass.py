@@ -18,6 +18,7 @@ _TRANSMISSION = Kind(u.one, FINITE, "a plain number")
 _MOST_NOISE = 0.05  # the negative part of a band's area, over the positive
 # Up to this step in ln(nu), the trapezoid rule is within 0.25% for indices -3 to 4.
 _LONGEST_STEP = 0.05
+_SIDE = 1e-12  # of a jump, in ln(nu): more than a change of unit rounds by
 _NOT_SPECTRA = u.one, u.cm**-1  # transmissions, and absorption coefficients
 
 
@@ -28,12 +29,27 @@ class Scale(NamedTuple):
     kelvin: str
 
 
+class _Table(NamedTuple):
+    """A band's response at rising frequencies, and how it is to be integrated."""
+
+    nu: Array
+    response: Array
+    is_coarse: bool
+
+    def rule(self) -> tuple[Array, Array]:
+        """Return the frequencies that are transmitted, and their shares."""
+        integrate = _polygon_rule if self.is_coarse else _trapezoid_rule
+        nu, weights = integrate(self.nu, self.response)
+        return nu[weights != 0], weights[weights != 0] / weights.sum()
+
+
 class Bandpass(NamedTuple):
     """The frequencies in Hz that are transmitted, and their shares of the power."""
 
     nu: Array
     weights: Array
     nominal: float | None = None  # in Hz, for Planck HFI's convention
+    table: _Table | None = None
 
     @classmethod
     def read(
@@ -62,9 +78,8 @@ class Bandpass(NamedTuple):
         if nu[0] > nu[-1]:
             nu, response = nu[::-1], response[::-1]
         order = np.argsort(nu, kind="stable")
-        nu, response, gaps = nu[order], response[order], np.diff(nu[order])
-        weights = response * (np.append(gaps, 0) + np.append(0, gaps))
-        weights[nu == 0] = 0
+        nu, response = nu[order], response[order]
+        _, weights = _trapezoid_rule(nu, response)
         if -weights[weights < 0].sum() > _MOST_NOISE * weights[weights > 0].sum():
             raise ValueError(
                 "transmission must be linear and not negative, but for noise of "
@@ -82,9 +97,23 @@ class Bandpass(NamedTuple):
                     "nominal_frequency must lie within the band; got "
                     f"{nominal_frequency}"
                 )
-        if refine and _typical_step(nu, response) > _LONGEST_STEP:
-            nu, weights = _polygon_rule(nu, response)
-        return cls(nu[weights != 0], weights[weights != 0] / weights.sum(), nominal)
+        is_coarse = refine and _typical_step(nu, response) > _LONGEST_STEP
+        table = _Table(nu, response, is_coarse)
+        return cls(*table.rule(), nominal, table)
+
+    def cut_at(self, jumps: Array) -> Self:
+        """Return the band with a row on either side of each jump in a spectrum."""
+        if self.table is None:
+            return self
+        nu, response, is_coarse = self.table
+        sides = np.sort(np.ravel(jumps[:, None] * [1 - _SIDE, 1 + _SIDE]))
+        sides = sides[(nu[0] < sides) & (sides < nu[-1])]
+        if not sides.size:
+            return self
+        places = np.searchsorted(nu, sides)
+        response = np.insert(response, places, np.interp(sides, nu, response))
+        table = _Table(np.insert(nu, places, sides), response, is_coarse)
+        return type(self)(*table.rule(), self.nominal, table)
 
     def weights_between(
         self, source: Scale, target: Scale, native: Any = None
@@ -119,6 +148,11 @@ def _typical_step(nu: Array, response: Array) -> float:
     gaps, heights = np.diff(nu), np.abs(response[:-1]) + np.abs(response[1:])
     steps = np.nan_to_num(gaps / (nu[:-1] + gaps / 2))
     return np.sqrt(np.average(steps**2, weights=gaps * heights))
+
+
+def _trapezoid_rule(nu: Array, response: Array) -> tuple[Array, Array]:
+    gaps = np.diff(nu)
+    return nu, (nu > 0) * response * (np.append(gaps, 0) + np.append(0, gaps))
 
 
 def _polygon_rule(nu: Array, response: Array) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, is_plain_kelvin, named_kelvin
 from ..._core.memo import Memo
 from ..._core.spectral_units import conversion
-from ...models._base.spectral import SpectralModel
+from ...models._base.spectral import SpectralModel, jumps_of
 from ...models._compounds.kelvins import common_kelvin, kelvin_of
 from ...models._compounds.tree import leaves
 from .._data.batches import take
@@ -89,7 +89,10 @@ def response_to(
     is_seen, units = _rows_with_data(measured, is_misplaced), measured.input_units
     # A point that is left out still needs some input, and its own may have no value.
     points = tuple(np.where(is_seen, x, x[is_seen][0]) for x in measured.inputs)
-    bands = {row: band for row, band in measured.bands.items() if is_seen[row]}
+    jumps = jumps_of(parameters.model)
+    bands = {
+        row: band.cut_at(jumps) for row, band in measured.bands.items() if is_seen[row]
+    }
     rules = {row: Rule(band.nu, band.weights) for row, band in bands.items()}
     nodes = Channels(points, units[0], np.ones(is_seen.shape), rules).sampling().inputs
     term = compile_tree(Part(parameters), nodes, units)

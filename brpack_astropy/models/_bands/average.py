@@ -15,6 +15,7 @@ from ..._core.blocks import quietly
 from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
 from ..._thermal.emission import EMISSIVITY_UNIT
+from .._base.spectral import jumps_of
 from .._compounds.kelvins import kelvin_of
 from .._compounds.tree import leaves
 from .._physical.coefficients import FreeFreeEmissivity
@@ -42,7 +43,7 @@ def band_average(
     :math:`I_\nu` is unchanged in MJy / sr. The trapezoid rule runs over the tabulated
     frequencies. If those are typically more than 5% apart, as when a flat band is given
     by its two edges, :math:`t` is taken as straight between them, and the integral
-    is exact.
+    is exact. Either way, the band is cut at the edges of a `NebularContinuum`.
 
     Parameters
     ----------
@@ -97,6 +98,7 @@ def average_over(
     model_kelvin: str | None = None,
 ) -> u.Quantity:
     """Do the work of `band_average`, for a band that has been read."""
+    band = band.cut_at(jumps_of(model))
     terms = linear_terms(model, band.nu << u.Hz)
     own_unit = terms[0].spectrum.unit if terms else _value(model, band.nu[0]).unit
     unit = own_unit if unit is None else parse_unit(unit)

@@ -20,6 +20,7 @@ from ..._core.spectral_units import Conversion, conversion
 from .._astropy_workarounds.compounds import refuse_sum_of_two_kelvins
 from .._astropy_workarounds.fitters import StockFittable, is_from_joint_fitter
 from .._compounds.kelvins import guarded_sum
+from .._compounds.tree import leaves
 from .._parameters.checked import CheckedParameter
 from .declaration import check_parameters, options_of
 from .inputs import only_input, outside_box, spectral_input
@@ -38,6 +39,7 @@ class SpectralModel(StockFittable):
     # The spectrum is proportional to this parameter, to this power.
     _amplitude: str | None = None
     _amplitude_power = 1.0
+    _amplitude_where_thin: str | None = None  # which stands in, if that one is fixed
     # The first of these that is free is scanned, with `_moving_feature_to`.
     _feature_parameters: tuple[str, ...] = ()
     _feature_is_cutoff = False  # a broad one, which alone makes no second minimum
@@ -55,6 +57,10 @@ class SpectralModel(StockFittable):
         The arguments are the kernel's, and the values are in the same units.
         """
         raise NotImplementedError
+
+    def _jumps(self) -> Array:
+        """Return the frequencies, in Hz, across which no band may be interpolated."""
+        return np.empty(0)
 
     def _check(self, parameters: dict[str, Operand]) -> None:
         """Raise an error if the parameters, each good alone, do not fit together."""
@@ -227,3 +233,9 @@ def has_kernel(model: Any) -> bool:
         and cls.evaluate is SpectralModel.evaluate
         and cls.__call__ is SpectralModel.__call__
     )
+
+
+def jumps_of(model: Any) -> Array:
+    """Return the frequencies at which any of our terms in a model jumps."""
+    ours = (each for each in leaves(model) if isinstance(each, SpectralModel))
+    return np.concatenate([np.empty(0), *(each._jumps() for each in ours)])
