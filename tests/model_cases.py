@@ -76,6 +76,20 @@ def synchrotron(nu, index, reference_frequency, curvature):
     return ratio ** (index + curvature * np.log(ratio))
 
 
+def self_absorbed(x, amplitude, turnover_frequency, index):
+    ratio = (x.to(u.GHz, u.spectral()) / turnover_frequency).to_value(u.one)
+    return amplitude * ratio**0.5 * -np.expm1(-(ratio ** (index - 2.5)))
+
+
+def nebula(x, emission_measure, temperature, solid_angle, n_e, **options):
+    column, gas = (x, temperature, emission_measure), (x, temperature, n_e)
+    ions = options.get("ions")
+    added = brpack.free_bound_emissivity(*gas, ions=ions)
+    added += brpack.two_photon_emissivity(*gas, ions=ions)
+    ratio = 1 + added / brpack.emissivity(*gas, **options)
+    return brpack.intensity(*column, **options) * ratio * solid_angle
+
+
 def thermal_dust(nu, beta, temperature, reference_frequency):
     return nu.to_value(u.GHz) ** beta * planck(nu, temperature)
 
@@ -275,5 +289,21 @@ CASES = [
         FLUX,
         envelope,
         precision=1e-6,
+    ),
+    Case(
+        models.NebularContinuum,
+        column(1e6) | {"solid_angle": 75 * u.arcsec**2, "n_e": 3e3 * CM3},
+        np.geomspace(0.2, 1e6, 24) * u.GHz,
+        ["emission_measure", "solid_angle"],
+        FLUX,
+        nebula,
+    ),
+    Case(
+        models.SelfAbsorbedSynchrotron,
+        {"amplitude": 30 * u.uK, "turnover_frequency": 2 * u.GHz, "index": -0.7},
+        RADIO,
+        ["amplitude"],
+        BRIGHTNESS,
+        self_absorbed,
     ),
 ]

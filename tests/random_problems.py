@@ -69,7 +69,17 @@ def thin(draw):
     return models.FreeFreeForeground(draw(0.05, 0.5) * u.Jy, fixed=HELD)
 
 
-RADIO, TO_INFRARED = (0.08, 40), (0.4, 3000)  # GHz
+def self_absorbed(draw, turn):
+    return models.SelfAbsorbedSynchrotron(draw(0.3, 3) * u.Jy, turn(), -draw(0.4, 1.3))
+
+
+def nebula(draw, turn):
+    return models.NebularContinuum(
+        column(turn()), draw(4e3, 2.5e4) * u.K, fixed={"solid_angle": True}
+    )
+
+
+RADIO, TO_INFRARED, OPTICAL = (0.08, 40), (0.4, 3000), (1e5, 1e6)  # GHz
 FAMILIES = {
     "screen": (RADIO, lambda d, t: (synchrotron(d) + thin(d)) * screen(t() / 5)),
     "core": (RADIO, lambda d, t: synchrotron(d) + core(d, t)),
@@ -87,6 +97,10 @@ FAMILIES = {
         lambda d, t: synchrotron(d) * screen(t() / 5) + core(d, t),
     ),
     "spinning dust": (RADIO, lambda d, t: synchrotron(d) + thin(d) + spinning(d, t)),
+    "self-absorbed": (RADIO, self_absorbed),
+    "self-absorbed core": (RADIO, lambda d, t: synchrotron(d) + self_absorbed(d, t)),
+    "optical nebula": (OPTICAL, nebula),
+    "whole nebula": ((0.1, 1e6), nebula),
     "two slopes": (RADIO, lambda d, t: synchrotron(d) + thin(d)),
     "lone dust": (TO_INFRARED, lambda d, t: steep(d) + thin(d) + dust(d)),
     "dust": (TO_INFRARED, lambda d, t: synchrotron(d) + thin(d) + dust(d)),

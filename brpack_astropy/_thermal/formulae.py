@@ -101,14 +101,13 @@ def slab(nu: Array, gas: Gas) -> Array:
     return slab_opacity(absorption(nu, gas)) * blackbody(nu, gas.kelvin)
 
 
-def sphere(nu: Array, gas: Gas) -> Array:
-    """Return the mean of `slab` over the face of a sphere, whose diameter is given."""
+def sphere_opacity(depth: Array) -> Array:
+    """Return the mean of `slab_opacity` over the face of a sphere of that diameter."""
     from scipy.special import gammainc  # slow to import
 
-    depth = absorption(nu, gas)
     # In this form nothing cancels at small depth.
     rim = np.where(depth < 1e-20, depth / 3, 2 * gammainc(3, depth) / depth / depth)
-    return (slab_opacity(depth) - rim) * blackbody(nu, gas.kelvin)
+    return slab_opacity(depth) - rim
 
 
 def blackbody(nu: Array, kelvin: Array) -> Array:

@@ -8,9 +8,11 @@ from ._physical.column import FreeFreeSlab, FreeFreeSource
 from ._physical.envelope import FreeFreeEnvelope
 from ._physical.foreground import FreeFreeForeground
 from ._physical.gaunt_factor import GauntFactor
+from ._physical.nebula import NebularContinuum
 from ._physical.screens import FreeFreePatchyScreen, FreeFreeScreen
 from ._physical.sky_components import (
     CMBAnisotropy,
+    SelfAbsorbedSynchrotron,
     SpinningDust,
     Synchrotron,
     ThermalDust,
@@ -30,6 +32,8 @@ __all__ = [
     "FreeFreeSource",
     "FreeFreeWind",
     "GauntFactor",
+    "NebularContinuum",
+    "SelfAbsorbedSynchrotron",
     "SpinningDust",
     "Synchrotron",
     "ThermalDust",

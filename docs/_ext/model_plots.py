@@ -48,6 +48,14 @@ PLOTS = {
         "1e7, 1e19, 200) * u.Hz",
         4,
     ),
+    "NebularContinuum": (
+        "part",
+        '["total", "free-free", "free-bound", "two-photon"]',
+        "",
+        "1e4, 2.4e6, 3000) * u.GHz",
+        2,
+    ),
+    "SelfAbsorbedSynchrotron": ("index", "[-0.5, -1]", "1 * u.Jy, ", RADIO, 3),
     "SpinningDust": (
         "width",
         "[0.3, 0.5, 0.8]",

@@ -2,7 +2,9 @@
 
 The starts are one fixed sequence, so more of them only add to fewer. The first is the
 user's. The others carry each turnover or peak across the data's frequencies, and
-scatter those parameters of which no model says where they belong.
+scatter those parameters of which no model says where they belong. A source that is
+transparent may have its turnover far below the data, so some starts match its
+brightness instead.
 """
 
 from collections.abc import Sequence
@@ -14,12 +16,13 @@ from astropy.modeling import Model
 
 from ..._core.arguments import FREQUENCY
 from ..._core.arrays import Array
+from ..._core.memo import Memo
 from ...models._base.spectral import SpectralModel
 from ...models._compounds.tree import leaves
 from ...models._parameters.bounds import domain_of
 from ...models._parameters.checked import CheckedParameter
 from .._objective.objective import Objective
-from .._objective.parameters import Parameters, with_values
+from .._objective.parameters import Parameters, Values, with_values
 from .unknowns import Unknowns, usual_range
 
 # The default starts for each shape that is varied. With these, under 1% of the random
@@ -27,6 +30,7 @@ from .unknowns import Unknowns, usual_range
 _STARTS_FOR_TURNOVERS, _STARTS_FOR_SLOPES = 16, 4
 _MARGIN = 5.0  # a turnover this far beyond the data still bends them by 3%
 _SCATTER = np.log(300)  # by which a user's start may be off
+_LEVELS = np.geomspace(1e-6, 1e12, 37)  # of an emission measure, in pc / cm6
 _ASTROPY_FEATURES = "x_break", "x_cutoff"  # of its power laws
 _PRIMES = 2, 3, 5, 7, 11, 13, 17, 19  # the bases of Halton's (1960) sequence
 
@@ -49,6 +53,13 @@ class _Feature(NamedTuple):
             values[i] * s for i, s in zip(self.indices, scales.values(), strict=True)
         )
         return model._moving_feature_to(nu, *own)[self.name] / scales[self.name]
+
+    def scales_it(self, free: list[int]) -> bool:
+        """Say whether it sets a thin source's brightness, for want of an amplitude."""
+        model = self.model
+        if getattr(model, "_amplitude_where_thin", None) != self.name:
+            return False
+        return self.indices[model.param_names.index(model._amplitude)] not in free
 
     @property
     def is_cutoff(self) -> bool:
@@ -132,12 +143,29 @@ class Starts:
             nu = lowest / _MARGIN * (_MARGIN**2 * highest / lowest) ** shares
             row = unknowns.indices.index(feature.place)
             placed = feature.value_at(nu, objective.parameters.with_ties(values))
+            if feature.scales_it(unknowns.indices):
+                matched = _matching_the_data(objective, unknowns, values, feature.place)
+                placed = np.where(self._random[row, numbers] < 1 / 3, matched, placed)
             starts[row] = np.where(
                 np.isfinite(placed), placed, _scatter(given[row], shares, 0, np.inf)
             )
         return np.where(
             numbers == 0, given, np.clip(starts, unknowns.low, unknowns.high)
         )
+
+
+def _matching_the_data(
+    objective: Objective, unknowns: Unknowns, values: Values, place: int
+) -> Array:
+    """Return about the best value of a parameter that scales a term, taken alone."""
+    others = [np.float64(0)] * len(unknowns.amplitudes)
+    alone = with_values(values, unknowns.amplitudes, others)
+    dark, lit = (
+        objective.predict(with_values(alone, [place], [np.float64(each)]), Memo())
+        for each in (0, 1)
+    )
+    chi2 = [objective.noise.chi2(dark + level * (lit - dark)) for level in _LEVELS]
+    return _LEVELS[np.argmin(chi2, axis=0)]
 
 
 def _find_features(parameters: Parameters, shapes: list[int]) -> list[_Feature]:

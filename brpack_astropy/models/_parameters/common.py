@@ -15,11 +15,14 @@ SOLID_ANGLE = Kind(
 TINY = 1e-300  # the lower bound of what must be positive
 
 
-def temperature_parameter(default: u.Quantity) -> CheckedParameter:
+def temperature_parameter(
+    default: u.Quantity, usual: tuple[float, float] | None = None
+) -> CheckedParameter:
     """Return an electron temperature, held in the unit of its default."""
     domain = u.Quantity([1, MAX_THETA * ELECTRON_REST_KELVIN], u.K)
     return CheckedParameter(
         TEMPERATURE,
+        usual,
         default=default,
         bounds=tuple(domain.to_value(default.unit, u.temperature_energy()).tolist()),
         description=f"Electron temperature, held in {default.unit}",

@@ -1,6 +1,5 @@
 """Models of an isothermal column of plasma, at any optical depth."""
 
-from collections.abc import Callable
 from typing import Any, Self
 
 import astropy.units as u
@@ -10,7 +9,6 @@ from ..._core.arguments import DISTANCE, FREQUENCY, Operand, read
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
 from ..._thermal import formulae
-from ..._thermal.plasma import Gas
 from .._base.brightness import BrightnessModel
 from .._base.declaration import choice_option, model
 from .._base.plasma import RedshiftedModel, SourceModel
@@ -21,7 +19,8 @@ from .._parameters.common import (
     temperature_parameter,
 )
 
-_GEOMETRIES = {"slab": formulae.slab, "sphere": formulae.sphere}
+# The share of a blackbody that a shape emits, at its greatest optical depth.
+OPACITIES = {"slab": formulae.slab_opacity, "sphere": formulae.sphere_opacity}
 
 
 class ColumnModel(RedshiftedModel):
@@ -46,15 +45,11 @@ class ColumnModel(RedshiftedModel):
         return formulae.absorption(self._emitted(nu), gas)
 
     def _brightness(
-        self,
-        shape: Callable[[Array, Gas], Array],
-        nu: Array,
-        emission_measure: Array,
-        temperature: Array,
+        self, geometry: str, nu: Array, emission_measure: Array, temperature: Array
     ) -> Array:
         """Return the observed Rayleigh-Jeans temperature of a slab or a sphere."""
-        gas = self._plasma.column(temperature, emission_measure)
-        brightness = shape(self._emitted(nu), gas)
+        opacity = OPACITIES[geometry](self._depth(nu, emission_measure, temperature))
+        brightness = opacity * formulae.blackbody(self._emitted(nu), temperature)
         return brightness / (1 + self.redshift) if self.redshift else brightness
 
     @classmethod
@@ -145,7 +140,7 @@ class FreeFreeSlab(BrightnessModel, ColumnModel):
     _usual_unit = u.MJy / u.sr
 
     def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
-        return self._brightness(formulae.slab, nu, emission_measure, temperature)
+        return self._brightness("slab", nu, emission_measure, temperature)
 
 
 @model
@@ -194,16 +189,17 @@ class FreeFreeSource(ColumnModel, SourceModel):
     )
 
     geometry = choice_option(
-        tuple(_GEOMETRIES), 'The shape of the source: ``"slab"`` or ``"sphere"``.'
+        tuple(OPACITIES), 'The shape of the source: ``"slab"`` or ``"sphere"``.'
     )
 
     _amplitude = "solid_angle"
+    _amplitude_where_thin = "emission_measure"
 
     def _kernel(
         self, nu: Array, emission_measure: Array, temperature: Array, solid_angle: Array
     ) -> Array:
-        shape = _GEOMETRIES[self.geometry]
-        return self._brightness(shape, nu, emission_measure, temperature) * solid_angle
+        brightness = self._brightness(self.geometry, nu, emission_measure, temperature)
+        return brightness * solid_angle
 
     @quietly
     def ionizing_photon_rate(self, distance: u.Quantity) -> u.Quantity:
@@ -229,7 +225,7 @@ class FreeFreeSource(ColumnModel, SourceModel):
         >>> print(f"{nebula.ionizing_photon_rate(1 * u.kpc):.2g}")
         5e+47 1 / s
         """
-        column, _, solid_angle = self._operands()
+        column, _, solid_angle, *_ = self._operands()
         mean_chord = 2 / 3 if self.geometry == "sphere" else 1
         return self._recombinations(
             lambda em, area, d: mean_chord * em * area * d**2,
@@ -264,7 +260,7 @@ class FreeFreeSource(ColumnModel, SourceModel):
         >>> source.electron_density(1 * u.kpc).round()
         <Quantity 4275. 1 / cm3>
         """
-        column, _, solid_angle = self._operands()
+        column, _, solid_angle, *_ = self._operands()
         away = read("distance", distance, DISTANCE)
         if depth is None:
             diameter = evaluate(

@@ -27,7 +27,8 @@ class FreeFreeScreen(ColumnModel):
 
     .. math:: e^{-\tau_\nu}
 
-    The screen's own emission is left out: add a `FreeFreeSource` for that.
+    The screen's own emission is left out: add a `FreeFreeSource` for that. For gas
+    that is mixed with the source, use `FreeFreePatchyScreen` with ``index=0``.
 
     Parameters
     ----------
@@ -60,7 +61,10 @@ class FreeFreeScreen(ColumnModel):
 
 @model
 class FreeFreePatchyScreen(ColumnModel):
-    r"""Transmission of a screen of clouds, to multiply another spectrum by.
+    r"""Transmission of a screen of clouds, or of gas that is mixed with the source.
+
+    Multiply another spectrum by it. With ``index=0`` it is internal absorption,
+    :math:`(1 - e^{-\tau_\nu}) / \tau_\nu`.
 
     The depths of the lines of sight are distributed as :math:`\tau^p`, up to
     :math:`\tau_\nu` (Bicknell, Dopita & O'Dea 1997):

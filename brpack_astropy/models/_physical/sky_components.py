@@ -4,6 +4,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from scipy.special import exprel
 
 from ..._core.arguments import FREQUENCY, TEMPERATURE, Kind
 from ..._core.arrays import Array
@@ -62,6 +63,67 @@ class Synchrotron(ScaledModel):
     ) -> Array:
         log_ratio = np.log(nu / reference)
         return np.exp((index + curvature * log_ratio) * log_ratio)
+
+
+@model
+class SelfAbsorbedSynchrotron(ScaledModel):
+    r"""A uniform synchrotron source that absorbs its own light at low frequencies.
+
+    .. math::
+
+        I_\nu = I_0 \, (\nu / \nu_1)^{5/2} \, (1 - e^{-\tau_\nu}),
+        \qquad \tau_\nu = (\nu / \nu_1)^{\alpha - 5/2}
+
+    Free-free absorption is the other cause of a peak. For gas in front of the source,
+    multiply `Synchrotron` by `FreeFreeScreen`. For gas mixed with the source, multiply
+    it by `FreeFreePatchyScreen` with ``index=0``.
+
+    Parameters
+    ----------
+    amplitude : Quantity
+        :math:`I_0`, what the source would give at ``turnover_frequency`` if it were
+        transparent. It gives 63% of that. Any unit that `Synchrotron` takes will do.
+    turnover_frequency : Quantity
+        :math:`\nu_1`, where the optical depth is one. The peak is a little higher: see
+        `peak_frequency`.
+    index : float
+        :math:`\alpha`, the index of :math:`I_\nu` where the source is transparent.
+    <scaled_output>
+    <kelvin>
+    <model>
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from brpack_astropy.models import SelfAbsorbedSynchrotron
+    >>> source = SelfAbsorbedSynchrotron(1 * u.Jy, 1 * u.GHz, -0.7)
+    >>> source([0.1, 1, 10] * u.GHz).round(3)
+    <Quantity [0.003, 0.632, 0.199] Jy>
+    """
+
+    turnover_frequency = CheckedParameter(
+        FREQUENCY,
+        default=1 * u.GHz,
+        min=TINY,
+        description="Frequency at which the optical depth is one, held in GHz",
+    )
+    index = CheckedParameter(
+        default=-0.8, usual=(-3, 0.5), description="Spectral index of I_nu, where thin"
+    )
+
+    _pivot = "turnover_frequency"
+    _feature_parameters = ("turnover_frequency",)
+
+    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
+        return {"turnover_frequency": nu}
+
+    def _kernel(self, nu: Array, turnover: Array, index: Array) -> Array:
+        ratio = nu / turnover
+        depth = ratio ** (index - 5 / 2)
+        # The two forms are equal, and each stays within range on its own side.
+        thick = ratio ** (5 / 2) * -np.expm1(-depth)
+        thin = ratio**index * exprel(-depth)
+        return np.where(depth > 1, thick, thin)[()]
 
 
 @model

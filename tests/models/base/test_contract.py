@@ -51,6 +51,8 @@ def test_every_model_is_here():
 def test_agrees_with_the_functions(case, options):
     if case.cls is models.GauntFactor and options.keys() - {"method"}:
         options = {"convention": "itoh"}
+    if case.cls is models.NebularContinuum and "ions" in options:
+        options = {"ions": "primordial"}  # it takes bare nuclei alone
     if not hasattr(case.cls, "method"):
         options = {}
     model = case.make(**options)

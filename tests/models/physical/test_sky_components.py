@@ -47,3 +47,10 @@ def test_the_cmb_is_flat_in_its_own_kelvin():
     for unit in (u.Jy, u.MJy / u.sr, units["K_RJ"]):
         with pytest.raises(u.UnitsError, match="amplitude must be in CMB kelvin"):
             models.CMBAnisotropy(1 * unit)
+
+
+def test_self_absorption_joins_its_two_power_laws():
+    source = models.SelfAbsorbedSynchrotron(2 * u.Jy, 300 * u.MHz, -0.7)
+    ratio = np.array([1e-100, 1e-3, 1, 1e4, 1e150])
+    expected = [1e-250, 10**-7.5, 1 - 1 / np.e, 10**-2.8, 1e-105] * u.Jy
+    assert_close(source(ratio * 300 * u.MHz), 2 * expected, 1e-11)
