@@ -5,10 +5,11 @@ How dense is a nebula?
 A hot star ionises the gas around it. The freed electrons radiate as they swerve past
 ions, which is free-free emission, and they absorb in the same way. We fit the radio
 spectrum of the planetary nebula NGC 7027, and get from it the density of the gas and
-the number of ionising photons that the star supplies.
+the number of ionising photons that the star supplies. Then we follow its spectrum into
+visible light, which measures the temperature.
 
-The data are **real measurements**, by Perley & Butler (2013, ApJS 204, 19), for the
-epoch 2000.0.
+The radio data are **real measurements**, by Perley & Butler (2013, ApJS 204, 19), for
+the epoch 2000.0. The optical spectrum is **simulated**, with a fixed seed.
 """
 
 # %%
@@ -25,7 +26,7 @@ from astropy.modeling.models import BlackBody
 
 import brpack_astropy as brpack
 from brpack_astropy.fitting import fit
-from brpack_astropy.models import FreeFreeSource
+from brpack_astropy.models import FreeFreeSource, NebularContinuum
 
 # Perley & Butler 2013, ApJS 204, 19
 frequency = [1.465, 4.885, 8.435, 14.965, 22.46, 43.34] * u.GHz
@@ -113,10 +114,21 @@ plt.show()
 # wide, the emission measure then gives the density. It also gives the rate at which
 # electrons and protons recombine, and the star must supply one ionising photon for each
 # recombination. NGC 7027 is about 1 kpc away.
+#
+# `~brpack_astropy.fitting.FitResult.derive` takes any function of the model, and
+# returns its value and its error.
 
 distance = 1 * u.kpc
-print(f"density: {nebula.electron_density(distance):.2g}")
-print(f"ionising photons: {nebula.ionizing_photon_rate(distance):.2g}")
+
+
+def report(result):
+    density = result.derive(lambda model: model.electron_density(distance))
+    photons = result.derive(lambda model: model.ionizing_photon_rate(distance))
+    print("density: {:.0f} +- {:.0f}".format(*density))
+    print("ionising photons: {:.2e} +- {:.0e}".format(*photons))
+
+
+report(result)
 
 # %%
 # So the gas has about 32000 electrons per cm³, and absorbs :math:`5 \times 10^{47}`
@@ -133,8 +145,7 @@ start = FreeFreeSource(
 )
 sphere = fit(start, frequency, flux, error)
 print(f"chi2: {sphere.chi2:.2f}")
-print(f"density: {sphere.model.electron_density(distance):.2g}")
-print(f"ionising photons: {sphere.model.ionizing_photon_rate(distance):.2g}")
+report(sphere)
 
 # %%
 # The sphere fits as well as the slab, with a density about 20% higher. The unknown
@@ -143,5 +154,77 @@ print(f"ionising photons: {sphere.model.ionizing_photon_rate(distance):.2g}")
 # Both depend on the distance :math:`d`: the density as :math:`d^{-1/2}`, and the photon
 # rate as :math:`d^2`.
 #
-# **The answer** is 30000 to 40000 electrons per cm³. For other shapes of nebula see
-# :doc:`/sources`, and for priors, upper limits and correlated errors, :doc:`/fitting`.
+# Go on to visible light
+# ----------------------
+# At short wavelengths two more processes shine. In *free-bound* emission, an ion
+# captures an electron. In *two-photon* emission, an excited atom splits its energy
+# between two photons. `~brpack_astropy.models.NebularContinuum` has all three. We give
+# it the gas that we fitted, and take that to be pure hydrogen. It needs the density
+# too, because collisions weaken the two-photon emission.
+
+gas = {
+    "emission_measure": nebula.emission_measure.quantity,
+    "solid_angle": nebula.solid_angle.quantity,
+    "n_e": nebula.electron_density(distance),
+}
+continuum = NebularContinuum(temperature=temperature, **gas)
+
+wavelength = np.geomspace(0.2, 3e5, 3000) * u.um
+figure, panel = plt.subplots(layout="constrained")
+panel.loglog(wavelength, continuum(wavelength), "k", lw=2.5, label="total")
+for label, part in continuum.parts.items():
+    panel.loglog(wavelength, part(wavelength), label=label)
+panel.plot(frequency.to(u.um, u.spectral()), flux, "ko", label="Perley & Butler 2013")
+panel.set(xlabel="Wavelength (µm)", ylabel="Flux density (Jy)", ylim=(3e-3, 10))
+panel.legend(loc="lower right")
+plt.show()
+
+# %%
+# Free-free emission is all that matters in the radio, but not in the near infrared.
+# Each tooth there belongs to one level of the atom into which electrons are captured.
+# The real nebula also has lines and warm dust, which this model leaves out.
+#
+# Could we count the ionising photons at 2 µm, as we did in the radio? Compare the total
+# there with its free-free part, for this nebula and for a cooler one.
+
+for kelvin in [13500, 10000] * u.K:
+    model = NebularContinuum(temperature=kelvin, **gas)
+    ratio = model(2 * u.um) / model.parts["free-free"](2 * u.um)
+    print(f"{kelvin:.0f}: total / free-free = {ratio:.2f}")
+
+# %%
+# The photon rate is proportional to the free-free light. If we took all the light at
+# 2 µm for free-free, the rate would be 1.6 times too high here, and twice too high at
+# 10000 K. `~brpack_astropy.ionizing_photon_rate` warns at such wavelengths.
+#
+# Measure the temperature
+# -----------------------
+# The tallest tooth is the *Balmer jump*, at 3647 Å. Slow electrons are captured most
+# easily, so the jump is taller in cooler gas. We simulate a spectrum on both sides of
+# it, with errors of 3%. We skip the wavelengths just beyond the jump, where a real
+# spectrum is crowded with lines. Then we fit the temperature and the brightness, from a
+# wrong start.
+
+optical = np.r_[3400:3640:20, 3900:4300:20] * u.AA
+noise = 0.03 * continuum(optical)
+spectrum = continuum(optical) + noise * np.random.default_rng(1).normal(
+    size=optical.size
+)
+
+start = NebularContinuum(temperature=8000 * u.K, **gas, fixed={"solid_angle": True})
+jump = fit(start, optical, spectrum, noise)
+print(jump)
+
+jump.plot()
+plt.show()
+
+# %%
+# The jump gives 13360 ± 120 K, and we put in 13500 K.
+#
+# **The answer**, for a slab at 1 kpc, is 31800 ± 300 electrons per cm³ and
+# :math:`(4.98 \pm 0.03) \times 10^{47}` ionising photons a second. Allowing for the
+# unknown shape, the density is 30000 to 40000 per cm³.
+#
+# A real optical spectrum must first be corrected for dust, and helium changes the jump.
+# For other shapes of nebula see :doc:`/sources`, and for priors, upper limits and
+# correlated errors, :doc:`/fitting`.
