@@ -4,20 +4,22 @@ What does the shape of a radio spectrum say?
 
 A telescope often sees a radio source as just a point. Its spectrum still shows how the
 ionised gas is arranged, because gas that is opaque at one frequency is transparent at a
-higher one. We learn four shapes, and then use them on two sources: a star with a wind,
+higher one. We learn five shapes, and then use them on two sources: a star with a wind,
 and a radio galaxy behind ionised gas.
 
-The data for both are **simulated**.
+The data for both are **simulated**, with a fixed seed.
 """
 
 # %%
-# Four shapes
+# Five shapes
 # -----------
 # Gas may be seen by its own light, as a uniform nebula or as a wind. Or it may absorb
 # the light of something brighter, such as the synchrotron radiation of a jet. An
 # absorber is a model that we multiply by. `~brpack_astropy.models.FreeFreeScreen`
-# covers the source evenly, and `~brpack_astropy.models.FreeFreePatchyScreen` is a set
-# of clouds of many depths.
+# covers the source evenly. `~brpack_astropy.models.FreeFreePatchyScreen` is a set of
+# clouds of many depths, and with ``index=0`` it is gas that is mixed with the source.
+# A compact jet can also absorb its own radiation, with no thermal gas at all. That is
+# `~brpack_astropy.models.SelfAbsorbedSynchrotron`.
 #
 # ``from_turnover_frequency`` makes a model from the frequency at which its optical
 # depth is one, which is easier to guess than a column of gas. We put that at 1 GHz.
@@ -32,16 +34,20 @@ from brpack_astropy.models import (
     FreeFreeScreen,
     FreeFreeSource,
     FreeFreeWind,
+    SelfAbsorbedSynchrotron,
     Synchrotron,
+    peak_frequency,
 )
 
 turnover = 1 * u.GHz
 jet = Synchrotron(1 * u.Jy, index=-0.7)
+mixed = FreeFreePatchyScreen.from_turnover_frequency(turnover, index=0)
 shapes = {
     "uniform nebula": FreeFreeSource.from_turnover_frequency(turnover),
     "wind": FreeFreeWind(),
     "jet, even screen": jet * FreeFreeScreen.from_turnover_frequency(turnover),
-    "jet, patchy screen": jet * FreeFreePatchyScreen.from_turnover_frequency(turnover),
+    "jet, mixed gas": jet * mixed,
+    "jet, self-absorbed": SelfAbsorbedSynchrotron(1 * u.Jy, turnover, index=-0.7),
 }
 
 grid = np.geomspace(0.1, 30, 200) * u.GHz
@@ -54,7 +60,7 @@ panel.legend(loc="lower right")
 plt.show()
 
 # %%
-# The wind is a straight line, and the other three bend near 1 GHz. A slope in this plot
+# The wind is a straight line, and the other four bend near 1 GHz. A slope in this plot
 # is a *spectral index*, the :math:`\alpha` in :math:`S_\nu \propto \nu^\alpha`. Measure
 # it on each side of the turnover.
 
@@ -76,8 +82,10 @@ for label, model in shapes.items():
 # * The **wind** thins outwards, so it always has an opaque core. That core shrinks as
 #   the frequency rises, which flattens the blackbody's index of 2 to 0.6.
 # * Behind the **even screen**, the jet is cut off exponentially.
-# * Behind the **patchy screen**, it fades only as a power law, because some light
-#   always leaks through the thinnest clouds.
+# * In **mixed gas**, it fades only as a power law, because we always see the part of
+#   the jet that is nearest to us.
+# * The **self-absorbed** jet has an index of 2.5. That is steeper than a blackbody's,
+#   because higher frequencies come from electrons of higher energy.
 #
 # Weigh a wind
 # ------------
@@ -117,53 +125,76 @@ print(f"chi2: {clumpy.chi2:.2f}")
 #
 # Tell one absorber from another
 # ------------------------------
-# Our second source is a jet behind clouds, observed from 80 MHz to 10 GHz with errors
-# of 4%. The patchy screen's ``index`` says how the clouds' depths are distributed. At
-# 0, all depths up to the greatest are equally common; a large value is an even screen.
+# Our second source is a jet that is mixed with ionised gas. We observe it from 80 MHz
+# to 10 GHz, with errors of 4%.
 
-clouds = FreeFreePatchyScreen.from_turnover_frequency(600 * u.MHz, index=0)
-radio_galaxy = jet * clouds
+radio_galaxy = jet * FreeFreePatchyScreen.from_turnover_frequency(600 * u.MHz, index=0)
 
 frequency = np.geomspace(0.08, 10, 16) * u.GHz
 error = 0.04 * radio_galaxy(frequency)
 flux = radio_galaxy(frequency) + error * rng.normal(size=frequency.size)
 
 # %%
-# Now suppose that we do not know the absorber, and fit both kinds. Absorption cannot
-# separate the temperature from the amount of gas, so we hold it at its default, 10000
-# K.
+# Now suppose that we do not know the absorber, and fit all three kinds. Absorption
+# cannot separate the temperature from the amount of gas, so we hold it at its default,
+# 10000 K. We compare the fits by Akaike's criterion, ``aic``, which is :math:`\chi^2`
+# plus a penalty for each free parameter. The lowest value wins, and a difference above
+# 10 is strong evidence.
 
-results = {}
-for label, screen in {"even": FreeFreeScreen, "patchy": FreeFreePatchyScreen}.items():
-    guess = screen.from_turnover_frequency(300 * u.MHz, fixed={"temperature": True})
-    results[label] = fit(Synchrotron(1 * u.Jy) * guess, frequency, flux, error)
+source = Synchrotron(1 * u.Jy, name="jet")
+even = FreeFreeScreen(fixed={"temperature": True})
+mixed = FreeFreePatchyScreen(
+    index=0, fixed={"temperature": True, "index": True}, name="gas"
+)
+candidates = {
+    "even screen": source * even,
+    "mixed gas": source * mixed,
+    "self-absorbed": SelfAbsorbedSynchrotron(1 * u.Jy, 1 * u.GHz, -0.7),
+}
+results = {
+    label: fit(model, frequency, flux, error) for label, model in candidates.items()
+}
 
 grid = np.geomspace(0.07, 12, 200) * u.GHz
 figure, panel = plt.subplots(layout="constrained")
 panel.errorbar(frequency, flux, error, fmt="k.", label="simulated data")
-for (label, result), color in zip(results.items(), ("C2", "C3"), strict=True):
-    text = rf"{label}: $\chi^2$ = {result.chi2:.0f} for {result.dof} degrees of freedom"
-    panel.loglog(grid, result.model(grid), color=color, label=text)
+for (label, result), color in zip(results.items(), ("C2", "C3", "C4"), strict=True):
+    print(f"{label:14} AIC = {result.aic:6.1f}, p = {result.p_value:.2g}")
+    panel.loglog(grid, result.model(grid), color=color, label=label)
 panel.set(xlabel="Frequency (GHz)", ylabel="Flux density (Jy)", ylim=(0.04, 1.5))
-panel.legend(loc="lower right")
+panel.legend(loc="lower center")
 plt.show()
 
 # %%
-# The even screen fails. To come near the lowest points it must put its cut-off at too
-# low a frequency, and then it misses both the peak and the slope beyond. The patchy
-# screen follows the data, with a :math:`\chi^2` near its degrees of freedom. Here are
-# its parameters, where ``_0`` marks the jet and ``_1`` the screen.
+# The mixed gas wins by far. Its ``p_value`` is the chance that a true model would fit
+# worse, and shows that the fit is also a good one. The other two fall too steeply below
+# the peak, so they cannot follow both the peak and the lowest points.
+#
+# Quote the result
+# ----------------
+# `~brpack_astropy.fitting.FitResult.interval` gives the range of a parameter within
+# which :math:`\chi^2` rises by less than 1. The frequency of the peak is not a
+# parameter, so we get it and its error from `~brpack_astropy.fitting.FitResult.derive`.
 
-best = results["patchy"]
-print(best)
-print(f"turnover: {best.model[1].turnover_frequency.to(u.MHz):.0f}")
+
+def peak(model):
+    return peak_frequency(model, 80 * u.MHz, 10 * u.GHz)
+
+
+best = results["mixed gas"]
+low, high = best.interval("gas.emission_measure")
+print(f"emission measure: {best.values['gas.emission_measure']:.3g}")
+print(f"  from {low:.3g} to {high:.3g}")
+print(f"  truth: {radio_galaxy[1].emission_measure.quantity:.3g}")
+print("peak: {:.0f} +- {:.0f}".format(*best.derive(peak)))
+print(f"  truth: {peak(radio_galaxy):.0f}")
 
 # %%
-# These are close to what we put in: -0.7 for the jet's index, 0 for the screen's, and
-# 600 MHz for the turnover. The emission measure, :math:`\int n_e^2 \, dl`, is that of
-# the deepest cloud.
+# **The answer** is gas mixed with the jet, with an emission measure,
+# :math:`\int n_e^2 \, dl`, of :math:`(1.13 \pm 0.07) \times 10^6` pc cm⁻⁶ if it is at
+# 10000 K. The spectrum peaks at 693 ± 13 MHz. Both are about one error from the truth.
 #
-# **The answer** is that the slope on the opaque side shows how the gas is arranged, and
-# the turnover how much of it there is. So observe well below the peak. A good fit is
-# not a proof, though: a jet can also absorb its own synchrotron radiation, which we
-# have not tested. :doc:`/sources` has more shapes, such as a wind with edges.
+# The slope on the opaque side shows how the gas is arranged, and the turnover shows how
+# much of it there is. So observe well below the peak. A good fit is not a proof,
+# though: several self-absorbed knots can add up to a shallow slope too. :doc:`/sources`
+# has more shapes, such as a wind with edges.
