@@ -127,8 +127,9 @@ def _warn_of_physics(model: Model, posed: Posed) -> None:
     hertz = np.concatenate([each.hertz[:, 0] for each in posed.problem.responses])
     if np.isnan(hertz).all():
         return
-    # Whether waves propagate depends on the lowest frequency, in any pixel.
-    frequency = Operand.constant("frequency", np.nanmin(hertz))
     for leaf in leaves(model):
         if isinstance(leaf, SpectralModel):
-            leaf._warn(frequency, leaf._operands_by_name())
+            parameters = leaf._operands_by_name()
+            pixel_axes = [1] * max(each.raw.ndim for each in parameters.values())
+            column = np.unique(hertz).reshape(-1, *pixel_axes)
+            leaf._warn(Operand.derived("frequency", column), parameters)

@@ -117,3 +117,14 @@ def test_a_balmer_jump_gives_the_temperature_from_any_start():
     pulls = np.concatenate(pulls)
     assert abs(pulls).max() < 4.5
     assert abs(pulls.std() - 1) < 0.15
+
+
+def test_a_fit_warns_of_helium_at_any_of_its_frequencies():
+    x = [2e4, 6563, 3640] * u.AA
+    flux = models.NebularContinuum(*GAS)(x)[:, None] * [1, 2]
+    start = models.NebularContinuum(
+        ions="hii", fixed={"solid_angle": True, "temperature": True}
+    )
+    fit(start, x[:2], flux[:2], 0.01 * flux[:2])
+    with pytest.warns(brpack.PhysicalValidityWarning, match=r"He\+"):
+        fit(start, x, flux, 0.01 * flux)
