@@ -38,6 +38,22 @@ ions : dict or str, optional
     Whether to add the radiation of electrons off each other, which in hydrogen at the
     photon energy kT adds 0.85% at 2 keV and 4.6% at 10 keV.
     See :ref:`electron-electron`.""",
+    "neutrals": """neutrals : dict, optional
+    ``{"H": n, "He": n}``: the number densities of neutral atoms, off which the
+    electrons also radiate. They broadcast as ``n_e`` does.
+    See :ref:`neutral-atoms`.""",
+    "dispersion": """dispersion : bool, optional
+    Whether to include the plasma's refractive index n, with no magnetic field. It
+    multiplies emission and divides absorption. Below the plasma frequency, emission is
+    then zero and absorption infinite. See :ref:`refraction`.""",
+    "ray_dispersion": """dispersion : bool, optional
+    Whether to include the plasma's refractive index, with no magnetic field. The ray
+    is taken to run along the gradient of density, so it stays straight. Where it meets
+    the plasma frequency it is reflected, which hides what lies behind, ``background``
+    too. See :ref:`refraction`.""",
+    "doubts": """Above kT = 50 keV (300 keV with ``electron_electron``).
+Also if the result would change by over 2% with ``dispersion=True``, or without those
+``neutrals`` that are beyond the range of their formulae.""",
     "background": """background : Quantity, optional
     What shines through from behind: a specific intensity, or a Rayleigh-Jeans
     brightness temperature. For the CMB give its blackbody's intensity, not 2.7 K.""",

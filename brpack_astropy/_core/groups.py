@@ -1,4 +1,4 @@
-"""Arguments that hold several arrays: the amounts in ``ions``, and a band's edges."""
+"""Arguments that hold several arrays: ``ions``, ``neutrals`` and a band's edges."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -16,7 +16,11 @@ def ungrouped(arguments: Arguments) -> Arguments:
     for name, value in arguments.items():
         if name == "band" and value is not None:
             value = dict(enumerate(edges_of(value)))
-        if name in ("band", "ions") and isinstance(value, Mapping) and value:
+        if (
+            name in ("band", "ions", "neutrals")
+            and isinstance(value, Mapping)
+            and value
+        ):
             flat |= {(name, key): member for key, member in value.items()}
         else:
             flat[name] = value

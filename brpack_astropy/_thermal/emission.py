@@ -1,6 +1,5 @@
 """Emission and absorption by a unit volume of thermal plasma."""
 
-from collections.abc import Callable
 from functools import partial
 
 import astropy.units as u
@@ -12,11 +11,12 @@ from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from .._core.samples import takes_distributions
 from . import formulae
+from .atoms import Neutrals
 from .bands import read_band
 from .ions import Ions
 from .medium import Medium, read_volume
-from .plasma import Gas, read_plasma
-from .validity import warn_if_evanescent
+from .omissions import warn_of_omissions
+from .plasma import Formula, read_plasma
 
 EMISSIVITY_UNIT = u.erg / (u.s * u.cm**3 * u.Hz * u.sr)
 ABSORPTION_UNIT = u.cm**-1
@@ -37,6 +37,8 @@ def emissivity(
     ions: Ions = None,
     method: str = "eh",
     electron_electron: bool = False,
+    neutrals: Neutrals = None,
+    dispersion: bool = False,
 ) -> u.Quantity:
     r"""Return the power emitted per volume, frequency and steradian.
 
@@ -53,6 +55,8 @@ def emissivity(
     <ions>
     <method>
     <electron_electron>
+    <neutrals>
+    <dispersion>
 
     Returns
     -------
@@ -62,8 +66,7 @@ def emissivity(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
-        frequency.
+        <doubts>
 
     Examples
     --------
@@ -72,7 +75,7 @@ def emissivity(
     >>> print(f"{brpack.emissivity(1 * u.GHz, 1e4 * u.K, 1 / u.cm**3):.5e}")
     3.24605e-40 erg / (Hz s sr cm3)
     """
-    plasma = read_plasma(Z, ions, method, electron_electron)
+    plasma = read_plasma(Z, ions, method, electron_electron, neutrals, dispersion)
     volume = read_volume(plasma, temperature, n_e, n_i)
     return with_unit(_spectrum(formulae.emissivity, frequency, volume), EMISSIVITY_UNIT)
 
@@ -90,6 +93,8 @@ def absorption_coefficient(
     ions: Ions = None,
     method: str = "eh",
     electron_electron: bool = False,
+    neutrals: Neutrals = None,
+    dispersion: bool = False,
 ) -> u.Quantity:
     r"""Return the absorption per length, net of stimulated emission.
 
@@ -103,6 +108,8 @@ def absorption_coefficient(
     <ions>
     <method>
     <electron_electron>
+    <neutrals>
+    <dispersion>
 
     Returns
     -------
@@ -112,8 +119,7 @@ def absorption_coefficient(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
-        frequency.
+        <doubts>
 
     Examples
     --------
@@ -123,7 +129,7 @@ def absorption_coefficient(
     >>> print(f"{alpha:.5e}")
     1.05654e-25 1 / cm
     """
-    plasma = read_plasma(Z, ions, method, electron_electron)
+    plasma = read_plasma(Z, ions, method, electron_electron, neutrals, dispersion)
     volume = read_volume(plasma, temperature, n_e, n_i)
     return with_unit(_spectrum(formulae.absorption, frequency, volume), ABSORPTION_UNIT)
 
@@ -141,6 +147,8 @@ def photon_production_rate(
     ions: Ions = None,
     method: str = "eh",
     electron_electron: bool = False,
+    neutrals: Neutrals = None,
+    dispersion: bool = False,
 ) -> u.Quantity:
     r"""Return the photons emitted per volume, time and energy, in all directions.
 
@@ -154,6 +162,8 @@ def photon_production_rate(
     <ions>
     <method>
     <electron_electron>
+    <neutrals>
+    <dispersion>
 
     Returns
     -------
@@ -163,8 +173,7 @@ def photon_production_rate(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
-        frequency.
+        <doubts>
 
     Examples
     --------
@@ -174,7 +183,7 @@ def photon_production_rate(
     >>> print(f"{rate:.4e}")
     1.7119e-21 1 / (keV s cm3)
     """
-    plasma = read_plasma(Z, ions, method, electron_electron)
+    plasma = read_plasma(Z, ions, method, electron_electron, neutrals, dispersion)
     volume = read_volume(plasma, temperature, n_e, n_i)
     return with_unit(_spectrum(formulae.photon_rate, frequency, volume), _RATE_UNIT)
 
@@ -214,8 +223,8 @@ def cooling_rate(
     Returns
     -------
     Quantity
-        In erg / (s cm3). This is bremsstrahlung alone: below about 1e7 K,
-        lines and recombination cool a real plasma faster.
+        In erg / (s cm3). This is bremsstrahlung alone. Gas with metals also has
+        lines and recombination, which matter even in a cluster: see :ref:`left-out`.
 
     Warns
     -----
@@ -237,10 +246,8 @@ def cooling_rate(
     return with_unit(volume.evaluate(in_band, *read_band(band)), _COOLING_UNIT)
 
 
-def _spectrum(
-    formula: Callable[[Array, Gas], Array], frequency: u.Quantity, volume: Medium
-) -> Array:
+def _spectrum(formula: Formula, frequency: u.Quantity, volume: Medium) -> Array:
     nu = read("frequency", frequency, FREQUENCY)
     values = volume.evaluate(formula, nu)
-    warn_if_evanescent(nu, n_e=volume.amounts[0])
+    warn_of_omissions(nu, volume)
     return values

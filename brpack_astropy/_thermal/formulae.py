@@ -20,11 +20,13 @@ from .._core.constants import (
 from .._core.resampling import resampled, resampled_logarithm
 from .._core.series import with_series
 from .bands import Integrand
-from .plasma import Collisions, Gas, over_all_targets
+from .plasma import Collisions, Gas, if_dispersive, over_all_targets
+from .refraction import absorption_in_plasma, emission_in_plasma
 
 _C = np.float64(THERMAL_EMISSION)
 
 
+@if_dispersive(emission_in_plasma)
 @over_all_targets
 def emissivity(nu: Array, gas: Gas) -> Array:
     """Return j_nu = C strength exp(-x) n_e n_i, in erg / (s cm3 Hz sr)."""
@@ -32,6 +34,7 @@ def emissivity(nu: Array, gas: Gas) -> Array:
     return exp_times(gas.log_strength(nu) - x, _C, *gas.pairs)
 
 
+@if_dispersive(emission_in_plasma)
 @over_all_targets
 def photon_rate(nu: Array, gas: Gas) -> Array:
     """Return 4 pi j_nu / (h^2 nu), in 1 / (cm3 s keV)."""
@@ -49,9 +52,12 @@ def log_spectrum(nu: Array, gas: Gas) -> Array:
 
 
 @over_all_targets
-def absorption(nu: Array, gas: Gas) -> Array:
+def absorption_in_vacuum(nu: Array, gas: Gas) -> Array:
     """Return alpha_nu in 1 / cm or, for a column of gas, the optical depth."""
     return exp_times(_log_absorption(gas.collisions, nu, gas.kelvin, gas.Z), *gas.pairs)
+
+
+absorption = if_dispersive(absorption_in_plasma)(absorption_in_vacuum)
 
 
 @resampled_logarithm

@@ -15,6 +15,7 @@ from .._core.resampling import resampled_logarithm
 from ..tables import _electron_electron, _thermal
 from ..tables._family import Blend
 from ..theory._electron_ion.methods import METHODS, thermal_method
+from .atoms import AtomCollisions, Neutrals, read_neutrals
 from .ions import Ions, Species, pairs_for_each, read_composition
 from .validity import warn_above
 
@@ -71,16 +72,21 @@ Pairs = tuple[Array, ...]
 class Gas(NamedTuple):
     """Plasma at some points. Its arrays broadcast."""
 
-    collisions: Collisions
+    collisions: Any  # Collisions, or AtomCollisions
     kelvin: Array
     Z: Array
     pairs: Pairs
-    # The same gas with its other targets: its electrons, or further kinds of ion.
+    # The same gas with its other targets: its electrons, atoms, or further ions.
     others: "tuple[Gas, ...]" = ()
+    n_e: Array = None  # which a column lacks
+    is_dispersive: bool = False
 
     def log_strength(self, nu: Array) -> Array:
         """Return ln of the strength of its collisions."""
         return self.collisions.log_strength(nu, self.kelvin, self.Z)
+
+
+Formula = Callable[[Array, Gas], Array]  # of the frequency
 
 
 def over_all_targets(formula: Callable[..., Array]) -> Callable[..., Array]:
@@ -96,6 +102,22 @@ def over_all_targets(formula: Callable[..., Array]) -> Callable[..., Array]:
     return total
 
 
+def if_dispersive(
+    in_plasma: Callable[[Array, Array, Array], Array],
+) -> Callable[[Formula], Formula]:
+    """Pass a coefficient through ``in_plasma(value, nu, n_e)``, if its gas asks."""
+
+    def decorate(formula: Formula) -> Formula:
+        @functools.wraps(formula)
+        def coefficient(nu: Array, gas: Gas) -> Array:
+            value = formula(nu, gas)
+            return in_plasma(value, nu, gas.n_e) if gas.is_dispersive else value
+
+        return coefficient
+
+    return decorate
+
+
 class Plasma(NamedTuple):
     """What is the same at every point: the kinds of ion, and what is computed.
 
@@ -105,11 +127,13 @@ class Plasma(NamedTuple):
     ions: Any  # a Mixture, or Species
     method: str
     electron_electron: bool
+    neutrals: tuple[tuple[AtomCollisions, Operand], ...] = ()  # with their densities
+    dispersion: bool = False
 
     @property
     def operands(self) -> list[Operand]:
-        """What may differ between points: the charge, or the numbers of the ions."""
-        return self.ions.operands
+        """What may differ between points: the ions' charge or numbers, and atoms."""
+        return self.ions.operands + [density for _, density in self.neutrals]
 
     def volume(
         self,
@@ -119,8 +143,14 @@ class Plasma(NamedTuple):
         composition: Sequence[Array] = (),
     ) -> Gas:
         """Return gas of some density, which is neutral unless ``n_i`` is given."""
-        return self._gas(
-            kelvin, composition, (n_e, n_e), None if n_i is None else (n_e, n_i)
+        count = len(composition) - len(self.neutrals)
+        ion_pairs = None if n_i is None else (n_e, n_i)
+        gas = self._gas(kelvin, composition[:count], (n_e, n_e), ion_pairs)
+        others = gas.others
+        for (atoms, _), n in zip(self.neutrals, composition[count:], strict=True):
+            others += (Gas(atoms, kelvin, _NO_CHARGE, (n_e, n)),)
+        return Gas(
+            gas.collisions, kelvin, gas.Z, gas.pairs, others, n_e, self.dispersion
         )
 
     def column(
@@ -171,8 +201,20 @@ class Plasma(NamedTuple):
         return first._replace(others=(*rest, *others))
 
 
-def read_plasma(Z: Any, ions: Ions, method: str, electron_electron: bool) -> Plasma:
-    """Check the options that every function of thermal radiation takes."""
+def read_plasma(
+    Z: Any,
+    ions: Ions,
+    method: str,
+    electron_electron: bool,
+    neutrals: Neutrals = None,
+    dispersion: bool = False,
+) -> Plasma:
+    """Check the options of a function of thermal radiation. The last two need n_e."""
     thermal_method(method)
-    flag = check_flag("electron_electron", electron_electron)
-    return Plasma(read_composition(Z, ions), method, flag)
+    return Plasma(
+        read_composition(Z, ions),
+        method,
+        check_flag("electron_electron", electron_electron),
+        () if neutrals is None else read_neutrals(neutrals),
+        check_flag("dispersion", dispersion),
+    )

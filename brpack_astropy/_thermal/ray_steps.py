@@ -13,6 +13,29 @@ from .formulae import slab_opacity
 _STEEPEST = 30  # e-folds of absorption in a cell; an empty node counts as this
 
 
+class Sides(NamedTuple):
+    """A quantity at the two sides of each cell."""
+
+    near: Array
+    far: Array
+
+
+class Stretch(NamedTuple):
+    """Some cells of each ray: their absorption, their blackbody and their lengths."""
+
+    alpha: Sides
+    source: Sides
+    lengths: Array
+
+    def reversed(self) -> "Stretch":
+        """Return the same gas as it is seen from behind."""
+        alpha, source = (
+            Sides(each.far[..., ::-1], each.near[..., ::-1])
+            for each in (self.alpha, self.source)
+        )
+        return Stretch(alpha, source, self.lengths[..., ::-1])
+
+
 class Cells(NamedTuple):
     """The optical depth of each cell, and the brightness that leaves its near side."""
 
@@ -20,31 +43,40 @@ class Cells(NamedTuple):
     emission: Array
 
 
-def uniform_cells(alpha: Array, source: Array, thickness: Array) -> Cells:
+def uniform_cells(stretch: Stretch) -> Cells:
     """Return I = B (1 - exp(-tau)) for each cell, which is exact."""
-    depth = alpha * thickness
-    return Cells(depth, source * slab_opacity(depth))
+    depth = stretch.alpha.near * stretch.lengths
+    return Cells(depth, stretch.source.near * slab_opacity(depth))
 
 
-def cells_between_nodes(alpha: Array, source: Array, lengths: Array) -> Cells:
+def cells_between_nodes(stretch: Stretch) -> Cells:
     """Let the absorption be exponential between the nodes, and the source follow."""
-    near, far = alpha[..., :-1], alpha[..., 1:]
-    rise = np.clip(np.nan_to_num(np.log(far / near)), -_STEEPEST, _STEEPEST)
-    rise = np.where(np.abs(rise) > 1e-100, rise, 1e-100)
-    depth = lengths * np.maximum(near, far) * -np.expm1(-np.abs(rise)) / np.abs(rise)
+    alpha, source, lengths = stretch
+    rise = log_ratio(alpha)
+    depth = lengths * np.maximum(*alpha) * -np.expm1(-np.abs(rise)) / np.abs(rise)
 
     # The light comes from a mean depth; the source is taken at that place.
     share = np.where(depth < 1e-4, 1 / 2 - depth / 12, 1 / depth - 1 / np.expm1(depth))
-    place = np.log1p(share * np.expm1(rise)) / rise
-    mean_source = _source_at(place, source[..., :-1], source[..., 1:])
+    mean_source = source_at(place_of(share, rise), source)
     # Across a jump, one node's source must not shine with the other's opacity.
-    thin = alpha * source
-    most = lengths * (thin[..., :-1] + thin[..., 1:]) / 2
+    most = lengths * (alpha.near * source.near + alpha.far * source.far) / 2
     return Cells(depth, np.minimum(mean_source * slab_opacity(depth), most))
 
 
-def _source_at(place: Array, near: Array, far: Array) -> Array:
+def log_ratio(sides: Sides) -> Array:
+    """Return the e-folds by which a quantity rises across each cell. None is zero."""
+    rise = np.clip(np.nan_to_num(np.log(sides.far / sides.near)), -_STEEPEST, _STEEPEST)
+    return np.where(np.abs(rise) > 1e-100, rise, 1e-100)
+
+
+def place_of(share: Array, rise: Array) -> Array:
+    """Return how far into a cell an exponential has made a share of its change."""
+    return np.log1p(share * np.expm1(rise)) / rise
+
+
+def source_at(place: Array, source: Sides) -> Array:
     """Interpolate linearly, but exponentially across a jump by a large factor."""
+    near, far = source
     linear, geometric = near + place * (far - near), near ** (1 - place) * far**place
     weight = np.exp(-np.square(np.square(np.log(far / near) / 2)))
     return geometric + np.nan_to_num(weight) * (linear - geometric)

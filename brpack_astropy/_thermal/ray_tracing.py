@@ -1,6 +1,7 @@
 """Following many rays, tile by tile, so that memory stays bounded."""
 
 from collections.abc import Callable
+from functools import partial
 
 import astropy.units as u
 import numpy as np
@@ -12,13 +13,15 @@ from .._core.blocks import BLOCK, Tile, block_reader, tiles
 from .._core.spectral_units import conversion
 from . import formulae
 from .medium import Medium
+from .omissions import DOUBTFUL_ATOMS, REFRACTION, Omission, may_have_doubtful_atoms
 from .ray_layout import line_up
-from .ray_steps import cells_between_nodes, seen_through, uniform_cells
+from .ray_light import UNSEEN_DEPTH, Light
+from .ray_steps import Sides, Stretch, cells_between_nodes, uniform_cells
+from .refraction import NOTICEABLE, plasma_ratio
 from .slab import read_background
-from .validity import is_evanescent, warn_of_plasma_frequency
+from .validity import TOLERANCE, warn
 
 _STRETCH = 512  # cells of a ray at a time, if there are many rays
-_UNSEEN_DEPTH = 15
 
 
 class Rays:
@@ -64,65 +67,81 @@ class Rays:
         self._masks = [
             lined_up[e.name].any(axis=-1) for e in operands if e.mask is not None
         ]
-        self._may_be_evanescent = is_evanescent(
-            nu.low * (1 + z.low), volume.amounts[0].high
-        )
-        self._is_evanescent = False
+        self._omissions = []  # those that the extremes of the arguments allow
+        X = plasma_ratio(nu.low * (1 + z.low), volume.amounts[0].high)
+        if not volume.plasma.dispersion and X * UNSEEN_DEPTH > NOTICEABLE:
+            self._omissions.append(REFRACTION)
+        if may_have_doubtful_atoms(nu.high * (1 + z.high), volume):
+            self._omissions.append(DOUBTFUL_ATOMS)
 
     def brightness(self, unit: u.UnitBase) -> u.Quantity:
         """Trace every ray."""
         from_kelvin = conversion(u.K, unit)
         _, from_background = read_background(self._background, unit)
+
+        def observed(light: Light, nu: Array, behind: Array) -> Array:
+            transmitted = from_background(behind * light.transmission, nu)
+            return from_kelvin(light.emitted, nu) + transmitted
+
         result = np.empty((*self._shape, 1))
-        stretch = min(max(_STRETCH, BLOCK // max(result.size, 1)), max(self._length, 1))
+        count = min(max(_STRETCH, BLOCK // max(result.size, 1)), max(self._length, 1))
         with block_reader(self._operands) as blocks_of:
-            for tile in tiles(self._shape, BLOCK // stretch):
-                kelvin, depth = self._trace(blocks_of, tile, stretch)
+            for tile in tiles(self._shape, BLOCK // count):
                 nu, behind, *_ = blocks_of((*tile, slice(0, 1)))
-                transmitted = from_background(behind * np.exp(-depth), nu)
-                result[tile] = from_kelvin(kelvin, nu) + transmitted
+                trace = partial(self._trace, blocks_of, tile, count)
+                light = trace()
+                result[tile] = value = observed(light, nu, behind)
+                own_share = from_kelvin(light.emitted, nu) / value
+                for omission in light.suspects(own_share):
+                    other = observed(trace(omission), nu, behind)
+                    if np.any(np.abs(value - other) > TOLERANCE * other):
+                        warn(omission.message)
+                        self._omissions.remove(omission)
         self._volume.plasma.warn_if_hot(self._volume.temperature.high)
-        if self._is_evanescent:
-            warn_of_plasma_frequency()
         values = result[..., 0]
         if self._masks:
             values = np.ma.array(values, mask=merge_masks(self._masks, self._shape))
         return with_unit(values, unit)
 
     def _trace(
-        self, blocks_of: Callable[[Tile], list[Array]], tile: Tile, stretch: int
-    ) -> tuple[Array, Array]:
-        """Return the emission and the whole optical depth of some rays."""
-        brightness, depth = np.zeros(1), np.zeros(1)
+        self,
+        blocks_of: Callable[[Tile], list[Array]],
+        tile: Tile,
+        count: int,
+        settling: Omission | None = None,
+    ) -> Light:
+        """Follow some rays, ``count`` cells at a time, or do so the other way."""
+        light = Light(cells_between_nodes if self._has_nodes else uniform_cells)
         overlap, direction = int(self._has_nodes), np.zeros(())
-        for first in range(0, self._length - overlap, stretch):
-            last = min(first + stretch + overlap, self._length)
+        for first in range(0, self._length - overlap, count):
+            last = min(first + count + overlap, self._length)
+            sides = partial(self._sides, last - first)
             nu, _, path, z, *state = blocks_of((*tile, slice(first, last)))
-            gas, n_e = self._volume.gas(*state), state[-len(self._volume.amounts)]
             if self._is_redshifted:
                 nu = nu * (1 + z)
-            alpha = _along_ray(formulae.absorption(nu, gas), last - first)
+            gas = self._volume.gas(*state)
+            if settling:
+                gas = settling.other_way(nu, gas)
             source = formulae.blackbody(nu, gas.kelvin)
             if self._is_redshifted:  # I_nu / nu^3 is kept, and so is T_RJ / nu
                 source = source / (1 + z)
-            source = _along_ray(source, last - first)
             if self._has_nodes:
                 steps = np.diff(path)
-                direction = _check_direction(steps, direction)
-                cells = cells_between_nodes(alpha, source, np.abs(steps))
-            else:
-                cells = uniform_cells(alpha, source, path)
-            emitted, edges = seen_through(cells, depth)
-            brightness, depth = brightness + emitted[..., None], edges[..., -1:]
-            if self._may_be_evanescent:
-                is_seen = edges[..., : last - first] < _UNSEEN_DEPTH
-                is_seen = is_seen & (self._has_nodes | (path > 0))
-                self._is_evanescent |= bool(np.any(is_seen & is_evanescent(nu, n_e)))
-        return brightness, depth
+                path, direction = np.abs(steps), _check_direction(steps, direction)
 
+            alpha = formulae.absorption_in_vacuum(nu, gas)
+            stretch = Stretch(sides(alpha), sides(source), path)
+            if gas.is_dispersive:
+                stretch = light.refract(stretch, sides(plasma_ratio(nu, gas.n_e)))
+            doubts = [] if settling else self._omissions
+            light.cross(stretch, {each: sides(each.size(nu, gas)) for each in doubts})
+        return light
 
-def _along_ray(values: Array, length: int) -> Array:
-    return np.broadcast_to(values, (*np.shape(values)[:-1], length))
+    def _sides(self, length: int, values: Array) -> Sides:
+        values = np.broadcast_to(values, (*np.shape(values)[:-1], length))
+        if self._has_nodes:
+            return Sides(values[..., :-1], values[..., 1:])
+        return Sides(values, values)
 
 
 def _check_direction(steps: Array, direction: Array) -> Array:

@@ -11,6 +11,7 @@ from .._core.docstrings import shared_parameters
 from .._core.domain import FINITE, NOT_NEGATIVE
 from .._core.samples import takes_distributions_in_turn
 from .._core.spectral_units import INTENSITY
+from .atoms import Neutrals
 from .ions import Ions
 from .medium import read_volume
 from .plasma import read_plasma
@@ -38,6 +39,8 @@ def ray_intensity(
     ions: Ions = None,
     method: str = "eh",
     electron_electron: bool = False,
+    neutrals: Neutrals = None,
+    dispersion: bool = False,
 ) -> u.Quantity:
     r"""Return the specific intensity that leaves gas whose state varies along the ray.
 
@@ -54,6 +57,8 @@ def ray_intensity(
     <ions>
     <method>
     <electron_electron>
+    <neutrals>
+    <ray_dispersion>
 
     Returns
     -------
@@ -63,8 +68,7 @@ def ray_intensity(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
-        frequency of gas that can be seen.
+        <doubts>
 
     Examples
     --------
@@ -75,7 +79,7 @@ def ray_intensity(
     >>> value.to(u.MJy / u.sr).round(1)
     <Quantity 78.9 MJy / sr>
     """
-    plasma = read_plasma(Z, ions, method, electron_electron)
+    plasma = read_plasma(Z, ions, method, electron_electron, neutrals, dispersion)
     volume = read_volume(plasma, temperature, n_e, n_i)
     path = _read_path(thickness, position)
     rays = Rays(frequency, volume, path, axis, background, redshift)
@@ -100,6 +104,8 @@ def ray_brightness_temperature(
     ions: Ions = None,
     method: str = "eh",
     electron_electron: bool = False,
+    neutrals: Neutrals = None,
+    dispersion: bool = False,
 ) -> u.Quantity:
     r"""Return `ray_intensity` as a Rayleigh-Jeans brightness temperature.
 
@@ -111,6 +117,8 @@ def ray_brightness_temperature(
     <ions>
     <method>
     <electron_electron>
+    <neutrals>
+    <ray_dispersion>
 
     Returns
     -------
@@ -120,8 +128,7 @@ def ray_brightness_temperature(
     Warns
     -----
     PhysicalValidityWarning
-        Above kT = 50 keV (300 keV with ``electron_electron``), and below the plasma
-        frequency of gas that can be seen.
+        <doubts>
 
     Examples
     --------
@@ -133,7 +140,7 @@ def ray_brightness_temperature(
     >>> brpack.ray_brightness_temperature(bands, *gas, position=height).round()
     <Quantity [8421., 7111.] K>
     """
-    plasma = read_plasma(Z, ions, method, electron_electron)
+    plasma = read_plasma(Z, ions, method, electron_electron, neutrals, dispersion)
     volume = read_volume(plasma, temperature, n_e, n_i)
     path = _read_path(thickness, position)
     rays = Rays(frequency, volume, path, axis, background, redshift)

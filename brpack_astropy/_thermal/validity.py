@@ -3,13 +3,10 @@
 from contextvars import ContextVar
 from typing import Self
 
-import numpy as np
 from astropy.utils.exceptions import AstropyUserWarning
 
 from .._core.arguments import Operand
-from .._core.arrays import Array
-from .._core.blocks import evaluate
-from .._core.constants import KELVIN_PER_KEV, PLASMA_HERTZ
+from .._core.constants import KELVIN_PER_KEV
 from .._core.warning import warn_caller
 
 TOLERANCE = 0.02  # what is left out earns a warning if it changes a result by more
@@ -19,8 +16,8 @@ class PhysicalValidityWarning(AstropyUserWarning):
     """A result is numerically precise, but leaves out physics that matters there.
 
     Emission and absorption give this warning above kT = 50 keV (300 keV with
-    ``electron_electron=True``), and below the plasma frequency when the density is
-    known. Recombination gives it outside 3000 to 30000 K. A fit's trial steps do not.
+    ``electron_electron=True``), and near the plasma frequency when the density is
+    known. :ref:`The manual <left-out>` lists every case. A fit's trial steps give none.
     """
 
 
@@ -53,27 +50,6 @@ def warn_if_outside(temperature: Operand, low: float, high: float, what: str) ->
     if temperature.low < low * (1 - 1e-12) or temperature.high > high * (1 + 1e-12):
         worst = temperature.low if temperature.low < low else temperature.high
         warn(f"{worst:.4g} K is outside {low:g} to {high:g} K, where {what} hold.")
-
-
-def warn_if_evanescent(frequency: Operand, n_e: Operand) -> None:
-    """Warn if any frequency is below the plasma frequency of its own density."""
-    if is_evanescent(frequency.low, n_e.high) and np.any(
-        evaluate(is_evanescent, frequency, n_e)
-    ):
-        warn_of_plasma_frequency()
-
-
-def is_evanescent(nu: Array, n_e: Array) -> Array:
-    """Say where a frequency is below the plasma frequency."""
-    return nu < PLASMA_HERTZ * n_e**0.5
-
-
-def warn_of_plasma_frequency() -> None:
-    """Warn that a frequency is below the plasma frequency."""
-    warn(
-        "A frequency is below the plasma frequency, where radiation does not "
-        "propagate. Plasma dispersion is not included."
-    )
 
 
 def warn(message: str) -> None:

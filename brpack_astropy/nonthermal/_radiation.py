@@ -1,6 +1,7 @@
 """Emissivity and absorption coefficient of non-thermal electrons."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -13,11 +14,17 @@ from .._core.arrays import Array, exp_times
 from .._core.blocks import evaluate, quietly
 from .._core.constants import ELECTRON_REST_HERTZ, EMISSION, RADIANCE
 from .._core.docstrings import shared_parameters
+from .._core.domain import check_flag
 from .._core.samples import takes_distributions
 from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
 from .._thermal.ions import Ions, Mixture, Species, read_composition
 from .._thermal.medium import read_densities
-from .._thermal.validity import warn_above, warn_if_evanescent
+from .._thermal.refraction import (
+    absorption_in_plasma,
+    emission_in_plasma,
+    warn_of_refraction,
+)
+from .._thermal.validity import warn_above
 from ..tables import _electron
 from ..tables._grid import FINAL_ENERGY
 from ..theory._collision import Collision
@@ -39,11 +46,17 @@ class _Coefficient(NamedTuple):
     integral: _integrals.Integral
     constant: float
     power: int
+    in_plasma: Callable[[Array, Array, Array], Array]
 
 
-_EMISSION = _Coefficient(_integrals.emission, EMISSION, power=0)
+_EMISSION = _Coefficient(
+    _integrals.emission, EMISSION, power=0, in_plasma=emission_in_plasma
+)
 _ABSORPTION = _Coefficient(
-    _integrals.absorption, EMISSION / (RADIANCE * ELECTRON_REST_HERTZ), power=-2
+    _integrals.absorption,
+    EMISSION / (RADIANCE * ELECTRON_REST_HERTZ),
+    power=-2,
+    in_plasma=absorption_in_plasma,
 )
 
 
@@ -59,6 +72,7 @@ def emissivity(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    dispersion: bool = False,
 ) -> u.Quantity:
     r"""Return the power that electrons emit per volume, frequency and steradian.
 
@@ -77,6 +91,7 @@ def emissivity(
     <densities>
     <ions>
     <method>
+    <dispersion>
 
     Returns
     -------
@@ -98,7 +113,7 @@ def emissivity(
     4.605e-28 erg / (Hz s sr cm3)
     """
     gas = distribution, read_composition(Z, ions), read_densities(n_e, n_i)
-    values = _spectrum(_EMISSION, frequency, *gas, method)
+    values = _spectrum(_EMISSION, frequency, *gas, method, dispersion)
     return with_unit(values, EMISSIVITY_UNIT)
 
 
@@ -114,6 +129,7 @@ def absorption_coefficient(
     Z: ArrayLike | None = None,
     ions: Ions = None,
     method: str = "eh",
+    dispersion: bool = False,
 ) -> u.Quantity:
     r"""Return the absorption per length, from the Einstein relations.
 
@@ -125,7 +141,7 @@ def absorption_coefficient(
 
     Parameters
     ----------
-    frequency, distribution, n_e, n_i, Z, ions, method
+    frequency, distribution, n_e, n_i, Z, ions, method, dispersion
         As for `emissivity`, with the same limits.
 
     Returns
@@ -143,7 +159,7 @@ def absorption_coefficient(
     1.009e-25 1 / cm
     """
     gas = distribution, read_composition(Z, ions), read_densities(n_e, n_i)
-    values = _spectrum(_ABSORPTION, frequency, *gas, method)
+    values = _spectrum(_ABSORPTION, frequency, *gas, method, dispersion)
     return with_unit(values, ABSORPTION_UNIT)
 
 
@@ -154,18 +170,24 @@ def _spectrum(
     ions: Mixture | Species,
     densities: list[Operand],
     method: str,
+    dispersion: bool,
 ) -> Array:
     """Return a coefficient, summed over the kinds of ion if their numbers vary."""
-    nu = read("frequency", frequency, FREQUENCY)
+    nu, n_e = read("frequency", frequency, FREQUENCY), densities[0]
     if isinstance(ions, Mixture):
-        return _Radiation(electrons, ions, method).spectrum(coefficient, nu, densities)
-    each_n_i = ions.densities(densities[-1], is_of_electrons=len(densities) == 1)
-    return sum(
-        _Radiation(electrons, own, method).spectrum(
-            coefficient, nu, [densities[0], n_i]
-        )
-        for own, n_i in zip(ions.mixtures, each_n_i, strict=True)
+        kinds = [(ions, densities)]
+    else:
+        each_n_i = ions.densities(densities[-1], is_of_electrons=len(densities) == 1)
+        kinds = list(zip(ions.mixtures, ([n_e, n] for n in each_n_i), strict=True))
+    values = sum(
+        _Radiation(electrons, own, method).spectrum(coefficient, nu, its_densities)
+        for own, its_densities in kinds
     )
+    if check_flag("dispersion", dispersion):
+        in_vacuum = Operand.derived("the gas", values)
+        values = evaluate(coefficient.in_plasma, in_vacuum, nu, n_e)
+    warn_of_refraction(nu, n_e, dispersion)
+    return values
 
 
 class _Radiation:
@@ -203,7 +225,6 @@ class _Radiation:
         warn_above(
             50, self._electrons._kelvin, "electron-electron emission is not included"
         )
-        warn_if_evanescent(nu, densities[0])
         return values
 
     def _integrate(

@@ -76,8 +76,8 @@ def test_hummers_totals():
     ours = [recombination_rate(each, 1)[0] for each in kelvin]
     ratio = ours * np.sqrt(kelvin) / (ground + case_b)
     assert_close(ratio[1:], 1, 5e-4)
-    # At 10 K ours is higher by about what the shells beyond n = 1000 add.
-    assert 1 < ratio[0] < 1.01
+    # At 10 K ours is 0.2% higher. There the shells beyond n = 1000 still add 0.7%.
+    assert 1 < ratio[0] < 1.007
 
 
 def test_pyneb():

@@ -92,7 +92,7 @@ def test_all_thermal_emission_has_the_option_and_it_is_off():
     everything += [getattr(models, name) for name in models.__all__]
     signatures = [inspect.signature(each).parameters for each in everything]
     thermal = [each for each in signatures if {"ions", "method"} <= each.keys()]
-    assert len(thermal) == 20
+    assert len(thermal) == 21
     assert all(each["electron_electron"].default is False for each in thermal)
     with pytest.raises(TypeError, match="electron_electron must be True or False"):
         brpack.cooling_rate(KT, 1 * CM3, electron_electron="no")

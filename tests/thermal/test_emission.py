@@ -146,6 +146,8 @@ def test_doubtful_physics_warns_at_the_callers_line():
     assert caught[0].filename == __file__
     with pytest.warns(brpack.PhysicalValidityWarning, match="plasma frequency"):
         brpack.emissivity(8.9 * u.MHz, 1e4 * u.K, 1e6 * CM3)
-    # Each frequency is above its own plasma frequency; and warnings are errors here.
-    assert brpack.emissivity([9, 90] * u.MHz, 50 * u.keV, [1e6, 1e8] * CM3).value.all()
+    # Each frequency is far above its own plasma frequency, and warnings are errors.
+    assert brpack.emissivity(
+        [46, 460] * u.MHz, 50 * u.keV, [1e6, 1e8] * CM3
+    ).value.all()
     assert brpack.gaunt_factor(1 * u.Hz, 1 * u.MeV) > 0

@@ -6,10 +6,11 @@ import astropy.units as u
 
 from ..._core.arguments import DENSITY, Operand
 from ..._core.arrays import Array
+from ..._core.domain import check_flag
 from ..._thermal import formulae
 from ..._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
-from ..._thermal.validity import warn_if_evanescent
-from .._base.declaration import model
+from ..._thermal.refraction import warn_of_refraction
+from .._base.declaration import Option, model
 from .._base.plasma import PlasmaModel
 from .._parameters.checked import CheckedParameter
 from .._parameters.common import temperature_parameter
@@ -31,16 +32,19 @@ class _CoefficientModel(PlasmaModel):
         description="Ion density, held in 1 / cm3",
     )
 
+    dispersion = Option(False, check_flag, "Whether the refractive index is included.")
+
     def _initialize(self, *, n_i: Any = None, **given: Any) -> None:
         # Astropy keeps the shape that a parameter starts with.
         start = given.get("n_e") if n_i is None else n_i
         super()._initialize(n_i=start, **given)
+        self._plasma = self._plasma._replace(dispersion=self.dispersion)
         if n_i is None and not self.n_i.tied:
             self.n_i.tied = Neutrality(self)
 
     def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
         super()._warn(frequency, parameters)
-        warn_if_evanescent(frequency, parameters["n_e"])
+        warn_of_refraction(frequency, parameters["n_e"], self.dispersion)
 
 
 @model
@@ -58,6 +62,7 @@ class FreeFreeEmissivity(_CoefficientModel):
     <model_ions>
     <method>
     <electron_electron>
+    <dispersion>
     <output>
     <model>
 
@@ -88,6 +93,7 @@ class FreeFreeAbsorption(_CoefficientModel):
     <model_ions>
     <method>
     <electron_electron>
+    <dispersion>
     <output>
     <model>
 

@@ -12,7 +12,8 @@ from ..._core.arrays import Array
 from ..._core.blocks import quietly
 from ..._core.domain import NOT_NEGATIVE, Interval
 from ..._thermal import formulae
-from ..._thermal.validity import warn_if_evanescent
+from ..._thermal.refraction import exceeds
+from ..._thermal.validity import warn
 from ...theory._envelope.silhouette import opaque_area
 from .._base.declaration import model
 from .._base.plasma import SourceModel
@@ -137,7 +138,12 @@ class FreeFreeEnvelope(SourceModel):
         super()._warn(frequency, parameters)
         n_e, inner, outer, index, *_ = (each.values for each in parameters.values())
         surface = Operand.derived("n_e", n_e * (inner / outer) ** index)
-        warn_if_evanescent(frequency, surface)
+        if exceeds(1, frequency, surface):
+            warn(
+                "A frequency is below the plasma frequency of the envelope's surface, "
+                "where radiation does not propagate. This model has no refraction: for "
+                "one ray, ray_intensity takes dispersion=True."
+            )
 
     @quietly
     def ionizing_photon_rate(self) -> u.Quantity:

@@ -1,0 +1,84 @@
+"""Free-free collisions with neutral atoms, for photons far below kT.
+
+The formulae are those of Stallcop 1974, as Fleishman, Kuznetsov & Landi 2021 give them.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import astropy.units as u
+import numpy as np
+
+from .._core.arguments import DENSITY, Operand, read
+from .._core.arrays import Array
+from .._core.constants import (
+    KELVIN_PER_HERTZ,
+    RADIANCE,
+    RYDBERG_HERTZ,
+    THERMAL_EMISSION,
+)
+from .._core.domain import check_choice
+from .._core.resampling import resampled_logarithm
+
+Neutrals: TypeAlias = Mapping[str, u.Quantity] | None
+
+_COLDEST = 2500.0  # K
+_HARDEST = 0.1  # h nu / kT
+
+
+def _hydrogen(k: Array) -> Array:
+    return 1.2737207e-11 * np.exp(
+        -4.862 * k * (1 - 0.2096 * k + 0.0170 * k**2 - 0.00968 * k**3)
+    )
+
+
+def _helium(k: Array) -> Array:
+    return 5.9375453e-13 * (1.868 + 7.415 * k - 22.56 * k**2 + 15.59 * k**3)
+
+
+class AtomCollisions(NamedTuple):
+    """How strongly thermal electrons radiate off one kind of atom."""
+
+    # kappa nu^2 / (n_e n sqrt(T)), as a function of k = sqrt(kT / Ry)
+    opacity: Callable[[Array], Array]
+    hottest: float  # K
+
+    @resampled_logarithm
+    def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
+        """Return ln of the strength that gives this opacity, by Kirchhoff's law."""
+        # The polynomials run wild beyond their range, where `holds` gives a warning.
+        # Colder gas keeps their last cross section, and hotter gas their Gaunt factor.
+        capped = np.minimum(kelvin, self.hottest)
+        k = np.sqrt(np.maximum(capped, _COLDEST) / (KELVIN_PER_HERTZ * RYDBERG_HERTZ))
+        kappa_nu2_T = self.opacity(k) * capped**2 / np.sqrt(kelvin)
+        x = nu * (KELVIN_PER_HERTZ / kelvin) + 1e-300  # keeps 0 / 0 away
+        log_scale = math.log(RADIANCE / KELVIN_PER_HERTZ / THERMAL_EMISSION)
+        return log_scale + np.log(kappa_nu2_T) + np.log(x / -np.expm1(-x))
+
+    def holds(self, nu: Array, kelvin: Array) -> Array:
+        """Say where the formula is known to be right."""
+        is_in_range = (kelvin >= _COLDEST) & (kelvin <= self.hottest)
+        return is_in_range & (nu * KELVIN_PER_HERTZ <= _HARDEST * kelvin)
+
+
+_ELEMENTS = {"H": AtomCollisions(_hydrogen, 5e4), "He": AtomCollisions(_helium, 2.5e4)}
+BEYOND_THE_FORMULAE = (
+    "Neutral atoms matter where their formulae are not known to hold. Those need "
+    f"{_COLDEST:g} to 50000 K for H, or to 25000 K for He, and h nu < {_HARDEST:g} kT."
+)
+
+
+def read_neutrals(neutrals: Any) -> tuple[tuple[AtomCollisions, Operand], ...]:
+    """Return each kind of atom, with its checked density."""
+    if not isinstance(neutrals, Mapping):
+        raise TypeError(
+            f"neutrals must be a dict such as {{'H': n, 'He': n}}; got {neutrals!r}"
+        )
+    return tuple(
+        (
+            _ELEMENTS[check_choice("an atom in neutrals", name, _ELEMENTS)],
+            read(f"neutrals[{name!r}]", density, DENSITY),
+        )
+        for name, density in neutrals.items()
+    )

@@ -1,0 +1,56 @@
+"""The refractive index of a plasma with no magnetic field, and its effects."""
+
+import numpy as np
+
+from .._core.arguments import Operand
+from .._core.arrays import Array
+from .._core.blocks import evaluate
+from .._core.constants import PLASMA_HERTZ
+from .validity import TOLERANCE, warn
+
+# Above this X, 1 / n exceeds 1 by more than the tolerance: below 5.07 nu_p.
+NOTICEABLE = 1 - 1 / (1 + TOLERANCE) ** 2
+LEFT_OUT = (
+    "Near or below the plasma frequency, refraction changes this result by over "
+    f"{TOLERANCE:.0%}: pass dispersion=True to include it."
+)
+
+
+def plasma_ratio(nu: Array, n_e: Array) -> Array:
+    """Return X = (nu_p / nu)^2. No wave propagates where it exceeds one."""
+    return n_e * np.square(PLASMA_HERTZ / np.maximum(nu, 1e-100))
+
+
+def refractive_index(X: Array) -> Array:
+    """Return n = sqrt(1 - X), which is zero beyond the cut-off."""
+    return np.sqrt(np.maximum(1 - X, 0.0))
+
+
+def emission_in_plasma(j: Array, nu: Array, n_e: Array) -> Array:
+    """Return n j, from the emissivity in a vacuum."""
+    return j * refractive_index(plasma_ratio(nu, n_e))
+
+
+def absorption_in_plasma(alpha: Array, nu: Array, n_e: Array) -> Array:
+    """Return alpha / n, which is infinite beyond the cut-off, even if alpha is zero."""
+    n = refractive_index(plasma_ratio(nu, n_e))
+    return (alpha + (n == 0)) / n
+
+
+def exceeds(X: float, frequency: Operand, n_e: Operand) -> bool:
+    """Say whether the plasma ratio exceeds a value at any point."""
+    return bool(
+        plasma_ratio(frequency.low, n_e.high) > X
+        and np.any(evaluate(lambda *at: plasma_ratio(*at) > X, frequency, n_e))
+    )
+
+
+def warn_of_refraction(frequency: Operand, n_e: Operand, dispersion: bool) -> None:
+    """Warn where a coefficient needs the refractive index, or there is no wave."""
+    if not dispersion and exceeds(NOTICEABLE, frequency, n_e):
+        warn(LEFT_OUT)
+    elif dispersion and exceeds(1, frequency, n_e):
+        warn(
+            "A frequency is below the plasma frequency, where radiation does not "
+            "propagate. There the emission is zero, and the absorption infinite."
+        )
