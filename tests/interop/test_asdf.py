@@ -67,6 +67,18 @@ def second_format():
     }
 
 
+def later_models():
+    """Make what data/models-1.1.0-continuum.asdf holds. Neither may ever change."""
+    return {
+        "nebula": models.NebularContinuum(
+            n_e=1e4 * CM3, ions={1: 1, 2: 0.1}, redshift=2
+        ),
+        "part": models.NebularContinuum(geometry="sphere").parts["free-bound"],
+        "peaked": models.SelfAbsorbedSynchrotron(2 * u.mJy, 20 * u.cm, -0.6),
+        "refracting": models.FreeFreeAbsorption(n_e=1e10 * CM3, dispersion=True),
+    }
+
+
 def covariance(names):
     return Covariance(np.array([[4e10, -1e4], [-1e4, 0.25]]), names)
 
@@ -94,9 +106,9 @@ def round_trip(model, path, **options):
 
 
 @pytest.mark.parametrize("options", [{}, {"lazy_tree": True, "memmap": True}])
-@pytest.mark.parametrize("name", first_format() | second_format())
+@pytest.mark.parametrize("name", first_format() | second_format() | later_models())
 def test_round_trip(name, options, tmp_path):
-    model = (first_format() | second_format())[name]
+    model = (first_format() | second_format() | later_models())[name]
     assert_same(round_trip(model, tmp_path, **options), model)
 
 
@@ -115,7 +127,12 @@ def test_any_unit_is_stored_exactly(unit, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("version", "make"), [("1.0.0", first_format), ("1.1.0", second_format)]
+    ("version", "make"),
+    [
+        ("1.0.0", first_format),
+        ("1.1.0", second_format),
+        ("1.1.0-continuum", later_models),
+    ],
 )
 def test_every_format_still_opens(version, make):
     with asdf.open(ROOT / f"data/models-{version}.asdf") as file:
