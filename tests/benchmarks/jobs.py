@@ -177,6 +177,16 @@ def measure_rays():
     )
 
 
+def measure_recombination():
+    spectrum = np.geomspace(1e9, 3e15, 10**6) << u.Hz, 1e4 * u.K, 100 * CM3
+    kelvin, n_e = RNG.uniform(5e3, 2e4, 10**6), RNG.lognormal(4, 1, 10**6)
+    image = 2 * u.um, kelvin << u.K, n_e << CM3
+    for function in (brpack.free_bound_emissivity, brpack.two_photon_emissivity):
+        for case, gas in [("spectrum", spectrum), ("map", image)]:
+            ours, theirs = partial(function, *gas), partial(brpack.emissivity, *gas)
+            compare(f"{function.__name__}, {case} / emissivity", ours, theirs, 50, 3)
+
+
 MEASURES = [
     measure_skies,
     measure_cubes,
@@ -185,6 +195,7 @@ MEASURES = [
     measure_x_rays,
     measure_ions,
     measure_rays,
+    measure_recombination,
 ]
 
 if __name__ == "__main__":
