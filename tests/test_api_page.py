@@ -38,5 +38,6 @@ def listed_names() -> Iterator[str]:
 
 def test_every_public_name_is_listed_once() -> None:
     public, listed = set(public_names()) - NOT_LISTED, list(listed_names())
-    assert not public - set(listed), "add these to a group in docs/api.rst"
+    missing = sorted(public - set(listed))
+    assert not missing, f"add {missing} to a group in docs/api.rst"
     assert sorted(listed) == sorted(public)
