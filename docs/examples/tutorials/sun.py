@@ -4,7 +4,8 @@ Which layer of the Sun does a radio telescope see?
 
 The radio Sun has no single temperature. Free-free absorption weakens as the frequency
 rises, so each frequency looks down to a different depth. We follow rays through an
-atmosphere to find that depth, and then make an image of the disc.
+atmosphere to find that depth, and make an image of the disc. Then we add what
+matters at the two ends of the spectrum: refraction, and neutral atoms.
 
 The atmosphere is **made up** for this tutorial. It resembles the quiet Sun, but is not
 a published model, and nothing here is a measurement.
@@ -20,19 +21,23 @@ a published model, and nothing here is a measurement.
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
+from astropy.modeling import custom_model
 
 import brpack_astropy as brpack
+from brpack_astropy.fitting import fit
 
 knots = [100, 500, 1000, 2000, 2200, 2600, 10_000, 200_000] * u.km
-knot_temperature = [6000, 5500, 6200, 8500, 25_000, 4e5, 1e6, 1.2e6]  # K
+knot_temperature = [6000, 4500, 6200, 8500, 25_000, 4e5, 1e6, 1.2e6]  # K
 knot_density = [1e13, 3e11, 1e11, 3e10, 1e10, 1e9, 4e8, 2e7]  # per cm3
 
 
-def atmosphere(height):
-    def interpolate(values):
-        return np.exp(np.interp(height, knots, np.log(values)))
+def interpolate(height, values):
+    return np.exp(np.interp(height, knots, np.log(values)))
 
-    return interpolate(knot_temperature) * u.K, interpolate(knot_density) / u.cm**3
+
+def atmosphere(height):
+    temperature = interpolate(height, knot_temperature) * u.K
+    return temperature, interpolate(height, knot_density) / u.cm**3
 
 
 height = np.geomspace(200_000, 100, 1000) * u.km
@@ -56,7 +61,7 @@ plt.show()
 # *brightness temperature*: at radio frequencies, the temperature of a blackbody that is
 # just as bright.
 
-frequency = np.geomspace(2, 300, 60) * u.GHz
+frequency = np.geomspace(2, 100, 60) * u.GHz
 brightness = brpack.ray_brightness_temperature(
     frequency, temperature, n_e, position=height
 )
@@ -68,7 +73,7 @@ panel.set_title("The centre of the disc")
 plt.show()
 
 # %%
-# At high frequencies the Sun looks as cool as its chromosphere, about 6000 K. At 2 GHz
+# At high frequencies the Sun looks as cool as its chromosphere, about 7500 K. At 2 GHz
 # it looks over 80000 K, which is still far cooler than the corona.
 #
 # Find the layer
@@ -77,27 +82,34 @@ plt.show()
 # It is the sum along the ray of `~brpack_astropy.absorption_coefficient` times the
 # step. For that we cut the atmosphere into cells, each with the gas of its middle.
 # Radio waves cannot enter gas whose *plasma frequency* is above their own, and the
-# function warns if it is given any. Here that gas lies deeper than we see, so we leave
-# it out of the sum.
+# function warns if it is given any, so we leave that gas out. ``dispersion=True``
+# includes the refraction in the gas just above it.
 
 middle = (height[:-1] + height[1:]) / 2
 step = height[:-1] - height[1:]
 cell_T, cell_n = atmosphere(middle)
 plasma_frequency = 8980 * u.Hz * np.sqrt(cell_n * u.cm**3)
 
+
+def layer(band, neutrals=None):
+    reached = np.where(plasma_frequency < band, cell_n, 0)
+    absorption = brpack.absorption_coefficient(
+        band, cell_T, reached, neutrals=neutrals, dispersion=True
+    )
+    return np.interp(1, np.cumsum(absorption * step).to(u.one), middle)
+
+
 print("GHz  height (km)  gas (K)  seen (K)")
-for band in [3, 17, 100, 300] * u.GHz:
-    above = plasma_frequency < band
-    absorption = brpack.absorption_coefficient(band, cell_T[above], cell_n[above])
-    tau = np.cumsum(absorption * step[above]).to(u.one)
-    layer = np.interp(1, tau, middle[above])
-    gas, _ = atmosphere(layer)
+for band in [3, 17, 100] * u.GHz:
+    gas, _ = atmosphere(layer(band))
     seen = brpack.ray_brightness_temperature(band, cell_T, cell_n, thickness=step)
-    print(f"{band.value:3.0f} {layer.value:12.0f} {gas.value:8.0f} {seen.value:9.0f}")
+    print(
+        f"{band.value:3.0f} {layer(band).value:12.0f} {gas.value:8.0f} {seen.value:9.0f}"
+    )
 
 # %%
-# As the frequency rises from 3 to 300 GHz, the layer sinks from about 2200 km to 700
-# km. At 100 and 300 GHz the brightness that is seen is within 6% of the temperature of
+# As the frequency rises from 3 to 100 GHz, the layer sinks from about 2200 km to 1400
+# km. At 100 GHz the brightness that is seen is within 6% of the temperature of
 # the gas in that layer, so the telescope works as a thermometer. At 3 GHz it reads
 # 53000 K for gas of 30000 K, because the far hotter gas in front, although nearly
 # transparent, adds its own glow.
@@ -140,7 +152,7 @@ image = np.interp(np.hypot(x, y), offset.value, profiles[0].value)
 
 figure, panel = plt.subplots(figsize=(5.6, 4.4), layout="constrained")
 shown = panel.imshow(image, extent=(-1.25, 1.25, -1.25, 1.25), cmap="inferno")
-panel.set(title="The made-up Sun at 3 GHz", xlabel="Solar radii")
+panel.set(title="The made-up Sun at 3 GHz", xlabel="Solar radii", ylabel="Solar radii")
 figure.colorbar(shown, label="Brightness temperature (K)")
 plt.show()
 # sphinx_gallery_thumbnail_number = 3
@@ -174,12 +186,89 @@ check = brpack.ray_brightness_temperature(frequency, *atmosphere(fine), position
 print(f"largest change: {np.abs(brightness / check - 1).max().value:.2%}")
 
 # %%
-# A change of 0.04% shows that the sum along the ray is precise. That does not make it
-# the real Sun: the rays are straight, and we have left out magnetic fields and
-# absorption by neutral atoms. Rays bend near the plasma frequency, and below it the
-# function warns.
+# A change of 0.04% shows that the sum along the ray is precise. That does not make the
+# physics complete, as the next two steps show.
 #
-# **The answer** is the base of the transition region at a few GHz, and ever deeper
-# layers of the chromosphere at higher frequencies. The corona adds a glow in front,
-# most of all at low frequencies and at the limb. See :doc:`/sources` for more on rays,
-# and :doc:`/scale` for large cubes.
+# Go down to 100 MHz
+# ------------------
+# At 100 MHz, the plasma frequency is reached high in the corona. A wave slows as it
+# nears that level, so it is absorbed more strongly. There it is reflected, and crosses
+# the same gas again. ``dispersion=True`` includes both effects, for a ray that goes
+# straight down. Without it, the function warns wherever they matter.
+
+low = 100 * u.MHz
+seen = brpack.ray_brightness_temperature(
+    low, temperature, n_e, position=height, dispersion=True
+)
+print(f"layer: {layer(low):.0f}, where the gas has {atmosphere(layer(low))[0]:.3g}")
+print(f"seen: {seen:.3g}")
+
+# %%
+# At last the Sun looks as hot as its corona, and nothing below the corona can be seen.
+# A ray without ``dispersion`` would give nearly the same brightness here, but it would
+# collect part of it from gas that the wave cannot reach.
+#
+# Go up to 345 GHz
+# ----------------
+# High frequencies reach gas that is almost all neutral. Electrons also radiate and
+# absorb as they pass neutral atoms. Each atom does far less than an ion, but here they
+# outnumber the ions by hundreds or thousands to one. Give their densities as
+# ``neutrals``. We take one helium atom for ten of hydrogen, and no atoms in the hot
+# gas.
+
+hydrogen = interpolate(middle, [7e16, 2.5e15, 3e13, 6e10, 1e9, 1, 1, 1]) / u.cm**3
+hydrogen[cell_T > 20_000 * u.K] = 0
+cases = {"ions only": None, "with atoms": {"H": hydrogen, "He": hydrogen / 10}}
+
+high = 345 * u.GHz
+for label, neutrals in cases.items():
+    seen = brpack.ray_brightness_temperature(
+        high, cell_T, cell_n, thickness=step, neutrals=neutrals
+    )
+    print(f"{label}: {seen:.0f}, from {layer(high, neutrals):.0f}")
+
+# %%
+# The atoms make the gas more opaque, so we see a higher layer, and the Sun
+# looks 460 K warmer.
+#
+# Measure the chromosphere
+# ------------------------
+# Observers work the other way, from a brightness to a temperature. We simulate three
+# measurements with errors of 1%, using a fixed seed. Then we fit the temperature at
+# 1000 km, and hold the rest of the atmosphere. Astropy's ``custom_model`` turns our ray
+# into a model that `~brpack_astropy.fitting.fit` can use. The fit tries many
+# temperatures in each call, so we add a last axis for the ray.
+
+weight = np.interp(middle, knots, knots == 1000 * u.km)  # 1 there, 0 at the other knots
+
+
+def chromosphere(neutrals):
+    @custom_model
+    def spectrum(band, T=7000.0):
+        gas = cell_T * (T[..., None] / 6200) ** weight, cell_n
+        return brpack.ray_brightness_temperature(
+            band, *gas, thickness=step, neutrals=neutrals
+        )
+
+    return spectrum
+
+
+bands = [100, 230, 345] * u.GHz
+truth = chromosphere(cases["with atoms"])(6200)(bands)
+observed = truth * np.random.default_rng(2).normal(1, 0.01, bands.size)
+
+for label, neutrals in cases.items():
+    result = fit(chromosphere(neutrals)(), bands, observed, 0.01 * truth)
+    value, error = result.values["T"], result.errors["T"]
+    print(f"{label}: {value:.0f} +- {error:.0f} K, chi2 = {result.chi2:.1f}")
+
+# %%
+# **The answer** is the corona at 100 MHz, the base of the transition region at a few
+# GHz, and ever deeper layers of the chromosphere at higher frequencies. The simulated
+# measurements give 6170 ± 60 K at a height of 1000 km, and we put in 6200 K. A fit
+# without the atoms is nearly 600 K too hot.
+#
+# That error counts only the noise. The real chromosphere is uneven and always moving,
+# and its density is uncertain too. We have also left out magnetic fields, and the
+# bending of slanted rays. See :doc:`/sources` for more on rays, and :doc:`/scale` for
+# large cubes.
