@@ -101,17 +101,16 @@ def layer(band, neutrals=None):
 
 print("GHz  height (km)  gas (K)  seen (K)")
 for band in [3, 17, 100] * u.GHz:
-    gas, _ = atmosphere(layer(band))
+    level = layer(band)
+    gas, _ = atmosphere(level)
     seen = brpack.ray_brightness_temperature(band, cell_T, cell_n, thickness=step)
-    print(
-        f"{band.value:3.0f} {layer(band).value:12.0f} {gas.value:8.0f} {seen.value:9.0f}"
-    )
+    print(f"{band.value:3.0f} {level.value:12.0f} {gas.value:8.0f} {seen.value:9.0f}")
 
 # %%
 # As the frequency rises from 3 to 100 GHz, the layer sinks from about 2200 km to 1400
 # km. At 100 GHz the brightness that is seen is within 6% of the temperature of
 # the gas in that layer, so the telescope works as a thermometer. At 3 GHz it reads
-# 53000 K for gas of 30000 K, because the far hotter gas in front, although nearly
+# 53000 K for gas of 31000 K, because the far hotter gas in front, although nearly
 # transparent, adds its own glow.
 #
 # Make an image
@@ -228,8 +227,8 @@ for label, neutrals in cases.items():
     print(f"{label}: {seen:.0f}, from {layer(high, neutrals):.0f}")
 
 # %%
-# The atoms make the gas more opaque, so we see a higher layer, and the Sun
-# looks 460 K warmer.
+# The atoms make the gas more opaque, so we see a higher layer, and the Sun looks 460 K
+# warmer.
 #
 # Measure the chromosphere
 # ------------------------
