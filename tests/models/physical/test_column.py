@@ -120,5 +120,8 @@ def test_ionizing_photons_of_thick_sources_equal_those_from_a_thin_luminosity():
         (slab, slab.ionizing_photon_rate(AWAY)),
     ]:
         luminosity = 4 * np.pi * AWAY**2 * model(100 * u.THz)
-        thin = brpack.ionizing_photon_rate(100 * u.THz, KELVIN, luminosity, **options)
+        with pytest.warns(brpack.PhysicalValidityWarning, match="Recombination"):
+            thin = brpack.ionizing_photon_rate(
+                100 * u.THz, KELVIN, luminosity, **options
+            )
         assert_close(rate, thin, 1e-5)
