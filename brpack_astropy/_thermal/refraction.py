@@ -39,9 +39,12 @@ def absorption_in_plasma(alpha: Array, nu: Array, n_e: Array) -> Array:
 
 def exceeds(X: float, frequency: Operand, n_e: Operand) -> bool:
     """Say whether the plasma ratio exceeds a value at any point."""
+
+    def is_above(nu: Array, density: Array) -> Array:
+        return nu * X**0.5 < PLASMA_HERTZ * density**0.5
+
     return bool(
-        plasma_ratio(frequency.low, n_e.high) > X
-        and np.any(evaluate(lambda *at: plasma_ratio(*at) > X, frequency, n_e))
+        is_above(frequency.low, n_e.high) and np.any(evaluate(is_above, frequency, n_e))
     )
 
 
