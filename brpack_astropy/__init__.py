@@ -19,7 +19,7 @@ from ._thermal.slab import brightness_temperature, intensity, optical_depth
 from ._thermal.validity import PhysicalValidityWarning
 from .tables import TableError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "PhysicalValidityWarning",
