@@ -124,24 +124,26 @@ for label, function in answers.items():
 # flat, except for those of the gains.
 #
 # We release 48 *walkers* around the best fit. With ``vectorize=True``, emcee passes
-# many walkers in each call, which is much faster than one at a time.
+# many walkers in each call, which is much faster than one at a time. Its ``DEMove``
+# suits a likelihood that is nearly Gaussian.
 
 likelihood = Likelihood(result.model, datasets)
 best = [result.values[name].value for name in result.names]
 walkers = rng.multivariate_normal(best, result.covariance, size=48)
 seeded = emcee.State(walkers, random_state=np.random.MT19937(1).state)
 
-sampler = emcee.EnsembleSampler(*walkers.shape, likelihood, vectorize=True)
-sampler.run_mcmc(seeded, 4600)
+move = emcee.moves.DEMove()
+sampler = emcee.EnsembleSampler(*walkers.shape, likelihood, moves=move, vectorize=True)
+sampler.run_mcmc(seeded, 1800)
 print(f"autocorrelation time: {sampler.get_autocorr_time().max():.0f} steps")
 
 # %%
-# A walker forgets where it was in about 85 steps, so the run is more than the 50
-# autocorrelation times that emcee asks for. We drop the first 500 steps, and keep every
-# 30th of the rest. ``model_at`` makes one model whose parameters are the whole chain,
+# A walker forgets where it was in about 30 steps, so the run is more than the 50
+# autocorrelation times that emcee asks for. We drop the first 200 steps, and keep every
+# 12th of the rest. ``model_at`` makes one model whose parameters are the whole chain,
 # so our function now returns a fraction for each sample.
 
-samples = likelihood.model_at(sampler.get_chain(discard=500, thin=30, flat=True))
+samples = likelihood.model_at(sampler.get_chain(discard=200, thin=12, flat=True))
 fractions = thermal_fraction(samples).value
 low, median, high = np.percentile(fractions, [16, 50, 84])
 print(f"fraction at 1.4 GHz: {median:.1f} +{high - median:.1f} -{median - low:.1f} %")
