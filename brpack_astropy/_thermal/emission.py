@@ -224,7 +224,8 @@ def cooling_rate(
     -------
     Quantity
         In erg / (s cm3). This is bremsstrahlung alone. Gas with metals also has
-        lines and recombination, which matter even in a cluster: see :ref:`left-out`.
+        lines and recombination, which matter even in a cluster: see
+        :ref:`what is left out <left-out>`.
 
     Warns
     -----
