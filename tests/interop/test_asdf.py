@@ -311,3 +311,17 @@ def test_joint_shared_and_catalogue_fits_are_saved(tmp_path):
     assert loaded["joint"].model.meta == {"object": "M87"}
     with pytest.raises(ValueError, match="saved result does not have"):
         loaded["joint"].interval("index")
+
+
+@pytest.mark.parametrize("scales", [1, [1, 2]])
+def test_a_saved_degenerate_fit_still_knows_what_it_determines(scales, tmp_path):
+    x = np.geomspace(1e4, 1e5, 9) * u.GHz  # only the product of two parameters counts
+    flux = np.multiply.outer(models.FreeFreeSource()(x), scales)
+    with pytest.warns(FitWarning):
+        result = fit(
+            models.FreeFreeSource(fixed={"temperature": True}), x, flux, 0.03 * flux
+        )
+    loaded = round_trip(result, tmp_path)
+    assert np.isinf(loaded.errors["solid_angle"]).all()
+    value, error = loaded.derive(lambda model: model(x[0]))
+    assert_close(error, 0.01 * value, 1e-3)

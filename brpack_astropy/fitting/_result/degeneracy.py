@@ -23,9 +23,11 @@ class Degeneracy(NamedTuple):
     lost: Array  # and that of a step of one own error along each of those
 
     @classmethod
-    def of(cls, outcome: Outcome) -> "Degeneracy":
+    def of(cls, outcome: Outcome) -> "Degeneracy | None":
         covariance = np.moveaxis(outcome.covariance, (0, 1), (-2, -1))
         is_lost = np.isinf(np.einsum("...kk->...k", covariance)).any(axis=-1)
+        if not is_lost.any():
+            return None
         damped, variances, errors = (
             each[is_lost]
             for each in (

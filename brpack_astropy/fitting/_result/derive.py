@@ -35,7 +35,7 @@ def propagate(
     """Return a function's value and error.
 
     The last two axes of ``covariance`` start with the model's free parameters, and any
-    others are the map's. A saved result has no ``degeneracy``.
+    others are the map's.
     """
     parameters, shape = Parameters(model), covariance.shape[:-2]
     value, unit = _numbers(function(model.copy()))
@@ -127,7 +127,7 @@ def _numbers(result: Any) -> tuple[Array, Any]:
 
 
 def tied_errors(
-    model: Model, names: list[str], covariance: Array, degeneracy: Degeneracy
+    model: Model, names: list[str], covariance: Array, degeneracy: Degeneracy | None
 ) -> list[Array]:
     """Return the errors that some tied parameters get from the free ones."""
     shape = covariance.shape[:-2]

@@ -38,7 +38,7 @@ class Details:
     kelvin: str | None = None  # of the model's values
     entries: list[Entry] = field(default_factory=list)  # those not in the model
     tied_errors: dict[str, Array] = field(default_factory=dict)
-    degeneracy: Degeneracy | None = None  # is not saved
+    degeneracy: Degeneracy | None = None
     frequencies: frozenset[int] = frozenset()  # how many, in each dataset and in all
     labels: Labels | None = None
     shared: dict[str, int] = field(default_factory=dict)  # and their number of regions

@@ -12,6 +12,7 @@ from ..._core.kelvins import parse_unit
 from ...fitting import FitResult
 from ...fitting._data.catalogue import Labels
 from ...fitting._data.warning import warn
+from ...fitting._result.degeneracy import Degeneracy
 from ...fitting._result.entries import Entry
 from ...fitting._result.result import Details
 from ...fitting._result.spectrum import Spectrum
@@ -43,6 +44,7 @@ class ResultConverter:
             "spectra": details.spectra,
             "parameters": result._entries if model is None else details.entries,
             "tied_errors": details.tied_errors,
+            "degeneracy": details.degeneracy,
             "labels": details.labels,
             "shared": list(details.shared.items()),
             "lost": lost,
@@ -60,6 +62,7 @@ class ResultConverter:
             kelvin=own.get("kelvin"),
             entries=[Entry(**each) for each in own.get("parameters", [])],
             tied_errors=own.get("tied_errors", {}),
+            degeneracy=Degeneracy(**own["degeneracy"]) if "degeneracy" in own else None,
             labels=Labels(**own["labels"]) if "labels" in own else None,
             shared=dict(own.get("shared", [])),
             lost=own.get("lost"),

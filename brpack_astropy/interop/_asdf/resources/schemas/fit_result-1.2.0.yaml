@@ -43,6 +43,12 @@ properties:
   tied_errors:
     description: The error of each parameter of the model that was tied, by its name.
     type: object
+  degeneracy:
+    description: |
+      Which fits have an infinite error. For each of those, the covariance with the lost
+      combinations of parameters held, and that of a step along those combinations.
+    type: object
+    required: [is_lost, determined, lost]
   labels:
     description: The sources of a catalogue, and the name of their column.
     type: object
