@@ -18,6 +18,7 @@ from .._core.spectral_units import cmb_response, conversion
 from ..models import CMBAnisotropy
 from ..models._bands.average import average_over
 from ..models._base.spectral import SpectralModel
+from ..models._compounds.kelvins import declared_kelvin
 from ..models._compounds.tree import leaves
 
 try:
@@ -140,7 +141,7 @@ def _is_in_cmb_kelvin(term: Model) -> bool:
     """Say whether the intensity of a term depends on the temperature of the CMB."""
     units = [getattr(term, name).unit for name in term.param_names]
     units.append(getattr(term, "output_unit", None))
-    kelvins = {getattr(term, "kelvin", None), *map(named_kelvin, units)}
+    kelvins = {declared_kelvin(term), *map(named_kelvin, units)}
     return CMB in kelvins or isinstance(term, CMBAnisotropy)
 
 

@@ -10,19 +10,25 @@ from ..._core.kelvins import is_plain_kelvin
 from .tree import leaves
 
 
+def declared_kelvin(term: Model) -> str | None:
+    """Return a term's option ``kelvin``. A user's model may have such a parameter."""
+    kelvin = getattr(term, "kelvin", None)
+    return kelvin if isinstance(kelvin, str) else None
+
+
 def kelvin_of(*models: Any) -> str | None:
     """Return what plain kelvin mean in the models' values, if any of them says."""
     return common_kelvin(
         leaf
         for model in models
         for leaf in leaves(model)
-        if hasattr(leaf, "kelvin") and is_plain_kelvin(leaf.output_unit)
+        if declared_kelvin(leaf) and is_plain_kelvin(leaf.output_unit)
     )
 
 
 def common_kelvin(terms: Iterable[Model]) -> str | None:
     """Return the one ``kelvin`` that terms of a sum have, or raise an error."""
-    meanings = {term.kelvin for term in terms if hasattr(term, "kelvin")}
+    meanings = set(filter(None, map(declared_kelvin, terms)))
     if len(meanings) > 1:
         raise u.UnitsError(
             "Rayleigh-Jeans kelvin and CMB kelvin cannot be added: give all the models "

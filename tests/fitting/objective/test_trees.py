@@ -300,3 +300,12 @@ def test_threads_evaluate_one_model_at_the_same_time():
     expected = list(map(likelihood, trials))
     with ThreadPoolExecutor(2) as pool:
         assert list(pool.map(likelihood, trials)) == expected
+
+
+def test_a_users_parameter_may_be_called_kelvin():
+    @custom_model
+    def own(nu, kelvin=1.0):
+        return kelvin * nu.to_value(u.GHz) * u.K
+
+    result = fit(own(), [1, 2] * u.GHz, [3, 6] * u.K, 1 * u.K)
+    assert_close(result.values["kelvin"], 3, 1e-9)
