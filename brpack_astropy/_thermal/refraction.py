@@ -49,11 +49,6 @@ def exceeds(X: float, frequency: Operand, n_e: Operand) -> bool:
 
 
 def warn_of_refraction(frequency: Operand, n_e: Operand, dispersion: bool) -> None:
-    """Warn where a coefficient needs the refractive index, or there is no wave."""
+    """Warn where a coefficient needs the refractive index, and does not have it."""
     if not dispersion and exceeds(NOTICEABLE, frequency, n_e):
         warn(LEFT_OUT)
-    elif dispersion and exceeds(1, frequency, n_e):
-        warn(
-            "A frequency is below the plasma frequency, where radiation does not "
-            "propagate. There the emission is zero, and the absorption infinite."
-        )

@@ -46,8 +46,7 @@ def test_a_coefficient_takes_the_index_or_warns(function, power):
     assert_close(function(X * CRITICAL, dispersion=True), expected, 1e-8)
     with pytest.warns(brpack.PhysicalValidityWarning, match="dispersion=True"):
         function(0.0389 * CRITICAL)
-    with pytest.warns(brpack.PhysicalValidityWarning, match="does not propagate"):
-        below = function(1.01 * CRITICAL, dispersion=True)
+    below = function(1.01 * CRITICAL, dispersion=True)
     assert below.value == (0 if power == 1 else np.inf)
     with pytest.raises(TypeError, match="dispersion must be True or False"):
         function(1 * CM3, dispersion="yes")

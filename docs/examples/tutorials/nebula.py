@@ -225,6 +225,6 @@ plt.show()
 # :math:`(4.98 \pm 0.03) \times 10^{47}` ionising photons a second. Allowing for the
 # unknown shape, the density is 30000 to 40000 per cm³.
 #
-# A real optical spectrum must first be corrected for dust, and helium changes the jump.
-# For other shapes of nebula see :doc:`/sources`, and for priors, upper limits and
-# correlated errors, :doc:`/fitting`.
+# A real optical spectrum must first be corrected for dust, and helium changes the jump:
+# see :doc:`/continuum`. For other shapes of nebula see :doc:`/sources`, and for
+# priors, upper limits and correlated errors, :doc:`/fitting`.

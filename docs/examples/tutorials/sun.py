@@ -81,20 +81,17 @@ plt.show()
 # We see down to about where the optical depth, counted from the observer, reaches one.
 # It is the sum along the ray of `~brpack_astropy.absorption_coefficient` times the
 # step. For that we cut the atmosphere into cells, each with the gas of its middle.
-# Radio waves cannot enter gas whose *plasma frequency* is above their own, and the
-# function warns if it is given any, so we leave that gas out. ``dispersion=True``
-# includes the refraction in the gas just above it.
+# Radio waves cannot enter gas whose *plasma frequency* is above their own. With
+# ``dispersion=True`` such gas is opaque, and the gas just above it refracts.
 
 middle = (height[:-1] + height[1:]) / 2
 step = height[:-1] - height[1:]
 cell_T, cell_n = atmosphere(middle)
-plasma_frequency = 8980 * u.Hz * np.sqrt(cell_n * u.cm**3)
 
 
 def layer(band, neutrals=None):
-    reached = np.where(plasma_frequency < band, cell_n, 0)
     absorption = brpack.absorption_coefficient(
-        band, cell_T, reached, neutrals=neutrals, dispersion=True
+        band, cell_T, cell_n, neutrals=neutrals, dispersion=True
     )
     return np.interp(1, np.cumsum(absorption * step).to(u.one), middle)
 
@@ -269,5 +266,5 @@ for label, neutrals in cases.items():
 #
 # That error counts only the noise. The real chromosphere is uneven and always moving,
 # and its density is uncertain too. We have also left out magnetic fields, and the
-# bending of slanted rays. See :doc:`/sources` for more on rays, and :doc:`/scale` for
-# large cubes.
+# bending of slanted rays. See :doc:`/sources` and :doc:`/continuum` for more on rays,
+# and :doc:`/scale` for large cubes.
