@@ -17,7 +17,13 @@ from ...models._compounds.tree import leaves
 from .._data.measurements import Measurements, is_logarithmic
 from .._objective.parameters import Parameters
 from .._objective.response import response_to
-from .plot_axes import choose_scale, finish_axes, new_figure, spans_decades
+from .plot_axes import (
+    choose_scale,
+    finish_axes,
+    name_as_wavelength,
+    new_figure,
+    spans_decades,
+)
 from .spectrum import Spectrum
 
 _MOST_CURVES = 10  # as many as there are colours
@@ -98,6 +104,9 @@ def plot_spectra(
         _draw_terms(top, model, frame, _grid(inputs[0])[None])
     units = frame.input_units[frame.across], frame.first.unit
     finish_axes(top, bottom, inputs[frame.across], *units, frame.first.kelvin)
+    takes_spectra = any(each.input_units_equivalencies for each in leaves(model))
+    if takes_spectra and u.m.is_equivalent(units[0] or u.one, None):
+        name_as_wavelength(bottom)
     return figure
 
 

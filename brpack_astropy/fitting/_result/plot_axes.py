@@ -70,6 +70,11 @@ def spans_decades(values: Array) -> bool:
     return bool(values.size and values.min() > 0 and values.max() > 8 * values.min())
 
 
+def name_as_wavelength(axes: Any) -> None:
+    """Say that the length along an axis is a wavelength, and not a radius."""
+    axes.set_xlabel(f"Wavelength ({axes.get_xlabel()})")
+
+
 def _axis_label(unit: Any, kelvin: str = RAYLEIGH_JEANS) -> str:
     if unit is None or unit == u.one:
         return ""
@@ -77,7 +82,6 @@ def _axis_label(unit: Any, kelvin: str = RAYLEIGH_JEANS) -> str:
         return str(unit)
     names = {
         "Frequency": u.Hz,
-        "Wavelength": u.m,
         "Energy": u.eV,
         "Time": u.s,
         "Flux density": u.Jy,

@@ -4,6 +4,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.io import fits
+from astropy.modeling import custom_model
 from astropy.table import QTable, vstack
 from fit_problems import law, nebula, screen
 from support import assert_close, run_python
@@ -131,3 +132,15 @@ def test_an_upper_limit_is_among_the_residuals(result):
     (limit,) = (line for line in bottom.lines if line.get_marker() == "v")
     pull = (FLUX[9] - result.model(NU[9])) / (0.02 * FLUX[9])
     assert_close(limit.get_xydata()[0], [NU[9].value, pull.to_value(u.one)], 1e-6)
+
+
+def test_a_length_is_called_a_wavelength_only_for_a_spectrum():
+    plt = pytest.importorskip("matplotlib.pyplot")
+    x, flux = [1, 2, 3] * u.m, [3, 2, 1] * u.Jy
+    profile = custom_model(lambda r, a=1.0: a * u.Jy * u.m / r)()
+    labels = [
+        fit(model, x, flux, 1 * u.Jy).plot().axes[1].get_xlabel()
+        for model in (models.Synchrotron(1 * u.Jy), profile)
+    ]
+    plt.close("all")
+    assert labels == [r"Wavelength ($\mathrm{m}$)", r"$\mathrm{m}$"]
