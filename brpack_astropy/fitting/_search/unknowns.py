@@ -118,6 +118,7 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
         trial = Unknowns.of(parameters, powers | {index: power}, free)
         if _is_linear(objective, trial, probes, memo):
             powers[index] = power
+    parameters.refusal = None  # of a probe, which is far from any value of the fit
     return Unknowns.of(parameters, powers, free)
 
 

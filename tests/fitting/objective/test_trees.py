@@ -309,3 +309,15 @@ def test_a_users_parameter_may_be_called_kelvin():
 
     result = fit(own(), [1, 2] * u.GHz, [3, 6] * u.K, 1 * u.K)
     assert_close(result.values["kelvin"], 3, 1e-9)
+
+
+def test_a_warning_quotes_no_refusal_of_a_value_that_the_fit_never_tried():
+    @custom_model
+    def twins(nu, a=1.0, b=1.0):
+        if np.any(a > 1e6):
+            raise ValueError("too bright")
+        return (a + b) * nu.to_value(u.GHz) * u.Jy
+
+    with pytest.warns(FitWarning, match="cannot separate") as told:
+        fit(twins(), [1, 2, 3] * u.GHz, [3, 6, 9] * u.Jy, 1 * u.Jy)
+    assert not any("too bright" in str(each.message) for each in told)
