@@ -315,7 +315,7 @@ def test_joint_shared_and_catalogue_fits_are_saved(tmp_path):
 
 @pytest.mark.parametrize("scales", [1, [1, 2]])
 def test_a_saved_degenerate_fit_still_knows_what_it_determines(scales, tmp_path):
-    x = np.geomspace(1e4, 1e5, 9) * u.GHz  # only the product of two parameters counts
+    x = np.geomspace(3e3, 3e4, 9) * u.GHz  # only the product of two parameters counts
     flux = np.multiply.outer(models.FreeFreeSource()(x), scales)
     with pytest.warns(FitWarning):
         result = fit(
@@ -323,5 +323,6 @@ def test_a_saved_degenerate_fit_still_knows_what_it_determines(scales, tmp_path)
         )
     loaded = round_trip(result, tmp_path)
     assert np.isinf(loaded.errors["solid_angle"]).all()
-    value, error = loaded.derive(lambda model: model(x[0]))
+    with pytest.warns(FitWarning, match="only a guide"):
+        value, error = loaded.derive(lambda model: model(x[0]))
     assert_close(error, 0.01 * value, 1e-3)

@@ -76,7 +76,8 @@ def _faults(posed: Posed, outcome: Outcome, names: list[str]) -> Iterator[str]:
         (
             outcome.is_degenerate,
             "The data cannot separate or determine {names}{where}. Fix a parameter, "
-            "or give it a prior." + refused,
+            "or give it a prior or bounds. Terms of a sum can cancel, unless their "
+            "amplitudes have a least value of zero." + refused,
         ),
     ]
     for flags, text in kinds:
@@ -99,8 +100,9 @@ def _reasons(posed: Posed, outcome: Outcome, members: Array) -> str:
     problem, layout, labels = posed
     if labels is None or not isinstance(layout, Catalogue):
         return (
-            "The data are too few, infinite or UNSEEN, an error or a prior is blank or "
-            "not positive, a region's label is blank, or the model has no value."
+            "The data are masked, too few, infinite or UNSEEN, an error or a prior is "
+            "blank or not positive, a region's label is blank, or the model has no "
+            "value."
         )
     reasons = []
     for member in members[:_SOURCES_NAMED]:

@@ -202,6 +202,11 @@ class FitResult:
                 "Where on_bound is True, a derived error is only a guide, and can be "
                 "far off. Evaluate the function at the ends of the interval instead."
             )
+        if np.any(self.degenerate | (~self.converged & ~np.isnan(self.chi2))):
+            warn(
+                "Where the fit is degenerate or has not converged, a derived error is "
+                "only a guide: distant values of the parameters may fit as well."
+            )
         details, shape = self._details, np.shape(self.chi2)
         value, error = propagate(
             function, self._fitted, self.covariance, details.degeneracy
@@ -264,6 +269,7 @@ class FitResult:
         frequency and the kind of kelvin, and are kept in FITS and ECSV files. The
         tables of several fits can be stacked, and astropy warns if those differ. A
         catalogue's labels come first, under the name of their column or as ``label``.
+        If its sources share no parameter, each also has its `aic`, `bic` and `p_value`.
 
         Examples
         --------
@@ -275,7 +281,9 @@ class FitResult:
         >>> result.to_table().colnames[:4]
         ['amplitude', 'amplitude_error', 'chi2', 'dof']
         """
-        names = "chi2", "dof", "converged", "on_bound", "degenerate", "scatter"
+        names = ["chi2", "dof", "converged", "on_bound", "degenerate", "scatter"]
+        if self.labels is not None and not self.shared:
+            names += "aic", "bic", "p_value"
         others = {n: getattr(self, n) for n in names if getattr(self, n) is not None}
         table = make_table(self._varied, others, np.shape(self.chi2))
         if (labels := self._details.labels) is not None:

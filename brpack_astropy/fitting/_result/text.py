@@ -34,16 +34,19 @@ def summary(result: Any, entries: list[Entry]) -> str:
             f"{scatter:.3g}, with {dof}"
         )
     size = np.size(result.chi2) if np.ndim(result.chi2) else 0
+    is_fitted = ~np.isnan(result.chi2)
     if size:
         members = "pixels" if result.labels is None else "sources"
-        lines.append(f"These are medians over {size} {members}")
+        lines.append(f"These are medians over {np.sum(is_fitted)} {members}")
+        if not is_fitted.all():
+            lines[-1] += f". The other {np.sum(~is_fitted)} have no fit"
     if result.shared:
         lines.append(
             f"In total, chi2 = {np.nansum(result.chi2):.2f} for "
             f"{np.nansum(result.dof):.0f} degrees of freedom"
         )
     for flags, words in [
-        (np.logical_not(result.converged), "Not converged"),
+        (is_fitted & np.logical_not(result.converged), "Not converged"),
         (result.on_bound, "On a bound"),
         (result.degenerate, "Parameters not separated"),
     ]:
@@ -61,6 +64,8 @@ def _with_error(value: float, error: float) -> tuple[str, str]:
     """Round an error to two digits, and its value to the same place."""
     if not 1e-12 * abs(value) < error < math.inf:
         return f"{value:.6g}", f"{error:.2g}"
+    if 0 < 10 * abs(value) < error:  # which would round the value away
+        return f"{value:.2g}", f"{error:.2g}"
     place = math.floor(math.log10(error)) - 1
     power = math.floor(math.log10(max(abs(value), error)))
     if -4 < power < 5:

@@ -56,7 +56,8 @@ def test_what_a_thin_nebula_does_fix_has_a_small_error():
     flux = nebula(2e4)(NU[4:])
     with pytest.warns(FitWarning, match="cannot separate"):
         result = fit(nebula(), NU[4:], flux, 1 * u.percent)
-    rate, error = result.derive(lambda model: model.ionizing_photon_rate(1 * u.kpc))
+    with pytest.warns(FitWarning, match="only a guide"):
+        rate, error = result.derive(lambda model: model.ionizing_photon_rate(1 * u.kpc))
     assert 0.01 / np.sqrt(8) < error / rate < 0.01
 
 

@@ -144,3 +144,23 @@ def test_a_length_is_called_a_wavelength_only_for_a_spectrum():
     ]
     plt.close("all")
     assert labels == [r"Wavelength ($\mathrm{m}$)", r"$\mathrm{m}$"]
+
+
+def test_a_summary_counts_only_the_pixels_that_have_a_fit():
+    flux = np.array([[8, 8, np.nan], [2, 2, np.nan]]) * u.Jy
+    with pytest.warns(FitWarning, match="The data are masked"):
+        result = fit(models.Synchrotron(1 * u.Jy), [1, 4] * u.GHz, flux, 0.1 * u.Jy)
+    assert str(result).endswith("over 2 pixels. The other 1 have no fit")
+
+
+def test_a_value_is_not_rounded_away_by_a_far_larger_error():
+    held = models.Synchrotron(1 * u.Jy, fixed={"index": True})
+    result = fit(held, [1] * u.GHz, [18] * u.Jy, 3e6 * u.Jy)
+    assert str(result).splitlines()[1].split() == ["amplitude", "18", "3e+06", "Jy"]
+
+
+def test_a_catalogues_table_can_compare_models():
+    points = [1, 2, 4] * 2 * u.GHz, [8, 4, 2, 8, 5, 2] * u.Jy, 0.2 * u.Jy
+    table = fit(models.Synchrotron(1 * u.Jy), *points, by=list("aaabbb")).to_table()
+    assert_close(table["aic"], table["chi2"] + 2 * 2, 1e-12)
+    assert table["p_value"][0] > 0.99 > 0.01 > table["p_value"][1]
