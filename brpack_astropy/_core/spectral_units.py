@@ -116,7 +116,8 @@ def conversion_advice(*units: u.UnitBase) -> str:
         )
     return (
         "A surface brightness is per solid angle, or in kelvin; a flux density is "
-        "neither."
+        "neither. A model with an amplitude takes its kind from that: give one in Jy "
+        "for flux densities, since the default is 1 K."
     )
 
 

@@ -28,7 +28,7 @@ class FreeFreeScreen(ColumnModel):
     .. math:: e^{-\tau_\nu}
 
     The screen's own emission is left out: add a `FreeFreeSource` for that. For gas
-    that is mixed with the source, use `FreeFreePatchyScreen` with ``index=0``.
+    that is mixed with the source, use `FreeFreePatchyScreen` with its index fixed at 0.
 
     Parameters
     ----------
@@ -63,8 +63,9 @@ class FreeFreeScreen(ColumnModel):
 class FreeFreePatchyScreen(ColumnModel):
     r"""Transmission of a screen of clouds, or of gas that is mixed with the source.
 
-    Multiply another spectrum by it. With ``index=0`` it is internal absorption,
-    :math:`(1 - e^{-\tau_\nu}) / \tau_\nu`.
+    Multiply another spectrum by it. For internal absorption,
+    :math:`(1 - e^{-\tau_\nu}) / \tau_\nu`, give ``index=0, fixed={"index": True}``.
+    Without ``fixed``, a fit varies the index.
 
     The depths of the lines of sight are distributed as :math:`\tau^p`, up to
     :math:`\tau_\nu` (Bicknell, Dopita & O'Dea 1997):

@@ -76,7 +76,7 @@ class SelfAbsorbedSynchrotron(ScaledModel):
 
     Free-free absorption is the other cause of a peak. For gas in front of the source,
     multiply `Synchrotron` by `FreeFreeScreen`. For gas mixed with the source, multiply
-    it by `FreeFreePatchyScreen` with ``index=0``.
+    it by `FreeFreePatchyScreen` with its index fixed at 0.
 
     Parameters
     ----------

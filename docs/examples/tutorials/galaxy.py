@@ -67,9 +67,12 @@ datasets = [
 # %%
 # Fit the three components
 # ------------------------
-# We start from values that are wrong, as we would with real data.
+# We start from values that are wrong, as we would with real data. We also forbid
+# negative amplitudes, with which two terms of a poor model could cancel each other.
 
 start = galaxy(1 * u.Jy, 5 * u.Jy, -0.7, 100 * u.Jy, 2, 20 * u.K)
+for name in start.submodel_names:
+    start[name].amplitude.min = 0
 result = fit(start, datasets)
 print(result)
 
