@@ -40,8 +40,8 @@ ions : dict or str, optional
     See :ref:`electron-electron`.""",
     "neutrals": """neutrals : dict, optional
     ``{"H": n, "He": n}``: the number densities of neutral atoms, off which the
-    electrons also radiate. They broadcast as ``n_e`` does.
-    See :ref:`neutral-atoms`.""",
+    electrons also radiate. They broadcast, and in the ray functions a 1-d array runs
+    along the ray. See :ref:`neutral-atoms`.""",
     "dispersion": """dispersion : bool, optional
     Whether to include the plasma's refractive index n, with no magnetic field. It
     multiplies emission and divides absorption. Below the plasma frequency, emission is
@@ -50,7 +50,8 @@ ions : dict or str, optional
     Whether to include the plasma's refractive index, with no magnetic field. The ray
     is taken to run along the gradient of density, so it stays straight. Where it meets
     the plasma frequency it is reflected, which hides what lies behind, ``background``
-    too. See :ref:`refraction`.""",
+    too. For smooth gas, give ``position``, since uniform cells resolve that level
+    poorly. See :ref:`refraction`.""",
     "doubts": """Above kT = 50 keV (300 keV with ``electron_electron``).
 Also if the result would change by over 2% with ``dispersion=True``, or without those
 ``neutrals`` that are beyond the range of their formulae.""",

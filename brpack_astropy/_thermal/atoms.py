@@ -73,7 +73,8 @@ def read_neutrals(neutrals: Any) -> tuple[tuple[AtomCollisions, Operand], ...]:
     """Return each kind of atom, with its checked density."""
     if not isinstance(neutrals, Mapping):
         raise TypeError(
-            f"neutrals must be a dict such as {{'H': n, 'He': n}}; got {neutrals!r}"
+            "neutrals must be a dict such as {'H': n_H, 'He': n_He}; got a "
+            + type(neutrals).__name__
         )
     return tuple(
         (

@@ -8,7 +8,8 @@ import numpy as np
 from .._core.arrays import Array, with_axes
 
 PER_RAY = "frequency", "background"
-_ALONG_THE_RAY = "thickness", "position", "redshift", "ions"  # if they have one axis
+# These run along the ray if they have one axis. A name may hold a key too: ions[2].
+_ALONG_THE_RAY = "thickness", "position", "redshift", "ions", "neutrals"
 
 
 def line_up(arrays: Mapping[str, Array], axis: int) -> dict[str, Array]:

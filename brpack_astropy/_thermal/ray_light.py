@@ -1,13 +1,14 @@
 """The light along some rays, as it is added up from the observer outwards."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from .._core.arrays import Array
+from .formulae import slab_opacity
 from .omissions import Omission
 from .ray_refraction import refracted
-from .ray_steps import Cells, Sides, Stretch, seen_through
+from .ray_steps import Cells, Sides, Stretch, seen_through, uniform_cells
 from .validity import TOLERANCE
 
 UNSEEN_DEPTH = 15
@@ -21,6 +22,7 @@ class Light:
         self._direct = self._depth = np.zeros(1)
         self._inward = np.zeros(1)  # what goes away from the observer, at that depth
         self._has_turned = np.zeros(1, dtype=bool)
+        self._last_step = np.zeros(1)  # the depth of the last cell, if X rose to it
         # The largest doubts in gas that is seen, and the direct light times its depth.
         self._doubts: dict[Omission, Array] = {}
         self._moment = np.zeros(1)
@@ -40,7 +42,38 @@ class Light:
         stretch, self._has_turned = refracted(stretch, X, self._has_turned)
         added, edges = seen_through(self._transfer(stretch.reversed()), np.zeros(1))
         self._inward = self._inward * np.exp(-edges[..., -1:]) + added[..., None]
+        if self._transfer is uniform_cells:
+            self._note_last_step(stretch, X.near)
         return stretch
+
+    def _note_last_step(self, stretch: Stretch, X: Array) -> None:
+        is_rising = np.diff(X, prepend=X[..., :1]) > 0
+        steps = stretch.alpha.near * stretch.lengths * is_rising
+        is_crossed = np.broadcast_to(stretch.lengths > 0, steps.shape)
+        last = np.argmax(np.cumsum(is_crossed, axis=-1), axis=-1, keepdims=True)
+        self._last_step = np.where(
+            is_crossed.any(axis=-1, keepdims=True),
+            np.take_along_axis(steps, last, axis=-1),
+            self._last_step,
+        )
+
+    def faults_of_reflection(self) -> Iterator[str]:
+        """Yield a warning for each way in which the gas fails to describe a cut-off."""
+        if np.any(self._has_turned & (self._depth == 0)):
+            yield (
+                "A ray is reflected before it crosses any gas, so it sees nothing. "
+                "List the gas from the observer inwards, and start well above the "
+                "level of the plasma frequency, as in a corona."
+            )
+        step = slab_opacity(2 * self._last_step) * np.exp(self._last_step - self._depth)
+        if np.any(
+            self._has_turned & (step > TOLERANCE * slab_opacity(2 * self._depth))
+        ):
+            yield (
+                "Uniform cells do not resolve the rise in absorption at the plasma "
+                "frequency. If the real gas is smooth, the result may be off by over "
+                f"{TOLERANCE:.0%}: give the position of nodes in place of thickness."
+            )
 
     def cross(self, stretch: Stretch, doubts: dict[Omission, Sides]) -> None:
         """Add the next cells, whose absorption is in doubt by some shares."""

@@ -83,7 +83,7 @@ class Rays:
             transmitted = from_background(behind * light.transmission, nu)
             return from_kelvin(light.emitted, nu) + transmitted
 
-        result = np.empty((*self._shape, 1))
+        result, doubts = np.empty((*self._shape, 1)), set[str]()
         count = min(max(_STRETCH, BLOCK // max(result.size, 1)), max(self._length, 1))
         with block_reader(self._operands) as blocks_of:
             for tile in tiles(self._shape, BLOCK // count):
@@ -95,9 +95,13 @@ class Rays:
                 for omission in light.suspects(own_share):
                     other = observed(trace(omission), nu, behind)
                     if np.any(np.abs(value - other) > TOLERANCE * other):
-                        warn(omission.message)
+                        doubts.add(omission.message)
                         self._omissions.remove(omission)
+                if self._volume.plasma.dispersion:
+                    doubts.update(light.faults_of_reflection())
         self._volume.plasma.warn_if_hot(self._volume.temperature.high)
+        for message in sorted(doubts):
+            warn(message)
         values = result[..., 0]
         if self._masks:
             values = np.ma.array(values, mask=merge_masks(self._masks, self._shape))

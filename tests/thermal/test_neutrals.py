@@ -118,3 +118,11 @@ def test_densities_of_atoms_may_be_columns_distributions_or_lazy():
 def test_bad_atoms(neutrals, message):
     with pytest.raises((TypeError, ValueError), match=message):
         brpack.emissivity(ALMA, 6000 * u.K, 1 * CM3, neutrals=neutrals)
+
+
+def test_a_profile_of_atoms_runs_along_the_rays_of_a_cube():
+    kelvin, atoms = [7000, 5000, 6000] * u.K, {"H": [1e12, 1e14, 1e16] * CM3}
+    ray = {"position": [900, 500, 100] * u.km, "neutrals": atoms}
+    cube = kelvin[:, None] * np.ones(3)
+    image = brpack.ray_intensity(ALMA, cube, 1e11 * CM3, axis=0, **ray)
+    assert_close(image, brpack.ray_intensity(ALMA, kelvin, 1e11 * CM3, **ray), 1e-12)

@@ -63,6 +63,7 @@ def test_the_exponential_atmosphere(per_scale, offset, scale):
     assert_close(seen, CORONA * -np.expm1(-depth), 1e-6)
 
 
+@pytest.mark.usefixtures("any_physics")
 def test_uniform_cells_are_exact_and_reflect():
     kelvin, X = [1e6, 2e6, 5e5, 1e6] * u.K, np.array([0.3, 0.8, 1.2, 0.1])
     depth = (vacuum_alpha(kelvin, X) * SCALE)[:2].to_value(u.one) / np.sqrt(1 - X[:2])
@@ -129,7 +130,38 @@ def test_a_ray_warns_exactly_where_refraction_changes_it_by_two_percent(path):
         with warnings.catch_warnings(record=True) as told:
             warnings.simplefilter("always")
             plain = brightness(kelvin, X, **options)
-        right = brightness(kelvin, X, dispersion=True, **options)
+            warnings.simplefilter("ignore")
+            right = brightness(kelvin, X, dispersion=True, **options)
         assert len(told) == (abs(plain - right) > 0.02 * right)
         warned.append(len(told))
     assert 0.2 < np.mean(warned) < 0.8
+
+
+def test_cells_warn_wherever_they_miss_a_smooth_cut_off_by_two_percent():
+    rng, errors = np.random.default_rng(9), {True: [], False: []}
+    for count in log_uniform(rng, 30, 30000, 200).astype(int):
+        scale = log_uniform(rng, 0.01, 10, 1)[0] * SCALE
+        X = np.exp(np.linspace(-8, 1, count) + rng.random())
+        with warnings.catch_warnings(record=True) as told:
+            warnings.simplefilter("always")
+            step = 9 * scale / (count - 1)
+            seen = brightness(CORONA, X, thickness=step, dispersion=True)
+        depth = (8 / 3 * scale * vacuum_alpha(CORONA, 1)).to_value(u.one)
+        errors[bool(told)].append(abs(seen / CORONA / -np.expm1(-depth) - 1))
+    assert max(errors[False]) < 0.025
+    assert min(map(len, errors.values())) > 40
+
+
+def test_a_slab_before_a_mirror_is_no_staircase():
+    seen = brightness(
+        CORONA, np.array([0.75, 0.75, 5]), thickness=SCALE / 10, dispersion=True
+    )
+    depth = (0.8 * SCALE * vacuum_alpha(CORONA, 0.75)).to_value(u.one)
+    assert_close(seen, CORONA * -np.expm1(-depth), 1e-7)
+
+
+def test_a_ray_that_starts_below_its_cut_off_warns():
+    with pytest.warns(
+        brpack.PhysicalValidityWarning, match="from the observer inwards"
+    ):
+        brightness(CORONA, np.array([2, 0.1]), position=[0, 1] * SCALE, dispersion=True)
