@@ -9,13 +9,14 @@ import astropy.units as u
 from astropy.modeling import Model
 from numpy.typing import ArrayLike
 
-from ..._core.arguments import as_quantity
+from ..._core.arguments import FREQUENCY, as_quantity, unpack
 from ..._core.bandpass import Bandpass, Scale
 from ..._core.blocks import quietly
 from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
 from ..._thermal.emission import EMISSIVITY_UNIT
-from .._base.spectral import jumps_of
+from ..._thermal.validity import WithheldDoubts
+from .._base.spectral import has_kernel, jumps_of
 from .._compounds.kelvins import kelvin_of
 from .._compounds.tree import leaves
 from .._physical.coefficients import FreeFreeEmissivity
@@ -43,12 +44,15 @@ def band_average(
     :math:`I_\nu` is unchanged in MJy / sr. The trapezoid rule runs over the tabulated
     frequencies. If those are typically more than 5% apart, as when a flat band is given
     by its two edges, :math:`t` is taken as straight between them, and the integral
-    is exact. Either way, the band is cut at the edges of a `NebularContinuum`.
+    is exact. Either way, the band is cut at the edges of any `NebularContinuum` that is
+    a term of the model. A plain function hides its terms, so multiply or add models
+    and do not wrap them in one.
 
     Parameters
     ----------
     model : callable
-        Any model or function of a spectral Quantity. Its parameters may be maps. Its
+        Any model or function of a spectral Quantity. It is given wavelengths if the
+        band has them, and otherwise Hz. Its parameters may be maps. Its
         values are a spectrum, or a plain number or an absorption coefficient, which are
         averaged over the response as they are. If the only maps are the amplitudes of
         this package's models, the average takes one pass over each.
@@ -56,8 +60,9 @@ def band_average(
         Two or more spectral coordinates, in any order.
     transmission : array-like
         :math:`t`, the response to *power* at each of them, in any normalisation.
-        Divide a response to photons, or to Rayleigh-Jeans temperature, by
-        :math:`\nu` or :math:`\nu^2`. The small negative values of a measured band
+        An optical or infrared filter's curve is usually the response to photons: divide
+        it by :math:`\nu`. Divide a response to Rayleigh-Jeans temperature by
+        :math:`\nu^2`. The small negative values of a measured band
         count as they are, and a row at zero frequency adds nothing.
     unit : Unit, optional
         The unit of the result; by default, the model's.
@@ -87,7 +92,8 @@ def band_average(
     <Quantity 2.924 uK>
     """
     band = Bandpass.read(frequency, transmission, nominal_frequency)
-    return average_over(band, model, unit, kelvin, model_kelvin)
+    x_unit = _unit_for(model, band, unpack("frequency", frequency, FREQUENCY)[1])
+    return average_over(band, model, unit, kelvin, model_kelvin, x_unit)
 
 
 def average_over(
@@ -96,11 +102,13 @@ def average_over(
     unit: u.UnitBase | None,
     kelvin: str | None = None,
     model_kelvin: str | None = None,
+    x_unit: u.UnitBase = u.Hz,
 ) -> u.Quantity:
     """Do the work of `band_average`, for a band that has been read."""
     band = band.cut_at(jumps_of(model))
-    terms = linear_terms(model, band.nu << u.Hz)
-    own_unit = terms[0].spectrum.unit if terms else _value(model, band.nu[0]).unit
+    x = (band.nu << u.Hz).to(x_unit, u.spectral())
+    terms = linear_terms(model, x)
+    own_unit = terms[0].spectrum.unit if terms else _value(model, x[0]).unit
     unit = own_unit if unit is None else parse_unit(unit)
     declared = named_kelvin(own_unit) or kelvin_of(model)
     source = _settle("model_kelvin", model_kelvin, declared, RAYLEIGH_JEANS)
@@ -117,16 +125,29 @@ def average_over(
         )
     else:  # one frequency at a time, so that a map needs no memory for the whole band
         parts = (
-            weight * _value(model, hertz).to_value(own_unit)
-            for weight, hertz in zip(weights, band.nu, strict=True)
+            weight * _value(model, each).to_value(own_unit)
+            for weight, each in zip(weights, x, strict=True)
         )
     average = functools.reduce(operator.add, parts) << linear_unit
     return average if unit == linear_unit else average.to(unit)
 
 
-def _value(model: Any, hertz: float) -> u.Quantity:
+def _unit_for(model: Any, band: Bandpass, given: Any) -> u.UnitBase:
+    """Give a model wavelengths if the band has them, and otherwise Hz, if it can."""
+    if all(map(has_kernel, leaves(model) or [model])):  # ours take either
+        return u.Hz
+    first, second = (given, u.Hz) if given.is_equivalent(u.m, None) else (u.Hz, given)
+    try:
+        with WithheldDoubts():
+            _value(model, (band.nu[0] * u.Hz).to(first, u.spectral()))
+    except u.UnitsError:
+        return second
+    return first
+
+
+def _value(model: Any, x: u.Quantity) -> u.Quantity:
     is_set = isinstance(model, Model) and len(model) > 1
-    value = model(hertz * u.Hz, **({"model_set_axis": False} if is_set else {}))
+    value = model(x, **({"model_set_axis": False} if is_set else {}))
     return u.Quantity(as_quantity("the model's value", value), subok=True)
 
 

@@ -1,7 +1,7 @@
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.modeling.models import Const1D
+from astropy.modeling.models import Const1D, PowerLaw1D, RedshiftScaleFactor
 from astropy.utils.masked import Masked
 from scipy import integrate
 from support import EM, assert_close, external, named_kelvins
@@ -198,3 +198,20 @@ def test_a_coarse_band_is_straight_between_its_rows(ghz, response):
         models.Synchrotron(1 * u.Jy, -0.8), ghz * u.GHz, response
     )
     assert_close(average, area(-0.8) / area(0) * u.Jy, 1e-8)
+
+
+def test_astropys_models_get_the_kind_of_coordinate_that_they_need():
+    source, band = models.Synchrotron(1 * u.Jy), ([24999, 25001] * u.AA, [1, 1])
+    cases = [
+        RedshiftScaleFactor(6).inverse | source,
+        source + PowerLaw1D(1 * u.Jy, 1 * u.um, 2),
+    ]
+    for model in cases:
+        assert_close(models.band_average(model, *band), model(2.5 * u.um), 1e-7)
+    for x_0, edges in [
+        (1 * u.THz, band[0]),
+        (1 * u.eV, band[0].to(u.eV, u.spectral())),
+    ]:
+        law = PowerLaw1D(1 * u.Jy, x_0, 2)
+        expected = law((2.5 * u.um).to(x_0.unit, u.spectral()))
+        assert_close(models.band_average(law, edges, [1, 1]), expected, 1e-7)
