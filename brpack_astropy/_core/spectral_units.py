@@ -106,6 +106,8 @@ def conversion_advice(*units: u.UnitBase) -> str:
     """Say what to do about units of a spectrum that do not fit."""
     if any(isinstance(unit, u.FunctionUnitBase) for unit in units):
         return "Use a linear unit, and convert the result to a logarithmic one."
+    if u.mag in units:
+        return "Plain magnitudes have no zero point: use u.ABmag, or a flux density."
     if u.one in units:
         return "A dimensionless value is neither a brightness nor a flux density."
     if any(per_hertz(unit) == PER_BEAM for unit in units):

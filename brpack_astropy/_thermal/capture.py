@@ -67,14 +67,15 @@ def helium_error(nu: Array, gas: RecombiningGas, lowest: int = 1) -> Array:
     return UNDERESTIMATE * np.abs(1 / (1 + gas.helium * (ratio - 1)) - 1)
 
 
-def is_beyond_cascade(gas: RecombiningGas) -> Array:
-    """Say where nuclei that are present are too hot or cold for `two_photon`."""
+def is_beyond_cascade(nu: Array, gas: RecombiningGas) -> Array:
+    """Say where nuclei that emit two photons are too hot or cold for the cascade."""
     low, high = np.multiply(CASCADE_HOLDS, (1 - 1e-12, 1 + 1e-12))
     is_beyond = np.False_
     for nuclei in gas.kinds:
         scaled_kelvin = gas.kelvin / nuclei.Z**2
         is_outside = (scaled_kelvin < low) | (scaled_kelvin > high)
-        is_beyond = is_beyond | (is_outside & (nuclei.density > 0))
+        emits = (nuclei.density > 0) & (nu < LYMAN_ALPHA * nuclei.edge)
+        is_beyond = is_beyond | (is_outside & emits)
     return is_beyond
 
 

@@ -131,7 +131,7 @@ def two_photon_emissivity(
     """
     volume = _Volume(frequency, temperature, n_e, n_i, Z, ions)
     values = volume.evaluate(capture.two_photon)
-    warn_of_cascade(volume.evaluate(lambda _, gas: capture.is_beyond_cascade(gas)))
+    warn_of_cascade(volume.evaluate(capture.is_beyond_cascade))
     return with_unit(values, EMISSIVITY_UNIT)
 
 

@@ -58,7 +58,8 @@ def ion_preset(name: str) -> dict[float, float]:
     Returns
     -------
     dict
-        A copy, which may be edited and passed as ``ions``.
+        A copy, which may be edited and passed as ``ions``. It holds only charges, so
+        recombination takes all of its ions for bare nuclei, and He+ for H+.
 
     Examples
     --------

@@ -138,7 +138,7 @@ def ionizing_photon_rate(
 
     nu = read("frequency", frequency, FREQUENCY)
     measure = evaluate(volume_measure, nu, kelvin, power, *plasma.operands)
-    _warn_of_recombination(nu, kelvin)
+    warn_of_recombination(nu, kelvin)
     rate = recombinations(plasma.ions, kelvin, Operand.derived("luminosity", measure))
     return with_unit(rate, u.s**-1)
 
@@ -222,7 +222,7 @@ def _warn_of_fits(temperature: Operand) -> None:
     warn_if_outside(temperature, *_FITS_HOLD, "the fits to hydrogen's recombination")
 
 
-def _warn_of_recombination(frequency: Operand, temperature: Operand) -> None:
+def warn_of_recombination(frequency: Operand, temperature: Operand) -> None:
     """Warn where the continuum that a user measures is not all free-free."""
     # The ratio is about (exp(x) - 1) / g, so most radio maps need no closer look.
     if not frequency.high * KELVIN_PER_HERTZ / temperature.low > TOLERANCE / 2:
@@ -237,8 +237,8 @@ def _warn_of_recombination(frequency: Operand, temperature: Operand) -> None:
     most = extremes(np.asarray(evaluate(excess, frequency, temperature)))[1]
     if most > TOLERANCE:
         warn(
-            f"Recombination adds {most:.0%} to the free-free continuum there, so the "
-            "rate is too high by as much if the luminosity includes it. Use a radio "
-            "luminosity, or fit models.NebularContinuum and call its "
+            f"Recombination adds {most:.0%} to the free-free continuum there. If your "
+            "measurements include it, an ionising rate from them is too high by as "
+            "much. Use radio data, or fit models.NebularContinuum and call its "
             "ionizing_photon_rate."
         )

@@ -173,6 +173,7 @@ def test_singly_ionised_helium_counts_as_hydrogen_but_gives_no_two_photons():
 
 def test_two_photon_emission_warns_beyond_its_cascade():
     brpack.two_photon_emissivity(1 * u.um, [1e6, 4e6] * u.K, 1 * CM3, Z=[1, 2])
+    assert brpack.two_photon_emissivity(1 * u.keV, 1 * u.keV, 1 * CM3) == 0
     with pytest.warns(brpack.PhysicalValidityWarning, match="outside 100 to"):
         brpack.two_photon_emissivity(1 * u.um, 2e6 * u.K, 1 * CM3)
 

@@ -125,7 +125,10 @@ def _stray_ties(model: Model) -> Iterator[str]:
 
 
 def _warn_of_physics(model: Model, posed: Posed) -> None:
-    """Give the warnings of the fitted model, which its trial steps did not."""
+    """Give the warnings of the fitted model, which its trial steps did not.
+
+    It also learns where its data began, for the warnings of its ionising rate.
+    """
     hertz = np.concatenate([each.hertz[:, 0] for each in posed.problem.responses])
     if np.isnan(hertz).all():
         return
@@ -135,3 +138,4 @@ def _warn_of_physics(model: Model, posed: Posed) -> None:
             pixel_axes = [1] * max(each.raw.ndim for each in parameters.values())
             column = np.unique(hertz).reshape(-1, *pixel_axes)
             leaf._warn(Operand.derived("frequency", column), parameters)
+            leaf._lowest_fitted = np.nanmin(hertz)

@@ -12,7 +12,7 @@ from ..._core.domain import check_flag
 from ..._core.spectral_units import Conversion, conversion
 from ..._thermal.ions import Ions, read_ions
 from ..._thermal.plasma import Plasma, read_plasma
-from ..._thermal.recombination import recombinations
+from ..._thermal.recombination import recombinations, warn_of_recombination
 from ...theory._electron_ion.methods import METHODS
 from .declaration import Option, choice_option
 from .spectral import SpectralModel
@@ -73,11 +73,17 @@ class SourceModel(PlasmaModel):
         super()._conversion_to(unit)  # refuses what is not a flux density
         return conversion(u.K, unit / u.sr)
 
+    def _warn_of_other_light(self, temperature: Operand) -> None:
+        """Warn if it was fitted only where a nebula's light is not all free-free."""
+        emitted = self._lowest_fitted * (1 + self._options.get("redshift", 0))
+        warn_of_recombination(Operand.constant("frequency", emitted), temperature)
+
     def _recombinations(
         self, measure: Callable[..., Array], *operands: Operand
     ) -> u.Quantity:
         """Return the ionising rate, where ``measure`` is the integral of n_e^2 dV."""
         temperature = self.temperature.operand(self.temperature.value)
+        self._warn_of_other_light(temperature)
         total = Operand.derived("the source", evaluate(measure, *operands))
         return self._result(
             recombinations(self._plasma.ions, temperature, total), u.s**-1

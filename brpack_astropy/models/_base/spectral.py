@@ -1,5 +1,6 @@
 """The unit layer that all the models share, over a kernel on plain arrays."""
 
+import math
 from typing import Any
 
 import astropy.units as u
@@ -43,6 +44,8 @@ class SpectralModel(StockFittable):
     # The first of these that is free is scanned, with `_moving_feature_to`.
     _feature_parameters: tuple[str, ...] = ()
     _feature_is_cutoff = False  # a broad one, which alone makes no second minimum
+    # In Hz, of the data that `fit` last saw. It says what light those data hold.
+    _lowest_fitted = math.nan
 
     def _kernel(self, nu: Array, *parameters: Any) -> Array:
         """Return the spectrum in the native unit, from float64 arrays that broadcast.

@@ -150,8 +150,11 @@ class NebularContinuum(FreeFreeSource):
         if self._plasma.ions.helium:
             warn_of_helium(evaluate(self._helium_error, *operands))
         gas = self._gas(parameters["temperature"].values)
-        if np.any(capture.is_beyond_cascade(gas)):
+        if np.any(capture.is_beyond_cascade(self._emitted(frequency.low), gas)):
             warn_of_cascade(evaluate(self._share_beyond_cascade, *operands))
+
+    def _warn_of_other_light(self, temperature: Operand) -> None:
+        """This model has all of the continuum, at any frequency."""
 
     def _helium_error(self, nu: Array, *parameters: Array) -> Array:
         gas = self._gas(parameters[1])
@@ -159,7 +162,9 @@ class NebularContinuum(FreeFreeSource):
         return error * self._share("free-bound", nu, *parameters)
 
     def _share_beyond_cascade(self, nu: Array, *parameters: Array) -> Array:
-        is_beyond = capture.is_beyond_cascade(self._gas(parameters[1]))
+        is_beyond = capture.is_beyond_cascade(
+            self._emitted(nu), self._gas(parameters[1])
+        )
         return is_beyond * self._share("two-photon", nu, *parameters)
 
     def _share(self, part: str, nu: Array, *parameters: Array) -> Array:

@@ -128,3 +128,17 @@ def test_a_fit_warns_of_helium_at_any_of_its_frequencies():
     fit(start, x[:2], flux[:2], 0.01 * flux[:2])
     with pytest.warns(brpack.PhysicalValidityWarning, match=r"He\+"):
         fit(start, x, flux, 0.01 * flux)
+
+
+def test_a_rate_warns_if_free_free_alone_was_fitted_only_in_the_infrared():
+    x, held = [1e4, 2.2, 1.6] * u.um, {"temperature": True, "solid_angle": True}
+    flux = models.NebularContinuum(*GAS)(x)
+
+    def rate(model, points):
+        result = fit(model(fixed=held), x[points], flux[points], 5 * u.percent)
+        return result.model.ionizing_photon_rate(1 * u.kpc)
+
+    right = rate(models.FreeFreeSource, slice(1))
+    assert_close(rate(models.NebularContinuum, slice(1, 3)), right, 1e-3)
+    with pytest.warns(brpack.PhysicalValidityWarning, match="NebularContinuum"):
+        assert rate(models.FreeFreeSource, slice(1, 3)) > 1.9 * right
