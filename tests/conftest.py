@@ -1,3 +1,4 @@
+import os
 import warnings
 
 import pytest
@@ -6,6 +7,9 @@ from hypothesis import HealthCheck, settings
 from brpack_astropy import PhysicalValidityWarning
 
 collect_ignore = ["changed_astropy.py"]  # a script, which must not be imported
+
+# For the workers of pytest -n, whose threads would only compete for the same cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",
