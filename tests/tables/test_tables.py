@@ -26,6 +26,7 @@ def test_every_reference_average():
         assert_close(gaunt, rows[method], 1e-6)
 
 
+@pytest.mark.slow
 def test_the_check_command_passes_and_can_fail(capsys, monkeypatch):
     assert command._main(["check", "--points", "10", "--seed", "3"]) == 0
     assert capsys.readouterr().out.count("worst error") == 15

@@ -206,6 +206,7 @@ def test_two_amplitudes_of_one_shape_are_named():
     assert_close(result.model(NU), 3 * shape(NU), 1e-9)
 
 
+@pytest.mark.slow
 def test_the_shape_of_an_envelope():
     nu, held = np.geomspace(0.3, 300, 20) * u.GHz, HELD | {"distance": True}
     truth = models.FreeFreeEnvelope(3e6 / u.cm**3, 100 * u.au, 3000 * u.au, 2)

@@ -69,6 +69,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize(("edit", "refusals"), CHANGES.values(), ids=CHANGES)
+@pytest.mark.slow
 def test_only_what_needs_the_changed_part_is_refused(edit, refusals):
     command = [sys.executable, "-W", "error", ROOT / "tests/changed_astropy.py", *edit]
     result = subprocess.run(command, capture_output=True, text=True, timeout=120)
