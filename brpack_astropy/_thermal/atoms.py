@@ -46,15 +46,18 @@ class AtomCollisions(NamedTuple):
 
     @resampled_logarithm
     def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
-        """Return ln of the strength that gives this opacity, by Kirchhoff's law."""
+        """Return ln of the strength for a `weight` of one, by Kirchhoff's law."""
+        x = nu * (KELVIN_PER_HERTZ / kelvin) + 1e-300  # keeps 0 / 0 away
+        log_scale = math.log(RADIANCE / KELVIN_PER_HERTZ / THERMAL_EMISSION)
+        return log_scale + np.log(x / -np.expm1(-x))
+
+    def weight(self, kelvin: Array) -> Array:
+        """Return kappa nu^2 T for each pair. It has kinks, so is never resampled."""
         # The polynomials run wild beyond their range, where `holds` gives a warning.
         # Colder gas keeps their last cross section, and hotter gas their Gaunt factor.
         capped = np.minimum(kelvin, self.hottest)
         k = np.sqrt(np.maximum(capped, _COLDEST) / (KELVIN_PER_HERTZ * RYDBERG_HERTZ))
-        kappa_nu2_T = self.opacity(k) * capped**2 / np.sqrt(kelvin)
-        x = nu * (KELVIN_PER_HERTZ / kelvin) + 1e-300  # keeps 0 / 0 away
-        log_scale = math.log(RADIANCE / KELVIN_PER_HERTZ / THERMAL_EMISSION)
-        return log_scale + np.log(kappa_nu2_T) + np.log(x / -np.expm1(-x))
+        return self.opacity(k) * capped**2 / np.sqrt(kelvin)
 
     def holds(self, nu: Array, kelvin: Array) -> Array:
         """Say where the formula is known to be right."""

@@ -148,7 +148,7 @@ class Plasma(NamedTuple):
         gas = self._gas(kelvin, composition[:count], (n_e, n_e), ion_pairs)
         others = gas.others
         for (atoms, _), n in zip(self.neutrals, composition[count:], strict=True):
-            others += (Gas(atoms, kelvin, _NO_CHARGE, (n_e, n)),)
+            others += (Gas(atoms, kelvin, _NO_CHARGE, (n_e, n, atoms.weight(kelvin))),)
         return Gas(
             gas.collisions, kelvin, gas.Z, gas.pairs, others, n_e, self.dispersion
         )

@@ -126,3 +126,11 @@ def test_a_profile_of_atoms_runs_along_the_rays_of_a_cube():
     cube = kelvin[:, None] * np.ones(3)
     image = brpack.ray_intensity(ALMA, cube, 1e11 * CM3, axis=0, **ray)
     assert_close(image, brpack.ray_intensity(ALMA, kelvin, 1e11 * CM3, **ray), 1e-12)
+
+
+@pytest.mark.usefixtures("any_physics")
+@pytest.mark.parametrize("function", [brpack.emissivity, brpack.absorption_coefficient])
+def test_a_long_array_keeps_the_kinks_at_the_ends_of_the_formulae(function):
+    kelvin = np.geomspace(2000, 6e4, 200_000) * u.K
+    whole = function(ALMA, kelvin, 1 * CM3, neutrals=ATOMS)
+    assert_close(whole[::9], function(ALMA, kelvin[::9], 1 * CM3, neutrals=ATOMS), 1e-9)
