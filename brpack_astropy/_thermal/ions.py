@@ -127,8 +127,8 @@ class Species(NamedTuple):
         self, n_e: Array, n_i: Array, composition: Sequence[Array]
     ) -> list[tuple[Array, Array]]:
         """Return each charge with its density, given blocks of the `operands`."""
-        total, weights = (n_e, self.charges) if n_i is None else (n_i, None)
-        each_ion = pairs_for_each([total], composition, weights)
+        total = n_e if n_i is None else n_i
+        each_ion = self._for_each(total, composition, n_i is None)
         return [
             (Z, each_ion * amount)
             for Z, amount in zip(self.charges, composition, strict=True)
@@ -138,8 +138,7 @@ class Species(NamedTuple):
         """Share out a density of ions, or that of the electrons which they free."""
 
         def density(k: int, total: Array, *amounts: Array) -> Array:
-            n_i = None if is_of_electrons else total
-            return self.by_charge(total, n_i, amounts)[k][1]
+            return self._for_each(total, amounts, is_of_electrons) * amounts[k]
 
         return [
             Operand.derived(
@@ -147,6 +146,12 @@ class Species(NamedTuple):
             )
             for k in range(len(self.mixtures))
         ]
+
+    def _for_each(
+        self, total: Array, amounts: Sequence[Array], is_of_electrons: bool
+    ) -> Array:
+        weights = self.charges if is_of_electrons else None
+        return pairs_for_each([total], amounts, weights)
 
 
 def pairs_for_each(
