@@ -8,7 +8,7 @@ the mean of 1 / n over its absorption, and ends the ray at the cut-off, X = 1. T
 import numpy as np
 
 from .._core.arrays import Array
-from .ray_steps import Sides, Stretch, log_ratio, place_of, source_at
+from .ray_steps import Sides, Stretch, exponential_mean, log_ratio, place_of, source_at
 from .refraction import refractive_index
 
 # Two would be exact for absorption as X^2, as in an isothermal atmosphere.
@@ -43,6 +43,6 @@ def _mean_inverse_index(alpha: Sides, X: Sides) -> Array:
         n = near + share * (far - near)
         place = place_of(share * (near + n) / (near + far), X_rise)
         total = total + weight * np.exp(alpha_rise * place) / (1 + n)
-    mean_X = np.maximum(*X) * -np.expm1(-np.abs(X_rise)) / np.abs(X_rise)
+    mean_X = exponential_mean(X, X_rise)
     mean_alpha = np.expm1(alpha_rise) / alpha_rise  # over that at the near side
     return 1 + 2 * mean_X / (near + far) * total / mean_alpha

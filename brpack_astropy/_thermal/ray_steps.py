@@ -53,7 +53,7 @@ def cells_between_nodes(stretch: Stretch) -> Cells:
     """Let the absorption be exponential between the nodes, and the source follow."""
     alpha, source, lengths = stretch
     rise = log_ratio(alpha)
-    depth = lengths * np.maximum(*alpha) * -np.expm1(-np.abs(rise)) / np.abs(rise)
+    depth = lengths * exponential_mean(alpha, rise)
 
     # The light comes from a mean depth; the source is taken at that place.
     share = np.where(depth < 1e-4, 1 / 2 - depth / 12, 1 / depth - 1 / np.expm1(depth))
@@ -67,6 +67,11 @@ def log_ratio(sides: Sides) -> Array:
     """Return the e-folds by which a quantity rises across each cell. None is zero."""
     rise = np.clip(np.nan_to_num(np.log(sides.far / sides.near)), -_STEEPEST, _STEEPEST)
     return np.where(np.abs(rise) > 1e-100, rise, 1e-100)
+
+
+def exponential_mean(sides: Sides, rise: Array) -> Array:
+    """Return the mean across each cell of a quantity that rises by those e-folds."""
+    return np.maximum(*sides) * -np.expm1(-np.abs(rise)) / np.abs(rise)
 
 
 def place_of(share: Array, rise: Array) -> Array:

@@ -91,14 +91,16 @@ class Rays:
                 trace = partial(self._trace, blocks_of, tile, count)
                 light = trace()
                 result[tile] = value = observed(light, nu, behind)
+                if self._volume.plasma.dispersion:
+                    doubts.update(light.faults_of_reflection())
+                if not self._omissions:
+                    continue
                 own_share = from_kelvin(light.emitted, nu) / value
                 for omission in light.suspects(own_share):
                     other = observed(trace(omission), nu, behind)
                     if np.any(np.abs(value - other) > TOLERANCE * other):
                         doubts.add(omission.message)
                         self._omissions.remove(omission)
-                if self._volume.plasma.dispersion:
-                    doubts.update(light.faults_of_reflection())
         self._volume.plasma.warn_if_hot(self._volume.temperature.high)
         for message in sorted(doubts):
             warn(message)
