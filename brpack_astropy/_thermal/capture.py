@@ -4,9 +4,6 @@ They have the form of free-free emission, j_nu = C Z^2 n_e n_i S / sqrt(theta), 
 another S in place of exp(-x) g. C is that of `formulae`.
 """
 
-import functools
-import operator
-
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
@@ -36,7 +33,7 @@ def free_bound(nu: Array, gas: RecombiningGas, lowest: int = 1) -> Array:
         log_sum = log_shell_sum(w, nuclei.gamma2(gas.kelvin), gaunt_at(w), lowest)
         return exp_times(log_sum, _scale(nuclei, gas.kelvin), gas.n_e, nuclei.density)
 
-    return functools.reduce(operator.add, map(onto, gas.kinds))
+    return sum(map(onto, gas.kinds))
 
 
 def two_photon(nu: Array, gas: RecombiningGas, denser: Array = 1.0) -> Array:
@@ -55,7 +52,7 @@ def two_photon(nu: Array, gas: RecombiningGas, denser: Array = 1.0) -> Array:
         rate = _captures_into_2s(nuclei, gas.kelvin)
         return product(spectrum, rate, gas.n_e, nuclei.density * survivors)
 
-    return functools.reduce(operator.add, map(from_2s, gas.kinds))
+    return sum(map(from_2s, gas.kinds))
 
 
 def helium_error(nu: Array, gas: RecombiningGas, lowest: int = 1) -> Array:
