@@ -1,7 +1,11 @@
-"""Conversion between the results of fits and ASDF trees."""
+"""Conversion between the results of fits and ASDF trees.
+
+The keys of a format never change. Each is spelled out here beside the attribute that it
+stores, so that the attributes can be renamed freely.
+"""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import astropy.units as u
@@ -22,7 +26,7 @@ from ...models._parameters.neutrality import Neutrality
 from .units import unit_to_text
 from .uri import ROOT
 
-_NUMBERS = "covariance", "chi2", "dof", "converged", "on_bound", "degenerate"
+Node = dict[str, Any]
 
 
 class ResultConverter:
@@ -31,49 +35,56 @@ class ResultConverter:
     tags: ClassVar = [f"{ROOT}/tags/fit_result-1.2.0"]
     types: ClassVar = [FitResult]
 
-    def to_yaml_tree(self, result: FitResult, tag: str, ctx: Any) -> dict[str, Any]:
-        details, scatter = result._details, result.scatter
+    def to_yaml_tree(self, result: FitResult, tag: str, ctx: Any) -> Node:
+        details = result._details
         model, lost = _storable_model(result, ctx)
         if lost != details.lost:
             warn(f"The result's numbers are saved, but {lost}.")
-        node = {name: getattr(result, name) for name in ("names", *_NUMBERS)} | {
-            "scatter": None
-            if scatter is None
-            else {"value": scatter.value, "unit": scatter.unit},
-            "kelvin": details.kelvin,
-            "spectra": details.spectra,
-            "parameters": result._entries if model is None else details.entries,
-            "tied_errors": details.tied_errors,
-            "degeneracy": details.degeneracy,
-            "labels": details.labels,
-            "shared": list(details.shared.items()),
+        entries = result._entries if model is None else details.entries
+        node = {
+            "model": model,
             "lost": lost,
+            "names": list(result.names),
+            "covariance": _plain(result.covariance),
+            "chi2": _plain(result.chi2),
+            "dof": _plain(result.dof),
+            "converged": _plain(result.converged),
+            "on_bound": _plain(result.on_bound),
+            "degenerate": _plain(result.degenerate),
+            "scatter": _unless_none(_scatter_node, result.scatter),
+            "kelvin": details.kelvin,
+            "spectra": list(map(_spectrum_node, details.spectra)),
+            "parameters": list(map(_entry_node, entries)),
+            "tied_errors": {k: _plain(v) for k, v in details.tied_errors.items()},
+            "degeneracy": _unless_none(_degeneracy_node, details.degeneracy),
+            "labels": _unless_none(_labels_node, details.labels),
+            "shared": [[name, int(count)] for name, count in details.shared.items()],
         }
-        node = _to_node(node) | {"model": model}
         return {key: value for key, value in node.items() if value is not None}
 
     def from_yaml_tree(self, node: Any, tag: str, ctx: Any) -> FitResult:
-        own = _from_node({key: node[key] for key in node if key != "model"})
-        scatter = own.get("scatter")
         # Format 1.1.0 has one spectrum, and none of the other details.
-        spectra = [own["spectrum"]] if "spectrum" in own else own.get("spectra", [])
+        spectra = [node["spectrum"]] if "spectrum" in node else node.get("spectra", [])
         details = Details(
-            spectra=[Spectrum(**each) for each in spectra],
-            kelvin=own.get("kelvin"),
-            entries=[Entry(**each) for each in own.get("parameters", [])],
-            tied_errors=own.get("tied_errors", {}),
-            degeneracy=Degeneracy(**own["degeneracy"]) if "degeneracy" in own else None,
-            labels=Labels(**own["labels"]) if "labels" in own else None,
-            shared=dict(own.get("shared", [])),
-            lost=own.get("lost"),
+            spectra=list(map(_read_spectrum, spectra)),
+            kelvin=node.get("kelvin"),
+            entries=list(map(_read_entry, node.get("parameters", []))),
+            tied_errors={k: _copied(v) for k, v in node.get("tied_errors", {}).items()},
+            degeneracy=_unless_none(_read_degeneracy, node.get("degeneracy")),
+            labels=_unless_none(_read_labels, node.get("labels")),
+            shared=dict(map(tuple, node.get("shared", []))),
+            lost=node.get("lost"),
         )
         return FitResult(
             node.get("model"),
-            tuple(own["names"]),
-            **{name: own[name] for name in _NUMBERS},
-            scatter=None
-            if scatter is None
-            else np.array(scatter["value"]) << scatter["unit"],
+            names=tuple(node["names"]),
+            covariance=_copied(node["covariance"]),
+            chi2=_copied(node["chi2"]),
+            dof=_copied(node["dof"]),
+            converged=_copied(node["converged"]),
+            on_bound=_copied(node["on_bound"]),
+            degenerate=_copied(node["degenerate"]),
+            scatter=_unless_none(_read_scatter, node.get("scatter")),
             _details=details,
         )
 
@@ -85,31 +96,109 @@ class FirstResultConverter(ResultConverter):
     types: ClassVar = []
 
 
-def _to_node(value: Any) -> Any:
-    if isinstance(value, u.UnitBase | u.FunctionUnitBase):
-        return unit_to_text(value)
+def _scatter_node(scatter: u.Quantity) -> Node:
+    return {"value": _plain(scatter.value), "unit": unit_to_text(scatter.unit)}
+
+
+def _read_scatter(node: Any) -> u.Quantity:
+    return np.array(node["value"]) << parse_unit(node["unit"])
+
+
+def _spectrum_node(spectrum: Spectrum) -> Node:
+    return {
+        "name": spectrum.name,
+        "x": _plain(spectrum.x),
+        "x_unit": _unless_none(unit_to_text, spectrum.x_unit),
+        "other_inputs": list(map(_plain, spectrum.other_inputs)),
+        "other_units": [_unless_none(unit_to_text, e) for e in spectrum.other_units],
+        "data": _plain(spectrum.data),
+        "error": _plain(spectrum.error),
+        "predicted": _plain(spectrum.predicted),
+        "upper_limits": _plain(spectrum.upper_limits),
+        "unit": _unless_none(unit_to_text, spectrum.unit),
+        "kelvin": spectrum.kelvin,
+    }
+
+
+def _read_spectrum(node: Any) -> Spectrum:
+    other_units = (_unless_none(parse_unit, e) for e in node.get("other_units", []))
+    return Spectrum(
+        name=node.get("name"),
+        x=_copied(node["x"]),
+        x_unit=_unless_none(parse_unit, node["x_unit"]),
+        other_inputs=tuple(map(_copied, node.get("other_inputs", []))),
+        other_units=tuple(other_units),
+        data=_copied(node["data"]),
+        error=_copied(node["error"]),
+        predicted=_copied(node["predicted"]),
+        upper_limits=_copied(node["upper_limits"]),
+        unit=_unless_none(parse_unit, node["unit"]),
+        kelvin=node["kelvin"],
+    )
+
+
+def _entry_node(entry: Entry) -> Node:
+    return {
+        "name": entry.name,
+        "aliases": list(entry.aliases),
+        "state": entry.state,
+        "value": _plain(entry.value),
+        "error": _plain(entry.error),
+        "unit": _unless_none(unit_to_text, entry.unit),
+        "facts": dict(entry.facts),
+    }
+
+
+def _read_entry(node: Any) -> Entry:
+    return Entry(
+        name=node["name"],
+        aliases=list(node["aliases"]),
+        state=node["state"],
+        value=_copied(node["value"]),
+        error=_copied(node["error"]),
+        unit=_unless_none(parse_unit, node["unit"]),
+        facts=dict(node["facts"]),
+    )
+
+
+def _degeneracy_node(degeneracy: Degeneracy) -> Node:
+    return {
+        "is_lost": _plain(degeneracy.is_lost),
+        "determined": _plain(degeneracy.determined),
+        "lost": _plain(degeneracy.lost),
+    }
+
+
+def _read_degeneracy(node: Any) -> Degeneracy:
+    return Degeneracy(
+        is_lost=_copied(node["is_lost"]),
+        determined=_copied(node["determined"]),
+        lost=_copied(node["lost"]),
+    )
+
+
+def _labels_node(labels: Labels) -> Node:
+    return {"values": _plain(labels.values), "name": labels.name}
+
+
+def _read_labels(node: Any) -> Labels:
+    return Labels(values=_copied(node["values"]), name=node["name"])
+
+
+def _unless_none(convert: Callable[[Any], Any], value: Any) -> Any:
+    return None if value is None else convert(value)
+
+
+def _plain(value: Any) -> Any:
+    """Return an array or a Python number, which ASDF stores as it is."""
     if isinstance(value, np.ndarray | np.generic):
         return np.ascontiguousarray(value) if value.ndim else value.item()
-    if hasattr(value, "_asdict"):
-        value = value._asdict()
-    if isinstance(value, dict):
-        return {key: _to_node(each) for key, each in value.items()}
-    return list(map(_to_node, value)) if isinstance(value, list | tuple) else value
+    return value
 
 
-def _from_node(value: Any, key: str = "") -> Any:
-    """Parse the units, and copy arrays out of the file, which may then be closed."""
-    if hasattr(value, "shape"):
-        return np.array(value)
-    if isinstance(value, Mapping):
-        return {name: _from_node(each, name) for name, each in value.items()}
-    if isinstance(value, str):
-        return parse_unit(value) if key in ("unit", "x_unit", "other_units") else value
-    return (
-        [_from_node(each, key) for each in value]
-        if hasattr(value, "__iter__")
-        else value
-    )
+def _copied(value: Any) -> Any:
+    """Copy an array out of the file, which may then be closed."""
+    return np.array(value) if hasattr(value, "shape") else value
 
 
 def _storable_model(result: FitResult, ctx: Any) -> tuple[Any, str | None]:
