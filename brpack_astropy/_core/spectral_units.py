@@ -20,10 +20,11 @@ _CMB_TEMPERATURE = 2.7255  # K: Fixsen 2009, ApJ 707, 916
 _HIGHEST_CMB_HERTZ = 3.5e13
 
 # What a density per Hz is multiplied by: a unit, a constant and a power of frequency.
+_PER_WAVELENGTH = u.Hz / u.cm, 1 / LIGHT_SPEED, 2
 _PER_INTERVAL = (
     (u.one, 1.0, 0),
     (u.Hz / u.erg, 1 / PLANCK, 0),
-    (u.Hz / u.cm, 1 / LIGHT_SPEED, 2),
+    _PER_WAVELENGTH,
     (u.Hz * u.cm, LIGHT_SPEED, 0),
     (u.Hz, 1.0, 1),
 )
@@ -68,10 +69,6 @@ def per_hertz(unit: u.UnitBase) -> u.UnitBase | None:
     """Return the cgs unit of the same spectrum as power per Hz, if it is a spectrum."""
     if is_kelvin(unit):
         return INTENSITY
-    # W / um has the dimensions of a flux per wavenumber, but is not written like one.
-    lengths = [base for base in getattr(unit, "bases", ()) if base.is_equivalent(u.cm)]
-    if unit.is_equivalent(u.W / u.cm, None) and any(each < u.cm for each in lengths):
-        return LUMINOSITY
     natives = (n for n in _NATIVE_UNITS if _from_native(n, unit, RAYLEIGH_JEANS))
     return next(natives, None)
 
@@ -110,6 +107,11 @@ def conversion_advice(*units: u.UnitBase) -> str:
         return "Plain magnitudes have no zero point: use u.ABmag, or a flux density."
     if u.one in units:
         return "A dimensionless value is neither a brightness nor a flux density."
+    if any(per_hertz(unit) == LUMINOSITY for unit in units):
+        return (
+            "A luminosity is neither a flux nor a brightness: divide it by 4 pi times "
+            "the square of the distance."
+        )
     if any(per_hertz(unit) == PER_BEAM for unit in units):
         return (
             "A brightness per beam needs the beam's solid angle: convert it with "
@@ -120,6 +122,32 @@ def conversion_advice(*units: u.UnitBase) -> str:
         "A surface brightness is per solid angle, or in kelvin; a flux density is "
         "neither. A model with an amplitude takes its kind from that: give one in Jy "
         "for flux densities, since the default is 1 K."
+    )
+
+
+def _intervals_of(unit: u.UnitBase) -> tuple[tuple[u.UnitBase, float, int], ...]:
+    """Return what a unit may be a density in, going by how it is written.
+
+    Dimensions cannot tell Lsun / Angstrom from a flux per wavenumber. But a unit that
+    is divided once by a length below the centimetre is per wavelength.
+    """
+    if any(length < u.cm for length in _dividing_lengths(unit)):
+        return (_PER_WAVELENGTH,)
+    return _PER_INTERVAL
+
+
+def _dividing_lengths(unit: u.UnitBase) -> list[u.UnitBase]:
+    factors = zip(unit.bases, unit.powers, strict=True)
+    return [b for b, power in factors if power == -1 and b.is_equivalent(u.cm, None)]
+
+
+@lru_cache(maxsize=256)
+def could_be_luminosity(unit: u.UnitBase) -> bool:
+    """Say whether a flux is written just as a luminosity per wavelength is: W / m."""
+    return (
+        len(_dividing_lengths(unit)) == 1
+        and per_hertz(unit) == FLUX_DENSITY
+        and _from_native(LUMINOSITY, unit, RAYLEIGH_JEANS) is not None
     )
 
 
@@ -139,7 +167,7 @@ def _from_native(
             Conversion(scale, -2, int(kelvin == CMB)) if native == INTENSITY else None
         )
     for carrier, carrier_scale, carrier_power in _CARRIERS:
-        for interval, scale, power in _PER_INTERVAL:
+        for interval, scale, power in _intervals_of(unit):
             candidate = native * carrier * interval
             if candidate.is_equivalent(unit, None):
                 scale *= carrier_scale * candidate.to(unit)
