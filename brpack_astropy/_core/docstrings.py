@@ -123,7 +123,11 @@ bandpass : list, optional
     For each frequency None, or ``(frequency, transmission)`` as for
     `~brpack_astropy.models.band_average`. A third item is its ``nominal_frequency``.
 kelvin : {"rayleigh-jeans", "cmb"}, optional
-    What plain kelvin mean in the data; by default, what they do in the model.""",
+    What plain kelvin mean in the data; by default, what they do in the model.
+beam : Quantity or radio_beam.Beam, optional
+    The beam's solid angle: one, or one for each frequency. With it, data in Jy / beam
+    can be fitted by a surface brightness. By default it is that of the data's cube or
+    header.""",
     "model": """**kwargs
     ``fixed``, ``tied``, ``bounds``, ``name``, ``meta`` and ``n_models``, as for any
     `~astropy.modeling.Model`.""",
@@ -131,7 +135,7 @@ kelvin : {"rayleigh-jeans", "cmb"}, optional
 _SHARED["fit"] = f"""model : Model
     Any astropy model, simple or compound. Its values are the start, and its ``fixed``,
     ``tied`` and ``bounds`` are honoured. It is not changed. It is followed by a list
-    of `Dataset` objects, or by the arguments of one, from ``frequency`` to ``kelvin``.
+    of `Dataset` objects, or by the arguments of one, from ``frequency`` to ``beam``.
 {_SHARED["measurements"]}
 priors : dict, optional
     ``{{name: (mean, width)}}``: Gaussian priors on parameters. A parameter of a term

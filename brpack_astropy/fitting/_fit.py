@@ -30,6 +30,7 @@ def fit(
     priors: Priors | None = None,
     bandpass: Sequence[Any] | None = None,
     kelvin: str | None = None,
+    beam: Any = None,
     starts: int | None = None,
     progress: bool = True,
     by: Any = None,
@@ -51,12 +52,13 @@ def fit(
         Whether to show a progress bar when a map takes more than a few seconds.
     by : array-like, optional
         For a catalogue, the source that each row belongs to. Each source is fitted on
-        its own, and the results are in the order of ``np.unique(by)``. For several
-        datasets, give a list with the labels of each.
+        its own, and the results are in the order of ``np.unique(by)``. Labels are
+        text, numbers, dates or a ``Time``. For several datasets, give a list with the
+        labels of each.
     shared : list or dict, optional
         The names of free parameters that have one value for all the pixels or sources.
         In a dict, each name has a map of labels, and one value for each label; or None,
-        for the whole sky. A pixel whose label is masked or NaN is not fitted.
+        for the whole sky. A pixel whose label is masked, NaN or None is not fitted.
 
     Returns
     -------
@@ -90,6 +92,7 @@ def fit(
         upper_limits=upper_limits,
         bandpass=bandpass,
         kelvin=kelvin,
+        beam=beam,
     )
     posed = pose(model, parts, priors, by)
     if shared is None or len(shared) == 0:

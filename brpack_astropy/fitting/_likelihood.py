@@ -77,6 +77,7 @@ class Likelihood:
         priors: Priors | None = None,
         bandpass: Sequence[Any] | None = None,
         kelvin: str | None = None,
+        beam: Any = None,
     ) -> None:
         parts = gather(
             frequency,
@@ -86,17 +87,18 @@ class Likelihood:
             upper_limits=upper_limits,
             bandpass=bandpass,
             kelvin=kelvin,
+            beam=beam,
         )
         if any(part.data.ndim > 1 or not part.has_errors for part in parts):
             raise ValueError("a Likelihood needs one spectrum, with its errors")
-        problem, layout, _ = pose(model, parts, priors)
-        self._objective, is_usable = problem.objective(
-            flattened(layout.pixels), strict=True
+        posed = pose(model, parts, priors)
+        self._objective, is_usable = posed.problem.objective(
+            flattened(posed.layout.pixels), strict=True
         )
         if not is_usable.all():
             raise ValueError("there is no point to fit: all are masked or NaN")
 
-        self._source, parameters = copy.deepcopy(model), problem.parameters
+        self._source, parameters = copy.deepcopy(model), posed.problem.parameters
         self._free = free = parameters.free
         self.names = tuple(parameters.names[i] for i in free)
         self._aliases = aliases(model)

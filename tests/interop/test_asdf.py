@@ -242,9 +242,13 @@ def test_a_foreign_term_that_cannot_be_saved_is_named(term, message, tmp_path):
     for name in model.param_names[1:]:
         getattr(model, name).fixed = True
     result = fit(model, X[:, 0], model(X[:, 0]), 1 * u.kJy / u.sr)
-    with pytest.warns(FitWarning, match=f"numbers are saved, but.*{message}"):
+    with pytest.warns(FitWarning, match=message) as caught:
         loaded = round_trip(result, tmp_path)
-    assert repr(round_trip(loaded, tmp_path)) == repr(result)
+    writer, reader = (str(each.message) for each in caught)
+    assert "numbers are saved, but" in writer
+    assert "saved fit has all its numbers, but" in reader
+    with pytest.warns(FitWarning, match=f"saved fit has .*{message}"):
+        assert repr(round_trip(loaded, tmp_path)) == repr(result)
     assert_close(
         loaded.errors["emission_measure_0"], result.errors["emission_measure_0"], 0
     )

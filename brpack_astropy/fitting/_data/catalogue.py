@@ -6,19 +6,15 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..._core.arrays import Array, split_mask
+from ..._core.arrays import Array
+from .alignment import align
 from .batches import take
 from .containers import is_list
 from .dataset import naming
+from .labels import Labels, number_labels, read_labels
 from .measurements import Measurements
 from .pixels import Pixels, Points, gather_blocks
-
-
-class Labels(NamedTuple):
-    """The sources, in order, and the name of their column."""
-
-    values: Array
-    name: str
+from .record import Record
 
 
 class _Index(NamedTuple):
@@ -41,19 +37,32 @@ class Catalogue:
 
     pixels: Pixels
     indices: list[_Index]
-    kinds: Array  # sources with bands go into one block only if these are the same
+    kinds: Array  # sources go into one block only if these are the same
 
     @classmethod
     def of(
-        cls, pixels: Pixels, parts: list[Measurements], owners: list[Array], count: int
+        cls,
+        pixels: Pixels,
+        parts: list[Measurements],
+        owners: list[Array],
+        count: int,
+        *,
+        can_pad: bool,
     ) -> Self:
-        """Index the rows, given the number of each row's source in each part."""
+        """Index the rows, given the number of each row's source in each part.
+
+        Unless ``can_pad``, the sources of a block all have the same number of rows.
+        """
         indices = []
         for own in owners:
             counts = np.bincount(own, minlength=count)
             rows = np.argsort(own, kind="stable")
             indices.append(_Index(rows, np.cumsum(counts) - counts, counts))
-        return cls(pixels, indices, _kinds(parts, indices))
+        kinds = _kinds(parts, indices)
+        if not can_pad:
+            keys = np.transpose([kinds, *(index.counts for index in indices)])
+            kinds = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+        return cls(pixels, indices, kinds)
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -104,52 +113,41 @@ class Catalogue:
             yield from np.split(sources, range(most, sources.size, most))
 
 
-def read_labels(by: Any, parts: list[Measurements]) -> tuple[Labels, list[Array]]:
+def read_sources(by: Any, parts: list[Measurements]) -> tuple[Labels, list[Array]]:
     """Return the sources, and the number of each row's source in each part."""
-    datasets = list(dict.fromkeys(part.name for part in parts))
+    datasets = {part.name: part for part in parts}
     is_nested = is_list(by) and len(by) == len(datasets) and np.ndim(by[0]) == 1
     if len(datasets) > 1 and not is_nested:
         raise ValueError(
-            f"by must be a list, with labels for each of the datasets {datasets}"
+            f"by must be a list, with labels for each of the datasets {list(datasets)}"
         )
-    columns = dict(zip(datasets, by if is_nested else [by], strict=True))
-    own = []
-    for part in parts:
+    columns = []
+    for part, column in zip(datasets.values(), by if is_nested else [by], strict=True):
         with naming(part.name):
-            total = sum(len(each.data) for each in parts if each.name == part.name)
-            own.append(_labels_of(part, columns[part.name], total))
-    merged = np.concatenate(own)
-    if merged.tolist() != [label for each in own for label in each.tolist()]:
-        types = sorted({str(each.dtype) for each in own})
-        raise TypeError(f"the labels in by must have one type; got {types}")
-    values, numbers = np.unique(merged, return_inverse=True)
-    name = getattr(columns[datasets[0]], "name", None)
-    ends = np.cumsum([len(each) for each in own])[:-1]
-    return Labels(values, str(name or "label")), np.split(numbers, ends)
+            columns.append(_labels_of_rows(part, column))
+    labels, numbers = number_labels(columns)
+    of_dataset = dict(zip(datasets, numbers, strict=True))
+    return labels, [of_dataset[part.name][part.rows] for part in parts]
 
 
-def _labels_of(part: Measurements, column: Any, total: int) -> Array:
+def _labels_of_rows(part: Measurements, column: Any) -> Record:
     if part.data.ndim != 1 or part.covariance is not None:
         raise ValueError(
             "a catalogue needs one row for each point, each with its frequency, and no "
             "covariance: for an uncertain calibration, give its Dataset a gain"
         )
-    given, mask = split_mask(column)
-    labels = np.asarray(given)
-    if labels.shape != (total,):
+    record, rows = read_labels("by", column), part.grid.rows
+    if record.grid.shape != rows.shape:
         raise ValueError(
-            f"by must have a label for each of the {total} rows, as a table's column "
-            f"does; got shape {labels.shape}"
+            f"by must have a label for each of the {rows.shape[0]} rows, as a table's "
+            f"column does; got shape {record.grid.shape}"
         )
-    is_blank = (labels != labels) | (False if mask is None else mask)
-    if is_blank.any():
+    if record.mask.any():
         raise ValueError(
-            f"by has no label in row {is_blank.argmax()} (counting from 0)"
+            f"by has no label in row {record.mask.argmax()} (counting from 0): give it "
+            "one, or leave out such rows"
         )
-    labels = labels[part.first_row :][: len(part.data)]
-    if labels.dtype.kind in "SUO":
-        return np.char.rstrip(labels.astype(str), " ")  # FITS pads text with blanks
-    return labels
+    return replace(record, values=align("by", record.grid, rows)(record.values))
 
 
 def _kinds(parts: list[Measurements], indices: list[_Index]) -> Array:

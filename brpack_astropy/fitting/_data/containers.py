@@ -1,117 +1,58 @@
-"""Numbers and flags out of the containers that observers use."""
+"""The one reader: any container that observers use becomes a `Record`.
 
+Containers are told apart by what they offer, so that none of their packages is needed.
+"""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import unpack
-from ..._core.arrays import Array, real_array, split_mask
-from ..._core.domain import keeping_unseen
-from ..._core.kelvins import parse_unit
+from ..._core.arrays import Array, split_mask
+from ..._core.kelvins import parse_unit, recognized
+from .alignment import align, common_grid
+from .headers import beams_of, world_grid
+from .objects import typed
+from .record import ROW_NUMBER, Axis, Coordinate, Grid, Record, blockwise, is_lazy
 
-_TRUE = "true", "t", "yes", "y", "1", "<"
-_FALSE = "false", "f", "no", "n", "0", "=", ""
-
-
-class Numbers(NamedTuple):
-    """An array, with NaN for a mask. It may be dask's, and need not be float64."""
-
-    values: Array
-    unit: Any
+_UNIT_KEYS = "units", "unit", "BUNIT"  # in the attrs of xarray and pandas
+_JULIAN_DATE = np.dtype([("day", float), ("fraction", float)])
 
 
-def read_numbers(name: str, value: Any) -> Numbers:
-    """Strip a container. Magnitudes stay magnitudes, and lazy arrays stay lazy."""
-    if is_list(value) and not all(map(np.isscalar, value)):
-        return _join(name, [read_numbers(name, item) for item in value])
-    if hasattr(value, "represent_as"):  # one of astropy's kinds of uncertainty
-        from astropy.nddata import StdDevUncertainty
+class TimeScale(NamedTuple):
+    """The unit of an astropy ``Time``, whose values are Julian dates in two parts."""
 
-        value = value.represent_as(StdDevUncertainty).quantity
-    if is_xarray(value):
-        values, unit = read_numbers(name, value.data)
-        named = value.attrs.get("units")
-        return Numbers(values, unit if named is None else parse_unit(named))
+    scale: str
+    format: str
+
+
+def read(name: str, value: Any) -> Record:
+    """Read an argument. Magnitudes stay magnitudes, and lazy arrays stay lazy."""
+    if type(value) is u.Quantity or type(value) is float:
+        values = np.asarray(value)
+        return Record(name, values, Grid.plain(values.shape), _unit_of(value))
+    if is_list(value):
+        return _read_list(name, value)
+    if _is_time(value):
+        return _read_time(name, value)
+    if hasattr(type(value), "isna"):
+        return _read_pandas(name, value)
+    if hasattr(value, "dims") and hasattr(value, "attrs"):
+        return _read_xarray(name, value)
+    if hasattr(value, "uncertainty_type"):
+        return read_uncertainty(name, value)
     if is_lazy(getattr(value, "array", None)):  # a LazyQuantity
-        return Numbers(value._plain_array(), parse_unit(value.unit))
-    data, mask = split_mask(value)
-    unit = getattr(value, "unit", getattr(data, "unit", None))
-    if is_lazy(data):
-        data = data.astype(float).map_blocks(
-            np.ma.filled, np.nan, meta=np.empty((0,) * data.ndim)
-        )
-        return Numbers(data if mask is None else np.where(mask, np.nan, data), unit)
-    if isinstance(unit, u.FunctionUnitBase):
-        return Numbers(real_array(name, data, mask), unit)
-    return Numbers(*unpack(name, value)[:2])
+        return _read_lazy(name, value.array, parse_unit(value.unit))
+    _refuse_what_is_no_array(name, value)
+    return _read_astropy(name, value)
 
 
-def read_runs(name: str, value: Any) -> list[Numbers]:
-    """Read numbers, and cut a list wherever its unit does not convert to the next."""
-    if not is_list(value) or all(map(np.isscalar, value)):
-        return [read_numbers(name, value)]
-    runs: list[list[Numbers]] = []
-    for item in (read_numbers(name, each) for each in value):
-        if runs and item.values.shape != runs[0][0].values.shape:
-            raise ValueError(
-                f"the maps in {name} must have one shape; got "
-                f"{runs[0][0].values.shape} and {item.values.shape}"
-            )
-        if not (runs and _converts(item.unit, runs[-1][0].unit)):
-            runs.append([])
-        runs[-1].append(item)
-    return [_join(name, run) for run in runs]
-
-
-def _converts(*units: Any) -> bool:
-    source, target = (u.one if each is None else each for each in units)
-    return source == target or source.is_equivalent(target, u.temperature())
-
-
-def _join(name: str, items: list[Numbers]) -> Numbers:
-    """Stack the items of a list, in the unit of the first."""
-    unit = items[0].unit
-
-    def converted(values: Any, own: Any) -> Array:
-        if own == unit:
-            return values
-        source, target = (u.one if each is None else each for each in (own, unit))
-        if not _converts(own, unit):
-            raise u.UnitConversionError(f"{name} mixes units: '{unit}' and '{own}'")
-
-        def convert(block: Array) -> Array:
-            return keeping_unseen(
-                lambda v: source.to(target, v, u.temperature()), block
-            )
-
-        return values.map_blocks(convert) if is_lazy(values) else convert(values)
-
-    return Numbers(np.stack(np.broadcast_arrays(*(converted(*i) for i in items))), unit)
-
-
-def read_flags(name: str, value: Any) -> Array:
-    """Return True or False for each point: from flags, from 0 and 1, or from text."""
-    if is_xarray(value):
-        value = value.data
-    data, mask = split_mask(value)
-    flags = data if is_lazy(data) else np.asarray(data)
-    if flags.dtype == bool or is_lazy(flags):
-        return flags != 0 if mask is None else flags & ~mask
-    if flags.dtype.kind in "USO":
-        words = np.char.lower(np.char.strip(flags.astype(str)))
-        is_true, is_false = np.isin(words, _TRUE), np.isin(words, _FALSE)
-    else:
-        is_true, is_false = flags == 1, flags == 0
-    is_hidden = np.False_ if mask is None else mask
-    is_other = ~(is_true | is_false | is_hidden)
-    if is_other.any():
-        first = flags[is_other].tolist()[0]
-        got = f"{first!r}: row numbers are not taken"
-        if flags.dtype.kind in "US":
-            got = f"the text {first!r}, which is not in {_TRUE} or {_FALSE}"
-        raise TypeError(f"{name} must be True or False for each point; got {got}")
-    return is_true & ~is_hidden
+def read_numbers(name: str, value: Any) -> Record:
+    """Read an argument that has one unit, into memory."""
+    return read(name, value).in_one_unit(u.temperature()).computed()
 
 
 def is_list(value: Any) -> bool:
@@ -119,9 +60,244 @@ def is_list(value: Any) -> bool:
     return type(value) in (list, tuple)
 
 
-def is_lazy(value: Any) -> bool:
-    return hasattr(value, "dask")
+def _unit_of(value: Any) -> Any:
+    return recognized(getattr(value, "unit", None))
 
 
-def is_xarray(value: Any) -> bool:
-    return hasattr(value, "dims") and hasattr(value, "attrs")
+def _refuse_what_is_no_array(name: str, value: Any) -> None:
+    if hasattr(type(value), "n_samples"):
+        advice = "a Distribution: pass its pdf_mean(), and its pdf_std() as the error"
+    elif hasattr(value, "colnames"):
+        advice = "a whole table: pass one of its columns"
+    elif hasattr(value, "fileinfo"):
+        advice = "part of a FITS file: read it with CCDData.read or SpectralCube.read"
+    elif hasattr(value, "units") and not hasattr(value, "unit"):
+        advice = f"another package's quantity, in {value.units}: make it astropy's"
+    else:
+        return
+    raise TypeError(f"{name} is {advice}")
+
+
+def _read_astropy(name: str, value: Any) -> Record:
+    """Read an array, a column, an NDData or a spectral cube."""
+    data, mask = split_mask(value)
+    unit = _unit_of(value) or _unit_of(data)
+    record = _read_array(name, data, unit)
+    if mask is not None:
+        mask = mask if record.mask is None else mask | record.mask
+        record = replace(record, mask=mask)
+    if hasattr(value, "wcs"):
+        grid, position = world_grid(value, record.grid.shape)
+        meta = value.meta.get("header") or value.meta
+        return replace(
+            record,
+            grid=grid,
+            position=position,
+            uncertainty=getattr(value, "uncertainty", None),
+            beams=beams_of(value, meta),
+        )
+    info = getattr(value, "info", None)
+    return replace(record, column_name=getattr(info, "name", None))
+
+
+def _read_array(name: str, data: Any, unit: Any) -> Record:
+    if is_lazy(data):
+        return _read_lazy(name, data, unit)
+    values, mask = np.asarray(data), None
+    if values.dtype.kind in "OT":  # the second is NumPy's text of any length
+        if values.size and _is_time(values.item(0)):
+            return _read_time(name, type(values.item(0))(values))
+        try:
+            values, mask = typed(values.astype(object))
+        except TypeError as error:
+            raise TypeError(f"{name}: {error}") from None
+    return Record(name, values, Grid.plain(values.shape), unit, mask)
+
+
+def _read_lazy(name: str, array: Any, unit: Any) -> Record:
+    """Read a dask array, each of whose chunks may have a mask and a unit."""
+    if np.isnan(array.shape).any():
+        raise ValueError(
+            f"the shape of {name} is unknown: call compute_chunk_sizes() first"
+        )
+    unit = unit or _unit_of(array._meta)
+    if array.dtype.kind not in "fiub":
+        return replace(read(name, array.compute()), unit=unit)
+    values = blockwise(partial(_values_of_chunk, unit), array, dtype=array.dtype)
+    mask = blockwise(_mask_of_chunk, array, dtype=bool)
+    return Record(name, values, Grid.plain(array.shape), unit, mask)
+
+
+def _values_of_chunk(unit: Any, chunk: Any) -> Array:
+    data = split_mask(chunk)[0]
+    if isinstance(data, u.Quantity):
+        return data.to_value(u.one if unit is None else unit, u.temperature())
+    return np.asarray(data)
+
+
+def _mask_of_chunk(chunk: Any) -> Array:
+    mask = split_mask(chunk)[1]
+    return np.zeros(np.shape(chunk), dtype=bool) if mask is None else mask
+
+
+def _is_time(value: Any) -> bool:
+    return hasattr(type(value), "jd1")
+
+
+def _read_time(name: str, time: Any) -> Record:
+    values = np.empty(time.shape, _JULIAN_DATE)
+    values["day"], values["fraction"] = (split_mask(j)[0] for j in (time.jd1, time.jd2))
+    return Record(
+        name,
+        values,
+        Grid.plain(time.shape),
+        TimeScale(time.scale, time.format),
+        np.array(time.mask) if time.masked else None,
+        column_name=time.info.name,
+    )
+
+
+def _named_unit(attrs: Mapping[str, Any]) -> Any:
+    return next((parse_unit(attrs[key]) for key in _UNIT_KEYS if key in attrs), None)
+
+
+def _read_xarray(name: str, array: Any) -> Record:
+    if hasattr(array, "data_vars"):
+        raise TypeError(f"{name} is an xarray Dataset: pass one of its variables")
+    record, unit = read(name, array.data), _named_unit(array.attrs)
+    if None not in (unit, record.unit) and unit != record.unit:
+        raise u.UnitsError(
+            f"{name} holds a Quantity in '{record.unit}', but its attrs say '{unit}'"
+        )
+    # An axis's own index comes first, since it is the one by which xarray aligns.
+    coords = getattr(array, "coords", {})
+    keys = sorted(coords, key=lambda key: key not in array.dims)
+
+    def along(*dims: Hashable) -> dict[Hashable, Coordinate]:
+        return {k: _coordinate(coords[k]) for k in keys if coords[k].dims == dims}
+
+    axes = tuple(Axis(dim, along(dim)) for dim in array.dims)
+    return replace(
+        record,
+        grid=Grid(array.shape, axes),
+        unit=unit or record.unit,
+        position=along(),
+        beams=beams_of(None, array.attrs),
+        column_name=array.name if hasattr(array, "coords") else None,
+    )
+
+
+def _coordinate(array: Any) -> Coordinate:
+    values = _read_array("a coordinate", np.asarray(array), None).values
+    try:
+        return Coordinate(values, _named_unit(getattr(array, "attrs", {})))
+    except ValueError:  # such as "days since 2000", which is no unit
+        return Coordinate(values)
+
+
+def _read_pandas(name: str, column: Any) -> Record:
+    is_numpys = isinstance(getattr(column, "dtype", None), np.dtype)
+    unit = _named_unit(getattr(column, "attrs", {}))
+    record = _read_array(name, column.to_numpy(None if is_numpys else object), unit)
+    if not hasattr(column, "iloc"):  # an Index or a Categorical
+        return replace(record, column_name=getattr(column, "name", None))
+    return replace(
+        record,
+        grid=Grid(column.shape, tuple(map(_axis_of_index, column.axes))),
+        column_name=column.name if column.ndim == 1 else None,
+    )
+
+
+def _axis_of_index(index: Any) -> Axis:
+    is_numbering = index.name is None and index.dtype.kind in "iu"
+    key = ROW_NUMBER if is_numbering else index.name or "index"
+    return Axis(coordinates={key: _coordinate(index)})
+
+
+def read_uncertainty(name: str, uncertainty: Any) -> Record:
+    """Return the standard deviations of one of astropy's kinds of uncertainty."""
+    powers = {"std": 1.0, "var": 0.5, "ivar": -0.5}
+    if uncertainty.uncertainty_type not in powers:
+        raise TypeError(
+            f"{name} is of the kind {type(uncertainty).__name__}, which gives no "
+            "standard deviations: pass error=... or covariance=... as Quantities"
+        )
+    power = powers[uncertainty.uncertainty_type]
+    record = _read_array(name, uncertainty.array, uncertainty.unit)
+    if power == 1:
+        return record
+    # A negative variance stays negative, and is then refused as an error would be.
+    values = record.numbers()
+    values = np.where(values < 0, values, np.abs(values) ** power)
+    unit = None if record.unit is None else record.unit**power
+    return replace(record, values=values, unit=unit, mask=None)
+
+
+def _read_list(name: str, items: Any) -> Record:
+    """Stack the items along a new first axis, once they are lined up."""
+    if all(map(_is_time, items)) and items:
+        return _read_time(name, type(items[0])(items))
+    if not any(map(_is_container, items)):
+        return _read_array(name, np.fromiter(items, object, len(items)), None)
+    records = [read(name, each).in_one_unit(u.temperature()) for each in items]
+    grid = common_grid([each.grid for each in records])
+    values, masks = [], []
+    for k, record in enumerate(records):
+        alignment = align(f"item {k} of {name}", record.grid, grid, is_whole=True)
+        values.append(np.broadcast_to(alignment(record.values), grid.shape))
+        masks.append(np.False_ if record.mask is None else alignment(record.mask))
+    has_mask = any(each.mask is not None for each in records)
+    units = _units_of_items(records)
+    return Record(
+        name,
+        np.stack(values),
+        Grid(
+            (len(items), *grid.shape), (_axis_of_items(records), *grid.axes), grid.sky
+        ),
+        units[0],
+        np.stack([np.broadcast_to(m, grid.shape) for m in masks]) if has_mask else None,
+        uncertainty=[each.uncertainty for each in records],
+        beams=_beams_of_items(records),
+        item_units=units,
+        are_items_alike=len({each.values.size for each in records}) == 1,
+    )
+
+
+def _is_container(value: Any) -> bool:
+    """Say whether an item is more than a number, a word, a date or a blank."""
+    if np.isscalar(value) or value is np.ma.masked:
+        return False
+    return is_list(value) or any(
+        hasattr(value, each) for each in ("shape", "mask", "array")
+    )
+
+
+def _units_of_items(records: list[Record]) -> tuple[Any, ...]:
+    """Return each item's unit. A blank, such as ``np.nan``, takes the others'."""
+    known = next((each.unit for each in records if each.unit is not None), None)
+
+    def is_blank(record: Record) -> bool:
+        if record.unit is not None or record.ndim:
+            return False
+        return bool(record.mask) or bool(record.values != record.values)
+
+    return tuple(known if is_blank(each) else each.unit for each in records)
+
+
+def _axis_of_items(records: list[Record]) -> Axis:
+    """Make a coordinate of each position that all items have, and that differs."""
+    coordinates = {}
+    for key, first in records[0].position.items():
+        positions = [each.position.get(key) for each in records]
+        if all(p is not None and p.unit == first.unit for p in positions):
+            values = np.array([p.values for p in positions if p is not None])
+            if np.any(values != values[0]):
+                coordinates[key] = Coordinate(values, first.unit)
+    return Axis(coordinates=coordinates)
+
+
+def _beams_of_items(records: list[Record]) -> Array | None:
+    if all(each.beams is None for each in records):
+        return None
+    beams = (np.nan if each.beams is None else each.beams for each in records)
+    return np.stack(np.broadcast_arrays(*beams))

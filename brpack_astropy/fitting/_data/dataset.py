@@ -9,13 +9,11 @@ import numpy as np
 
 from ..._core.blocks import quietly
 from ..._core.docstrings import shared_parameters
+from .alignment import align, common_grid
 from .containers import is_list, read_numbers
-from .measurements import (
-    Measurements,
-    difference_unit,
-    read_measurements,
-    scale_between,
-)
+from .measurements import Measurements, read_measurements
+from .record import Grid
+from .units import difference_unit, scale_between
 from .warning import warn
 
 
@@ -70,6 +68,7 @@ class Dataset:
         upper_limits: Any = None,
         bandpass: Sequence[Any] | None = None,
         kelvin: str | None = None,
+        beam: Any = None,
         gain: Any = None,
         offset: Any = None,
         name: str | None = None,
@@ -77,7 +76,14 @@ class Dataset:
         self.name = None if name is None else str(name)
         with naming(self.name):
             parts = read_measurements(
-                frequency, data, error, covariance, upper_limits, bandpass, kelvin
+                frequency,
+                data,
+                error,
+                covariance=covariance,
+                upper_limits=upper_limits,
+                bandpass=bandpass,
+                beam=beam,
+                kelvin=kelvin,
             )
             if offset is not None and len(parts) > 1:
                 raise u.UnitsError("an offset needs data in one unit")
@@ -94,12 +100,13 @@ class Dataset:
 def _read_width(name: str, given: Any, unit: Any) -> float | None:
     if given is None:
         return None
-    width, own_unit = read_numbers(name, given)
+    record = read_numbers(name, given)
+    width = record.numbers()
     if np.size(width) != 1 or not width > 0:
         raise ValueError(
             f"{name} must be one positive width, or None if it is exact; got {given!r}"
         )
-    return width.item() * scale_between(name, own_unit, unit)
+    return width.item() * scale_between(name, record.unit, unit)
 
 
 def gather(frequency: Any, *others: Any, **options: Any) -> list[Measurements]:
@@ -124,6 +131,30 @@ def gather(frequency: Any, *others: Any, **options: Any) -> list[Measurements]:
         for name, dataset in zip(names, items, strict=True)
         for part in dataset._parts
     ]
+
+
+def on_common_pixels(parts: list[Measurements]) -> tuple[list[Measurements], Grid]:
+    """Line up the maps of all datasets, and return the grid of their pixels."""
+    grids = [part.grid.pixels for part in parts]
+    grid = common_grid(grids)
+    lined_up, alignments = [], {}
+    for part, own in zip(parts, grids, strict=True):
+        with naming(part.name):
+            if sorted(own.shape) != sorted(grids[0].shape):
+                raise ValueError(
+                    f"all maps must have the same pixels; got shapes {grids[0].shape} "
+                    f"and {own.shape}"
+                )
+        if part.name not in alignments:
+            name = f"the dataset {part.name!r}"
+            alignments[part.name] = align(name, own, grid, is_whole=True)
+        arrays: dict[str, Any] = {
+            key: alignments[part.name](array, leading=1)
+            for key in ("data", "error", "upper_limits")
+            if (array := getattr(part, key)) is not None
+        }
+        lined_up.append(part._replace(**arrays))
+    return lined_up, grid
 
 
 def _is_blank(part: Measurements) -> bool:

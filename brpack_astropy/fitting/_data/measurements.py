@@ -1,19 +1,30 @@
 """Checking the shapes and units of measurements. Their values are checked in use."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import FREQUENCY, physical, unpack
 from ..._core.arrays import Array, as_float
 from ..._core.bandpass import Bandpass
 from ..._core.kelvins import named_kelvin
-from .axes import by_names, line_up, spectral_axis_of
+from ..._core.spectral_units import INTENSITY, per_hertz
+from .alignment import align, order_along
 from .bandpasses import read_bands
-from .containers import Numbers, is_list, read_flags, read_numbers, read_runs
+from .containers import read, read_numbers
+from .labels import flags_of
+from .record import Grid, Record, is_lazy
+from .spectral_axis import DataGrid, pair_with_data, read_inputs
+from .units import (
+    difference_unit,
+    is_per_beam,
+    linear_unit,
+    of_rows,
+    scale_between,
+    split_by_unit,
+)
 
 
 class Measurements(NamedTuple):
@@ -33,8 +44,11 @@ class Measurements(NamedTuple):
     is_error_relative: bool = False
     covariance: Array = None
     upper_limits: Array = None
-    first_row: int = 0  # in a dataset of several units
-    name: str | None = None  # of its dataset, in a joint fit
+    beams: Array = None  # in sr, for each row
+    was_in_air: bool = False  # if so, the inputs have been converted to vacuum
+    rows: Array = None  # their numbers in the dataset, which may have several units
+    grid: Any = None  # the `DataGrid` of the whole dataset
+    name: str | None = None  # of the dataset, in a joint fit
     gain: float | None = None  # the widths of their priors
     offset: float | None = None
 
@@ -47,14 +61,25 @@ class Measurements(NamedTuple):
         """Which rows have all their inputs."""
         return ~np.isnan(self.inputs).any(axis=0)
 
+    @property
+    def has_data(self) -> Array:
+        """Which rows have a value and an error in some pixel. Lazy ones may."""
+        has_data = self.is_placed
+        for array in (self.data, self.error):
+            if np.ndim(array) and not is_lazy(array):
+                has_data &= np.isfinite(array).any(axis=tuple(range(1, array.ndim)))
+        return has_data
+
 
 def read_measurements(
     frequency: Any,
     data: Any,
     error: Any,
+    *,
     covariance: Any,
     upper_limits: Any,
     bandpass: Sequence[Any] | None,
+    beam: Any,
     kelvin: str | None,
 ) -> list[Measurements]:
     """Read the arguments that describe data. A list in mixed units gives several."""
@@ -64,117 +89,86 @@ def read_measurements(
         frequency, data = frequency.spectral_axis, frequency
     if data is None:
         raise TypeError("data is needed, unless frequency is a spectrum or a cube")
-    inputs, input_units = _read_inputs(frequency)
-    if inputs[0].ndim:
-        runs, axis = (
-            read_runs("data", data),
-            spectral_axis_of(data, frequency, inputs[0]),
-        )
-    else:  # one point or one map, without an axis of frequency
-        inputs, runs, axis = (inputs[0][None],), read_runs("data", [data]), 0
-    shape = runs[0].values.shape
-    if len(runs) > 1:
-        shape = (len(data), *shape[1:])
-        if covariance is not None:
-            raise u.UnitsError("a covariance needs data in one unit")
-    if inputs[0].ndim != 1 or shape[axis:][:1] != inputs[0].shape:
-        raise ValueError(
-            "frequency must be 1-d, and run along the first axis of data; got shapes "
-            f"{inputs[0].shape} and {shape}"
-        )
-    if upper_limits is not None:
-        upper_limits = _read_limits(by_names(upper_limits, data), shape, axis)
-    error = _own_errors(data) if error is None else by_names(error, data)
-    bands = read_bands(bandpass, inputs[0], input_units[0])
+    inputs = read_inputs(frequency)
+    if not inputs.arrays[0].ndim:  # one point or one map, without an axis of frequency
+        inputs, data = inputs.take(None), [data]
+    record = read("data", data)
+    if not record.are_items_alike:
+        raise ValueError("the maps in data must have one shape")
+    inputs, grid = pair_with_data(inputs, record.grid)
+    if grid.axis:
+        record = record.in_one_unit([])
 
-    parts, first = [], 0
-    for values, unit in runs:
-        rows = slice(first, first + values.shape[axis])
-        part = Measurements(
-            tuple(each[rows] for each in inputs),
-            input_units,
-            unit,
-            None if len(runs) > 1 and named_kelvin(unit) else kelvin,
-            {
-                row - first: band
-                for row, band in bands.items()
-                if first <= row < rows.stop
-            },
-            _kept(np.moveaxis(values, axis, 0)),
-            upper_limits=_kept(_of_rows(upper_limits, rows)),
-            first_row=first,
-        )
-        if covariance is not None:
-            part = part._replace(
-                covariance=_read_covariance(covariance, unit, shape[axis])
-            )
-        if error is not None:
-            own, own_unit = _read_errors(error, shape, axis, rows)
-            scale, is_relative = _error_scale(own_unit, unit)
-            part = part._replace(
-                error=_kept(own), error_scale=scale, is_error_relative=is_relative
-            )
-        parts.append(part)
-        first = rows.stop
-    return parts
-
-
-def is_logarithmic(unit: object) -> bool:
-    return isinstance(unit, u.FunctionUnitBase)
-
-
-def difference_unit(unit: Any) -> Any:
-    """Return the unit of an error. That of a magnitude is mag, with no reference."""
-    return getattr(unit, "function_unit", unit)
-
-
-def _read_inputs(given: Any) -> tuple[tuple[Array, ...], tuple[Any, ...]]:
-    """Read the frequencies, or a tuple of a model's inputs, which broadcast."""
-    is_several = type(given) is tuple and any(is_list(e) or np.shape(e) for e in given)
-    arrays, units = zip(
-        *map(_read_input, given if is_several else [given]), strict=True
+    x = inputs.arrays[0]
+    error = _uncertainty_of(record) if error is None else read("error", error)
+    groups = split_by_unit(
+        np.moveaxis(record.numbers(), grid.axis, 0),
+        record.item_units or [record.unit],
+        *_line_up_errors(error, grid),
+        x,
     )
-    try:
-        return tuple(map(np.array, np.broadcast_arrays(*arrays))), units
-    except ValueError:
-        shapes = [array.shape for array in arrays]
-        raise ValueError(
-            f"each input needs a value for every point; got shapes {shapes}"
-        ) from None
-
-
-def _read_input(given: Any) -> tuple[Array, Any]:
-    if is_list(given):  # which may mix frequencies and wavelengths
-        x, unit, _ = unpack("frequency", given, FREQUENCY)
-    else:
-        x, unit = physical(*read_numbers("frequency", given))
-    x = np.asarray(x, dtype=np.float64)
-    return x.ravel() if x.ndim > 1 and x.size == len(x) else x, unit  # bands[:, None]
-
-
-def _own_errors(data: Any) -> Any:
-    """Return the uncertainties of a container, or of a list of them, if any."""
-    if not is_list(data):
-        return getattr(data, "uncertainty", None)
-    errors = [getattr(each, "uncertainty", None) for each in data]
-    return None if any(each is None for each in errors) else errors or None
-
-
-def _read_errors(error: Any, shape: tuple[int, ...], axis: int, rows: slice) -> Numbers:
-    """Read the errors of some rows. Those of other rows may be in another unit."""
-    count = rows.stop - rows.start
-    if is_list(error) and len(error) == shape[axis] > count:
-        values, unit = read_numbers("error", error[rows])
-        missing = [None] * (len(shape) - values.ndim)
-        return Numbers(
-            line_up("error", values[:, *missing], (count, *shape[1:]), 0), unit
+    if len(groups) > 1 and (error is None or covariance is not None):
+        units = " and ".join(f"'{each.unit or u.one}'" for each in groups)
+        raise u.UnitsError(
+            f"data in the units {units} need errors, and can have no covariance: "
+            "give error=..., or convert the data to one unit"
         )
-    values, unit = read_numbers("error", error)
-    return Numbers(_of_rows(line_up("error", values, shape, axis), rows), unit)
+    if covariance is not None:
+        covariance = _read_covariance(covariance, groups[0].unit, grid.rows)
+    if upper_limits is not None:
+        upper_limits = _read_limits(upper_limits, grid)
+    beams = (
+        _own_beams(record, grid) if beam is None else _read_beams(beam, grid, groups)
+    )
+    bands = read_bands(bandpass, x, inputs.units[0])
+    return [
+        Measurements(
+            inputs=inputs.take(rows.numbers).arrays,
+            input_units=inputs.units,
+            unit=rows.unit,
+            kelvin=None if len(groups) > 1 and named_kelvin(rows.unit) else kelvin,
+            bands=_bands_of_rows(bands, rows.numbers),
+            data=_kept(rows.data),
+            error=_kept(rows.error),
+            error_scale=rows.error_scale,
+            is_error_relative=rows.is_error_relative,
+            covariance=covariance,
+            upper_limits=_kept(of_rows(upper_limits, rows.numbers)),
+            beams=None if beams is None else beams[rows.numbers],
+            was_in_air=inputs.was_in_air,
+            rows=rows.numbers,
+            grid=grid,
+        )
+        for rows in groups
+    ]
 
 
-def _of_rows(array: Array, rows: slice) -> Array:
-    return array if array is None or len(array) == 1 else array[rows]
+def _uncertainty_of(data: Record) -> Record | None:
+    """Read the errors that the data's container brings, or those of a list's items."""
+    own = data.uncertainty
+    if isinstance(own, list):
+        lacking = [k for k, each in enumerate(own) if each is None]
+        if len(lacking) == len(own):
+            return None
+        if lacking:
+            raise ValueError(
+                f"the items {lacking} of data (counting from 0) have no uncertainty, "
+                "but the others do: give them one, or pass error=... for all"
+            )
+    return None if own is None else read("the data's uncertainty", own)
+
+
+def _line_up_errors(error: Record | None, grid: DataGrid) -> tuple[Array, list[Any]]:
+    """Return the errors, and their unit: one for all, or one for each row."""
+    if error is None:
+        return None, [None]
+    if len(set(error.item_units)) > 1:
+        items = np.arange(len(error.item_units)).reshape(-1, *[1] * (error.ndim - 1))
+        values, items = grid.line_up(error, error.numbers(), items)
+        if items.size == len(items):  # the list runs along frequency
+            return values, [error.item_units[k] for k in items.ravel()]
+        error = error.in_one_unit([])
+    return grid.line_up(error, error.numbers())[0], [error.unit]
 
 
 def _kept(array: Array) -> Array:
@@ -182,32 +176,23 @@ def _kept(array: Array) -> Array:
     return np.array(array) if np.ndim(array) == 1 else array
 
 
-def _error_scale(own: Any, unit: Any) -> tuple[float, bool]:
-    """Return what errors are multiplied by, and whether by the data too."""
-    if own == u.percent and is_logarithmic(unit):
-        return 0.01 / math.log(10) * abs(u.dex.to(unit.function_unit)), False
-    if own == u.percent and unit is not None and not unit.is_equivalent(u.one, None):
-        return 0.01, True
-    return scale_between("error", difference_unit(own), difference_unit(unit)), False
+def _bands_of_rows(bands: dict[int, Bandpass], rows: Array) -> dict[int, Bandpass]:
+    return (
+        {k: bands[row] for k, row in enumerate(rows) if row in bands} if bands else {}
+    )
 
 
-def scale_between(name: str, unit: Any, wanted: Any) -> float:
-    """Return the factor that converts a difference, or say what its unit must be."""
-    wanted = u.one if wanted is None else wanted
-    if unit is None and wanted != u.one:
-        raise TypeError(f"{name} must be a Quantity, in a unit like '{wanted}'")
-    unit = u.one if unit is None else unit
-    if not unit.is_equivalent(wanted, None):
-        raise u.UnitConversionError(
-            f"{name} must be in a unit like '{wanted}'; got '{unit}'"
-        )
-    return abs(unit.to(wanted))  # a magnitude is minus 0.4 dex
-
-
-def _read_covariance(covariance: Any, unit: Any, count: int) -> Array:
-    raw, own_unit = read_numbers("covariance", covariance)
+def _read_covariance(covariance: Any, unit: Any, rows: Grid) -> Array:
+    if hasattr(covariance, "to_dense"):  # astropy's sparse Covariance
+        covariance = covariance.to_dense() << (covariance.unit or u.one)
+    record, (count,) = read_numbers("covariance", covariance), rows.shape
     square = None if unit is None else difference_unit(unit) ** 2
-    matrix = as_float(raw) * scale_between("covariance", own_unit, square)
+    matrix = as_float(record.numbers()) * scale_between(
+        "covariance", record.unit, square
+    )
+    for number, axis in enumerate(record.grid.axes):
+        if (order := order_along("covariance", axis, rows.axes[0])) is not None:
+            matrix = matrix.take(order, number)
     if matrix.shape != (count, count):
         raise ValueError(
             f"covariance must have a row and a column for each of the {count} "
@@ -219,16 +204,49 @@ def _read_covariance(covariance: Any, unit: Any, count: int) -> Array:
     return matrix
 
 
-def _read_limits(given: Any, shape: tuple[int, ...], axis: int) -> Array:
-    flags = read_flags("upper_limits", given)
+def _read_limits(given: Any, grid: DataGrid) -> Array:
+    record, (count,) = read("upper_limits", given), grid.rows.shape
+    flags = flags_of(record)
     # A few zeros and ones could be row numbers, so they are not broadcast.
-    if (flags.ndim == 0 and shape[axis] > 1) or (
-        flags.ndim < 2
-        and flags.shape != (shape[axis],)
-        and np.asarray(given).dtype != bool
-    ):
+    is_plain = not any(axis.keys for axis in record.grid.axes)
+    could_be_rows = record.ndim < 2 and record.values.dtype != bool and is_plain
+    if (record.ndim == 0 and count > 1) or (could_be_rows and flags.size != count):
         raise TypeError(
-            f"upper_limits must be True or False for each of the {shape[axis]} "
+            f"upper_limits must be True or False for each of the {count} "
             f"frequencies, and not row numbers; got {given!r}"
         )
-    return line_up("upper_limits", flags, shape, axis)
+    return grid.line_up(replace(record, values=flags), flags)[0]
+
+
+def _own_beams(data: Record, grid: DataGrid) -> Array | None:
+    """Return the beam of each row, as the data's container has it."""
+    beams = data.beams
+    if beams is None:
+        return None
+    if isinstance(data.uncertainty, list) and grid.axis:  # a list of spectra
+        if np.any(beams != beams[0]):
+            raise ValueError("the spectra in data have different beams: pass beam=...")
+        beams = beams[0]
+    return np.broadcast_to(np.ravel(beams), grid.rows.shape)
+
+
+def _read_beams(beam: Any, grid: DataGrid, groups: Sequence[Any]) -> Array:
+    record = read_numbers("beam", beam)
+    if record.unit is None or not record.unit.is_equivalent(u.sr):
+        raise u.UnitConversionError(
+            f"beam must be a solid angle or a radio_beam Beam; got '{record.unit}'. A "
+            "Gaussian beam's is 1.133 times the product of its two full widths."
+        )
+    units = [linear_unit(each.unit) for each in groups]
+    if not any(is_per_beam(each) or per_hertz(each) == INTENSITY for each in units):
+        raise u.UnitsError(
+            f"beam has no use for data in '{units[0]}': if they are per beam, give "
+            "them a unit such as Jy / beam"
+        )
+    if record.ndim > 1 or record.values.size not in (1, *grid.rows.shape):
+        raise ValueError(
+            f"beam must be one beam, or one for each of the {grid.rows.shape[0]} "
+            f"frequencies; got shape {record.grid.shape}"
+        )
+    beams = align("beam", record.grid, grid.rows)(record.numbers())
+    return np.broadcast_to(record.unit.to(u.sr, as_float(beams)), grid.rows.shape)

@@ -10,11 +10,13 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, as_float
 from ..._core.blocks import quietly
+from ..._core.domain import is_unseen
 from ..._core.progress import show_progress
+from .alignment import align
 from .batches import each_array, put, take
-from .containers import is_lazy
+from .record import Grid, is_lazy
 
 QUIET_SECONDS = 3.0  # before a progress bar appears
 
@@ -78,6 +80,16 @@ class Map:
         if any(is_lazy(array) for each in pixels.points for array in each):
             return _on_workers(task, pixels, size, progress)
         return _in_memory(task, pixels, size, progress)
+
+
+def per_pixel(name: str, values: Array, grid: Grid, own: Grid | None = None) -> Array:
+    """Return one number, or an array with the axes of a map. UNSEEN becomes NaN."""
+    values = np.where(is_unseen(values), np.nan, as_float(values))
+    if values.size == 1 and not (own and own.axes and own.axes[0].keys):
+        return np.float64(values.item())
+    own = own or Grid.plain(values.shape)
+    values = align(name, own, grid, allowed="one value, or a map")(values)
+    return np.float64(values.item()) if values.size == 1 else values
 
 
 def flattened(pixels: Pixels) -> Pixels:

@@ -7,6 +7,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.memo import Memo
 from .._data.batches import stack_rows, take
+from .dependence import changed_rows
 from .noise import Noise
 from .parameters import Parameters, Values
 from .response import Response
@@ -23,6 +24,7 @@ class Objective(NamedTuple):
     values: list[Array]  # every parameter's start or fixed value
     noise: Noise
     joint_prior: tuple[tuple[int, Array], ...] = ()  # each one's weight in its rows
+    unused: tuple[tuple[int, Array], ...] = ()  # where each has no effect at the start
 
     def predict(self, values: Values, memo: Memo) -> Array:
         """Return what each row would measure, given the value of every parameter."""
@@ -51,6 +53,36 @@ class Objective(NamedTuple):
         """Return chi-squared, which is infinite where the model has no value."""
         return self.noise.chi2(self.predict(values, memo))
 
+    def is_unused(self, indices: list[int], values: Values | None = None) -> Array:
+        """Say which of some parameters have no effect on each member's data.
+
+        That must hold at the start, and also at any ``values`` that are given.
+        """
+        at_start, rows = dict(self.unused), []
+        for index in indices:
+            row = at_start.get(index, np.zeros(1, dtype=bool))
+            if values is not None and row.any():
+                changed = changed_rows(self.parameters, self.responses, values, index)
+                is_changed = stack_rows(changed)
+                is_used = self.noise.weights[: len(is_changed)] > 0
+                row = row & ~(is_changed & is_used).any(axis=0)
+            rows.append(row[None])
+        return stack_rows(rows) if rows else np.zeros((0, 1), dtype=bool)
+
+    def degrees_of_freedom(self, indices: list[int], is_unused: Array) -> Array:
+        """Count points and priors, less those of some free parameters that are used."""
+        dof = self.noise.used - len(indices)
+        if not is_unused.any():
+            return dof
+        first = len(self.noise.weights) - len(self.with_priors)
+        for index, row in zip(indices, is_unused, strict=True):
+            if index in self.with_priors:  # whose prior already makes up for it
+                row = row & (
+                    self.noise.weights[first + self.with_priors.index(index)] == 0
+                )
+            dof = dof + row
+        return dof
+
     def parts(self, batch: int) -> list[Array]:
         """Cut a batch into parts whose samples of the model fit the cache."""
         samples = sum(len(response.sampling.inputs[0]) for response in self.responses)
@@ -71,4 +103,5 @@ class Objective(NamedTuple):
             values=take(self.values, members),
             noise=self.noise.take(members),
             joint_prior=take(self.joint_prior, members),
+            unused=take(self.unused, members),
         )

@@ -100,10 +100,14 @@ class Parameters:
         nudges = np.random.default_rng(0).uniform(1e-3, 3e-3, (len(self.all), _PROBES))
         values = list(self.typical)
         for index in self.varying:
-            value, low, high = values[index], self.low[index], self.high[index]
-            step = nudges[index] * min(abs(value) or 1.0, high - low)
-            values[index] = np.where(value + step <= high, value + step, value - step)
+            values[index] = self.nudged(index, values[index], nudges[index])
         return values
+
+    def nudged(self, index: int, value: Array, share: Array) -> Array:
+        """Move a parameter by a small share of its value, within its bounds."""
+        low, high = self.low[index], self.high[index]
+        step = share * np.minimum(np.abs(value) + (value == 0), high - low)
+        return np.where(value + step <= high, value + step, value - step)
 
     def model_at(self, values: Values) -> Model:
         """Return this thread's copy of the model, with these values, unchecked."""

@@ -7,31 +7,38 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Parameter
 
-from ..._core.arguments import unpack
 from ..._core.arrays import Array
-from ..._core.domain import is_unseen
 from .._data.batches import stack_rows
+from .._data.containers import read_numbers
+from .._data.pixels import per_pixel
+from .._data.record import Grid
+from .._data.units import is_logarithmic
 from .noise import Noise
 from .parameters import in_unit_of
 
 Priors: TypeAlias = Mapping[str, tuple[Any, Any]]
 
 
-def read_prior(name: str, parameter: Parameter, prior: Any) -> tuple[Array, Array]:
-    """Return the mean and the width in the parameter's unit, with NaN for UNSEEN."""
-    if not np.iterable(prior) or len(list(prior)) != 2:
-        raise ValueError(f"the prior on {name} must be (mean, width); got {prior!r}")
+def read_prior(name: str, parameter: Parameter, prior: Any, grid: Grid) -> list[Array]:
+    """Return the mean and the width in the parameter's unit, on the pixels' grid."""
+    label = f"the prior on {name}"
+    is_pair = (
+        np.iterable(prior) and not hasattr(prior, "array") and len(list(prior)) == 2
+    )
+    if not is_pair:
+        raise ValueError(f"{label} must be (mean, width); got {prior!r}")
     not_linear = u.UnitsError(
-        f"the prior on {name} must be in a unit proportional to '{parameter.unit or 1}'"
+        f"{label} must be in a unit proportional to '{parameter.unit or 1}'"
     )
     converted = []
     for given, is_difference in zip(prior, (False, True), strict=True):
-        if isinstance(getattr(given, "unit", None), u.FunctionUnitBase):
+        record = read_numbers(label, given)
+        if is_logarithmic(record.unit):
             raise not_linear
-        raw, unit, _ = unpack(f"the prior on {name}", given)
-        if unit is None and parameter.unit not in (None, u.one):
-            raise TypeError(f"the prior on {name} must be Quantities; got {prior!r}")
-        raw, unit = np.where(is_unseen(raw), np.nan, raw), 1 if unit is None else unit
+        if record.unit is None and parameter.unit not in (None, u.one):
+            raise TypeError(f"{label} must be Quantities; got {prior!r}")
+        raw = per_pixel(label, record.numbers(), grid, record.grid)
+        unit = 1 if record.unit is None else record.unit
         if is_difference:  # which matters in degrees Celsius
             zero, one, two = in_unit_of(parameter, np.arange(3.0) * unit)
             if not np.isclose(two - one, one - zero, rtol=1e-9, atol=0):
@@ -39,10 +46,9 @@ def read_prior(name: str, parameter: Parameter, prior: Any) -> tuple[Array, Arra
             converted.append(raw * (one - zero))
         else:
             converted.append(in_unit_of(parameter, raw * unit))
-    mean, width = converted
-    if np.size(width) == 1 and not width > 0:
-        raise ValueError(f"the prior on {name} must have a positive width")
-    return mean, width
+    if np.ndim(converted[1]) == 0 and not converted[1] > 0:
+        raise ValueError(f"{label} must have a positive width")
+    return converted
 
 
 def weigh_priors(priors: list[list[Array]]) -> tuple[Noise, Array]:

@@ -1,18 +1,25 @@
 """A fit, split into what all pixels share and what each has of its own."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from astropy.modeling import Model, Parameter
 
-from ..._core.arrays import Array, with_axes
-from ..._core.domain import is_unseen
-from .._data.catalogue import Catalogue, Labels, read_labels
-from .._data.dataset import naming
-from .._data.measurements import Measurements, difference_unit
-from .._data.pixels import Map, Pixels, Points
+from ..._core.arrays import Array
+from ...models._base.spectral import has_kernel
+from ...models._compounds.tree import leaves
+from .._data.catalogue import Catalogue, read_sources
+from .._data.dataset import naming, on_common_pixels
+from .._data.labels import Labels
+from .._data.measurements import Measurements
+from .._data.pixels import Map, Pixels, Points, per_pixel
+from .._data.record import Grid
+from .._data.units import difference_unit
 from .._data.warning import warn
+from .beams import warn_of_unequal_beams
+from .dependence import dependence
 from .noise import Noise
 from .objective import Objective
 from .parameters import Parameters
@@ -60,15 +67,43 @@ class Problem:
                 weighed.append(self._weighers[k](points, strict=strict))
             responses.append(self.responses[k].at_rows(points.rows))
         is_usable = block.is_included & (sum(noise.used for noise, _ in weighed) > 0)
+        unused = self._unused(block, [noise.weights > 0 for noise, _ in weighed])
         if block.priors:
             weighed.append(weigh_priors(block.priors))
         for _, is_spoilt in weighed:
             is_usable = is_usable & ~is_spoilt
         noise = Noise.join([noise for noise, _ in weighed])
         objective = Objective(
-            self.parameters, responses, self.with_priors, block.values, noise
+            self.parameters,
+            responses,
+            self.with_priors,
+            block.values,
+            noise,
+            (),
+            unused,
         )
         return objective, np.broadcast_to(is_usable, block.shape)
+
+    @cached_property
+    def _dependence(self) -> dict[int, list[Array]]:
+        return dependence(self.parameters, self.responses)
+
+    def _unused(
+        self, block: Pixels, is_used: list[Array]
+    ) -> tuple[tuple[int, Array], ...]:
+        """Say in which members each parameter changes none of the points in use."""
+        if block.points[0].rows is None and all(map(np.all, is_used)):
+            return ()
+        unused = []
+        for index, datasets in self._dependence.items():
+            has_effect = np.zeros(1, dtype=bool)
+            for depends, points, used in zip(
+                datasets, block.points, is_used, strict=True
+            ):
+                own = depends[:, None] if points.rows is None else depends[points.rows]
+                has_effect = has_effect | (own & used).any(axis=0)
+            unused.append((index, ~has_effect))
+        return tuple(unused)
 
 
 class Posed(NamedTuple):
@@ -77,6 +112,7 @@ class Posed(NamedTuple):
     problem: Problem
     layout: Layout
     labels: Labels | None
+    grid: Grid  # of the pixels or sources
 
 
 def pose(
@@ -84,10 +120,18 @@ def pose(
 ) -> Posed:
     """Check that a model, its priors and its data fit together."""
     _check_model(model, parts)
+    if by is None:
+        labels, (parts, grid) = None, on_common_pixels(parts)
+    else:
+        labels, owners = read_sources(by, parts)
+        grid = labels.grid
     calibration = _calibration(parts)
     parameters = Parameters(model, [parameter for parameter, _ in calibration])
-    read = {
-        parameters.index_of(parameter.name, "a dataset"): [parameter.value, width]
+    read: dict[int, list[Array]] = {
+        parameters.index_of(parameter.name, "a dataset"): [
+            np.float64(parameter.value),
+            np.float64(width),
+        ]
         for parameter, width in calibration
     }
     given = [parameters.index_of(name, "priors") for name in priors or {}]
@@ -96,29 +140,24 @@ def pose(
     for index, (name, prior) in zip(given, (priors or {}).items(), strict=True):
         if index not in parameters.free + parameters.tied:
             raise ValueError(f"{name} is fixed, so a prior on it would do nothing")
-        read[index] = list(read_prior(name, parameters.all[index], prior))
+        read[index] = read_prior(name, parameters.all[index], prior, grid)
     _check_errors(parts, has_priors=bool(read))
     problem = Problem(parameters, parts, list(read))
     _warn_of_ignored_priors(parameters)
+    _warn_of_vacuum(model, parts)
+    warn_of_unequal_beams(problem.responses[0].term.unit, parts)
 
-    labels, owners = (None, []) if by is None else read_labels(by, parts)
-    shape = _common_shape(parts) if labels is None else labels.values.shape
+    values = zip(parameters.names, parameters.values_in(model), strict=True)
     pixels = Pixels(
         [Points(part.data, part.error, part.upper_limits) for part in parts],
-        [
-            per_pixel(name, value, shape)
-            for name, value in zip(
-                parameters.names, parameters.values_in(model), strict=True
-            )
-        ],
-        [
-            [per_pixel(f"the prior on {parameters.names[i]}", n, shape) for n in prior]
-            for i, prior in read.items()
-        ],
+        [per_pixel(name, value, grid) for name, value in values],
+        list(read.values()),
     )
     if labels is None:
-        return Posed(problem, Map(pixels), None)
-    return Posed(problem, Catalogue.of(pixels, parts, owners, shape[0]), labels)
+        return Posed(problem, Map(pixels), None, grid)
+    can_pad = all(response.is_pointwise for response in problem.responses)
+    catalogue = Catalogue.of(pixels, parts, owners, grid.shape[0], can_pad=can_pad)
+    return Posed(problem, catalogue, labels, grid)
 
 
 def _calibration(parts: list[Measurements]) -> list[tuple[Parameter, float]]:
@@ -172,28 +211,13 @@ def _warn_of_ignored_priors(parameters: Parameters) -> None:
         )
 
 
-def _common_shape(parts: list[Measurements]) -> tuple[int, ...]:
-    shape = parts[0].data.shape[1:]
-    for part in parts:
-        if part.data.shape[1:] != shape:
-            with naming(part.name):
-                raise ValueError(
-                    f"all maps must have the same pixels; got shapes {shape} and "
-                    f"{part.data.shape[1:]}"
-                )
-    return shape
-
-
-def per_pixel(name: str, values: Array, shape: tuple[int, ...]) -> Array:
-    """Return one number, or an array with the map's axes. UNSEEN becomes NaN."""
-    values = np.where(is_unseen(values), np.nan, values)
-    if values.size == 1:
-        return np.float64(values.item())
-    try:
-        np.broadcast_to(values, shape)
-    except ValueError:
-        raise ValueError(
-            f"{name} must be one value, or a map like the data's of shape {shape}; got "
-            f"shape {values.shape}"
-        ) from None
-    return with_axes(values, len(shape))
+def _warn_of_vacuum(model: Model, parts: list[Measurements]) -> None:
+    """Warn where a term of the user's, such as a line, may be meant for air."""
+    if any(part.was_in_air for part in parts) and not all(
+        map(has_kernel, leaves(model))
+    ):
+        warn(
+            "The data's WCS has wavelengths in air. They are converted, so those in "
+            "the model, such as the centre of a line, are in vacuum. To stay in air, "
+            "pass the spectral axis and the flux as plain Quantities."
+        )

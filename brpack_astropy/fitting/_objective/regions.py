@@ -14,8 +14,10 @@ import numpy as np
 from scipy.sparse import csc_array
 from scipy.sparse.csgraph import connected_components
 
-from ..._core.arrays import Array, split_mask
-from ..._core.domain import is_unseen
+from ..._core.arrays import Array
+from .._data.alignment import align
+from .._data.labels import read_labels
+from .._data.record import Grid
 from .parameters import Parameters
 
 
@@ -98,12 +100,12 @@ def rank_within(keys: Array, order: Array) -> Array:
 
 
 def read_regions(
-    shared: Any, parameters: Parameters, shape: tuple[int, ...]
+    shared: Any, parameters: Parameters, grid: Grid
 ) -> tuple[Regions, Array]:
     """Return the regions, and which pixels have one for every shared parameter."""
     if not isinstance(shared, Mapping):
         shared = dict.fromkeys([shared] if isinstance(shared, str) else shared)
-    if not shape or 0 in shape:
+    if not (shape := grid.shape) or 0 in shape:
         raise ValueError(
             "shared needs a map or a catalogue, whose pixels share the values"
         )
@@ -117,7 +119,7 @@ def read_regions(
             raise ValueError(f"{name} is fixed or tied, so it cannot be shared")
         own = np.broadcast_to(0, cell_of.shape)
         if shared[name] is not None:
-            own, is_blank = _read_labels(name, shared[name], shape)
+            own, is_blank = _read_labels(name, shared[name], grid)
             cell_of = np.unique(cell_of * (own.max() + 1) + own, return_inverse=True)[1]
             is_included &= ~is_blank
         numbers.append(own)
@@ -129,25 +131,16 @@ def read_regions(
     return Regions(sorted(by_index), cells + firsts, cell_of), is_included
 
 
-def _read_labels(name: str, given: Any, shape: tuple[int, ...]) -> tuple[Array, Array]:
+def _read_labels(name: str, given: Any, grid: Grid) -> tuple[Array, Array]:
     """Return the number of each pixel's region, and where there is none."""
-    if not np.ndim(given):
-        raise ValueError(
-            f"the regions of {name} must be a map, or None for all; got {given!r}"
-        )
-    data, mask = split_mask(given)
-    try:
-        labels = np.broadcast_to(np.asarray(data), shape).ravel()
-    except ValueError:
-        raise ValueError(
-            f"the regions of {name} must be a map like the data's of shape {shape}; "
-            f"got shape {np.shape(data)}"
-        ) from None
-    is_blank = np.broadcast_to(False if mask is None else mask, shape).ravel()
-    if labels.dtype.kind == "f":
-        is_blank = is_blank | np.isnan(labels) | is_unseen(labels)
-    elif labels.dtype.kind in "SU":
-        labels = np.char.rstrip(labels.astype(str), " ")  # FITS pads text with blanks
+    record = read_labels(f"the regions of {name}", given)
+    if not record.ndim:
+        raise ValueError(f"{record.name} must be a map, or None for all; got {given!r}")
+    alignment = align(record.name, record.grid, grid)
+    labels, is_blank = (
+        np.broadcast_to(alignment(each), grid.shape).ravel()
+        for each in (record.values, record.mask)
+    )
     numbers = np.zeros(labels.size, dtype=int)
     numbers[~is_blank] = np.unique(labels[~is_blank], return_inverse=True)[1]
     return numbers, is_blank

@@ -12,16 +12,18 @@ from ..._core.bandpass import Scale
 from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, is_plain_kelvin, named_kelvin
 from ..._core.memo import Memo
-from ..._core.spectral_units import conversion
-from ...models._base.spectral import SpectralModel, jumps_of
+from ..._core.spectral_units import conversion, could_be_luminosity
+from ...models._base.spectral import SpectralModel, has_kernel, jumps_of
 from ...models._compounds.kelvins import common_kelvin, kelvin_of
 from ...models._compounds.tree import leaves
 from .._data.batches import take
-from .._data.containers import is_lazy
-from .._data.measurements import Measurements, is_logarithmic
+from .._data.measurements import Measurements
+from .._data.units import is_logarithmic, linear_unit
+from .._data.warning import warn
 from .bands import Channels, Rule, Sampling
+from .beams import through_beams
 from .foreign import Part
-from .parameters import Parameters, Values
+from .parameters import Parameters, Values, agree
 from .terms import Term, at_every_point, compile_tree
 
 
@@ -36,6 +38,8 @@ class Response(NamedTuple):
     gain: int | None  # the places of those parameters
     offset: int | None
     log_unit: Any  # of the data, if they are magnitudes
+    is_pointwise: bool  # the value at each point depends on no other point
+    beam_factors: Array  # for each row, if only one of model and data is per beam
 
     def __call__(self, values: Values, memo: Memo) -> Array:
         """Return a column of values for each member of a batch."""
@@ -87,26 +91,26 @@ def response_to(
 ) -> Response:
     """Resolve the units between a model and its data."""
     is_seen, units = _rows_with_data(measured, is_misplaced), measured.input_units
-    # A point that is left out still needs some input, and its own may have no value.
-    points = tuple(np.where(is_seen, x, x[is_seen][0]) for x in measured.inputs)
     jumps = jumps_of(parameters.model)
     bands = {
         row: band.cut_at(jumps) for row, band in measured.bands.items() if is_seen[row]
     }
     rules = {row: Rule(band.nu, band.weights) for row, band in bands.items()}
-    nodes = Channels(points, units[0], np.ones(is_seen.shape), rules).sampling().inputs
-    term = compile_tree(Part(parameters), nodes, units)
+    term, points, is_pointwise = _compile(parameters, measured, is_seen, rules)
 
     source, target = _scales(parameters.model, term.unit, measured)
+    source, target, beam_factors = through_beams(source, target, measured, is_seen)
     convert = conversion(source.unit, target.unit, source.kelvin, target.kelvin)
+    x = _in_place_of_unseen(measured.inputs[0], is_seen)
     if convert.power or convert.cmb:
-        checked("frequency", points[0], units[0], FREQUENCY)
-    hertz = _in_hertz(points[0], units[0])
+        checked("frequency", x, units[0], FREQUENCY)
+    hertz = _in_hertz(x, units[0])
+    per_row = np.ones(hertz.shape) if beam_factors is None else beam_factors
     rules = {
-        row: Rule(band.nu, band.weights_between(source, target))
+        row: Rule(band.nu, per_row[row] * band.weights_between(source, target))
         for row, band in bands.items()
     }
-    factors = convert(np.ones(hertz.shape), hertz)
+    factors = convert(per_row, hertz)
     gain, offset = (
         None if width is None else parameters.names.index(f"{kind}_{measured.name}")
         for kind, width in (("gain", measured.gain), ("offset", measured.offset))
@@ -120,7 +124,66 @@ def response_to(
         gain,
         offset,
         measured.unit if is_logarithmic(measured.unit) else None,
+        is_pointwise,
+        beam_factors,
     )
+
+
+def _compile(
+    parameters: Parameters,
+    measured: Measurements,
+    is_seen: Array,
+    rules: dict[int, Rule],
+) -> tuple[Term, tuple[Array, ...], bool]:
+    """Return the model as a term, its inputs, and whether it works point by point.
+
+    A point that is left out keeps its place on the model's grid, since a model may
+    smooth along it. If the model has no value there, another point stands in, which
+    only a model that works point by point allows.
+    """
+    units, ones = measured.input_units, np.ones(is_seen.shape)
+
+    def nodes(points: tuple[Array, ...]) -> tuple[Array, ...]:
+        return Channels(points, units[0], ones, rules).sampling().inputs
+
+    replaced = tuple(_in_place_of_unseen(x, is_seen) for x in measured.inputs)
+    if all(map(has_kernel, leaves(parameters.model))):
+        return compile_tree(Part(parameters), nodes(replaced), units), replaced, True
+    if measured.is_placed.all():
+        try:
+            term = compile_tree(Part(parameters), nodes(measured.inputs), units)
+        except ValueError:
+            if is_seen.all():
+                raise
+        else:
+            if not _is_pointwise(term, nodes(replaced), parameters):
+                return term, measured.inputs, False
+            return term, replaced, True
+    term = compile_tree(Part(parameters), nodes(replaced), units)
+    if not _is_pointwise(term, nodes(replaced), parameters):
+        raise ValueError(
+            "the model's value at one point depends on the others, so it needs a valid "
+            "frequency in every row: mask the data, and not the frequency"
+        )
+    return term, replaced, True
+
+
+def _in_place_of_unseen(x: Array, is_seen: Array) -> Array:
+    return np.where(is_seen, x, x[is_seen.argmax()])
+
+
+def _is_pointwise(
+    term: Term, inputs: tuple[Array, ...], parameters: Parameters
+) -> bool:
+    """Say whether half of the points keep their values when the others are moved."""
+    count, values = len(inputs[0]), parameters.with_ties(parameters.probes())
+    moved = tuple(each[np.arange(count) // 2 * 2] for each in inputs)
+    refusal = parameters.refusal
+    before, after = (
+        at_every_point(term(x, values, Memo()), count)[::2] for x in (inputs, moved)
+    )
+    parameters.refusal = refusal  # that of a probe is none of the fit's
+    return agree(after, before)
 
 
 def _in_hertz(x: Array, unit: Any) -> Array:
@@ -135,10 +198,7 @@ def _rows_with_data(measured: Measurements, is_misplaced: Array) -> Array:
         raise ValueError(
             "there is no point to fit: frequency must be positive, and known"
         )
-    is_seen = is_placed
-    for array in (measured.data, measured.error):
-        if np.ndim(array) and not is_lazy(array):
-            is_seen = is_seen & np.isfinite(array).any(axis=tuple(range(1, array.ndim)))
+    is_seen = measured.has_data & ~is_misplaced
     return is_seen if is_seen.any() else is_placed
 
 
@@ -146,10 +206,13 @@ def _scales(
     model: Model, model_unit: Any, measured: Measurements
 ) -> tuple[Scale, Scale]:
     """Say which linear unit and kelvin the model's values and the data are in."""
-    own, wanted = (
-        u.one if unit is None else getattr(unit, "physical_unit", unit)
-        for unit in (model_unit, measured.unit)
-    )
+    own, wanted = linear_unit(model_unit), linear_unit(measured.unit)
+    if could_be_luminosity(wanted) and not own.is_equivalent(wanted, None):
+        warn(
+            f"The data's unit '{wanted}' is taken as a flux per wavenumber: write that "
+            "with u.kayser to say so. If it is a luminosity per wavelength, divide it "
+            "by 4 pi times the square of the distance."
+        )
     if measured.unit is None and not own.is_equivalent(u.one):
         raise TypeError(f"data must be a Quantity, like the model's values in '{own}'")
     kelvin = measured.kelvin

@@ -12,8 +12,9 @@ import numpy as np
 from ..._core.arrays import Array, as_float
 from ..._core.domain import is_unseen
 from .._data.batches import sum_of_squares
-from .._data.measurements import Measurements, is_logarithmic
+from .._data.measurements import Measurements
 from .._data.pixels import Points
+from .._data.units import is_logarithmic
 from .correlation import Correlator
 from .noise import Noise
 
@@ -43,7 +44,9 @@ class Weigher:
 
     def __init__(self, measured: Measurements, is_misplaced: Array) -> None:
         """Take the measurements, and say which rows have a frequency that is wrong."""
-        self._measured = measured._replace(data=None, error=None, upper_limits=None)
+        self._measured = measured._replace(
+            data=None, error=None, upper_limits=None, grid=None
+        )
         self._has_errors = measured.has_errors
         self._is_placed, self._is_misplaced = measured.is_placed, is_misplaced
         self._has_error_map = measured.is_error_relative or _is_map(measured.error)
@@ -75,9 +78,8 @@ class Weigher:
         for fault in (fault for fault in faults if fault.is_bad.any()):
             if strict or not (fault.is_in_a_map or is_catalogue):
                 bad = np.unique(np.broadcast_to(rows, data.shape)[fault.is_bad])
-                raise ValueError(
-                    fault.message.format(name_rows(bad + self._measured.first_row))
-                )
+                numbers = self._measured.rows[bad]
+                raise ValueError(fault.message.format(name_rows(numbers)))
             is_spoilt |= fault.is_bad.any(axis=0)
         is_used &= ~is_spoilt
 

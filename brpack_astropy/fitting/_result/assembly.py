@@ -3,8 +3,9 @@
 import numpy as np
 from astropy.modeling import Model
 
-from .._data.measurements import Measurements, difference_unit
+from .._data.measurements import Measurements
 from .._data.pixels import flattened
+from .._data.units import difference_unit
 from .._objective.problem import Posed
 from .degeneracy import Degeneracy
 from .derive import tied_errors
@@ -25,7 +26,7 @@ def make_result(
     sharing: Sharing | None,
 ) -> FitResult:
     """Put an outcome into a copy of the user's model, and warn of its faults."""
-    problem, layout, labels = posed
+    problem, layout, labels = posed.problem, posed.layout, posed.labels
     parameters, spectra, scatter = problem.parameters, [], None
     if not layout.shape:
         check_spectrum(outcome)
@@ -50,9 +51,12 @@ def make_result(
         "on_bound": outcome.on_bound.any(axis=0),
         "degenerate": outcome.is_degenerate.any(axis=0) | outcome.has_rival,
     }
+    names = tuple(parameters.names[index] for index in parameters.free)
+    shared = {} if sharing is None else sharing.counts(outcome)
+    is_own = np.array([name not in shared for name in names], dtype=bool)
     result = FitResult(
         fitted,
-        tuple(parameters.names[index] for index in parameters.free),
+        names,
         covariance,
         **{name: n if layout.shape else n.item() for name, n in numbers.items()},
         scatter=scatter,
@@ -64,7 +68,10 @@ def make_result(
             degeneracy=degeneracy,
             frequencies=_frequencies(parts) if labels is None else frozenset(),
             labels=labels,
-            shared={} if sharing is None else sharing.counts,
+            shared=shared,
+            unused=outcome.is_unused[is_own].sum(axis=0)
+            if outcome.is_unused.any()
+            else 0,
             profile=Profile(posed, outcome, sharing),
         ),
     )
@@ -75,7 +82,7 @@ def make_result(
 
 def _frequencies(parts: list[Measurements]) -> frozenset[int]:
     """Count the frequencies of each dataset, and of them all."""
-    counts = {part.name: part.first_row + len(part.data) for part in parts}
+    counts = {part.name: part.grid.rows.shape[0] for part in parts}
     return frozenset([*counts.values(), sum(counts.values())])
 
 

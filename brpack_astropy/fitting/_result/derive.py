@@ -11,7 +11,7 @@ from ..._core.arguments import unpack
 from ..._core.arrays import Array, split_mask
 from ..._core.blocks import quietly
 from ..._thermal.validity import WithheldDoubts
-from .._data.measurements import difference_unit, is_logarithmic
+from .._data.units import difference_unit, is_logarithmic
 from .._data.warning import warn
 from .._objective.parameters import Parameters
 from .degeneracy import Degeneracy, spread

@@ -8,8 +8,8 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.blocks import quietly
 from .._data.batches import as_rows, select, take
-from .._data.containers import is_lazy
 from .._data.pixels import Map, Pixels
+from .._data.record import is_lazy
 from .._objective.parameters import with_values
 from .._objective.problem import Layout, Posed, Problem
 from .._search.members import Members
@@ -38,7 +38,8 @@ class Profile:
     def __call__(self, name: str, level: float) -> tuple[Array, Array]:
         from scipy.special import ndtri  # slow to import
 
-        problem, layout, labels = self._posed
+        posed = self._posed
+        problem, layout, labels = posed.problem, posed.layout, posed.labels
         if _checksum(layout) != self._checksum:
             raise ValueError(
                 "the data have been changed in place since the fit: fit again"

@@ -9,6 +9,7 @@ from ..._core.arrays import Array
 from ...models._compounds.tree import leaves
 from .._data.pixels import Pixels
 from .._objective.objective import Objective
+from .._objective.parameters import with_values
 from .._objective.problem import Posed, Problem
 from .._search.members import Members
 from .._search.minimum import Found, Search
@@ -29,6 +30,7 @@ class Outcome(NamedTuple):
     converged: Array
     on_bound: Array
     is_degenerate: Array
+    is_unused: Array  # it has no effect on this pixel or source
     is_adrift: Array  # far from the data, which only their correlations excuse
     has_rival: (
         Array  # the user's start leads to another minimum, which is nearly as low
@@ -48,6 +50,7 @@ class Outcome(NamedTuple):
             np.zeros(batch, dtype=bool),
             np.zeros((count, batch), dtype=bool),
             np.zeros((count, batch), dtype=bool),
+            np.zeros((count, batch), dtype=bool),
             np.zeros(batch, dtype=bool),
             np.zeros(batch, dtype=bool),
         )
@@ -62,12 +65,13 @@ class Outcome(NamedTuple):
             own_errors=self.own_errors[order],
             on_bound=self.on_bound[order],
             is_degenerate=self.is_degenerate[order],
+            is_unused=self.is_unused[order],
         )
 
 
 def fit_each(posed: Posed, starts: int | None, progress: bool) -> Outcome:
     """Fit every pixel or source on its own."""
-    problem, layout, labels = posed
+    problem, layout, labels = posed.problem, posed.layout, posed.labels
     free = problem.parameters.free
     search = Search(problem.without_data(), free, starts, is_map=labels is None)
     task = partial(_fit_block, problem, search, strict=not layout.shape)
@@ -110,7 +114,11 @@ def judge(
     """Find the errors and the doubts, with the parameters in the unknowns' order."""
     noise, minimum = objective.noise, found.minimum
     chi2, variance = minimum.chi2, np.ones(minimum.chi2.shape)
-    dof = noise.used - len(minimum.values) + np.zeros(chi2.shape)
+    values = with_values(objective.values, unknowns.indices, minimum.values)
+    is_unused = objective.is_unused(unknowns.indices, values)
+    dof = objective.degrees_of_freedom(unknowns.indices, is_unused) + np.zeros(
+        chi2.shape
+    )
     scatter = np.full(chi2.shape, np.nan)
     if not has_errors:
         chi2, variance = dof, np.where(dof > 0, chi2 / dof, np.nan)
@@ -124,7 +132,7 @@ def judge(
         curvature.is_lost
         | (is_vague & ~_is_coefficient(objective, unknowns))
         | is_on_a_plateau(objective, unknowns, minimum, curvature.own_errors, variance)
-    )
+    ) & ~is_unused
     return Outcome(
         minimum.values,
         covariance,
@@ -134,8 +142,9 @@ def judge(
         dof,
         scatter,
         minimum.converged & ~found.is_adrift,
-        is_on_a_bound(unknowns, minimum.values),
+        is_on_a_bound(unknowns, minimum.values) & ~is_unused,
         is_degenerate,
+        is_unused | np.zeros(is_degenerate.shape, dtype=bool),
         found.is_adrift | np.zeros(chi2.shape, dtype=bool),
         has_a_rival(found, variance) & ~is_degenerate.any(axis=0),
     )

@@ -14,7 +14,8 @@ from ..._core.kelvins import named_kelvin
 from ..._core.memo import Memo
 from ..._core.spectral_units import conversion
 from ...models._compounds.tree import leaves
-from .._data.measurements import Measurements, is_logarithmic
+from .._data.measurements import Measurements
+from .._data.units import is_logarithmic
 from .._objective.parameters import Parameters
 from .._objective.response import response_to
 from .plot_axes import (

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.kelvins import CMB, RAYLEIGH_JEANS
-from .._data.measurements import is_logarithmic
+from .._data.units import is_logarithmic
 
 try:
     import matplotlib.pyplot as plt

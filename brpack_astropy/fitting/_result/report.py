@@ -97,7 +97,7 @@ def _where(posed: Posed, flags: Array) -> str:
 
 def _reasons(posed: Posed, outcome: Outcome, members: Array) -> str:
     """Say why there is no fit: for the first few sources, as their own fits would."""
-    problem, layout, labels = posed
+    problem, layout, labels = posed.problem, posed.layout, posed.labels
     if labels is None or not isinstance(layout, Catalogue):
         return (
             "The data are masked, too few, infinite or UNSEEN, an error or a prior is "

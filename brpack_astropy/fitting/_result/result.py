@@ -15,7 +15,7 @@ from ..._core.arrays import Array
 from ..._core.domain import Interval
 from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._compounds.tree import leaves
-from .._data.catalogue import Labels
+from .._data.labels import Labels
 from .._data.warning import warn
 from .degeneracy import Degeneracy
 from .derive import propagate, warn_of_pairing
@@ -42,6 +42,7 @@ class Details:
     frequencies: frozenset[int] = frozenset()  # how many, in each dataset and in all
     labels: Labels | None = None
     shared: dict[str, int] = field(default_factory=dict)  # and their number of regions
+    unused: Array = 0  # how many of its own parameters have no effect on each pixel
     lost: str | None = None  # what of the model could not be saved
     profile: Callable[[str, float], tuple[Array, Array]] | None = None  # needs the data
 
@@ -165,7 +166,7 @@ class FitResult:
 
     @property
     def _statistics(self) -> Statistics:
-        return Statistics.of(self, self._details.shared)
+        return Statistics.of(self, self._details.shared, self._details.unused)
 
     def derive(self, function: Callable[[Model], Any]) -> tuple[u.Quantity, u.Quantity]:
         """Return the value of any function of the model, and its error.

@@ -49,13 +49,17 @@ class Sharing(NamedTuple):
             is_lost | is_entangled(inflation, 1.0, signal),
         )
 
-    @property
-    def counts(self) -> dict[str, int]:
-        """The number of regions that have a fit, by the name of their parameter."""
+    def counts(self, outcome: Outcome) -> dict[str, int]:
+        """Count the regions in which each shared parameter is fitted, by its name."""
         regions, names = self.sky.regions, self.sky.problem.parameters.names
-        has_fit = regions.in_variables(~np.isnan(self.state.pixels.signal)) > 0
-        owners = regions.owners[has_fit]
+        owners = regions.owners[self._pixels_that_use(outcome) > 0]
         return {names[index]: int(np.sum(owners == index)) for index in regions.indices}
+
+    def _pixels_that_use(self, outcome: Outcome) -> Array:
+        """Count for each variable the fitted pixels on which it has an effect."""
+        rows = _rows(self.sky, self.sky.regions.indices)
+        uses = ~(outcome.is_unused[rows] | np.isnan(outcome.chi2))
+        return self.sky.regions.in_variables(uses.reshape(len(rows), -1))
 
     def outcome(self) -> Outcome:
         """Search every pixel at the shared values, and return flat maps."""
@@ -66,15 +70,16 @@ class Sharing(NamedTuple):
         # Each variable's prior and degree of freedom are spread over its pixels.
         is_fitted = ~np.isnan(outcome.chi2)
         pixels = np.maximum(regions.in_variables(is_fitted), 1)
-        freedom = (sky.prior_weights > 0) - 1.0
+        freedom = ((sky.prior_weights > 0) - 1.0) * (self._pixels_that_use(outcome) > 0)
         outcome.chi2[:] += sum(regions.in_pixels(sky.penalties(state.shared) / pixels))
         outcome.dof[:] += sum(regions.in_pixels(freedom / pixels)) * is_fitted
 
         is_on_bound = is_on_a_bound(sky.variables, state.shared[:, None])[:, 0]
         for row, own in zip(_rows(sky, regions.indices), regions.cells, strict=True):
             variables = own[regions.cell_of]
-            outcome.on_bound[row] = is_fitted & is_on_bound[variables]
-            outcome.is_degenerate[row] = is_fitted & self.is_degenerate[variables]
+            is_used = is_fitted & ~outcome.is_unused[row]
+            outcome.on_bound[row] = is_used & is_on_bound[variables]
+            outcome.is_degenerate[row] = is_used & self.is_degenerate[variables]
             outcome.own_errors[row] = state.own_errors[variables]
             is_lost = is_fitted & np.isinf(self.errors[variables])
             outcome.covariance[row, row, is_lost] = np.inf
@@ -160,5 +165,6 @@ def _finish_block(
         own_errors=np.vstack([own.own_errors, np.full(values.shape, np.nan)]),
         on_bound=np.vstack([own.on_bound, unflagged]),
         is_degenerate=np.vstack([own.is_degenerate, unflagged]),
+        is_unused=np.vstack([own.is_unused, objective.is_unused(indices) | unflagged]),
     )
     return members.into(blank, joined.in_order(unknowns.indices + indices), own.chi2)

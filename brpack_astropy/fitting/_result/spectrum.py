@@ -2,11 +2,14 @@
 
 from typing import Any, NamedTuple
 
+import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
-from .._data.measurements import Measurements, is_logarithmic
+from ..._core.spectral_units import conversion
+from .._data.measurements import Measurements
+from .._data.units import is_logarithmic, is_per_beam, linear_unit
 from .._objective.objective import Objective
 from .._objective.parameters import with_values
 from .outcome import Outcome
@@ -66,5 +69,30 @@ def fitted_spectra(
             tuple(others),
             part.input_units[1:],
         )
-        spectra += [spectrum] * bool(own.size)
+        if response.beam_factors is not None:
+            spectrum = _without_beams(spectrum, response.beam_factors[own])
+        if own.size:
+            spectra.append(spectrum)
     return spectra
+
+
+def _without_beams(spectrum: Spectrum, factors: Array) -> Spectrum:
+    """Put the points per beam or per steradian as the model is, so one curve serves."""
+    unit, error = linear_unit(spectrum.unit), spectrum.error
+    data, predicted = spectrum.data, spectrum.predicted
+    if is_logarithmic(spectrum.unit):
+        data, predicted = map(spectrum.unit.to_physical, (data, predicted))
+        error = error * data / per_log_unit(spectrum.unit)
+    if is_per_beam(unit):
+        wanted, change = u.MJy / u.sr, conversion(unit * u.beam / u.sr, u.MJy / u.sr)
+    else:
+        wanted, change = u.Jy / u.beam, conversion(unit, u.Jy / u.sr, spectrum.kelvin)
+    is_constant = not (change.power or change.cmb)
+    nu = None if is_constant else spectrum.x_unit.to(u.Hz, spectrum.x, u.spectral())
+    factors = change(1 / factors, nu)
+    return spectrum._replace(
+        data=data * factors,
+        error=error * factors,
+        predicted=predicted * factors,
+        unit=wanted,
+    )

@@ -17,14 +17,14 @@ class Statistics(NamedTuple):
 
     @classmethod
     @quietly
-    def of(cls, result: Any, regions: dict[str, int]) -> "Statistics":
-        """Take a `FitResult`, and the number of values of each shared parameter."""
+    def of(cls, result: Any, regions: dict[str, int], unused: Array) -> "Statistics":
+        """Take a `FitResult`, with its `Details.shared` and `Details.unused`."""
         from scipy.special import chdtrc  # slow to import
 
-        chi2, dof, free = result.chi2, result.dof, len(result.names)
+        chi2, dof, free = result.chi2, result.dof, len(result.names) - unused
         if regions:
             is_fitted = ~np.isnan(chi2)
-            free = (free - len(regions)) * is_fitted.sum() + sum(regions.values())
+            free = np.sum((free - len(regions)) * is_fitted) + sum(regions.values())
             chi2, dof = chi2[is_fitted].sum(), np.rint(dof[is_fitted].sum())
         points = dof + free
         p_value = np.where(dof > 0, chdtrc(dof, chi2), np.nan)[()]

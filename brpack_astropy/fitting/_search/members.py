@@ -35,7 +35,9 @@ class Members(NamedTuple):
         (batch,) = block.shape
         objective, is_usable = problem.objective(block, strict=strict)
         start = unknowns.start(objective, batch)
-        dof = np.broadcast_to(objective.noise.used - len(start), batch)
+        is_unused = objective.is_unused(unknowns.indices)
+        dof = objective.degrees_of_freedom(unknowns.indices, is_unused)
+        dof = np.broadcast_to(dof, batch)
         places = np.flatnonzero(is_usable & (dof >= 0) & ~np.isnan(start).any(axis=0))
         if places.size < batch:
             objective, start = objective.take(places), start[:, places]

@@ -34,11 +34,11 @@ def share(
     posed: Posed, shared: Any, starts: int | None, progress: bool
 ) -> tuple[SharedMap, Array]:
     """Take some parameters and their priors out of the pixels, and give their start."""
-    problem, layout, labels = posed
+    problem, layout, labels, grid = posed
     parameters, pixels = problem.parameters, layout.pixels
     if not problem.has_errors:
         raise ValueError("shared parameters need errors, to weigh the pixels by")
-    regions, is_included = read_regions(shared, parameters, layout.shape)
+    regions, is_included = read_regions(shared, parameters, grid)
 
     def flat(values: Array) -> Array:
         return np.broadcast_to(values, layout.shape).ravel()

@@ -11,11 +11,12 @@ def extensions() -> list[Any]:
     from asdf.extension import ManifestExtension
 
     from .models import FirstModelConverter, ModelConverter
-    from .results import FirstResultConverter, ResultConverter
+    from .results import OlderResultConverter, ResultConverter
 
     converters = {
-        "1.2.0": [ResultConverter()],
-        "1.1.0": [ModelConverter(), FirstResultConverter()],
+        "1.3.0": [ResultConverter()],
+        "1.2.0": [OlderResultConverter()],
+        "1.1.0": [ModelConverter(), OlderResultConverter()],
         "1.0.0": [FirstModelConverter()],
     }
     return [

@@ -14,7 +14,8 @@ from astropy.modeling import Model
 
 from ..._core.kelvins import parse_unit
 from ...fitting import FitResult
-from ...fitting._data.catalogue import Labels
+from ...fitting._data.containers import TimeScale
+from ...fitting._data.labels import Labels, as_time
 from ...fitting._data.warning import warn
 from ...fitting._result.degeneracy import Degeneracy
 from ...fitting._result.entries import Entry
@@ -32,7 +33,7 @@ Node = dict[str, Any]
 class ResultConverter:
     """Stores every number, a single spectrum's points, and the model if it can."""
 
-    tags: ClassVar = [f"{ROOT}/tags/fit_result-1.2.0"]
+    tags: ClassVar = [f"{ROOT}/tags/fit_result-1.3.0"]
     types: ClassVar = [FitResult]
 
     def to_yaml_tree(self, result: FitResult, tag: str, ctx: Any) -> Node:
@@ -59,6 +60,8 @@ class ResultConverter:
             "degeneracy": _unless_none(_degeneracy_node, details.degeneracy),
             "labels": _unless_none(_labels_node, details.labels),
             "shared": [[name, int(count)] for name, count in details.shared.items()],
+            "unused_parameters": _plain(details.unused),
+            "frequency_counts": sorted(details.frequencies),
         }
         return {key: value for key, value in node.items() if value is not None}
 
@@ -73,8 +76,15 @@ class ResultConverter:
             degeneracy=_unless_none(_read_degeneracy, node.get("degeneracy")),
             labels=_unless_none(_read_labels, node.get("labels")),
             shared=dict(map(tuple, node.get("shared", []))),
+            unused=_copied(node.get("unused_parameters", 0)),
+            frequencies=frozenset(node.get("frequency_counts", [])),
             lost=node.get("lost"),
         )
+        if details.lost is not None:
+            warn(
+                f"This saved fit has all its numbers, but {details.lost}. "
+                + _advice(node)
+            )
         return FitResult(
             node.get("model"),
             names=tuple(node["names"]),
@@ -89,11 +99,20 @@ class ResultConverter:
         )
 
 
-class FirstResultConverter(ResultConverter):
-    """Reads format 1.1.0."""
+class OlderResultConverter(ResultConverter):
+    """Reads formats 1.1.0 and 1.2.0, which lack some of the keys."""
 
-    tags: ClassVar = [f"{ROOT}/tags/fit_result-1.1.0"]
+    tags: ClassVar = [f"{ROOT}/tags/fit_result-1.{minor}.0" for minor in (1, 2)]
     types: ClassVar = []
+
+
+def _advice(node: Any) -> str:
+    if "model" not in node:
+        return "It has no model, so make that again from the values."
+    return (
+        "Its model holds such a parameter fixed, so tie it again before another fit, "
+        "or the errors will be wrong."
+    )
 
 
 def _scatter_node(scatter: u.Quantity) -> Node:
@@ -178,11 +197,25 @@ def _read_degeneracy(node: Any) -> Degeneracy:
 
 
 def _labels_node(labels: Labels) -> Node:
-    return {"values": _plain(labels.values), "name": labels.name}
+    """Store dates as the whole numbers or Julian dates that they are, exactly."""
+    values, node = labels.values, {"name": labels.name}
+    if not isinstance(values, np.ndarray):
+        dates = np.array([values.jd1, values.jd2]).T.copy()
+        return node | {"values": dates, "scale": values.scale, "format": values.format}
+    if values.dtype.kind in "mM":
+        return node | {"values": values.astype(np.int64), "dtype": values.dtype.name}
+    return node | {"values": _plain(values)}
 
 
 def _read_labels(node: Any) -> Labels:
-    return Labels(values=_copied(node["values"]), name=node["name"])
+    values = _copied(node["values"])
+    if "scale" in node:
+        values = as_time(
+            values[:, 0], values[:, 1], TimeScale(node["scale"], node["format"])
+        )
+    elif "dtype" in node:
+        values = values.astype(node["dtype"])
+    return Labels(values=values, name=node["name"])
 
 
 def _unless_none(convert: Callable[[Any], Any], value: Any) -> Any:
@@ -208,11 +241,15 @@ def _storable_model(result: FitResult, ctx: Any) -> tuple[Any, str | None]:
     model, lost = result._fitted.copy(), result._details.lost
     if "model" in vars(result):  # what the user has noted on it goes along
         model.name, model.meta = result.model.name, result.model.meta
+    tied = []
     for name in model.param_names:
         parameter = getattr(model, name)
         if parameter.tied and not isinstance(parameter.tied, Neutrality):
             parameter.tied, parameter.fixed = False, True
-            lost = f"{name} was tied by a function, which ASDF cannot store"
+            tied.append(name)
+    if tied:
+        subject = " and ".join(tied) + (" were" if tied[1:] else " was")
+        lost = f"{subject} tied by a function, which ASDF cannot store"
     for leaf in leaves(model):
         is_ours = isinstance(
             leaf, SpectralModel

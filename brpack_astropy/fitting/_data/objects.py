@@ -1,0 +1,82 @@
+"""Python objects, such as the cells of a pandas column, as an array of one type."""
+
+import datetime
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+
+_PANDAS_BLANKS = "NAType", "NaTType"
+
+
+def typed(objects: Array) -> tuple[Array, Array | None]:
+    """Return flags, numbers, dates or text, and a mask of the blanks."""
+    cells = objects.ravel().tolist()
+    is_blank = np.array(list(map(_is_blank, cells)), dtype=bool)
+    known = _of_one_type([c for c, b in zip(cells, is_blank, strict=True) if not b])
+    values = np.zeros(len(cells), known.dtype)
+    values[~is_blank] = known
+    mask = is_blank.reshape(objects.shape) if is_blank.any() else None
+    return values.reshape(objects.shape), mask
+
+
+def as_text(values: Array) -> Array:
+    """Decode bytes as astropy does, as UTF-8. Other bytes stay apart, as escapes."""
+    if values.dtype.kind != "S":
+        return values
+    return np.char.decode(values, "utf-8", "backslashreplace")
+
+
+def as_label_text(values: Array) -> Array:
+    """Decode text, and remove the blanks with which FITS pads it."""
+    return np.char.rstrip(as_text(values), " ")
+
+
+def _is_blank(cell: Any) -> bool:
+    if isinstance(cell, float | np.floating | np.datetime64 | np.timedelta64):
+        return bool(cell != cell)
+    return cell is None or cell is np.ma.masked or type(cell).__name__ in _PANDAS_BLANKS
+
+
+def _of_one_type(cells: list[Any]) -> Array:
+    types = set(map(type, cells))
+
+    def are_all(kind: Any) -> bool:
+        return all(issubclass(each, kind) for each in types)
+
+    if not cells:
+        return np.empty(0)
+    if are_all(bool | np.bool_):
+        return np.array(cells, dtype=bool)
+    if are_all(datetime.timedelta | np.timedelta64):
+        return np.array([np.timedelta64(cell) for cell in cells])
+    if are_all(datetime.date | np.datetime64):
+        return np.array(list(map(_as_date, cells)))
+    if are_all(Integral):
+        return _whole_numbers(list(map(int, cells)))
+    if are_all(Real | np.bool_):
+        return np.array(cells, dtype=float)
+    if any(hasattr(each, "unit") for each in types):
+        raise TypeError("an array of objects must not hold Quantities: make it a list")
+    text = (as_text(np.array(c)) if isinstance(c, bytes) else c for c in cells)
+    return np.array(list(map(str, text)))
+
+
+def _as_date(cell: Any) -> np.datetime64:
+    if hasattr(cell, "to_datetime64"):  # a Timestamp of pandas, which may have a zone
+        return cell.to_datetime64()
+    if getattr(cell, "tzinfo", None) is not None:
+        cell = cell.astimezone(datetime.UTC).replace(tzinfo=None)
+    return np.datetime64(cell)
+
+
+def _whole_numbers(cells: list[int]) -> Array:
+    """Keep every digit of an identifier, which a float would round."""
+    for dtype in (np.int64, np.uint64):
+        if np.iinfo(dtype).min <= min(cells) and max(cells) <= np.iinfo(dtype).max:
+            return np.array(cells, dtype)
+    raise TypeError(
+        f"{max(cells, key=abs)} does not fit in 64 bits: give such numbers as text"
+    )
