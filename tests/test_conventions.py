@@ -152,7 +152,7 @@ def test_equivalent_units(argument):
 
 def test_bad_values_are_named(argument):
     call, name, value = argument
-    if name != "intensity":  # the noise in a map may be negative
+    if name not in ("intensity", "luminosity", "background"):  # these may be noisy
         with pytest.raises(
             ValueError, match=rf"{name} must be .*; got -\d.* at index 1"
         ):

@@ -96,7 +96,9 @@ class Light:
         Light from behind a depth changes by that depth times a change in absorption.
         """
         own = np.nan_to_num(own_share * self._moment / self._direct)
-        leverage = 1 + own + np.nan_to_num(1 - own_share) * self._depth
+        behind = np.nan_to_num(1 - own_share) * self._depth
+        # A negative background makes one of the two shares negative.
+        leverage = 1 + np.abs(own) + np.abs(behind)
         return [
             omission
             for omission, size in self._doubts.items()

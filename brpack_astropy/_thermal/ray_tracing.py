@@ -98,7 +98,7 @@ class Rays:
                 own_share = from_kelvin(light.emitted, nu) / value
                 for omission in light.suspects(own_share):
                     other = observed(trace(omission), nu, behind)
-                    if np.any(np.abs(value - other) > TOLERANCE * other):
+                    if np.any(np.abs(value - other) > TOLERANCE * np.abs(other)):
                         doubts.add(omission.message)
                         self._omissions.remove(omission)
         self._volume.plasma.warn_if_hot(self._volume.temperature.high)

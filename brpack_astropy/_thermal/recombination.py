@@ -22,7 +22,7 @@ from .._core.arrays import Array, extremes
 from .._core.blocks import evaluate, quietly
 from .._core.constants import KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
 from .._core.docstrings import shared_parameters
-from .._core.domain import FINITE, NOT_NEGATIVE
+from .._core.domain import FINITE
 from .._core.samples import takes_distributions
 from .._core.spectral_units import LUMINOSITY, conversion, per_hertz
 from . import capture, formulae
@@ -98,6 +98,7 @@ def ionizing_photon_rate(
     <temperature>
     luminosity : Quantity
         :math:`L_\nu = 4\pi d^2 S_\nu` of the free-free emission, such as W / Hz.
+        Noise may make it negative, and the rate is then negative too.
     <hydrogen_ions>
     <method>
     <electron_electron>
@@ -125,9 +126,7 @@ def ionizing_photon_rate(
     plasma = read_plasma(None, ions, method, electron_electron)
     raw, unit, mask = unpack("luminosity", luminosity)
     is_known = unit is not None and per_hertz(unit) == LUMINOSITY
-    kind = Kind(
-        unit if is_known else LUMINOSITY, NOT_NEGATIVE, "a luminosity such as W / Hz"
-    )
+    kind = Kind(unit if is_known else LUMINOSITY, FINITE, "a luminosity such as W / Hz")
     power = checked("luminosity", raw, unit, kind, mask)
     to_cgs = conversion(unit, LUMINOSITY)
     kelvin = read("temperature", temperature, TEMPERATURE)

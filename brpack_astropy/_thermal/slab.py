@@ -8,7 +8,7 @@ from .._core.arguments import FREQUENCY, Operand, read, unpack, with_unit
 from .._core.arrays import Array, as_float
 from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
-from .._core.domain import NOT_NEGATIVE
+from .._core.domain import FINITE
 from .._core.samples import takes_distributions
 from .._core.spectral_units import INTENSITY, Conversion, conversion, conversion_advice
 from . import formulae
@@ -194,7 +194,7 @@ def _brightness(
 def read_background(
     value: u.Quantity, target: u.UnitBase
 ) -> tuple[Operand, Conversion]:
-    """Check a background, and return it with its conversion to ``target``."""
+    """Check a background, which noise may make negative, and find its conversion."""
     raw, unit, mask = unpack("background", value)
     allowed = "background must be a specific intensity or a Rayleigh-Jeans temperature"
     if unit is None:
@@ -205,5 +205,5 @@ def read_background(
         raise u.UnitConversionError(
             f"{allowed}; got unit '{unit}'. {conversion_advice(unit)}"
         ) from None
-    extremes = NOT_NEGATIVE.check("background", raw, unit=unit)
+    extremes = FINITE.check("background", raw, unit=unit)
     return Operand("background", raw, as_float, *extremes, mask), convert

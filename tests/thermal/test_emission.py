@@ -108,7 +108,7 @@ def test_background():
         assert_close(
             brpack.brightness_temperature(*slab, background=background), expected, 1e-12
         )
-    for bad in (3.0, 3 * u.Jy, -3 * u.K):
+    for bad in (3.0, 3 * u.Jy, -np.inf * u.K):
         with pytest.raises((TypeError, ValueError), match="background must be"):
             brpack.intensity(*slab, background=bad)
 

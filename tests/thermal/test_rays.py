@@ -218,3 +218,18 @@ def test_a_list_of_redshifts_runs_along_the_ray():
         1 * u.GHz, 1e4 * u.K, n_e, axis=0, **options
     )
     assert_close(rays, 1e4 * u.K / 1.5, 1e-4)  # the first cell is opaque
+
+
+def test_a_negative_background_is_dimmed_like_any_other():
+    kelvin, n_e, behind = 1e4 * u.K, 1e3 * CM3, [-5e4, -1, 7] * u.K
+    slab, ray = (NU[2], kelvin, n_e**2 * u.pc), (NU[2], kelvin, n_e)
+    passed = behind * np.exp(-brpack.optical_depth(*slab))
+    expected = brpack.brightness_temperature(*slab) + passed
+    as_intensity = expected.to(u.Jy / u.sr, u.brightness_temperature(NU[2]))
+    path = {"thickness": [0.4, 0.6] * u.pc, "background": behind}
+    assert_close(
+        brpack.brightness_temperature(*slab, background=behind), expected, 1e-9
+    )
+    assert_close(brpack.intensity(*slab, background=behind), as_intensity, 1e-9)
+    assert_close(brpack.ray_brightness_temperature(*ray, **path), expected, 1e-9)
+    assert_close(brpack.ray_intensity(*ray, **path), as_intensity, 1e-9)

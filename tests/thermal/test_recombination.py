@@ -78,3 +78,12 @@ def test_a_warning_outside_the_fits(kelvin):
 def test_a_flux_density_is_not_a_luminosity():
     with pytest.raises(u.UnitsError, match="luminosity must be"):
         brpack.ionizing_photon_rate(1 * u.GHz, 1e4 * u.K, 1 * u.Jy)
+
+
+@pytest.mark.parametrize("unit", [u.W / u.Hz, u.Lsun / u.AA, u.Jy * u.Mpc**2])
+def test_noise_in_a_luminosity_averages_out_of_the_rate(unit):
+    noisy = [-3, 0, 6] * unit
+    rates = brpack.ionizing_photon_rate(1 * u.GHz, 8000 * u.K, noisy)
+    mean = brpack.ionizing_photon_rate(1 * u.GHz, 8000 * u.K, noisy.mean())
+    assert rates[0] < 0
+    assert_close(rates.mean(), mean, 1e-12)

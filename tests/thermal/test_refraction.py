@@ -126,13 +126,13 @@ def test_a_ray_warns_exactly_where_refraction_changes_it_by_two_percent(path):
         kelvin = CORONA * np.geomspace(*log_uniform(rng, 0.03, 10, 2), count)
         step = log_uniform(rng, 0.01, 3000, 1) * SCALE / count
         options = {path: step * np.arange(count) if path == "position" else step}
-        options["background"] = rng.choice([0, 1e10]) * u.K
+        options["background"] = rng.choice([0, 1e10, -1e10, -1e6]) * u.K
         with warnings.catch_warnings(record=True) as told:
             warnings.simplefilter("always")
             plain = brightness(kelvin, X, **options)
             warnings.simplefilter("ignore")
             right = brightness(kelvin, X, dispersion=True, **options)
-        assert len(told) == (abs(plain - right) > 0.02 * right)
+        assert len(told) == (abs(plain - right) > 0.02 * abs(right))
         warned.append(len(told))
     assert 0.2 < np.mean(warned) < 0.8
 
