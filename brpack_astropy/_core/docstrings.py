@@ -82,7 +82,7 @@ Also if the result would change by over 2% with ``dispersion=True``, or without 
     A flux density; Jy by default. Astropy's fitters set it to the data's.""",
     "hydrogen_ions": """ions : dict or str, optional
     A mixture as for `~brpack_astropy.emissivity`; by default pure hydrogen. Use
-    ``"hii"`` to count He+, since in a dict a charge of 1 means protons.""",
+    ``"hii"`` to count He+, since in your own mixture a charge of 1 means protons.""",
     "ray": """frequency : Quantity
     Any spectral coordinate. It broadcasts against the result, as ``background`` does:
     for one profile give ``bands``, and for a cube ``bands[:, None, None]``. If it has

@@ -148,7 +148,7 @@ class _Volume:
         ions: Ions,
     ) -> None:
         self.ions = read_composition(Z, ions)
-        check_bare(self.ions, ions)
+        check_bare(self.ions)
         self.temperature = read("temperature", temperature, TEMPERATURE)
         self.densities = read_densities(n_e, n_i)
         self.frequency = read("frequency", frequency, FREQUENCY)

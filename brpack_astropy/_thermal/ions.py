@@ -43,6 +43,12 @@ _PRESETS = {
     "solar": _SOLAR,
     "hii": {1.0: 1.0 + _SOLAR[2.0]},
 }
+# A preset is known by its numbers, which survive any way of copying a dict.
+_PRESET_NAMES = {frozenset(each.items()): name for name, each in _PRESETS.items()}
+
+
+class BareNuclei(dict[float, float]):
+    """A mixture that is not taken for a preset, even if it has the numbers of one."""
 
 
 def ion_preset(name: str) -> dict[float, float]:
@@ -58,8 +64,9 @@ def ion_preset(name: str) -> dict[float, float]:
     Returns
     -------
     dict
-        A copy, which may be edited and passed as ``ions``. It holds only charges, so
-        recombination takes all of its ions for bare nuclei, and He+ for H+.
+        A copy. As ``ions``, any dict with exactly these numbers means the same as the
+        name. Once edited, it is a mixture of your own: a charge of 1 then means
+        protons, and recombination takes every ion for a bare nucleus.
 
     Examples
     --------
@@ -70,10 +77,10 @@ def ion_preset(name: str) -> dict[float, float]:
     return dict(_PRESETS[check_choice("ions", name, _PRESETS)])
 
 
-def mean_mass(ions: Ions) -> float:
+def mean_mass(preset: str | None) -> float:
     """Return the mass for each ion of a preset, or else of hydrogen, in u."""
-    elements = _PRESETS[ions] if isinstance(ions, str) else {1.0: 1.0}
-    if ions == "hii":
+    elements = _PRESETS[preset] if preset else {1.0: 1.0}
+    if preset == "hii":
         elements = {1.0: 1.0, 2.0: _SOLAR[2.0]}
     masses = [ATOMIC_MASSES[int(number) - 1] for number in elements]
     return float(np.average(masses, weights=list(elements.values())))
@@ -87,6 +94,7 @@ class Mixture(NamedTuple):
     spread: float = 1.0  # <Z^2> / <Z>^2
     hydrogen: float = 0.0  # the fraction of ions that are protons
     helium: float = 0.0  # and that which is He+
+    preset: str | None = None  # its name, however it was given
 
     @property
     def operands(self) -> list[Operand]:
@@ -118,6 +126,7 @@ class Species(NamedTuple):
     mixtures: list[Mixture]  # each of one charge
     operands: list[Operand]  # their relative numbers
     helium: float = 0.0
+    preset: None = None
 
     @property
     def charges(self) -> list[Array]:
@@ -199,7 +208,9 @@ def read_mixture(Z: Any, ions: Ions = None) -> Mixture:
         raise ValueError(f"give Z or ions, not both; got Z={Z!r} and ions={ions!r}")
     if isinstance(ions, str):
         return _preset(ions)
-    return _mixture(read_ions(ions))
+    pairs = read_ions(ions)
+    name = _PRESET_NAMES.get(frozenset(pair for pair in pairs if pair[1]))
+    return _mixture(pairs) if not name or type(ions) is BareNuclei else _preset(name)
 
 
 def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
@@ -250,7 +261,8 @@ def _preset(name: str) -> Mixture:
     # Presets count per hydrogen nucleus, and He+ has the charge of a proton.
     numbers = _PRESETS[name]
     total = sum(numbers.values())
-    return mixture._replace(hydrogen=1 / total, helium=(numbers[1] - 1) / total)
+    helium = (numbers[1] - 1) / total
+    return mixture._replace(hydrogen=1 / total, helium=helium, preset=name)
 
 
 @lru_cache(maxsize=64)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arrays import Array
 from .._core.constants import KELVIN_PER_HERTZ, RYDBERG_HERTZ
-from .ions import ATOMIC_MASSES, Ions, Mixture, Species
+from .ions import ATOMIC_MASSES, Mixture, Species
 
 _ELECTRON_MASS = 5.485799090e-4  # in u
 _REDUCED_MASSES = 1 / (
@@ -63,9 +63,9 @@ class RecombiningGas(NamedTuple):
         return singly * (1 - self.helium)
 
 
-def check_bare(ions: Mixture | Species, given: Ions) -> None:
+def check_bare(ions: Mixture | Species) -> None:
     """Refuse ions that are not bare nuclei."""
-    if isinstance(given, str) and given == "solar":
+    if ions.preset == "solar":
         raise ValueError(
             "ions='solar' has no recombination continuum here: metals are seldom bare, "
             "and need an ionisation balance, as in CHIANTI or APEC. For hydrogen and "

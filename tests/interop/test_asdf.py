@@ -1,5 +1,6 @@
 import pickle
 import sys
+from functools import partial
 
 import astropy.units as u
 import numpy as np
@@ -10,7 +11,7 @@ from astropy.table import Column
 from astropy.utils.masked import Masked
 from support import CM3, EM, ROOT, assert_close, named_kelvins
 
-from brpack_astropy import models
+from brpack_astropy import ion_preset, models
 from brpack_astropy.fitting import Dataset, FitWarning, fit
 
 asdf = pytest.importorskip("asdf")
@@ -150,6 +151,27 @@ def test_a_fitted_model_can_be_saved_and_fitted_again(tmp_path):
     assert loaded.stds["temperature"] == fitted.temperature.std > 0
     again = fitter(loaded, x, 2 * y, weights=100 / y.value)
     assert_close(again.temperature.quantity, 2e4 * u.K, 0.01)
+
+
+def test_a_preset_given_as_a_dict_is_saved_by_name(tmp_path):
+    loaded = round_trip(models.FreeFreeWind(ions=ion_preset("hii")), tmp_path)
+    assert_same(loaded, models.FreeFreeWind(ions="hii"))
+
+
+@pytest.mark.parametrize("name", ["hii", "solar"])
+def test_a_preset_that_was_saved_as_bare_nuclei_keeps_its_values(name, tmp_path):
+    """Up to version 0.3.0, a preset's dict meant bare nuclei and was saved as pairs."""
+    ions, path = ion_preset(name), tmp_path / "old.asdf"
+    nebula = partial(models.NebularContinuum, temperature=1e5 * u.K)
+    asdf.AsdfFile({"model": nebula(ions="hii")}).write_to(path)
+    pairs = ", ".join(f"[{Z}, {number:.17e}]" for Z, number in ions.items())
+    path.write_text(path.read_text().replace("ions: hii", f"ions: [{pairs}]"))
+    with asdf.open(path) as file:
+        loaded = file["model"]
+    assert loaded.ions == ions
+    bare = nebula(ions={Z: 2 * n for Z, n in ions.items()})
+    for model in (loaded, round_trip(loaded.copy(), tmp_path)):
+        assert_close(model(3660 * u.AA), bare(3660 * u.AA), 1e-12)
 
 
 def test_a_tie_is_not_dropped_in_silence(tmp_path):

@@ -12,6 +12,7 @@ import numpy as np
 
 from ... import models
 from ..._core.kelvins import parse_unit
+from ..._thermal.ions import BareNuclei
 from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._parameters.neutrality import Neutrality
 from .units import unit_to_text
@@ -78,7 +79,8 @@ def _to_tree(model: Any) -> dict[str, Any]:
     options = {k: v for k, v in model._options.items() if v is not None}
     options["output_unit"] = unit_to_text(model.output_unit)
     if isinstance(options.get("ions"), dict):  # ASDF has no floats as keys
-        options["ions"] = [list(pair) for pair in options["ions"].items()]
+        pairs = [list(pair) for pair in options["ions"].items()]
+        options["ions"] = model._plasma.ions.preset or pairs
     for name, value in options.items():
         if isinstance(value, u.Quantity):
             options[name] = {
@@ -143,7 +145,9 @@ def _from_tree(node: Any) -> Any:
         for name, value in node["options"].items()
     }
     if not isinstance(arguments.get("ions", ""), str):
-        arguments["ions"] = dict(map(tuple, arguments["ions"]))
+        # A file names a preset. Pairs with a preset's numbers were saved by a release
+        # that took them for bare nuclei, and that model must keep its values.
+        arguments["ions"] = BareNuclei(map(tuple, arguments["ions"]))
     for name, stored in node["parameters"].items():
         value = np.array(stored["value"], dtype=float)
         arguments[name] = (

@@ -10,7 +10,7 @@ from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..._core.domain import check_flag
 from ..._core.spectral_units import Conversion, conversion
-from ..._thermal.ions import Ions, read_ions
+from ..._thermal.ions import BareNuclei, Ions, read_ions
 from ..._thermal.plasma import Plasma, read_plasma
 from ..._thermal.recombination import recombinations, warn_of_recombination
 from ...theory._electron_ion.methods import METHODS
@@ -28,7 +28,10 @@ def _check_charge(name: str, Z: Any) -> float | None:
 
 
 def _check_ions(name: str, ions: Any) -> Ions:
-    return ions if isinstance(ions, str | None) else dict(read_ions(ions))
+    if isinstance(ions, str | None):
+        return ions
+    pairs = read_ions(ions)
+    return BareNuclei(pairs) if type(ions) is BareNuclei else dict(pairs)
 
 
 class PlasmaModel(SpectralModel):
@@ -45,9 +48,8 @@ class PlasmaModel(SpectralModel):
 
     def _initialize(self, **given: Any) -> None:
         super()._initialize(**given)
-        self._plasma = read_plasma(
-            self.Z, self.ions, self.method, self.electron_electron
-        )
+        ions = self._options["ions"]  # self.ions would turn BareNuclei into a dict
+        self._plasma = read_plasma(self.Z, ions, self.method, self.electron_electron)
 
     def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
         self._plasma.warn_if_hot(parameters["temperature"].high)

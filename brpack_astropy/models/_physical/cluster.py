@@ -61,7 +61,7 @@ class ClusterBremsstrahlung(PlasmaModel):
         Fixed in a fit, unless it is freed.
     Z, ions : optional
         As for `~brpack_astropy.emissivity`, but ``"primordial"`` by default. There
-        must be hydrogen, which in a dict is all of charge 1.
+        must be hydrogen, which in a mixture of your own is all of charge 1.
     <method>
     <electron_electron>
     output_unit : Unit, optional

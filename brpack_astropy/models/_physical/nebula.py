@@ -91,7 +91,7 @@ class NebularContinuum(FreeFreeSource):
 
     def _initialize(self, **given: Any) -> None:
         super()._initialize(**given)
-        check_bare(self._plasma.ions, self.ions)
+        check_bare(self._plasma.ions)
 
     @property
     def parts(self) -> dict[str, Self]:

@@ -113,12 +113,12 @@ class FreeFreeWind(SourceModel):
         super()._initialize(**given)
         ions, mass = self._plasma.ions, self.mass_per_ion
         if mass is None:
-            if not isinstance(self.ions, str) and ions.blend != HYDROGEN:
+            if not ions.preset and ions.blend != HYDROGEN:
                 raise ValueError(
                     "mass_per_ion is required, such as 4 * u.u for helium: it is known "
                     "only for hydrogen and the presets of ions"
                 )
-            mass = mean_mass(self.ions) * u.u
+            mass = mean_mass(ions.preset) * u.u
         self._electrons_per_gram = (
             self.clumping**0.5 * ions.charge.low / mass.to_value(u.g)
         )
