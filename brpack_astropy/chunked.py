@@ -18,7 +18,7 @@ from ._core.arguments import numbers_in, unpack
 from ._core.arrays import Array, common_shape
 from ._core.groups import regrouped, ungrouped
 from ._core.kelvins import parse_unit
-from ._thermal.ray_layout import PER_RAY, line_up
+from ._thermal.ray_layout import PER_RAY, line_up, warn_if_ambiguous
 from ._thermal.rays import ray_brightness_temperature, ray_intensity
 
 try:
@@ -106,7 +106,7 @@ def evaluate(
         ungrouped(dict(enumerate(args)) | kwargs)
     )
     if is_ray:
-        arrays = _line_up_rays(arrays, constants.pop("axis", -1))
+        given, arrays = arrays, _line_up_rays(arrays, constants.pop("axis", -1))
 
     # A length that dask does not know yet, as after a selection, is NaN.
     shapes = {
@@ -114,6 +114,8 @@ def evaluate(
         for key, array in arrays.items()
     }
     axes = tuple(range(len(common_shape(shapes))))
+    if is_ray:  # a chunk's call cannot tell, since its arrays are lined up already
+        warn_if_ambiguous(given, arrays)
     indexed, trials = [], []
     for key, array in arrays.items():
         own = axes[len(axes) - array.ndim :]

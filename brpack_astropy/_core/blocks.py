@@ -91,13 +91,17 @@ def block_reader(
 
     def blocks_of(tile: Tile) -> list[Array]:
         for place, operand in arrays:
-            lengths = zip(tile, operand.raw.shape, strict=True)
-            own = tuple(part if length > 1 else _ALL for part, length in lengths)
-            blocks[place] = operand.convert(operand.raw[own])
+            blocks[place] = operand.convert(part_of(operand.raw, tile))
         return blocks
 
     with resampling(operands, blocks):
         yield blocks_of
+
+
+def part_of(array: Array, tile: Tile) -> Array:
+    """Return a view of what an array gives to a tile, without broadcasting it."""
+    lengths = zip(tile, array.shape, strict=True)
+    return array[tuple(part if length > 1 else _ALL for part, length in lengths)]
 
 
 def tiles(shape: tuple[int, ...], size: int) -> Iterator[Tile]:

@@ -55,6 +55,8 @@ ions : dict or str, optional
     "doubts": """Above kT = 50 keV (300 keV with ``electron_electron``).
 Also if the result would change by over 2% with ``dispersion=True``, or without those
 ``neutrals`` that are beyond the range of their formulae.""",
+    "ray_doubts": """And if a 1-d array runs across the rays but would fit along them,
+or if a ray starts below the plasma frequency, or in dense gas that hides the rest.""",
     "background": """background : Quantity, optional
     What shines through from behind: a specific intensity, or a Rayleigh-Jeans
     brightness temperature. For the CMB give its blackbody's intensity, not 2.7 K.""",
@@ -88,7 +90,8 @@ Also if the result would change by over 2% with ``dispersion=True``, or without 
     for one profile give ``bands``, and for a cube ``bands[:, None, None]``. If it has
     more axes than the gas, the one of length 1 that meets the ray's is dropped.
 temperature, n_e, n_i : Quantity
-    The state of the gas, as for `emissivity`. They broadcast against each other.
+    The state of the gas, as for `emissivity`. They broadcast against each other, as
+    ``Z`` does, so a 1-d array runs along the gas's last axis, whatever ``axis`` is.
 thickness : Quantity, optional
     Of each cell along the ray. Cells are uniform, and the result is exact.
 position : Quantity, optional

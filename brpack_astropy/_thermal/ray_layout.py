@@ -6,6 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from .._core.arrays import Array, with_axes
+from .validity import warn
 
 PER_RAY = "frequency", "background"
 # These run along the ray if they have one axis. A name may hold a key too: ions[2].
@@ -32,3 +33,22 @@ def line_up(arrays: Mapping[str, Array], axis: int) -> dict[str, Array]:
             turned[name] = np.moveaxis(with_axes(array, ndim), axis, -1)
     ndim = max(array.ndim for array in turned.values())
     return {name: with_axes(array, ndim) for name, array in turned.items()}
+
+
+def warn_if_ambiguous(
+    given: Mapping[str, Array], lined_up: Mapping[str, Array]
+) -> None:
+    """Warn of each 1-d array that runs across the rays, but would fit along them."""
+    length = max(array.shape[-1] for array in lined_up.values())
+    for name, array in given.items():
+        is_across = name not in PER_RAY and lined_up[name].shape[-1] < length
+        if not is_across or array.shape != (length,):
+            continue
+        if isinstance(array, np.ndarray) and np.all(array == array[0]):
+            continue  # the same either way. A dask array would have to be computed.
+        warn(
+            f"{name} has one axis, so it runs along the gas's last axis, across the "
+            f"rays. But its {length} values would also fit along them. To say which "
+            "you mean, give it as many axes as the gas, as in "
+            f"{name}[:, None, None] for a profile along axis 0 of a cube."
+        )

@@ -7,11 +7,17 @@ import numpy as np
 from .._core.arrays import Array
 from .formulae import slab_opacity
 from .omissions import Omission
+from .ray_order import FROM_THE_OBSERVER
 from .ray_refraction import refracted
 from .ray_steps import Cells, Sides, Stretch, seen_through, uniform_cells
 from .validity import TOLERANCE
 
 UNSEEN_DEPTH = 15
+STARTS_BELOW_CUT_OFF = (
+    "A ray is reflected before it crosses any gas, since it starts below the plasma "
+    f"frequency. {FROM_THE_OBSERVER}, and start well above the level of the plasma "
+    "frequency, as in a corona."
+)
 
 
 class Light:
@@ -37,6 +43,16 @@ class Light:
         """The share of a background that does."""
         return ~self._has_turned * np.exp(-self._depth)
 
+    @property
+    def is_opaque(self) -> Array:
+        """Which rays let too little through for what lies behind them to matter."""
+        return self._depth > -np.log(TOLERANCE)
+
+    @property
+    def is_reflected_at_once(self) -> Array:
+        """Which rays meet the cut-off before they cross any gas."""
+        return self._has_turned & (self._depth == 0)
+
     def refract(self, stretch: Stretch, X: Sides) -> Stretch:
         """Return the next cells as refraction leaves them, and follow light inwards."""
         stretch, self._has_turned = refracted(stretch, X, self._has_turned)
@@ -59,12 +75,8 @@ class Light:
 
     def faults_of_reflection(self) -> Iterator[str]:
         """Yield a warning for each way in which the gas fails to describe a cut-off."""
-        if np.any(self._has_turned & (self._depth == 0)):
-            yield (
-                "A ray is reflected before it crosses any gas, so it sees nothing. "
-                "List the gas from the observer inwards, and start well above the "
-                "level of the plasma frequency, as in a corona."
-            )
+        if np.any(self.is_reflected_at_once):
+            yield STARTS_BELOW_CUT_OFF
         step = slab_opacity(2 * self._last_step) * np.exp(self._last_step - self._depth)
         if np.any(
             self._has_turned & (step > TOLERANCE * slab_opacity(2 * self._depth))

@@ -1,7 +1,7 @@
 """Following many rays, tile by tile, so that memory stays bounded."""
 
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import astropy.units as u
 import numpy as np
@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from .._core.arguments import FREQUENCY, REDSHIFT, Operand, read, with_unit
 from .._core.arrays import Array, merge_masks
-from .._core.blocks import BLOCK, Tile, block_reader, tiles
+from .._core.blocks import BLOCK, Tile, block_reader, part_of, tiles
 from .._core.spectral_units import conversion
 from . import formulae
 from .medium import Medium
 from .omissions import DOUBTFUL_ATOMS, REFRACTION, Omission, may_have_doubtful_atoms
-from .ray_layout import line_up
-from .ray_light import UNSEEN_DEPTH, Light
+from .ray_layout import line_up, warn_if_ambiguous
+from .ray_light import STARTS_BELOW_CUT_OFF, UNSEEN_DEPTH, Light
+from .ray_order import STARTS_INSIDE, thins_out
 from .ray_steps import Sides, Stretch, cells_between_nodes, uniform_cells
 from .refraction import NOTICEABLE, plasma_ratio
 from .slab import read_background
@@ -43,7 +44,8 @@ class Rays:
         z = read("redshift", 0.0 if redshift is None else redshift, REDSHIFT)
         self._is_redshifted = redshift is not None
         operands = [nu, behind, path, z, *volume.operands]
-        arrays = line_up({each.name: np.asarray(each.raw) for each in operands}, axis)
+        raw = {each.name: np.asarray(each.raw) for each in operands}
+        arrays = line_up(raw, axis)
         self._operands = [each._replace(raw=arrays[each.name]) for each in operands]
         try:
             *shape, self._length = np.broadcast_shapes(*map(np.shape, arrays.values()))
@@ -56,6 +58,12 @@ class Rays:
         self._shape = tuple(shape)
         if self._has_nodes and arrays["position"].shape[-1] < 2:
             raise ValueError("position must have two or more nodes along the ray")
+        warn_if_ambiguous(raw, arrays)
+        self._n_e, self._path = arrays["n_e"], arrays[path.name]
+        # Opaque gas of one temperature looks the same from either end.
+        self._may_be_reversed = (
+            self._n_e.shape[-1] > 1 and volume.temperature.low < volume.temperature.high
+        )
 
         masks = {
             each.name: np.broadcast_to(
@@ -93,13 +101,23 @@ class Rays:
                 result[tile] = value = observed(light, nu, behind)
                 if self._volume.plasma.dispersion:
                     doubts.update(light.faults_of_reflection())
+                is_inside = self._starts_inside(light, tile)
+                if is_inside.any() and STARTS_INSIDE not in doubts:
+                    other = observed(trace(backwards=True), nu, behind)
+                    if np.any(is_inside & _differs(value, other)):
+                        doubts.add(STARTS_INSIDE)
                 if not self._omissions:
                     continue
                 own_share = from_kelvin(light.emitted, nu) / value
                 for omission in light.suspects(own_share):
-                    other = observed(trace(omission), nu, behind)
-                    if np.any(np.abs(value - other) > TOLERANCE * np.abs(other)):
+                    settled = trace(omission)
+                    matters = _differs(value, observed(settled, nu, behind))
+                    # To include refraction would not help a ray that starts too deep.
+                    if np.any(matters & settled.is_reflected_at_once):
+                        doubts.add(STARTS_BELOW_CUT_OFF)
+                    if np.any(matters & ~settled.is_reflected_at_once):
                         doubts.add(omission.message)
+                    if np.any(matters):
                         self._omissions.remove(omission)
         self._volume.plasma.warn_if_hot(self._volume.temperature.high)
         for message in sorted(doubts):
@@ -109,20 +127,36 @@ class Rays:
             values = np.ma.array(values, mask=merge_masks(self._masks, self._shape))
         return with_unit(values, unit)
 
+    def _starts_inside(self, light: Light, tile: Tile) -> Array:
+        """Say which rays of a tile are opaque, and thin out from their first gas."""
+        if not (self._may_be_reversed and light.is_opaque.any()):
+            return np.False_
+        return light.is_opaque & part_of(self._thins_out, (*tile, slice(None)))
+
+    @cached_property
+    def _thins_out(self) -> Array:
+        return thins_out(self._n_e, (self._path != 0) | self._has_nodes)
+
     def _trace(
         self,
         blocks_of: Callable[[Tile], list[Array]],
         tile: Tile,
         count: int,
         settling: Omission | None = None,
+        *,
+        backwards: bool = False,
     ) -> Light:
-        """Follow some rays, ``count`` cells at a time, or do so the other way."""
+        """Follow some rays, ``count`` cells at a time.
+
+        To check a result, they may have an omission settled, or start at the far end.
+        """
         light = Light(cells_between_nodes if self._has_nodes else uniform_cells)
         overlap, direction = int(self._has_nodes), np.zeros(())
         for first in range(0, self._length - overlap, count):
             last = min(first + count + overlap, self._length)
             sides = partial(self._sides, last - first)
-            nu, _, path, z, *state = blocks_of((*tile, slice(first, last)))
+            cells = slice(~first, ~last, -1) if backwards else slice(first, last)
+            nu, _, path, z, *state = blocks_of((*tile, cells))
             if self._is_redshifted:
                 nu = nu * (1 + z)
             gas = self._volume.gas(*state)
@@ -139,7 +173,7 @@ class Rays:
             stretch = Stretch(sides(alpha), sides(source), path)
             if gas.is_dispersive:
                 stretch = light.refract(stretch, sides(plasma_ratio(nu, gas.n_e)))
-            doubts = [] if settling else self._omissions
+            doubts = [] if settling or backwards else self._omissions
             light.cross(stretch, {each: sides(each.size(nu, gas)) for each in doubts})
         return light
 
@@ -148,6 +182,10 @@ class Rays:
         if self._has_nodes:
             return Sides(values[..., :-1], values[..., 1:])
         return Sides(values, values)
+
+
+def _differs(value: Array, other: Array) -> Array:
+    return np.abs(value - other) > TOLERANCE * np.abs(other)
 
 
 def _check_direction(steps: Array, direction: Array) -> Array:

@@ -69,6 +69,7 @@ def ray_intensity(
     -----
     PhysicalValidityWarning
         <doubts>
+        <ray_doubts>
 
     Examples
     --------
@@ -129,6 +130,7 @@ def ray_brightness_temperature(
     -----
     PhysicalValidityWarning
         <doubts>
+        <ray_doubts>
 
     Examples
     --------
