@@ -37,6 +37,7 @@ LAYERS = {
         "_parameters",
         "_base",
         "_physical",
+        "_probing",
         "_bands",
     ],
 }

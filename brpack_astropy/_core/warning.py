@@ -1,7 +1,11 @@
-"""Warnings that point to the user's line."""
+"""Warnings that point to the user's line, and filters that act on one thread alone."""
 
 import inspect
+import threading
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, suppress
+from typing import Any
 
 
 def warn_caller(message: str, category: type[Warning]) -> None:
@@ -12,3 +16,47 @@ def warn_caller(message: str, category: type[Warning]) -> None:
     ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def ignoring_warnings() -> AbstractContextManager[None]:
+    """Ignore every warning that this thread gives within the context."""
+    return _ignoring(lambda message: True)
+
+
+def ignoring_repeats() -> AbstractContextManager[None]:
+    """Let each message that this thread gives within the context through only once."""
+    seen: set[str] = set()
+
+    def is_repeat(message: str) -> bool:
+        if message in seen:
+            return True
+        seen.add(message)
+        return False
+
+    return _ignoring(is_repeat)
+
+
+class _ThreadPattern(threading.local):
+    """Stands for a filter's regular expression. In other threads it matches nothing."""
+
+    # A built-in, so that no thread is interrupted half way through the filters.
+    match: Callable[[str], bool] = frozenset[str]().__contains__
+
+
+@contextmanager
+def _ignoring(matches: Callable[[str], bool]) -> Iterator[None]:
+    """Add one filter, and take it out again.
+
+    `warnings.catch_warnings` would swap the whole list, which all threads share.
+    """
+    pattern = _ThreadPattern()
+    pattern.match = matches
+    entry = "ignore", pattern, Warning, None, 0
+    filters: Any = warnings.filters
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        del pattern.match  # another thread may have copied the list meanwhile
+        with suppress(ValueError):  # or have emptied it
+            filters.remove(entry)

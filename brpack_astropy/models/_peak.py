@@ -8,6 +8,8 @@ import numpy as np
 from .._core.arguments import FREQUENCY, read_one, unpack
 from .._core.arrays import Array
 from .._core.blocks import BLOCK, quietly
+from .._core.warning import ignoring_repeats
+from ._probing import in_unit, input_unit, probing
 
 _SAMPLES = 400  # among which the highest is sought
 _STEP = 1e-5  # in ln(nu): the sign of a slope over this places a peak to about 1e-10
@@ -27,7 +29,9 @@ def peak_frequency(
     Parameters
     ----------
     model : callable
-        Any model or function of a spectral Quantity. Its parameters may be maps.
+        Any model or function of a spectral Quantity. Its parameters may be maps. It is
+        given the kind of coordinate that ``low`` is, or another if it refuses that
+        (see :ref:`input-unit`). One that reads bare numbers, as ``x.value``, gets Hz.
     low, high : Quantity
         The range to search, as any spectral coordinates. It is first sampled at 400
         points, so narrow it for a narrow line.
@@ -48,26 +52,31 @@ def peak_frequency(
     """
     ends = read_one("low", low, FREQUENCY), read_one("high", high, FREQUENCY)
     grid = np.linspace(np.log(min(ends)), np.log(max(ends)), _SAMPLES)
+    given = unpack("low", low, FREQUENCY)[1]
+    unit = input_unit(model, in_unit(np.exp(grid), given), bare_unit=u.Hz)
 
     def height(log_nu: Array) -> Array:
-        values = model(np.exp(log_nu) << u.Hz)
+        values = model(in_unit(np.exp(log_nu), unit))
         return np.asarray(unpack("the model's value", values)[0], dtype=float)
 
-    first = height(grid[0])
-    highest, place = np.fmax(first, -np.inf), np.zeros(first.shape, dtype=int)
-    rows = max(1, BLOCK // max(first.size, 1))  # so that a map needs little memory
-    for start in range(0, _SAMPLES, rows):
-        part = grid[start : start + rows].reshape(-1, *[1] * first.ndim)
-        values = np.fmax(height(part), -np.inf)
-        is_higher = values.max(axis=0) > highest
-        place = np.where(is_higher, start + values.argmax(axis=0), place)
-        highest = np.maximum(highest, values.max(axis=0))
+    with probing():
+        shape = height(grid[0]).shape
+    highest, place = np.full(shape, -np.inf), np.zeros(shape, dtype=int)
+    rows = max(1, BLOCK // max(place.size, 1))  # so that a map needs little memory
+    with ignoring_repeats():
+        for start in range(0, _SAMPLES, rows):
+            part = grid[start : start + rows].reshape(-1, *[1] * len(shape))
+            values = np.fmax(height(part), -np.inf)
+            is_higher = values.max(axis=0) > highest
+            place = np.where(is_higher, start + values.argmax(axis=0), place)
+            highest = np.maximum(highest, values.max(axis=0))
 
     has_peak = (place > 0) & (place < _SAMPLES - 1)
     centre, reach = grid[np.clip(place, 1, _SAMPLES - 2)], grid[1] - grid[0]
-    for _ in range(_HALVINGS):
-        reach /= 2
-        is_rising = height(centre + _STEP) > height(centre - _STEP)
-        centre = centre + np.where(is_rising, reach, -reach)
+    with probing():
+        for _ in range(_HALVINGS):
+            reach /= 2
+            is_rising = height(centre + _STEP) > height(centre - _STEP)
+            centre = centre + np.where(is_rising, reach, -reach)
     peak = np.where(has_peak, np.exp(centre), np.nan) << u.Hz
     return peak.to(low.unit, u.spectral())
