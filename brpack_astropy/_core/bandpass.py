@@ -11,7 +11,7 @@ from .arguments import FREQUENCY, Kind, read, read_one
 from .arrays import Array
 from .domain import FINITE, NOT_NEGATIVE
 from .quadrature import gauss_rule
-from .spectral_units import conversion, per_hertz
+from .spectral_units import Conversion, conversion, per_hertz
 
 _FREQUENCY = replace(FREQUENCY, interval=NOT_NEGATIVE)
 _TRANSMISSION = Kind(u.one, FINITE, "a plain number")
@@ -29,12 +29,36 @@ class Scale(NamedTuple):
     kelvin: str
 
 
-class _Table(NamedTuple):
+class Weighting(NamedTuple):
+    """The units of an average, int(t p f) / int(t r), of a spectrum f in a band t."""
+
+    source: Conversion = Conversion(1.0)
+    target: Conversion = Conversion(1.0)
+    nominal: float | None = None
+
+    def power(self, nu: Array) -> Array:
+        """Return p, the power per Hz for one unit of the spectrum."""
+        return self.source(np.ones(nu.shape), nu)
+
+    def reference(self, nu: Array) -> Array:
+        """Return r, the power per Hz of a spectrum whose average is defined as 1."""
+        if self.nominal is None or self.target.cmb:  # the CMB is its own reference
+            return self.target(np.ones(nu.shape), nu)
+        return self.target(self.nominal / nu, self.nominal)
+
+    def weights(self, band: "Bandpass") -> Array:
+        """Return the weights of the spectrum's values at the band's nodes."""
+        norm = band.weights @ self.reference(band.nu)
+        return self.source(band.weights, band.nu) / norm
+
+
+class Table(NamedTuple):
     """A band's response at rising frequencies, and how it is to be integrated."""
 
     nu: Array
     response: Array
     is_coarse: bool
+    breaks: Array = np.empty(0)  # where a spectrum is known to need a new panel
 
     def rule(self) -> tuple[Array, Array]:
         """Return the frequencies that are transmitted, and their shares."""
@@ -49,7 +73,7 @@ class Bandpass(NamedTuple):
     nu: Array
     weights: Array
     nominal: float | None = None  # in Hz, for Planck HFI's convention
-    table: _Table | None = None
+    table: Table | None = None
 
     @classmethod
     def read(
@@ -98,27 +122,30 @@ class Bandpass(NamedTuple):
                     f"{nominal_frequency}"
                 )
         is_coarse = refine and _typical_step(nu, response) > _LONGEST_STEP
-        table = _Table(nu, response, is_coarse)
+        table = Table(nu, response, is_coarse)
         return cls(*table.rule(), nominal, table)
 
     def cut_at(self, jumps: Array) -> Self:
         """Return the band with a row on either side of each jump in a spectrum."""
-        if self.table is None:
+        if self.table is None or not jumps.size:
             return self
-        nu, response, is_coarse = self.table
+        nu, response, is_coarse, breaks = self.table
         sides = np.sort(np.ravel(jumps[:, None] * [1 - _SIDE, 1 + _SIDE]))
         sides = sides[(nu[0] < sides) & (sides < nu[-1])]
         if not sides.size:
             return self
         places = np.searchsorted(nu, sides)
         response = np.insert(response, places, np.interp(sides, nu, response))
-        table = _Table(np.insert(nu, places, sides), response, is_coarse)
+        breaks = np.union1d(breaks, jumps[(nu[0] < jumps) & (jumps < nu[-1])])
+        table = Table(np.insert(nu, places, sides), response, is_coarse, breaks)
         return type(self)(*table.rule(), self.nominal, table)
 
-    def weights_between(
-        self, source: Scale, target: Scale, native: Any = None
-    ) -> Array:
-        """Return weights that turn a spectrum in one unit into its mean in another.
+    def weights_between(self, source: Scale, target: Scale) -> Array:
+        """Return weights that turn a spectrum in one unit into its mean in another."""
+        return self.weighting(source, target).weights(self)
+
+    def weighting(self, source: Scale, target: Scale, native: Any = None) -> Weighting:
+        """Say how a spectrum in one unit is turned into its mean in another.
 
         That is the level of a spectrum that is flat in ``target``, with the same power;
         or, at the nominal frequency, of one with constant nu I_nu.
@@ -133,14 +160,14 @@ class Bandpass(NamedTuple):
                 )
             if self.nominal is not None:
                 raise ValueError("nominal_frequency applies to spectra alone")
-            return self.weights * source.unit.to(target.unit)
+            return Weighting(Conversion(source.unit.to(target.unit)))
         # This raises an error if the two are not units of one quantity.
         conversion(source.unit, target.unit, source.kelvin, target.kelvin)
-        power = conversion(source.unit, native, source.kelvin)(self.weights, self.nu)
-        to_power = conversion(target.unit, native, target.kelvin)
-        if self.nominal is None or to_power.cmb:  # the CMB is its own reference
-            return power / to_power(self.weights, self.nu).sum()
-        return power / to_power(self.weights @ (self.nominal / self.nu), self.nominal)
+        return Weighting(
+            conversion(source.unit, native, source.kelvin),
+            conversion(target.unit, native, target.kelvin),
+            self.nominal,
+        )
 
 
 def _typical_step(nu: Array, response: Array) -> float:

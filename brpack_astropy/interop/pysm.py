@@ -101,7 +101,9 @@ class SkyComponent(pysm3.Model):
         if any(map(_is_in_cmb_kelvin, leaves(self._sky_model))):
             _check_cmb_temperature()
         unit = pysm3.units.uK_RJ
-        average = average_over(_band(freqs, weights), self._sky_model, unit)
+        # The sky converts units by the trapezoid rule, which only the same rule undoes.
+        band = _band(freqs, weights)
+        average = average_over(band, self._sky_model, unit, is_adaptive=False)
         intensity = unpack("the model's value", average)[0]
         if intensity.shape == (self._sky_size,):
             intensity = intensity[self._pixels]

@@ -1,26 +1,33 @@
 """Averages of a model over an instrument's bandpass."""
 
-import functools
-import operator
 from collections.abc import Callable
 from typing import Any
 
 import astropy.units as u
-from astropy.modeling import Model
+import numpy as np
+from astropy.utils.exceptions import AstropyUserWarning
 from numpy.typing import ArrayLike
 
-from ..._core.arguments import FREQUENCY, as_quantity, unpack
-from ..._core.bandpass import Bandpass, Scale
+from ..._core.arguments import FREQUENCY, unpack
+from ..._core.arrays import Array
+from ..._core.bandpass import Bandpass, Scale, Weighting
 from ..._core.blocks import quietly
 from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
+from ..._core.refinement import TOLERANCE, refine, trapezoid_suffices, weighted_sum
+from ..._core.warning import ignoring_repeats, warn_caller
 from ..._thermal.emission import EMISSIVITY_UNIT
-from ..._thermal.validity import WithheldDoubts
 from .._base.spectral import has_kernel, jumps_of
 from .._compounds.kelvins import kelvin_of
 from .._compounds.tree import leaves
 from .._physical.coefficients import FreeFreeEmissivity
-from .linear import linear_terms
+from .._physical.sky_components import SpinningDust
+from .._probing import Sampled, in_unit, input_unit, is_wavelength, probing
+from .linear import LinearSpectra
+
+# A log-normal bump this wide, in ln(nu), is found by the sparse grid of `refine`.
+_BROAD = 0.02
+_MANY_PIXELS = 10_000  # `refine` has panels enough for this many different jumps
 
 
 @quietly
@@ -41,18 +48,19 @@ def band_average(
 
     The result is the level of a spectrum that is flat in ``unit`` and delivers the
     same power. So the CMB's anisotropy is unchanged in CMB kelvin, and a flat
-    :math:`I_\nu` is unchanged in MJy / sr. The trapezoid rule runs over the tabulated
-    frequencies. If those are typically more than 5% apart, as when a flat band is given
-    by its two edges, :math:`t` is taken as straight between them, and the integral
-    is exact. Either way, the band is cut at the edges of any `NebularContinuum` that is
-    a term of the model. A plain function hides its terms, so multiply or add models
-    and do not wrap them in one.
+    :math:`I_\nu` is unchanged in MJy / sr. :math:`t` is straight between the tabulated
+    frequencies, so two edges are enough for a flat band.
+
+    The result is within 1e-4 of this integral, or there is a warning. Jumps, cut-offs
+    and lines are found by bisection: see the Notes for the narrowest. On a finely
+    sampled band the result is that of the trapezoid rule, wherever that is as accurate.
 
     Parameters
     ----------
     model : callable
         Any model or function of a spectral Quantity. It is given wavelengths if the
-        band has them, and otherwise Hz. Its parameters may be maps. Its
+        band has them, and otherwise Hz, or another coordinate if it refuses those (see
+        :ref:`input-unit`). Its parameters may be maps. Its
         values are a spectrum, or a plain number or an absorption coefficient, which are
         averaged over the response as they are. If the only maps are the amplitudes of
         this package's models, the average takes one pass over each.
@@ -81,6 +89,25 @@ def band_average(
     Quantity
         With the shape of the model's parameters.
 
+    Warns
+    -----
+    ~astropy.utils.exceptions.AstropyUserWarning
+        If the model is too rough, or is not finite, somewhere in the band.
+
+    Notes
+    -----
+    No sampling can find a line that lies wholly between its samples. A Gaussian line
+    is found if its standard deviation is at least 1/10000 of the band's width, and a
+    feature with no wings if it spans 1/1000, both in :math:`\ln \nu`. **A narrower one
+    can be missed with no warning**: tabulate the band finely around it, since the
+    samples are at least as dense as the rows.
+
+    That search takes some 2300 values for each pixel of a map. Beyond 29000 pixels it
+    takes fewer, and both widths grow in proportion to the map, up to 16 times. Sums and
+    products of this package's models have no lines, and need a few tens of values.
+
+    For a spectrum that changes sign, 1e-4 is relative to the average of its modulus.
+
     Examples
     --------
     >>> import astropy.units as u
@@ -92,7 +119,9 @@ def band_average(
     <Quantity 2.924 uK>
     """
     band = Bandpass.read(frequency, transmission, nominal_frequency)
-    x_unit = _unit_for(model, band, unpack("frequency", frequency, FREQUENCY)[1])
+    given = unpack("frequency", frequency, FREQUENCY)[1]
+    bare_unit = given if is_wavelength(given) else u.Hz
+    x_unit = input_unit(model, in_unit(band.nu[:1], given), bare_unit)
     return average_over(band, model, unit, kelvin, model_kelvin, x_unit)
 
 
@@ -103,52 +132,79 @@ def average_over(
     kelvin: str | None = None,
     model_kelvin: str | None = None,
     x_unit: u.UnitBase = u.Hz,
+    *,
+    is_adaptive: bool = True,
 ) -> u.Quantity:
     """Do the work of `band_average`, for a band that has been read."""
     band = band.cut_at(jumps_of(model))
-    x = (band.nu << u.Hz).to(x_unit, u.spectral())
-    terms = linear_terms(model, x)
-    own_unit = terms[0].spectrum.unit if terms else _value(model, x[0]).unit
-    unit = own_unit if unit is None else parse_unit(unit)
-    declared = named_kelvin(own_unit) or kelvin_of(model)
-    source = _settle("model_kelvin", model_kelvin, declared, RAYLEIGH_JEANS)
-    target = _settle("kelvin", kelvin, named_kelvin(unit), source)
-    linear_unit = getattr(unit, "physical_unit", unit)
-    weights = band.weights_between(
-        Scale(own_unit, source),
-        Scale(linear_unit, target),
-        _emissivity_unit(model, own_unit),
-    )
-    if terms:
-        parts = (
-            term.amount * (weights @ term.spectrum.to_value(own_unit)) for term in terms
+    with ignoring_repeats():
+        spectra = LinearSpectra.of(model, band.nu, x_unit) or Sampled(
+            model, band.nu, x_unit
         )
-    else:  # one frequency at a time, so that a map needs no memory for the whole band
-        parts = (
-            weight * _value(model, each).to_value(own_unit)
-            for weight, each in zip(weights, x, strict=True)
+        own_unit = spectra.unit
+        unit = own_unit if unit is None else parse_unit(unit)
+        declared = named_kelvin(own_unit) or kelvin_of(model)
+        source = _settle("model_kelvin", model_kelvin, declared, RAYLEIGH_JEANS)
+        target = _settle("kelvin", kelvin, named_kelvin(unit), source)
+        linear_unit = getattr(unit, "physical_unit", unit)
+        weighting = band.weighting(
+            Scale(own_unit, source),
+            Scale(linear_unit, target),
+            _emissivity_unit(model, own_unit),
         )
-    average = functools.reduce(operator.add, parts) << linear_unit
+        weights = weighting.weights(band)
+        if isinstance(spectra, LinearSpectra):
+            means = weights @ spectra.first
+        else:
+            means = weighted_sum(spectra, band.nu, weights, spectra.count)
+    if is_adaptive:
+        means = _refined(means, band, spectra, weighting, may_have_lines(model))
+    average = spectra.assemble(means) << linear_unit
     return average if unit == linear_unit else average.to(unit)
 
 
-def _unit_for(model: Any, band: Bandpass, given: Any) -> u.UnitBase:
-    """Give a model wavelengths if the band has them, and otherwise Hz, if it can."""
-    if all(map(has_kernel, leaves(model) or [model])):  # ours take either
-        return u.Hz
-    first, second = (given, u.Hz) if given.is_equivalent(u.m, None) else (u.Hz, given)
-    try:
-        with WithheldDoubts():
-            _value(model, (band.nu[0] * u.Hz).to(first, u.spectral()))
-    except u.UnitsError:
-        return second
-    return first
+def may_have_lines(model: Any) -> bool:
+    """Say whether a model must be searched for lines, as any but our own must be."""
+    return not all(
+        has_kernel(term)
+        and not (isinstance(term, SpinningDust) and np.any(term.width.value < _BROAD))
+        for term in leaves(model) or [model]
+    )
 
 
-def _value(model: Any, x: u.Quantity) -> u.Quantity:
-    is_set = isinstance(model, Model) and len(model) > 1
-    value = model(x, **({"model_set_axis": False} if is_set else {}))
-    return u.Quantity(as_quantity("the model's value", value), subok=True)
+def _refined(
+    means: Array,
+    band: Bandpass,
+    spectra: LinearSpectra | Sampled,
+    weighting: Weighting,
+    has_lines: bool,
+) -> Array:
+    """Correct those averages that the band's own rule gets wrong, or warn."""
+    if (
+        isinstance(spectra, LinearSpectra)
+        and not has_lines
+        and trapezoid_suffices(band, spectra.first, weighting)
+    ):
+        return means
+
+    def probe(nu: Array) -> Array:
+        try:
+            return spectra(nu)
+        except ValueError:  # as from a tabulated model that ends within the band
+            return np.full((nu.size, means.size), np.nan)
+
+    with probing():
+        result = refine(band, probe, weighting, has_lines=has_lines, means=means)
+    if not result.is_accurate:
+        advice = " If each pixel has its own jump, average fewer at a time."
+        warn_caller(
+            f"The band's average may be wrong by more than {TOLERANCE:.2%}: somewhere "
+            "in the band the model has no finite value, or is too rough to integrate."
+            + advice
+            * (means.size > _MANY_PIXELS),
+            AstropyUserWarning,
+        )
+    return result.means
 
 
 def _emissivity_unit(model: Any, unit: u.UnitBase) -> u.UnitBase | None:

@@ -1,6 +1,8 @@
 """A model as a sum of spectra, each times a map, where it is one."""
 
-from typing import Any, NamedTuple
+import functools
+import operator
+from typing import Any, NamedTuple, Self
 
 import astropy.units as u
 import numpy as np
@@ -11,6 +13,7 @@ from ..._core.arrays import Array
 from .._base.amplitude import ScaledModel
 from .._base.spectral import has_kernel
 from .._compounds.tree import leaves
+from .._probing import in_unit
 
 
 class LinearTerm(NamedTuple):
@@ -18,6 +21,35 @@ class LinearTerm(NamedTuple):
 
     amount: Array
     spectrum: u.Quantity
+
+
+class LinearSpectra:
+    """The spectra of a linear model's terms, as a function of frequencies in Hz."""
+
+    def __init__(
+        self, model: Model, terms: list[LinearTerm], x_unit: u.UnitBase
+    ) -> None:
+        self._model, self._x_unit = model, x_unit
+        self._amounts = [term.amount for term in terms]
+        self.unit = terms[0].spectrum.unit
+        self.first = self._columns(terms)  # at the frequencies that `of` was given
+
+    @classmethod
+    def of(cls, model: Any, nu: Array, x_unit: u.UnitBase) -> Self | None:
+        """Evaluate a model's terms, or return None if it may not be linear."""
+        terms = linear_terms(model, in_unit(nu, x_unit))
+        return cls(model, terms, x_unit) if terms else None
+
+    def __call__(self, nu: Array) -> Array:
+        """Return a column for each term."""
+        return self._columns(linear_terms(self._model, in_unit(nu, self._x_unit)) or [])
+
+    def assemble(self, means: Array) -> Array:
+        """Return the model's average, from those of the columns."""
+        return functools.reduce(operator.add, map(operator.mul, self._amounts, means))
+
+    def _columns(self, terms: list[LinearTerm]) -> Array:
+        return np.array([term.spectrum.to_value(self.unit) for term in terms]).T
 
 
 def linear_terms(model: Any, frequency: u.Quantity) -> list[LinearTerm] | None:

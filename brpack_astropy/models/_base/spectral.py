@@ -62,7 +62,7 @@ class SpectralModel(StockFittable):
         raise NotImplementedError
 
     def _jumps(self) -> Array:
-        """Return the frequencies, in Hz, across which no band may be interpolated."""
+        """Return the frequencies of jumps, in Hz, which saves searching for them."""
         return np.empty(0)
 
     def _check(self, parameters: dict[str, Operand]) -> None:
