@@ -94,9 +94,11 @@ def test_pysms_conversion_of_a_compound_agrees_with_band_average(unit):
     behind = models.CMBAnisotropy(MAP * u.uK) + models.ThermalDust(3 * u.uK)
     model = behind * models.FreeFreeScreen(1e8 * MAP * EM)
     model += models.FreeFreeSlab(output_unit=u.K)
-    right = models.band_average(model, BAND, np.hamming(12), unit=unit)
+    # Rows enough for PySM's trapezoid rule to be right, so that band_average keeps it.
+    band = np.geomspace(70, 120, 100) * u.GHz, np.hamming(100)
+    right = models.band_average(model, *band, unit=unit)
     sky = sky_of(model, unit)
-    assert_close(sky.get_emission(BAND, np.hamming(12))[0], right, 1e-12)
+    assert_close(sky.get_emission(*band)[0], right, 1e-12)
 
 
 def test_a_scalar_model_fills_the_sky():
