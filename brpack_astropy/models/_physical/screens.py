@@ -110,11 +110,14 @@ class FreeFreePatchyScreen(ColumnModel):
     def _kernel(
         self, nu: Array, emission_measure: Array, temperature: Array, index: Array
     ) -> Array:
-        depth, a = self._depth(nu, emission_measure, temperature), index + 1
-        # Each form is free of cancellation and overflow on its own side of a.
-        thin, thick = np.minimum(depth, a), np.maximum(depth, a)
-        return np.where(
-            depth < a,
-            np.exp(-thin) * hyp1f1(1, a + 1, np.minimum(thin, 750)),
-            np.exp(gammaln(a + 1) - a * np.log(thick)) * gammainc(a, thick),
-        )[()]
+        depth = self._depth(nu, emission_measure, temperature)
+        depth, a = np.broadcast_arrays(depth, index + 1)
+        # Each form is free of cancellation and overflow on its own side of a. Both are
+        # slow, so each is evaluated only there.
+        is_thin, transmission = depth < a, np.empty(depth.shape)
+        tau, b = depth[is_thin], a[is_thin]
+        transmission[is_thin] = np.exp(-tau) * hyp1f1(1, b + 1, np.minimum(tau, 750))
+        tau, b = depth[~is_thin], a[~is_thin]
+        thick = np.exp(gammaln(b + 1) - b * np.log(tau)) * gammainc(b, tau)
+        transmission[~is_thin] = thick
+        return transmission[()]
