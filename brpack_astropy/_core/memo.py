@@ -18,6 +18,12 @@ class Memo:
         self._results: dict[Hashable, tuple[Any, ...]] = {}
         self.is_open = True
 
+    def copy(self) -> "Memo":
+        """Return an open memo that starts with these results."""
+        memo = Memo()
+        memo._results = self._results.copy()
+        return memo
+
     def recall(self, function: Callable[..., Array], *arguments: Any) -> Array:
         """Return ``function(*arguments)``, which the caller must not change."""
         key = function, *[id(a) if type(a) is np.ndarray else a for a in arguments]

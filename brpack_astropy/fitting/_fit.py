@@ -10,7 +10,7 @@ from .._core.blocks import quietly
 from .._core.docstrings import shared_parameters
 from ._data.dataset import gather
 from ._objective.priors import Priors
-from ._objective.problem import pose
+from ._objective.problem import build_problem
 from ._result.assembly import make_result
 from ._result.outcome import fit_each
 from ._result.result import FitResult
@@ -94,9 +94,9 @@ def fit(
         kelvin=kelvin,
         beam=beam,
     )
-    posed = pose(model, parts, priors, by)
+    job = build_problem(model, parts, priors, by)
     if shared is None or len(shared) == 0:
-        outcome, sharing = fit_each(posed, starts, progress), None
+        outcome, sharing = fit_each(job, starts, progress), None
     else:
-        outcome, sharing = fit_shared(posed, shared, starts, progress)
-    return make_result(model, parts, posed, outcome, sharing)
+        outcome, sharing = fit_shared(job, shared, starts, progress)
+    return make_result(model, parts, job, outcome, sharing)

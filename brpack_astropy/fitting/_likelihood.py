@@ -19,7 +19,7 @@ from ._data.pixels import flattened
 from ._objective.names import aliases
 from ._objective.parameters import in_unit_of, with_values
 from ._objective.priors import Priors
-from ._objective.problem import pose
+from ._objective.problem import build_problem
 
 
 @shared_parameters
@@ -91,14 +91,14 @@ class Likelihood:
         )
         if any(part.data.ndim > 1 or not part.has_errors for part in parts):
             raise ValueError("a Likelihood needs one spectrum, with its errors")
-        posed = pose(model, parts, priors)
-        self._objective, is_usable = posed.problem.objective(
-            flattened(posed.layout.pixels), strict=True
+        job = build_problem(model, parts, priors)
+        self._objective, is_usable = job.problem.objective(
+            flattened(job.layout.pixels), strict=True
         )
         if not is_usable.all():
             raise ValueError("there is no point to fit: all are masked or NaN")
 
-        self._source, parameters = copy.deepcopy(model), posed.problem.parameters
+        self._source, parameters = copy.deepcopy(model), job.problem.parameters
         self._free = free = parameters.free
         self.names = tuple(parameters.names[i] for i in free)
         self._aliases = aliases(model)

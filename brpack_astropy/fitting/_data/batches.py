@@ -18,9 +18,19 @@ def each_array(function: Callable[..., Any], tree: _Tree, *others: Any) -> _Tree
 
     Any other trees have the same form, and give its further arguments.
     """
-    if not isinstance(tree, list | tuple):
+    if not isinstance(tree, (list, tuple)):
         return function(tree, *others) if getattr(tree, "ndim", 0) else tree
-    parts = (each_array(function, *same) for same in zip(tree, *others, strict=True))
+    if others:
+        parts = [
+            each_array(function, *same) for same in zip(tree, *others, strict=True)
+        ]
+    else:  # the same, without the cost of a call for each number or blank
+        parts = [
+            part
+            if part is None or type(part) is np.float64
+            else each_array(function, part)
+            for part in tree
+        ]
     return getattr(tree, "_make", type(tree))(parts)
 
 
@@ -50,6 +60,13 @@ def put(tree: _Tree, members: Any, part: _Tree) -> None:
 def choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
     """Take each member from the first of two batches where a condition holds."""
     return each_array(lambda a, b: np.where(condition, a, b), chosen, otherwise)
+
+
+def joined(parts: Sequence[_Tree]) -> _Tree:
+    """Make one batch of several, in arrays of which none is shared."""
+    if len(parts) == 1:
+        return parts[0]
+    return each_array(lambda *arrays: np.concatenate(arrays, axis=-1), *parts)
 
 
 def as_rows(values: Sequence[Array], batch: int) -> Array:

@@ -85,7 +85,7 @@ class Map:
 def per_pixel(name: str, values: Array, grid: Grid, own: Grid | None = None) -> Array:
     """Return one number, or an array with the axes of a map. UNSEEN becomes NaN."""
     values = np.where(is_unseen(values), np.nan, as_float(values))
-    if values.size == 1 and not (own and own.axes and own.axes[0].keys):
+    if values.size == 1 and not (own and own.axes and own.axes[0].coordinates):
         return np.float64(values.item())
     own = own or Grid.plain(values.shape)
     values = align(name, own, grid, allowed="one value, or a map")(values)

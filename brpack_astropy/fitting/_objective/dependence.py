@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
+from .foreign import exploring
 from .parameters import Parameters, Values, with_values
 from .response import Response
 
@@ -19,14 +20,12 @@ def dependence(
     parameters: Parameters, responses: Sequence[Response]
 ) -> dict[int, list[Array]]:
     """For each parameter that changes only some rows, say which in each dataset."""
-    refusal, probes = parameters.refusal, parameters.probes()
-    found = {}
+    probes, found = parameters.probes(), {}
     for index in parameters.free:
         changes = changed_rows(parameters, responses, probes, index)
         rows = [each.any(axis=1) for each in changes]
         if any(map(np.any, rows)) and not all(map(np.all, rows)):
             found[index] = rows
-    parameters.refusal = refusal  # that of a probe is none of the fit's
     return found
 
 
@@ -37,9 +36,7 @@ def changed_rows(
     moved = with_values(
         values, [index], [parameters.nudged(index, values[index], 0.01)]
     )
-    before, after, memo = (
-        parameters.with_ties(values),
-        parameters.with_ties(moved),
-        Memo(),
-    )
-    return [response(before, memo) != response(after, memo) for response in responses]
+    with exploring():
+        before, after = parameters.with_ties(values), parameters.with_ties(moved)
+        memo = Memo()
+        return [each(before, memo) != each(after, memo) for each in responses]

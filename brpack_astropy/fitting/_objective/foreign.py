@@ -2,10 +2,14 @@
 
 A model may refuse a trial value by raising `ValueError` or `ArithmeticError`, as
 astropy's do, and then has no value there. Any other exception reaches the user, and so
-does any at the start.
+does any at the start. But while the fit is `exploring` values that the user never asked
+for, any exception only means that the model has no value there.
 """
 
 import functools
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import astropy.units as u
@@ -15,6 +19,7 @@ from astropy.modeling import CompoundModel, Model
 from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ..._thermal.validity import WithheldDoubts
+from ...models._probing import probing
 from .parameters import Parameters, Values, agree, batch_size, with_values
 
 Inputs: TypeAlias = tuple[Array, ...]
@@ -25,6 +30,26 @@ _ADVICE_ON_UNITS = (
     "each other: see output_unit. Astropy's own terms need parameters with units, or "
     "coerce_units, and a frequency of the same kind as theirs."
 )
+
+
+_is_exploring = ContextVar("is_exploring", default=False)
+
+
+@contextmanager
+def exploring() -> Iterator[None]:
+    """Let no exception or warning of the model reach the user, within the context."""
+    token = _is_exploring.set(True)
+    try:
+        with probing():
+            yield
+    finally:
+        _is_exploring.reset(token)
+
+
+def _is_refusal(error: Exception) -> bool:
+    if _is_exploring.get():
+        return True
+    return isinstance(error, _REFUSALS) and not isinstance(error, u.UnitsError)
 
 
 class Part(NamedTuple):
@@ -73,10 +98,12 @@ class Called:
             points = [each[:, member % each.shape[1]] for each in inputs]
             try:
                 values = self._call(self.part.within(tree), points)
-            except u.UnitsError:
-                raise
-            except _REFUSALS as refusal:
-                values, parameters.refusal = np.nan, refusal.with_traceback(None)
+            except Exception as error:
+                if not _is_refusal(error):
+                    raise
+                values = np.nan
+                if not _is_exploring.get():
+                    parameters.refusal = error.with_traceback(None)
             result[:, member] = _numbers_in(self.unit, values)
         return result
 
@@ -126,8 +153,10 @@ class _Evaluated:
     def _compute(self, *arguments: Array) -> Array:
         try:
             return self.together(*arguments)
-        except _REFUSALS:  # find out which members it refuses
-            return self._exact.compute(*arguments)
+        except Exception as error:
+            if not (_is_refusal(error) or isinstance(error, u.UnitsError)):
+                raise
+        return self._exact.compute(*arguments)  # which finds the members that fail
 
 
 def fastest_call(exact: Called, inputs: Inputs) -> Called | _Evaluated:
@@ -140,7 +169,8 @@ def fastest_call(exact: Called, inputs: Inputs) -> Called | _Evaluated:
     if np.any(np.abs(expected) > 0):
         for shortcut in _Evaluated.candidates(exact):
             try:
-                values = shortcut.together(*arguments)
+                with probing():
+                    values = shortcut.together(*arguments)
             except Exception:  # whatever it does with arrays, or without its units
                 continue
             if agree(values, expected):

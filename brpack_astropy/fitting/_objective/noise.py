@@ -18,11 +18,11 @@ _FAINTEST = 1e-200  # stands for a flux of zero or less, under a limit in magnit
 _FAR_ABOVE = 1e3  # errors above a limit, where its curvature is 1 and would be rounded
 
 
-class Parabola(NamedTuple):
-    """Chi-squared near some prediction p: |whiten(slopes p) - aim|^2 and a constant."""
+class QuadraticModel(NamedTuple):
+    """Chi-squared near a prediction p: |whiten(scales p) - target|^2 + constant."""
 
-    slopes: Array
-    aim: Array
+    scales: Array
+    target: Array
 
 
 class Noise(NamedTuple):
@@ -62,7 +62,7 @@ class Noise(NamedTuple):
 
     @property
     def is_gaussian(self) -> bool:
-        """Whether chi-squared is exactly a `Parabola`."""
+        """Whether chi-squared is exactly a `QuadraticModel`."""
         return self.is_log is None and self.is_limit is None
 
     @property
@@ -70,9 +70,13 @@ class Noise(NamedTuple):
         """The number of points and priors that are used."""
         return np.count_nonzero(self.weights, axis=0)
 
-    def whiten(self, slopes: Array, change: Array) -> Array:
+    def whiten(self, scales: Array, change: Array, out: Array = None) -> Array:
         """Turn a change of the predictions into one of independent pulls."""
-        return self._decorrelate(self._only_used(slopes * change))
+        scaled = np.multiply(scales, change, out=out)
+        whitened = self._decorrelate(self._only_used(scaled))
+        if out is not None and whitened is not out:
+            out[:] = whitened
+        return whitened
 
     def chi2(self, predicted: Array) -> Array:
         """Return chi-squared, which is infinite where the model has no value."""
@@ -84,23 +88,41 @@ class Noise(NamedTuple):
             pulls[is_limit] = np.sqrt(-2 * log_ndtr(-pulls[is_limit]))
         return sum_of_squares(self._decorrelate(pulls))
 
-    def parabola(self, predicted: Array | None = None) -> Parabola:
+    def quadratic_model(self, predicted: Array | None = None) -> QuadraticModel:
         """Expand chi-squared about a prediction, or else about the data."""
         if self.is_gaussian:
-            return Parabola(self.weights, self.whiten(self.weights, self.data))
+            return QuadraticModel(self.weights, self.whiten(self.weights, self.data))
         is_log = False if self.is_log is None else self.is_log
         if predicted is None:
             predicted = np.where(is_log, np.exp(self.data), self.data)
         pulls = self._pulls(predicted)
-        slopes = self.weights / np.where(is_log, np.maximum(predicted, _FAINTEST), 1.0)
+        scales = self.weights / np.where(is_log, np.maximum(predicted, _FAINTEST), 1.0)
         if self.is_limit is not None:
             is_limit = np.broadcast_to(self.is_limit, pulls.shape)
             pulls[is_limit], steepness = _as_a_measurement(pulls[is_limit])
-            slopes = slopes * np.ones(pulls.shape)
-            slopes[is_limit] *= steepness
-        return Parabola(
-            slopes, self.whiten(slopes, predicted) - self._decorrelate(pulls)
+            scales = scales * np.ones(pulls.shape)
+            scales[is_limit] *= steepness
+        return QuadraticModel(
+            scales, self.whiten(scales, predicted) - self._decorrelate(pulls)
         )
+
+    def as_linear(self) -> tuple[Array, Array]:
+        """Return the data and weights of a plain chi-squared that is roughly this one.
+
+        It leaves out correlations, and takes a limit for a measurement of zero whose
+        error reaches the limit.
+        """
+        data, weights = self.data, self.weights
+        if self.is_log is not None:
+            data = np.where(self.is_log, np.exp(data), data)
+            weights = weights / np.where(self.is_log, data, 1.0)
+        if self.is_limit is not None:
+            wider = weights / (1 + weights * np.abs(data))
+            data, weights = (
+                np.where(self.is_limit, 0.0, data),
+                np.where(self.is_limit, wider, weights),
+            )
+        return data, weights
 
     def distance(self, predicted: Array) -> Array:
         """Return the root mean square of the pulls, each over its whole error."""

@@ -25,6 +25,11 @@ class Objective(NamedTuple):
     noise: Noise
     joint_prior: tuple[tuple[int, Array], ...] = ()  # each one's weight in its rows
     unused: tuple[tuple[int, Array], ...] = ()  # where each has no effect at the start
+    has_errors: bool = True  # if not, the weights are all alike, and of no known size
+    constants: Memo = Memo()  # results that no free parameter changes
+
+    def new_memo(self) -> Memo:
+        return self.constants.copy()
 
     def predict(self, values: Values, memo: Memo) -> Array:
         """Return what each row would measure, given the value of every parameter."""
@@ -37,13 +42,13 @@ class Objective(NamedTuple):
         return stack_rows(rows)
 
     def with_joint_prior(
-        self, indices: list[int], weights: Array, aim: Array
+        self, indices: list[int], weights: Array, target: Array
     ) -> "Objective":
-        """Add |weights x - aim|^2 to chi-squared, for the values x of some parameters.
+        """Add |weights x - target|^2 to chi-squared, for some parameters x.
 
         ``weights`` has a column for each of them, along its first axis.
         """
-        prior = Noise(aim, np.ones((len(aim), 1)), np.zeros(1))
+        prior = Noise(target, np.ones((len(target), 1)), np.zeros(1))
         return self._replace(
             noise=Noise.join([self.noise, prior]),
             joint_prior=tuple(zip(indices, weights, strict=True)),
@@ -83,18 +88,25 @@ class Objective(NamedTuple):
             dof = dof + row
         return dof
 
-    def parts(self, batch: int) -> list[Array]:
-        """Cut a batch into parts whose samples of the model fit the cache."""
+    @property
+    def batch_size(self) -> int:
+        """The number of members whose samples of the model fit the cache."""
         samples = sum(len(response.sampling.inputs[0]) for response in self.responses)
-        size = max(1, POINTS_PER_BLOCK // samples)
-        return np.split(np.arange(batch), range(size, batch, size))
+        return max(1, POINTS_PER_BLOCK // samples)
 
-    def frequency_range(self) -> tuple[Array, Array]:
-        """Return the least and the greatest frequency that each member uses, in Hz."""
-        hertz = stack_rows([response.hertz for response in self.responses])
-        if self.noise.weights is not None:
-            hertz = np.where(self.noise.weights[: len(hertz)] > 0, hertz, np.nan)
-        return np.fmin.reduce(hertz), np.fmax.reduce(hertz)
+    def parts(self, batch: int) -> list[slice]:
+        """Cut a batch into parts of that size."""
+        size = self.batch_size
+        return [slice(k, k + size) for k in range(0, max(batch, 1), size)]
+
+    def without_data(self) -> "Objective":
+        """Return an objective that can only predict, and so is cheap to `take`."""
+        return self._replace(noise=Noise(None, None, None), unused=())
+
+    @property
+    def inputs(self) -> Array:
+        """The first input of each point, in Hz if it is a spectral coordinate."""
+        return stack_rows([response.coordinate for response in self.responses])
 
     def take(self, members: Array) -> "Objective":
         """Return the objective of some members of the batch."""

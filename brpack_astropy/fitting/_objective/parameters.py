@@ -82,7 +82,7 @@ class Parameters:
             )
         return self.names.index(known[name])
 
-    def is_calibration(self, index: int) -> bool:
+    def is_calibration(self, index: Array) -> Array:
         return index >= len(self._own)
 
     def values_in(self, model: Model) -> list[Array]:

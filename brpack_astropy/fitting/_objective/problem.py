@@ -79,8 +79,8 @@ class Problem:
             self.with_priors,
             block.values,
             noise,
-            (),
-            unused,
+            unused=unused,
+            has_errors=self.has_errors,
         )
         return objective, np.broadcast_to(is_usable, block.shape)
 
@@ -106,7 +106,7 @@ class Problem:
         return tuple(unused)
 
 
-class Posed(NamedTuple):
+class Job(NamedTuple):
     """A problem with its data."""
 
     problem: Problem
@@ -115,9 +115,9 @@ class Posed(NamedTuple):
     grid: Grid  # of the pixels or sources
 
 
-def pose(
+def build_problem(
     model: Model, parts: list[Measurements], priors: Priors | None, by: Any = None
-) -> Posed:
+) -> Job:
     """Check that a model, its priors and its data fit together."""
     _check_model(model, parts)
     if by is None:
@@ -154,10 +154,10 @@ def pose(
         list(read.values()),
     )
     if labels is None:
-        return Posed(problem, Map(pixels), None, grid)
+        return Job(problem, Map(pixels), None, grid)
     can_pad = all(response.is_pointwise for response in problem.responses)
     catalogue = Catalogue.of(pixels, parts, owners, grid.shape[0], can_pad=can_pad)
-    return Posed(problem, catalogue, labels, grid)
+    return Job(problem, catalogue, labels, grid)
 
 
 def _calibration(parts: list[Measurements]) -> list[tuple[Parameter, float]]:

@@ -22,7 +22,7 @@ from .._data.units import is_logarithmic, linear_unit
 from .._data.warning import warn
 from .bands import Channels, Rule, Sampling
 from .beams import through_beams
-from .foreign import Part
+from .foreign import Part, exploring
 from .parameters import Parameters, Values, agree
 from .terms import Term, at_every_point, compile_tree
 
@@ -59,6 +59,11 @@ class Response(NamedTuple):
             * self.log_unit.to_physical(values[self.offset])
             / self.log_unit.to_physical(0.0)
         )
+
+    @property
+    def coordinate(self) -> Array:
+        """The frequency of each point in Hz, or else its first input as it is."""
+        return self.sampling.inputs[0] if np.isnan(self.hertz[0, 0]) else self.hertz
 
     def at_rows(self, rows: Array | None) -> "Response":
         """Return the response for sources of a catalogue, which have these rows."""
@@ -178,11 +183,10 @@ def _is_pointwise(
     """Say whether half of the points keep their values when the others are moved."""
     count, values = len(inputs[0]), parameters.with_ties(parameters.probes())
     moved = tuple(each[np.arange(count) // 2 * 2] for each in inputs)
-    refusal = parameters.refusal
-    before, after = (
-        at_every_point(term(x, values, Memo()), count)[::2] for x in (inputs, moved)
-    )
-    parameters.refusal = refusal  # that of a probe is none of the fit's
+    with exploring():
+        before, after = (
+            at_every_point(term(x, values, Memo()), count)[::2] for x in (inputs, moved)
+        )
     return agree(after, before)
 
 

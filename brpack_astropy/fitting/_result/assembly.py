@@ -6,7 +6,7 @@ from astropy.modeling import Model
 from .._data.measurements import Measurements
 from .._data.pixels import flattened
 from .._data.units import difference_unit
-from .._objective.problem import Posed
+from .._objective.problem import Job
 from .degeneracy import Degeneracy
 from .derive import tied_errors
 from .entries import Entry, kelvin_fact, quantity
@@ -21,12 +21,12 @@ from .spectrum import fitted_spectra, per_log_unit
 def make_result(
     model: Model,
     parts: list[Measurements],
-    posed: Posed,
+    job: Job,
     outcome: Outcome,
     sharing: Sharing | None,
 ) -> FitResult:
     """Put an outcome into a copy of the user's model, and warn of its faults."""
-    problem, layout, labels = posed.problem, posed.layout, posed.labels
+    problem, layout, labels = job.problem, job.layout, job.labels
     parameters, spectra, scatter = problem.parameters, [], None
     if not layout.shape:
         check_spectrum(outcome)
@@ -39,7 +39,11 @@ def make_result(
     fitted = parameters.fitted_model(model, outcome.values)
     covariance = np.moveaxis(outcome.covariance, (0, 1), (-2, -1))
     tied = [parameters.names[index] for index in parameters.tied]
-    degeneracy = Degeneracy.of(outcome)
+    degeneracy = (
+        Degeneracy.from_cells(outcome.degeneracy)
+        if np.isinf(covariance).any() or outcome.is_degenerate.any()
+        else None
+    )
     errors = tied_errors(fitted, tied, covariance, degeneracy) if tied else []
     dof = outcome.dof
     if sharing is not None:  # so that the map sums to the total
@@ -49,7 +53,7 @@ def make_result(
         "dof": dof,
         "converged": outcome.converged,
         "on_bound": outcome.on_bound.any(axis=0),
-        "degenerate": outcome.is_degenerate.any(axis=0) | outcome.has_rival,
+        "degenerate": outcome.is_degenerate.any(axis=0) | outcome.has_secondary_minimum,
     }
     names = tuple(parameters.names[index] for index in parameters.free)
     shared = {} if sharing is None else sharing.counts(outcome)
@@ -63,7 +67,7 @@ def make_result(
         _details=Details(
             spectra=spectra,
             kelvin=problem.responses[0].model_kelvin,
-            entries=_calibration(parts, posed, outcome),
+            entries=_calibration(parts, job, outcome),
             tied_errors=dict(zip(tied, errors, strict=True)),
             degeneracy=degeneracy,
             frequencies=_frequencies(parts) if labels is None else frozenset(),
@@ -72,11 +76,11 @@ def make_result(
             unused=outcome.is_unused[is_own].sum(axis=0)
             if outcome.is_unused.any()
             else 0,
-            profile=Profile(posed, outcome, sharing),
+            profile=Profile(job, outcome, sharing),
         ),
     )
     shown = {entry.name: entry.shown for entry in result._entries}
-    report(posed, outcome, fitted, [shown[name] for name in result.names])
+    report(job, outcome, fitted, [shown[name] for name in result.names])
     return result
 
 
@@ -86,12 +90,10 @@ def _frequencies(parts: list[Measurements]) -> frozenset[int]:
     return frozenset([*counts.values(), sum(counts.values())])
 
 
-def _calibration(
-    parts: list[Measurements], posed: Posed, outcome: Outcome
-) -> list[Entry]:
+def _calibration(parts: list[Measurements], job: Job, outcome: Outcome) -> list[Entry]:
     """Record the gains and offsets, which are no parameters of the model."""
-    parameters, entries = posed.problem.parameters, []
-    responses = zip(parts, posed.problem.responses, strict=True)
+    parameters, entries = job.problem.parameters, []
+    responses = zip(parts, job.problem.responses, strict=True)
     kelvins = {part.name: response.data_kelvin for part, response in responses}
     for k, index in enumerate(parameters.free):
         if parameters.is_calibration(index):

@@ -1,5 +1,6 @@
 """Errors of any function of a fitted model, by linear propagation."""
 
+import contextlib
 from collections.abc import Callable, Container
 from typing import Any
 
@@ -13,6 +14,7 @@ from ..._core.blocks import quietly
 from ..._thermal.validity import WithheldDoubts
 from .._data.units import difference_unit, is_logarithmic
 from .._data.warning import warn
+from .._objective.foreign import exploring
 from .._objective.parameters import Parameters
 from .degeneracy import Degeneracy, spread
 from .entries import quantity
@@ -67,8 +69,18 @@ def propagate(
             )
     variance = np.array(0 * value + spread(slopes, covariance))
     if degeneracy is not None and slopes:
-        lost = (..., degeneracy.is_lost)
-        variance[lost] = degeneracy.variance({k: s[lost] for k, s in slopes.items()})
+        own, changes = (..., degeneracy.where), []
+        for points in np.moveaxis(degeneracy.far_points[..., : len(best)], 0, -1):
+            far = best.copy()
+            far[own] = np.where(np.isnan(points), best[own], points)
+            with (
+                contextlib.suppress(Exception),
+                exploring(),
+            ):  # it may not hold so far off
+                changes.append((at(slice(None), far) - value)[own])
+        variance[own] = degeneracy.variance(
+            {k: s[own] for k, s in slopes.items()}, changes
+        )
     error = np.sqrt(np.maximum(variance, 0))
     if shape and slopes:  # which hold only if no pixel feels another's step
         errors = np.sqrt(np.einsum("...kk->k...", covariance)[: len(best)])

@@ -10,12 +10,13 @@ from ..._core.blocks import quietly
 from .._data.batches import as_rows, select, take
 from .._data.pixels import Map, Pixels
 from .._data.record import is_lazy
+from .._objective.objective import POINTS_PER_BLOCK
 from .._objective.parameters import with_values
-from .._objective.problem import Layout, Posed, Problem
-from .._search.members import Members
+from .._objective.problem import Job, Layout, Problem
+from .._search.members import ValidPixels
 from .._search.minimum import Search
 from .._search.reduction import reduce_block
-from .._search.shared_descent import descend
+from .._search.shared_descent import descend_with_held
 from .other_pixels import WholeMap
 from .outcome import Outcome
 from .shared import Sharing
@@ -29,17 +30,17 @@ _SECANTS, _MOST_TRIALS = 6, 100  # after so many secants, every other trial bise
 class Profile:
     """A fit with its data, which can be fitted again with one parameter held."""
 
-    def __init__(self, posed: Posed, outcome: Outcome, sharing: Sharing | None) -> None:
-        self._posed, self._sharing = posed, sharing
+    def __init__(self, job: Job, outcome: Outcome, sharing: Sharing | None) -> None:
+        self._posed, self._sharing = job, sharing
         self._values, self._covariance = outcome.values, outcome.covariance
-        self._checksum = _checksum(posed.layout)
+        self._checksum = _checksum(job.layout)
 
     @quietly
     def __call__(self, name: str, level: float) -> tuple[Array, Array]:
         from scipy.special import ndtri  # slow to import
 
-        posed = self._posed
-        problem, layout, labels = posed.problem, posed.layout, posed.labels
+        job = self._posed
+        problem, layout, labels = job.problem, job.layout, job.labels
         if _checksum(layout) != self._checksum:
             raise ValueError(
                 "the data have been changed in place since the fit: fit again"
@@ -56,7 +57,7 @@ class Profile:
                 extra=(error,),
             )
             task = partial(_block_limits, problem, search, index, sigmas)
-            (ends,) = best.run(task, search.points_per_block)
+            (ends,) = best.run(task, POINTS_PER_BLOCK)
         elif index in sharing.sky.regions.indices:
             ends = _shared_limits(sharing, index, sigmas)
         else:
@@ -71,32 +72,28 @@ def _block_limits(
 ) -> tuple[Array]:
     """Return both limits of a parameter, in every pixel of a block."""
     ends = np.full((2, *block.shape), np.nan)
-    members = Members.of(problem, search.unknowns, block) if block.shape[0] else None
-    if members is not None and members.places.size:
-        error = take(block.extra[0], members.places)
-        ends[:, members.places] = _limits(
-            search, members, index, error, sigmas, has_errors=problem.has_errors
-        )
+    valid = ValidPixels.of(problem, search.unknowns, block) if block.shape[0] else None
+    if valid is not None and valid.places.size:
+        error = take(block.extra[0], valid.places)
+        ends[:, valid.places] = _limits(search, valid, index, error, sigmas)
     return (ends,)
 
 
 def _limits(
     search: Search,
-    members: Members,
+    valid: ValidPixels,
     index: int,
     error: Array,
     sigmas: float,
-    *,
-    has_errors: bool,
 ) -> list[Array]:
     """Return both limits of a parameter, for members that start at their best fit."""
-    objective = members.objective
-    best, error = as_rows([objective.values[index], error], members.places.size)
-    least = search(objective, members.start).minimum.chi2
+    objective = valid.objective
+    best, error = as_rows([objective.values[index], error], valid.places.size)
+    least = search(objective, valid.start).minimum.chi2
     variance = (
         np.ones(least.shape)
-        if has_errors
-        else least / (members.dof[members.places] - 1)
+        if objective.has_errors
+        else least / (valid.dof[valid.places] - 1)
     )
 
     def rise(starts: Array, on: Array, trial: Array) -> Array:
@@ -110,7 +107,7 @@ def _limits(
 
     best = np.where((least < np.inf) & ~np.isnan(variance), best, np.nan)
     return [
-        crossing(partial(rise, members.start.copy()), best, error, bound, sigmas)
+        crossing(partial(rise, valid.start.copy()), best, error, bound, sigmas)
         for bound in (objective.parameters.low[index], objective.parameters.high[index])
     ]
 
@@ -145,28 +142,28 @@ def _own_block_limits(
 ) -> tuple[Array]:
     """Profile a block's pixels, each under the prior that all the others make."""
     ends = np.full((2, *block.shape), np.nan)
-    members = Members.of(problem, search.unknowns, block)
-    if batch := members.places.size:
-        slopes = select(
-            reduce_block(problem, search, indices, block)[1], members.places
-        )
-        _, error, whole = take(block.extra, members.places)
-        best = as_rows([members.objective.values[each] for each in indices], batch)
-        objective = members.objective.with_joint_prior(
+    valid = ValidPixels.of(problem, search.unknowns, block)
+    if batch := valid.places.size:
+        slopes = select(reduce_block(problem, search, indices, block)[1], valid.places)
+        _, error, whole = take(block.extra, valid.places)
+        best = as_rows([valid.objective.values[each] for each in indices], batch)
+        objective = valid.objective.with_joint_prior(
             indices, *whole.without(slopes, best)
         )
-        members = members._replace(
+        valid = valid._replace(
             objective=objective, start=held.unknowns.start(objective, batch)
         )
-        ends[:, members.places] = _limits(
-            held, members, index, error, sigmas, has_errors=True
-        )
+        ends[:, valid.places] = _limits(held, valid, index, error, sigmas)
     return (ends,)
 
 
 def _shared_limits(sharing: Sharing, index: int, sigmas: float) -> Array:
     """Return both limits of a shared parameter, as flat maps."""
-    sky, best, errors = sharing.sky, sharing.state, sharing.errors
+    sky, best, errors = (
+        sharing.sky,
+        sharing.state,
+        np.where(sharing.is_singular, np.inf, sharing.errors),
+    )
     regions, parameters = sky.regions, sky.problem.parameters
     variables, ends = (
         np.flatnonzero(regions.owners == index),
@@ -175,12 +172,8 @@ def _shared_limits(sharing: Sharing, index: int, sigmas: float) -> Array:
     ranks = regions.ranks(variables)
 
     def rise(own: Array, on: Array, trial: Array) -> Array:
-        shared, groups = best.shared.copy(), regions.groups[own[on]]
-        shared[own[on]] = trial
-        is_held = ~np.isin(regions.groups, groups)
-        is_held[own] = True
-        state, _ = descend(sky, sky.state_at(shared, best.pixels), is_held)
-        return (state.chi2 - best.chi2)[groups]
+        state = descend_with_held(sky, best, own[on], trial)
+        return (state.chi2 - best.chi2)[regions.groups[own[on]]]
 
     for rank in range(ranks.max() + 1):
         own = variables[ranks == rank]
@@ -205,51 +198,50 @@ def crossing(
     ``rise`` takes some members and their trial values. Its root is nearly straight in
     the distance from the best value, so the secant method needs few trials.
     """
-    direction, room = np.sign(bound - best), np.abs(bound - best)
+    direction = np.sign(bound - best)
     has_error = (error > 0) & (error < np.inf)
     first = np.where(has_error, sigmas * error, np.where(best == 0, 1.0, np.abs(best)))
     limits = np.where(np.isnan(best), np.nan, bound)
-    on = np.flatnonzero(room > 0)
-    distance = np.minimum(first, room)[on]
-    inside, outside = np.zeros(on.size), np.full(on.size, np.inf)
-    last, last_miss = inside, np.full(on.size, -sigmas)
+    on = np.flatnonzero(np.abs(bound - best) > 0)
+    best, first, direction = best[on], first[on], direction[on]
+    trial, inside, outside = best + direction * first, best, np.full(on.size, np.nan)
+    last, last_miss = best, np.full(on.size, -sigmas)
     for trials in range(_MOST_TRIALS):
         if not on.size:
             break
-        trial = np.where(
-            distance < room[on], best[on] + direction[on] * distance, bound
-        )
+        trial = np.where(direction * (trial - bound) < 0, trial, bound)
         miss = np.sqrt(np.maximum(np.fmin(rise(on, trial), np.inf), 0)) - sigmas
-        inside, outside = np.where(miss < 0, [distance, outside], [inside, distance])
-        is_found = (np.abs(miss) < _PRECISION) | (
-            inside > (1 - _PRECISION**2) * outside
-        )
-        limits[on] = np.where(is_found | (outside < np.inf), trial, bound)
+        inside, outside = np.where(miss < 0, [trial, outside], [inside, trial])
+        is_bracketed, distance = ~np.isnan(outside), np.abs(inside - best)
+        narrowest = _PRECISION**2 * np.minimum(distance, np.abs(inside))
+        is_found = (np.abs(miss) < _PRECISION) | (np.abs(outside - inside) <= narrowest)
+        limits[on] = np.where(is_found | is_bracketed, trial, bound)
 
-        secant = distance - miss * (distance - last) / (miss - last_miss)
-        is_usable = (
-            (inside < secant)
-            & (secant < outside)
-            & (trials < _SECANTS or trials % 2 == 0)
+        secant = trial - miss * (trial - last) / (miss - last_miss)
+        is_ahead = direction * (secant - inside) > 0
+        is_usable = is_ahead & (direction * (outside - secant) > 0)
+        is_usable &= trials < _SECANTS or trials % 2 == 0
+        furthest = best + _GROWTH * (inside - best)
+        grown = np.where(
+            is_ahead & (direction * (furthest - secant) > 0), secant, furthest
         )
-        halved = np.sqrt(np.maximum(inside, outside / _GROWTH**4) * outside)
-        grown = np.minimum(_GROWTH * inside, np.where(secant > inside, secant, np.inf))
-        following = np.where(
-            outside < np.inf, np.where(is_usable, secant, halved), grown
-        )
-        goes_on = ~is_found & (inside < np.minimum(room, _FURTHEST * first)[on])
-        last, last_miss, distance, inside, outside, on = (
-            each[goes_on]
-            for each in (
-                distance,
-                miss,
-                np.minimum(following, room[on]),
-                inside,
-                outside,
-                on,
-            )
+        between = np.where(is_usable, secant, _halfway(best, inside, outside))
+        goes_on = ~is_found & (inside != bound) & (distance < _FURTHEST * first)
+        last, last_miss, trial = trial, miss, np.where(is_bracketed, between, grown)
+        on, best, first, direction, trial, inside, outside, last, last_miss = select(
+            (on, best, first, direction, trial, inside, outside, last, last_miss),
+            np.flatnonzero(goes_on),
         )
     return limits
+
+
+def _halfway(best: Array, inside: Array, outside: Array) -> Array:
+    """Bisect a bracket whose ends may lie decades apart, seen from zero or the best."""
+    is_toward_zero = (np.abs(outside) < np.abs(inside) / 2) & (inside * outside >= 0)
+    origin = np.where(is_toward_zero, 0.0, best)
+    far = np.where(is_toward_zero, inside, outside) - origin
+    near = np.abs(np.where(is_toward_zero, outside, inside) - origin)
+    return origin + far * np.sqrt(np.maximum(near / np.abs(far), _GROWTH**-4))
 
 
 def _checksum(layout: Layout) -> list[int]:

@@ -13,7 +13,7 @@ import numpy as np
 from ..._core.arrays import Array
 from .._data.batches import as_rows
 from .._search.descent import LEAST_DAMPING
-from .._search.reduction import SharedMap, Slopes, State
+from .._search.reduction import Derivatives, SharedMap, State
 from .shared import inverse_in_cells
 
 
@@ -25,24 +25,27 @@ class WholeMap(NamedTuple):
 
     lengths: Any  # the inverses of their own errors, which are the units of the others
     gradient: Any  # not zero on a bound
-    curvature: Any  # with the values of other regions following
+    hessian: Any  # with the values of other regions following
 
     @classmethod
     def at(cls, sky: SharedMap, state: State) -> "WholeMap":
-        regions, gradient = sky.regions, state.slopes.gradient * state.own_errors
+        regions, gradient = (
+            sky.regions,
+            state.derivatives.gradient * state.conditional_errors,
+        )
         # A value that a slope g presses on a bound can follow only by about 1 / g.
         damping = LEAST_DAMPING + gradient**2
         inverse = inverse_in_cells(regions, state, damping)
-        curvature = np.linalg.inv(inverse.T).T
-        np.einsum("kkc->kc", curvature)[:] -= damping[regions.cells]
+        hessian = np.linalg.inv(inverse.T).T
+        np.einsum("kkc->kc", hessian)[:] -= damping[regions.cells]
         return cls(
-            regions.in_pixels(np.sqrt(state.slopes.own_curvature)),
+            regions.in_pixels(np.sqrt(state.derivatives.conditional_hessian)),
             regions.in_pixels(gradient),
-            [regions.of_cells(row) for row in curvature],
+            [regions.of_cells(row) for row in hessian],
         )
 
-    def without(self, own: Slopes, best: Array) -> tuple[Array, Array]:
-        """Return the weights and the aim of the prior, for each of a batch of pixels.
+    def without(self, own: Derivatives, best: Array) -> tuple[Array, Array]:
+        """Return the weights and the target of the prior, for a batch of pixels.
 
         ``own`` holds their parts of the derivatives, at the ``best`` shared values.
         """
@@ -50,10 +53,10 @@ class WholeMap(NamedTuple):
         lengths = as_rows(self.lengths, batch)
         errors = 1 / np.where(lengths > 0, lengths, np.inf)
         gradient = as_rows(self.gradient, batch) - own.gradient * errors
-        curvature = np.array([as_rows(row, batch) for row in self.curvature])
-        curvature -= own.curvature * errors * errors[:, None]
+        hessian = np.array([as_rows(row, batch) for row in self.hessian])
+        hessian -= own.hessian * errors * errors[:, None]
 
-        squares, axes = np.linalg.eigh(curvature.T)
+        squares, axes = np.linalg.eigh(hessian.T)
         roots = np.sqrt(np.maximum(squares, LEAST_DAMPING)).T
         weights = np.einsum("bkn,nb,kb->knb", axes, roots, lengths)
         pulls = np.einsum("bkn,kb->nb", axes, gradient) / roots

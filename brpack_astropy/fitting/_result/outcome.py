@@ -8,22 +8,23 @@ import numpy as np
 from ..._core.arrays import Array
 from ...models._compounds.tree import leaves
 from .._data.pixels import Pixels
-from .._objective.objective import Objective
+from .._objective.objective import POINTS_PER_BLOCK, Objective
 from .._objective.parameters import with_values
-from .._objective.problem import Posed, Problem
-from .._search.members import Members
+from .._objective.problem import Job, Problem
+from .._objective.regions import rank_within
+from .._search.members import ValidPixels
 from .._search.minimum import Found, Search
+from .._search.open_ends import FarPoints, find_far_points
 from .._search.unknowns import Unknowns
-from .doubts import Curvature, has_a_rival, is_entangled, is_on_a_bound, is_on_a_plateau
+from .degeneracy import Degeneracy
+from .diagnostics import Covariance, collinear_amplitudes, has_secondary_minimum
 
 
 class Outcome(NamedTuple):
     """The results. The last axes are the map's, and any others the free parameters."""
 
     values: Array
-    covariance: Array  # with an infinite variance for a parameter that is lost
-    damped_variances: Array  # which are finite even there
-    own_errors: Array  # with all the other parameters held
+    covariance: Array
     chi2: Array
     dof: Array
     scatter: Array  # of the residuals, if there were no errors
@@ -32,50 +33,80 @@ class Outcome(NamedTuple):
     is_degenerate: Array
     is_unused: Array  # it has no effect on this pixel or source
     is_adrift: Array  # far from the data, which only their correlations excuse
-    has_rival: (
-        Array  # the user's start leads to another minimum, which is nearly as low
-    )
+    has_secondary_minimum: Array  # to which the user's start leads
+    degeneracy: Array  # see `Degeneracy.as_cells`
 
     @classmethod
     def blank(cls, count: int, batch: int) -> "Outcome":
         """Return the outcome of pixels that cannot be fitted."""
         return cls(
-            np.full((count, batch), np.nan),
-            np.full((count, count, batch), np.nan),
-            np.full((count, batch), np.nan),
-            np.full((count, batch), np.nan),
-            np.full(batch, np.nan),
-            np.zeros(batch),
-            np.full(batch, np.nan),
-            np.zeros(batch, dtype=bool),
-            np.zeros((count, batch), dtype=bool),
-            np.zeros((count, batch), dtype=bool),
-            np.zeros((count, batch), dtype=bool),
-            np.zeros(batch, dtype=bool),
-            np.zeros(batch, dtype=bool),
-        )
-
-    def in_order(self, indices: list[int]) -> "Outcome":
-        """Sort the parameters, which now have these places in the model."""
-        order = np.argsort(indices)
-        return self._replace(
-            values=self.values[order],
-            covariance=self.covariance[order[:, None], order],
-            damped_variances=self.damped_variances[order],
-            own_errors=self.own_errors[order],
-            on_bound=self.on_bound[order],
-            is_degenerate=self.is_degenerate[order],
-            is_unused=self.is_unused[order],
+            values=np.full((count, batch), np.nan),
+            covariance=np.full((count, count, batch), np.nan),
+            chi2=np.full(batch, np.nan),
+            dof=np.zeros(batch),
+            scatter=np.full(batch, np.nan),
+            converged=np.zeros(batch, dtype=bool),
+            on_bound=np.zeros((count, batch), dtype=bool),
+            is_degenerate=np.zeros((count, batch), dtype=bool),
+            is_unused=np.zeros((count, batch), dtype=bool),
+            is_adrift=np.zeros(batch, dtype=bool),
+            has_secondary_minimum=np.zeros(batch, dtype=bool),
+            degeneracy=np.full(batch, None),
         )
 
 
-def fit_each(posed: Posed, starts: int | None, progress: bool) -> Outcome:
+class Estimate(NamedTuple):
+    """An outcome with a damped covariance, and what decides its infinite errors."""
+
+    outcome: Outcome
+    conditional_errors: Array
+    is_singular: Array
+    far: FarPoints
+
+    def finished(self, indices: list[int]) -> Outcome:
+        """Sort the parameters, by these places, and find the infinite errors."""
+        order, far, own = np.argsort(indices), self.far, self.outcome
+        values, covariance = own.values[order], own.covariance[order[:, None], order]
+        is_degenerate, cells = own.is_degenerate.copy(), own.degeneracy
+        is_degenerate[far.rows, far.members] = True
+        is_degenerate, where = is_degenerate[order], self.is_singular.copy()
+        where[far.members] = True
+        if where.any():
+            ranks = rank_within(far.members, far.rows)
+            points = np.full(
+                (where.sum(), ranks.max(initial=-1) + 1, len(order)), np.nan
+            )
+            points[np.cumsum(where)[far.members] - 1, ranks] = far.values[order].T
+            degeneracy = Degeneracy.of(
+                where,
+                covariance[..., where].T,
+                self.conditional_errors[order][:, where].T,
+                self.is_singular[where],
+                points,
+            )
+            covariance[..., where] = degeneracy.covariance(values[:, where].T).T
+            is_degenerate |= np.isinf(np.einsum("kkb->kb", covariance))
+            cells = degeneracy.as_cells()
+        is_degenerate &= ~own.is_unused[order]
+        return own._replace(
+            values=values,
+            covariance=covariance,
+            on_bound=(own.on_bound & ~own.is_unused)[order],
+            is_degenerate=is_degenerate,
+            is_unused=own.is_unused[order],
+            has_secondary_minimum=own.has_secondary_minimum
+            & ~is_degenerate.any(axis=0),
+            degeneracy=cells,
+        )
+
+
+def fit_each(job: Job, starts: int | None, progress: bool) -> Outcome:
     """Fit every pixel or source on its own."""
-    problem, layout, labels = posed.problem, posed.layout, posed.labels
+    problem, layout = job.problem, job.layout
     free = problem.parameters.free
-    search = Search(problem.without_data(), free, starts, is_map=labels is None)
+    search = Search(problem.without_data(), free, starts, is_map=job.labels is None)
     task = partial(_fit_block, problem, search, strict=not layout.shape)
-    outcome = layout.run(task, search.points_per_block, progress)
+    outcome = layout.run(task, POINTS_PER_BLOCK, progress)
     return outcome._replace(dof=outcome.dof.astype(np.int32))
 
 
@@ -87,67 +118,60 @@ def _fit_block(
     blank = Outcome.blank(len(unknowns.indices), block.shape[0])
     if not block.shape[0]:
         return blank
-    members = Members.of(problem, unknowns, block, strict=strict)
-    blank.dof[:] = members.dof
-    if not members.places.size:
+    valid = ValidPixels.of(problem, unknowns, block, strict=strict)
+    blank.dof[:] = valid.dof
+    if not valid.places.size:
         return blank
-    found = search(members.objective, members.start)
-    curvature = Curvature(found.minimum.triangle, len(unknowns.amplitudes))
-    judged = judge(
-        search.quick(members.objective),
-        unknowns,
-        found,
-        curvature,
-        has_errors=problem.has_errors,
-    )
-    return members.into(blank, judged.in_order(unknowns.indices), found.minimum.chi2)
+    found = search(valid.objective, valid.start)
+    estimate = judge(valid.objective, search, found)
+    return valid.into(blank, estimate.finished(unknowns.indices), found.minimum.chi2)
 
 
-def judge(
-    objective: Objective,
-    unknowns: Unknowns,
-    found: Found,
-    curvature: Curvature,
-    *,
-    has_errors: bool,
-) -> Outcome:
-    """Find the errors and the doubts, with the parameters in the unknowns' order."""
-    noise, minimum = objective.noise, found.minimum
+def judge(objective: Objective, search: Search, found: Found) -> Estimate:
+    """Find the errors and the flags, with the parameters in the unknowns' order."""
+    objective, unknowns = search.quick(objective), search.unknowns
+    noise, minimum, count = objective.noise, found.minimum, len(unknowns.amplitudes)
     chi2, variance = minimum.chi2, np.ones(minimum.chi2.shape)
-    values = with_values(objective.values, unknowns.indices, minimum.values)
-    is_unused = objective.is_unused(unknowns.indices, values)
+    is_unused = np.zeros(minimum.values.shape, dtype=bool)
+    if objective.unused:
+        values = with_values(objective.values, unknowns.indices, minimum.values)
+        is_unused |= objective.is_unused(unknowns.indices, values)
     dof = objective.degrees_of_freedom(unknowns.indices, is_unused) + np.zeros(
         chi2.shape
     )
     scatter = np.full(chi2.shape, np.nan)
-    if not has_errors:
+    if not objective.has_errors:
         chi2, variance = dof, np.where(dof > 0, chi2 / dof, np.nan)
         scatter = np.sqrt(variance) / noise.weights.max(axis=0)
 
-    covariance = curvature.covariance * variance
-    damped_variances = np.einsum("kkb->kb", covariance).copy()
-    np.einsum("kkb->kb", covariance)[curvature.is_lost] = np.inf
-    is_vague = is_entangled(curvature.inflation, variance, noise.signal)
-    is_degenerate = (
-        curvature.is_lost
-        | (is_vague & ~_is_coefficient(objective, unknowns))
-        | is_on_a_plateau(objective, unknowns, minimum, curvature.own_errors, variance)
-    ) & ~is_unused
-    return Outcome(
-        minimum.values,
-        covariance,
-        damped_variances,
-        curvature.own_errors * np.sqrt(variance),
-        chi2,
-        dof,
-        scatter,
-        minimum.converged & ~found.is_adrift,
-        is_on_a_bound(unknowns, minimum.values) & ~is_unused,
-        is_degenerate,
-        is_unused | np.zeros(is_degenerate.shape, dtype=bool),
-        found.is_adrift | np.zeros(chi2.shape, dtype=bool),
-        has_a_rival(found, variance) & ~is_degenerate.any(axis=0),
+    covariance = Covariance(minimum.r_factor, count)
+    matrix = covariance.matrix * variance
+    conditional = covariance.conditional_errors * np.sqrt(variance)
+    errors = np.sqrt(np.einsum("kkb->kb", matrix))
+    far = find_far_points(
+        objective, unknowns, search.effects, minimum, (errors, conditional), variance
     )
+    is_collinear = np.zeros(minimum.values.shape, dtype=bool)
+    is_collinear[:count] = collinear_amplitudes(
+        minimum.r_factor, covariance, count, variance, noise.signal
+    )
+    if is_collinear.any():
+        is_collinear &= ~_is_coefficient(objective, unknowns)
+    outcome = Outcome(
+        values=minimum.values,
+        covariance=matrix,
+        chi2=chi2,
+        dof=dof,
+        scatter=scatter,
+        converged=minimum.converged & ~found.is_adrift,
+        on_bound=unknowns.is_on_bound(minimum.values),
+        is_degenerate=is_collinear,
+        is_unused=is_unused,
+        is_adrift=found.is_adrift | np.zeros(chi2.shape, dtype=bool),
+        has_secondary_minimum=has_secondary_minimum(found, unknowns, variance),
+        degeneracy=np.full(chi2.shape, None),
+    )
+    return Estimate(outcome, conditional, covariance.is_singular, far)
 
 
 def _is_coefficient(objective: Objective, unknowns: Unknowns) -> Array:
@@ -155,6 +179,4 @@ def _is_coefficient(objective: Objective, unknowns: Unknowns) -> Array:
     parameters = objective.parameters
     linear = (leaf for leaf in leaves(parameters.model) if leaf.linear)
     indices = [index for leaf in linear for index in parameters.indices_of(leaf)]
-    return np.isin(unknowns.indices, np.intersect1d(indices, unknowns.amplitudes))[
-        :, None
-    ]
+    return np.isin(unknowns.indices, indices)[:, None]

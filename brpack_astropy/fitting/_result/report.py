@@ -13,7 +13,7 @@ from ...models._parameters.bounds import bounds_in_domain
 from .._data.catalogue import Catalogue
 from .._data.warning import warn
 from .._objective.names import distinct_names
-from .._objective.problem import Posed
+from .._objective.problem import Job
 from .outcome import Outcome
 
 _SOURCES_NAMED = 5
@@ -30,24 +30,24 @@ def check_spectrum(outcome: Outcome) -> None:
         raise ValueError("the model is not finite at the start, nor anywhere near it")
 
 
-def report(posed: Posed, outcome: Outcome, model: Model, names: list[str]) -> None:
+def report(job: Job, outcome: Outcome, model: Model, names: list[str]) -> None:
     """Warn of each kind of fault. A catalogue gets one warning for them all."""
-    _warn_of_physics(model, posed)
-    faults = [*_faults(posed, outcome, names), *_stray_ties(model)]
-    for fault in [" ".join(faults)] if faults and posed.labels else faults:
+    _warn_of_physics(model, job)
+    faults = [*_faults(job, outcome, names), *_stray_ties(model)]
+    for fault in [" ".join(faults)] if faults and job.labels else faults:
         warn(fault)
 
 
-def _faults(posed: Posed, outcome: Outcome, names: list[str]) -> Iterator[str]:
+def _faults(job: Job, outcome: Outcome, names: list[str]) -> Iterator[str]:
     """Yield a sentence for each kind of fault, which names its parameters."""
     is_missing = np.isnan(outcome.chi2)
     is_unfinished = ~outcome.converged & ~is_missing & ~outcome.is_adrift
     everything = np.ones((len(names), *is_missing.shape), dtype=bool)
     if is_missing.any():
-        reasons = _reasons(posed, outcome, np.flatnonzero(is_missing))
-        where = _where(posed, is_missing)
+        reasons = _reasons(job, outcome, np.flatnonzero(is_missing))
+        where = _where(job, is_missing)
         yield f"There is no fit{where}, where the results are NaN. {reasons}"
-    refusal = posed.problem.parameters.refusal
+    refusal = job.problem.parameters.refusal
     # A model that refuses the way ahead stops a descent, or leaves it no slope.
     refused = " At some trial values the model raised {refusal!r}." * bool(refusal)
     kinds = [
@@ -68,7 +68,7 @@ def _faults(posed: Posed, outcome: Outcome, names: list[str]) -> Iterator[str]:
             "quote the result's interval.",
         ),
         (
-            everything & outcome.has_rival,
+            everything & outcome.has_secondary_minimum,
             "The start leads to another minimum{where}, far from this one and nearly "
             "as low, so the data cannot choose. To keep that one, pass starts=1; to "
             "rule this one out, set bounds, such as a least amplitude of zero.",
@@ -83,21 +83,21 @@ def _faults(posed: Posed, outcome: Outcome, names: list[str]) -> Iterator[str]:
     for flags, text in kinds:
         if flags.any():
             named = [name for name, own in zip(names, flags, strict=True) if own.any()]
-            where = _where(posed, flags.any(axis=0))
+            where = _where(job, flags.any(axis=0))
             yield text.format(names=", ".join(named), where=where, refusal=refusal)
 
 
-def _where(posed: Posed, flags: Array) -> str:
-    if posed.labels is None:
+def _where(job: Job, flags: Array) -> str:
+    if job.labels is None:
         return f" in {flags.sum()} of {flags.size} pixels" if flags.ndim else ""
-    named = [*map(str, posed.labels.values[flags][:_SOURCES_NAMED])]
+    named = [*map(str, job.labels.values[flags][:_SOURCES_NAMED])]
     named += ["..."] * bool(flags.sum() > _SOURCES_NAMED)
     return f" in {flags.sum()} of {flags.size} sources ({', '.join(named)})"
 
 
-def _reasons(posed: Posed, outcome: Outcome, members: Array) -> str:
+def _reasons(job: Job, outcome: Outcome, members: Array) -> str:
     """Say why there is no fit: for the first few sources, as their own fits would."""
-    problem, layout, labels = posed.problem, posed.layout, posed.labels
+    problem, layout, labels = job.problem, job.layout, job.labels
     if labels is None or not isinstance(layout, Catalogue):
         return (
             "The data are masked, too few, infinite or UNSEEN, an error or a prior is "
@@ -124,12 +124,12 @@ def _stray_ties(model: Model) -> Iterator[str]:
                 yield f"The tie of {name} overrides its bounds, {parameter.bounds}."
 
 
-def _warn_of_physics(model: Model, posed: Posed) -> None:
+def _warn_of_physics(model: Model, job: Job) -> None:
     """Give the warnings of the fitted model, which its trial steps did not.
 
     It also learns where its data began, for the warnings of its ionising rate.
     """
-    hertz = np.concatenate([each.hertz[:, 0] for each in posed.problem.responses])
+    hertz = np.concatenate([each.hertz[:, 0] for each in job.problem.responses])
     if np.isnan(hertz).all():
         return
     for leaf in leaves(model):

@@ -5,21 +5,38 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import as_rows, each_array, take
+from .._data.batches import as_rows, each_array, joined, take
 from .._data.pixels import Pixels
-from .._objective.problem import Posed, Problem
+from .._objective.problem import Job, Problem
 from .._objective.regions import Regions
 from .._search.descent import LEAST_DAMPING
-from .._search.members import Members
+from .._search.members import ValidPixels
 from .._search.minimum import Search
+from .._search.open_ends import FarPoints
 from .._search.reduction import SharedMap, State, with_shared
 from .._search.shared import least_shared, share
 from .._search.shared_descent import descend, scaled_factors
-from .doubts import HELD_BACK, Curvature, is_entangled, is_on_a_bound
-from .outcome import Outcome, judge
+from .._search.shared_open_ends import FarMap, find_far_maps
+from .diagnostics import DAMPED_SHARE, is_collinear
+from .outcome import Estimate, Outcome, judge
 
 _ROUNDS = 3  # of further descents, while a search of the pixels finds lower minima
 _LOWER = 0.05  # in chi-squared: above what the last step of a descent leaves unsure
+
+
+class _SharedMaps(NamedTuple):
+    """What each pixel needs to know of the shared minimum.
+
+    Most are a list over the shared parameters, of maps or of numbers.
+    """
+
+    own_values: Array
+    covariance: Any
+    conditional_errors: Any
+    is_singular: Any
+    is_collinear: Any
+    on_bound: Any
+    far_maps: list[FarMap]
 
 
 class Sharing(NamedTuple):
@@ -29,24 +46,31 @@ class Sharing(NamedTuple):
     state: State
     covariance: Array  # of the variables of each cell
     errors: Array  # of each variable
-    is_degenerate: Array
+    is_singular: Array
+    is_collinear: Array
 
     @classmethod
     def at(cls, sky: SharedMap, state: State) -> "Sharing":
-        """Invert the curvature, as far as any pixel needs it."""
-        regions, scales = sky.regions, state.own_errors
+        """Invert the Hessian, as far as any pixel needs it."""
+        regions, scales, following = sky.regions, state.conditional_errors, state
+        if sky.search.unknowns.is_on_bound(state.pixels.values).any():
+            following = sky.state_at(state.shared, state.pixels, holds_bounds=False)
+            scales = following.conditional_errors
         cells = regions.cells
-        inverse = inverse_in_cells(regions, state, np.full(scales.shape, LEAST_DAMPING))
+        inverse = inverse_in_cells(
+            regions, following, np.full(scales.shape, LEAST_DAMPING)
+        )
         inflation = np.empty(scales.shape)
         inflation[cells] = np.einsum("kkc->kc", inverse)
-        is_lost = ~(inflation * LEAST_DAMPING < HELD_BACK)
         signal = regions.in_variables(np.nan_to_num(state.pixels.signal))
+        is_calibration = sky.problem.parameters.is_calibration(regions.owners)
         return cls(
             sky,
             state,
             inverse * scales[cells] * scales[cells][:, None],
-            np.where(is_lost, np.inf, scales * np.sqrt(inflation)),
-            is_lost | is_entangled(inflation, 1.0, signal),
+            scales * np.sqrt(inflation),
+            ~(inflation * LEAST_DAMPING < DAMPED_SHARE),
+            is_collinear(inflation, 1.0, signal) & is_calibration,
         )
 
     def counts(self, outcome: Outcome) -> dict[str, int]:
@@ -64,8 +88,18 @@ class Sharing(NamedTuple):
     def outcome(self) -> Outcome:
         """Search every pixel at the shared values, and return flat maps."""
         sky, state, regions = self.sky, self.state, self.sky.regions
-        covariance = [regions.of_cells(row) for row in self.covariance]
-        outcome = sky.run(_finish_block, state.shared, state.pixels.values, covariance)
+        shared = _SharedMaps(
+            own_values=state.pixels.values,
+            covariance=[regions.of_cells(row) for row in self.covariance],
+            conditional_errors=regions.in_pixels(state.conditional_errors),
+            is_singular=regions.in_pixels(self.is_singular),
+            is_collinear=regions.in_pixels(self.is_collinear),
+            on_bound=regions.in_pixels(
+                sky.variables.is_on_bound(state.shared[:, None])[:, 0]
+            ),
+            far_maps=find_far_maps(sky, state, self.errors),
+        )
+        outcome = sky.run(_finish_block, state.shared, None, shared)
 
         # Each variable's prior and degree of freedom are spread over its pixels.
         is_fitted = ~np.isnan(outcome.chi2)
@@ -73,23 +107,15 @@ class Sharing(NamedTuple):
         freedom = ((sky.prior_weights > 0) - 1.0) * (self._pixels_that_use(outcome) > 0)
         outcome.chi2[:] += sum(regions.in_pixels(sky.penalties(state.shared) / pixels))
         outcome.dof[:] += sum(regions.in_pixels(freedom / pixels)) * is_fitted
-
-        is_on_bound = is_on_a_bound(sky.variables, state.shared[:, None])[:, 0]
-        for row, own in zip(_rows(sky, regions.indices), regions.cells, strict=True):
-            variables = own[regions.cell_of]
-            is_used = is_fitted & ~outcome.is_unused[row]
-            outcome.on_bound[row] = is_used & is_on_bound[variables]
-            outcome.is_degenerate[row] = is_used & self.is_degenerate[variables]
-            outcome.own_errors[row] = state.own_errors[variables]
-            is_lost = is_fitted & np.isinf(self.errors[variables])
-            outcome.covariance[row, row, is_lost] = np.inf
         return outcome
 
 
 def inverse_in_cells(regions: Regions, state: State, damping: Array) -> Array:
-    """Return each cell's part of the inverse curvature, in units of `own_errors`."""
+    """Return each cell's part of the inverse Hessian, in conditional errors."""
     cells, ranks = regions.cells, regions.ranks(np.arange(damping.size))
-    factors = scaled_factors(state.slopes.curvature, state.own_errors, damping)
+    factors = scaled_factors(
+        state.derivatives.hessian, state.conditional_errors, damping
+    )
     inverse = np.empty((len(cells), *cells.shape))
     for rank in range(ranks.max() + 1):  # one solution is a column of every group
         column = factors.solve(1.0 * (ranks == rank))
@@ -99,10 +125,10 @@ def inverse_in_cells(regions: Regions, state: State, damping: Array) -> Array:
 
 
 def fit_shared(
-    posed: Posed, shared: Any, starts: int | None, progress: bool
+    job: Job, shared: Any, starts: int | None, progress: bool
 ) -> tuple[Outcome, Sharing]:
     """Fit a map in which some parameters are shared."""
-    sky, start = share(posed, shared, starts, progress)
+    sky, start = share(job, shared, starts, progress)
     state, converged = least_shared(sky, start, starts)
     for remaining in reversed(range(_ROUNDS + 1)):
         sharing = Sharing.at(sky, state)
@@ -130,41 +156,56 @@ def _finish_block(
     """Search each pixel, and add the shared parameters to its outcome."""
     unknowns, count = search.unknowns, len(search.unknowns.indices)
     blank = Outcome.blank(count + len(indices), block.shape[0])
-    members = Members.of(problem, unknowns, block)
-    blank.dof[:] = members.dof
-    if not members.places.size:
+    valid = ValidPixels.of(problem, unknowns, block)
+    blank.dof[:] = valid.dof
+    if not valid.places.size:
         return blank
-    objective, batch = members.objective, members.places.size
-    found = search(objective, members.start)
-    curvature = Curvature(found.minimum.triangle, len(unknowns.amplitudes))
-    own = judge(search.quick(objective), unknowns, found, curvature, has_errors=True)
+    objective, batch = valid.objective, valid.places.size
+    maps: _SharedMaps = take(block.extra[1], valid.places)
+    first = maps.own_values + np.zeros(batch)
+    found = search(
+        objective, valid.start, np.where(np.isnan(first), valid.start, first)
+    )
+    estimate = judge(objective, search, found)
+    own = estimate.outcome
 
-    # A pixel's own values follow the shared ones, by these slopes.
-    columns = with_shared(search, indices, block, members, own.values).triangle[
-        :, :count
-    ]
+    # With the Jacobian [A B] by its own and the shared values, a pixel's own values
+    # follow the shared ones by the slopes S = -(A^T A)^-1 A^T B. If those have the
+    # covariance C, the pixel's own gains S C S^T.
+    columns = with_shared(search, indices, block, valid, own.values).r_factor[:, :count]
     overlap = np.einsum("inb,jnb->ijb", columns[:count], columns[count:])
-    slopes = -np.einsum("ikb,kjb->ijb", curvature.covariance, overlap)
-    shared = np.array([as_rows(r, batch) for r in take(block.extra[1], members.places)])
+    slopes = -np.einsum("ikb,kjb->ijb", own.covariance, overlap)
+    shared = np.array([as_rows(row, batch) for row in maps.covariance])
     cross = np.einsum("ikb,kjb->ijb", slopes, shared)
-    added = np.einsum("ikb,jkb->ijb", cross, slopes)
-    whole = own.covariance + added
+    whole = own.covariance + np.einsum("ikb,jkb->ijb", cross, slopes)
     halves = np.hstack([whole, cross]), np.hstack([cross.swapaxes(0, 1), shared])
 
-    values = as_rows([objective.values[index] for index in indices], batch)
-    unflagged = np.zeros(values.shape, dtype=bool)
-    joined = own._replace(
-        values=np.vstack([own.values, values]),
-        covariance=np.vstack(halves),
-        damped_variances=np.vstack(
-            [
-                own.damped_variances + np.einsum("kkb->kb", added),
-                np.einsum("kkb->kb", shared),
-            ]
+    def below(own_rows: Array, shared_rows: Any) -> Array:
+        return np.vstack([own_rows, as_rows(shared_rows, batch).astype(own_rows.dtype)])
+
+    values = below(own.values, [objective.values[index] for index in indices])
+    far = estimate.far
+    far_points = [
+        far._replace(values=np.vstack([far.values, values[count:, far.members]]))
+    ]
+    for each in maps.far_maps:
+        members = np.flatnonzero(each.is_open | np.zeros(batch, dtype=bool))
+        points = below(each.own_values + np.zeros(batch), each.shared_values)[
+            :, members
+        ]
+        far_points.append(
+            FarPoints(members, np.full(members.size, count + each.row), points)
+        )
+    joint = Estimate(
+        own._replace(
+            values=values,
+            covariance=np.vstack(halves),
+            on_bound=below(own.on_bound, maps.on_bound),
+            is_degenerate=below(own.is_degenerate, maps.is_collinear),
+            is_unused=below(own.is_unused, objective.is_unused(indices)),
         ),
-        own_errors=np.vstack([own.own_errors, np.full(values.shape, np.nan)]),
-        on_bound=np.vstack([own.on_bound, unflagged]),
-        is_degenerate=np.vstack([own.is_degenerate, unflagged]),
-        is_unused=np.vstack([own.is_unused, objective.is_unused(indices) | unflagged]),
+        below(estimate.conditional_errors, maps.conditional_errors),
+        estimate.is_singular | as_rows(maps.is_singular, batch).any(axis=0),
+        joined(far_points),
     )
-    return members.into(blank, joined.in_order(unknowns.indices + indices), own.chi2)
+    return valid.into(blank, joint.finished(unknowns.indices + indices), own.chi2)

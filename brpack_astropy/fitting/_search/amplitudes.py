@@ -1,4 +1,4 @@
-"""The best amplitudes for given shapes, which are a linear least-squares problem.
+"""The best amplitudes for given nonlinear parameters: a linear least-squares problem.
 
 Upper limits and magnitudes make it only nearly one. Newton's method then repeats it,
 with the same columns, so the model is still evaluated once.
@@ -10,76 +10,83 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .._data.batches import as_rows, sum_of_squares, take
-from .._objective.noise import Noise, Parabola
-from .least_squares import Basis, bounded_solution, times
+from .._objective.noise import Noise, QuadraticModel
+from .least_squares import QR, back_substitute, bounded_solution, times
 
 _NEWTON_STEPS = 40  # enough to follow limits alone until chi-squared is rounding
 _TOLERANCE = 1e-13  # of chi-squared: well below what the descent must resolve
 
 
 class LinearModel(NamedTuple):
-    """Predictions of the form rest + sum(column * amount), with bounded amounts."""
+    """Predictions of the form baseline + sum(column * factor)."""
 
-    rest: Array
+    baseline: Array
     columns: list[Array]
-    low: Array
-    high: Array
+    bounds: tuple[Array, Array] | None  # on the factors, if there are any
 
-    def __call__(self, amounts: Array) -> Array:
-        pairs = zip(self.columns, amounts, strict=True)
-        return sum((column * amount for column, amount in pairs), start=self.rest)
+    def __call__(self, factors: Array) -> Array:
+        pairs = zip(self.columns, factors, strict=True)
+        return sum((column * factor for column, factor in pairs), start=self.baseline)
 
 
 class Projection(NamedTuple):
-    """The best amounts, and the residuals there, in the basis of their columns."""
+    """The best factors, and the residuals there, resolved along their columns."""
 
     model: LinearModel
-    amounts: Array
+    factors: Array
     chi2: Array
-    slopes: Array  # of the `Parabola`
-    basis: Basis
-    shares: Array  # of the residuals along the basis, which only a bound leaves
+    scales: Array  # of the `QuadraticModel`
+    qr: QR
+    r_factor: Array
+    shares: Array  # of the residuals along the columns, which only a bound leaves
     remainder: Array  # the rest of the residuals
 
 
-def best_amounts(model: LinearModel, noise: Noise, guess: Array) -> Projection:
-    """Minimise chi-squared. The ``guess`` is needed only if it is no parabola."""
+def best_factors(model: LinearModel, noise: Noise, guess: Array) -> Projection:
+    """Minimise chi-squared. The ``guess`` is needed only if it is not quadratic."""
     batch = guess.shape[1]
     if noise.is_gaussian:
-        return _project(model, noise, noise.parabola(), batch)
-    amounts, chi2 = _newton(model, noise, guess)
-    parabola = noise.parabola(model(amounts))
-    return _project(model, noise, parabola, batch)._replace(amounts=amounts, chi2=chi2)
+        return _project(model, noise, noise.quadratic_model(), batch)
+    factors, chi2 = _newton(model, noise, guess)
+    quadratic = noise.quadratic_model(model(factors))
+    return _project(model, noise, quadratic, batch)._replace(factors=factors, chi2=chi2)
 
 
 def _project(
-    model: LinearModel, noise: Noise, parabola: Parabola, batch: int
+    model: LinearModel, noise: Noise, quadratic: QuadraticModel, batch: int
 ) -> Projection:
-    slopes, aim = parabola
-    basis = Basis(noise.whiten(slopes, column) for column in model.columns)
-    offset = noise.whiten(slopes, model.rest) - aim if model.rest.any() else -aim
-    along, remainder = basis.resolve(offset)
-    triangle, shares = basis.triangle(batch), as_rows(along, batch)
-    amounts = bounded_solution(triangle, -shares, model.low, model.high)
-    is_held = (amounts <= model.low) | (amounts >= model.high)
-    shares = (shares + times(triangle, amounts)) * is_held.any(axis=0)
-    chi2 = sum_of_squares(remainder) + sum_of_squares(shares)
-    return Projection(model, amounts, chi2, slopes, basis, shares, remainder)
+    scales, target = quadratic.scales, quadratic.target
+    qr = QR(noise.whiten(scales, column) for column in model.columns)
+    has_baseline = model.baseline.any()
+    offset = noise.whiten(scales, model.baseline) - target if has_baseline else -target
+    along, remainder = qr.resolve(offset)
+    r_factor, shares = qr.r_factor(batch), as_rows(along, batch)
+    chi2 = sum_of_squares(remainder)
+    if model.bounds is None:
+        factors, shares = back_substitute(r_factor, -shares), np.zeros(shares.shape)
+        chi2 = chi2 if chi2.size == batch else np.repeat(chi2, batch)
+    else:
+        low, high = model.bounds
+        factors = bounded_solution(r_factor, -shares, low, high)
+        is_held = (factors <= low) | (factors >= high)
+        shares = (shares + times(r_factor, factors)) * is_held.any(axis=0)
+        chi2 = chi2 + sum_of_squares(shares)
+    return Projection(model, factors, chi2, scales, qr, r_factor, shares, remainder)
 
 
 def _newton(model: LinearModel, noise: Noise, guess: Array) -> tuple[Array, Array]:
     """Go downhill from the better of the guess and the solution nearest the data."""
     batch = guess.shape[1]
-    amounts, chi2 = guess.copy(), noise.chi2(model(guess)) + np.zeros(batch)
+    factors, chi2 = guess.copy(), noise.chi2(model(guess)) + np.zeros(batch)
     if not model.columns:
-        return amounts, chi2
-    trial = _project(model, noise, noise.parabola(), batch).amounts
+        return factors, chi2
+    trial = _project(model, noise, noise.quadratic_model(), batch).factors
     members, length = np.arange(batch), np.full(batch, 4.0)
     for _ in range(_NEWTON_STEPS):
         new = noise.chi2(model(trial))
         gain = chi2[members] - new
         is_better = gain > 0
-        amounts[:, members[is_better]] = trial[:, is_better]
+        factors[:, members[is_better]] = trial[:, is_better]
         chi2[members[is_better]] = new[is_better]
 
         on = np.flatnonzero(
@@ -88,7 +95,8 @@ def _newton(model: LinearModel, noise: Noise, guess: Array) -> tuple[Array, Arra
         if not on.size:
             break
         members, length = members[on], np.where(is_better, 1.0, length / 4)[on]
-        model, noise, best = take(model, on), noise.take(on), amounts[:, members]
-        goal = _project(model, noise, noise.parabola(model(best)), on.size).amounts
+        model, noise, best = take(model, on), noise.take(on), factors[:, members]
+        quadratic = noise.quadratic_model(model(best))
+        goal = _project(model, noise, quadratic, on.size).factors
         trial = np.where(length == 1, goal, best + length * (goal - best))
-    return amounts, chi2
+    return factors, chi2

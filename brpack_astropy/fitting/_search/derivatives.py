@@ -1,4 +1,10 @@
-"""Chi-squared near given shapes, from finite differences that find their own size."""
+"""The Jacobian of the residuals, from finite differences that find their own size.
+
+Near given values, the whitened residuals are r + J x for a step x. With J = Q R and
+q = Q^T r, chi-squared is |R x + q|^2 and a constant. The amplitudes' columns of J are
+exact, and come first. Any other is (r(v + h) - r(v)) / h, where h is chosen from the
+last such difference so that it changes the model by the share `DIFFERENCE`.
+"""
 
 from typing import NamedTuple
 
@@ -6,14 +12,13 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
-from .._data.batches import as_rows, dot, take
+from .._data.batches import dot, take
 from .._objective.objective import Objective
 from .._objective.parameters import Values, with_values
-from .amplitudes import LinearModel, Projection, best_amounts
+from .amplitudes import LinearModel, Projection, best_factors
 from .unknowns import Unknowns
 
-# A step should change the model by this share: about the root of the rounding error.
-DIFFERENCE = 1e-7
+DIFFERENCE = 1e-7  # about the root of the rounding error
 _LONGEST = 1e-4  # of a value, beyond which the model's curvature would show
 _SHORTEST = 1e-13  # of a value, below which the step itself would be rounded
 _RANGE = 1e40  # by which a start may be off, and its derivative still be found
@@ -22,18 +27,18 @@ _ATTEMPTS = 10
 
 
 class Linearization(NamedTuple):
-    """Residuals r + R x for a step x, rotated so that R is a triangle."""
+    """Chi-squared near some values, as R and q."""
 
     values: Array  # with the best amplitudes
     chi2: Array
-    triangle: Array
+    r_factor: Array
     residuals: Array
-    steps: Array  # for the next derivatives by the shapes
+    steps: Array  # h, for the next derivatives by the nonlinear parameters
 
 
 def first_steps(unknowns: Unknowns, start: Array) -> Array:
-    """Guess the steps for the derivatives by the shapes."""
-    rows = unknowns.of_shapes
+    """Guess the steps for the derivatives by the nonlinear parameters."""
+    rows = unknowns.nonlinear_rows
     return DIFFERENCE * np.where(
         start[rows] == 0, unknowns.sizes[rows], np.abs(start[rows])
     )
@@ -43,21 +48,20 @@ def project(
     objective: Objective, unknowns: Unknowns, at: Array, memo: Memo
 ) -> tuple[Array, Values, Projection]:
     """Solve for the amplitudes. Return the unknowns' values, and every parameter's."""
-    rows, powers = unknowns.of_amplitudes, unknowns.powers
+    rows, powers = unknowns.amplitude_rows, unknowns.powers
     values = with_values(objective.values, unknowns.indices, at)
-    low, high = unknowns.low[rows], unknowns.high[rows]
-    model = LinearModel(
-        *unknowns.columns(objective, values, memo), low**powers, high**powers
-    )
-    if np.all(powers == 1):
-        best = best_amounts(model, objective.noise, at[rows])
-        amplitudes = best.amounts
+    baseline, columns = unknowns.columns(objective, values, memo)
+    model = LinearModel(baseline, columns, unknowns.factor_bounds)
+    if unknowns.has_powers:
+        best = best_factors(model, objective.noise, at[rows] ** powers)
+        low, high = unknowns.low[rows], unknowns.high[rows]
+        on_bounds = [best.factors <= low**powers, best.factors >= high**powers]
+        amplitudes = np.select(on_bounds, [low, high], best.factors ** (1 / powers))
     else:
-        best = best_amounts(model, objective.noise, at[rows] ** powers)
-        on_bounds = [best.amounts <= model.low, best.amounts >= model.high]
-        amplitudes = np.select(on_bounds, [low, high], best.amounts ** (1 / powers))
+        best = best_factors(model, objective.noise, at[rows])
+        amplitudes = best.factors
     values = with_values(values, unknowns.amplitudes, amplitudes)
-    return np.concatenate([amplitudes, at[unknowns.of_shapes]]), values, best
+    return np.concatenate([amplitudes, at[unknowns.nonlinear_rows]]), values, best
 
 
 def linearize(
@@ -67,85 +71,116 @@ def linearize(
     steps: Array,
     others: dict[int, Array] | None = None,
 ) -> Linearization:
-    """Solve for the amplitudes at these shapes, and differentiate there.
+    """Solve for the amplitudes at these values, and differentiate there.
 
     ``others`` are further parameters to differentiate by, with their steps.
     """
-    memo, batch, count = Memo(), at.shape[1], len(unknowns.amplitudes)
+    memo, first, others = objective.new_memo(), len(unknowns.amplitudes), others or {}
     at, values, best = project(objective, unknowns, at, memo)
-    steps = steps.copy()
-    if unknowns.shapes:
-        size = np.sqrt(best.chi2 + objective.noise.signal)
-        here = _Here(values, objective.predict(values, memo), best.slopes, size)
-        for k in range(len(steps)):
-            column, steps[k] = _derivative(
-                objective, unknowns, count + k, here, steps[k], memo
+    r_factor, residuals, count = best.r_factor, best.shares, len(steps) + len(others)
+    if count:
+        matrix = np.empty((count + 1, len(best.remainder), at.shape[1]))
+        matrix[-1] = best.remainder
+        lengths, squares = np.ones((2, count, at.shape[1]))
+        if own := len(steps):
+            size = np.sqrt(best.chi2 + objective.noise.signal)
+            here = _Here(
+                at[first:], values, objective.predict(values, memo), best.scales, size
             )
-            best.basis.add(column)
-    for index, step in (others or {}).items():
-        # The change in the columns is cheap, if the batch shares them.
-        rest, columns = unknowns.columns(
-            objective, with_values(values, [index], [values[index] + step]), memo
-        )
-        changes = [
-            (new - old) / step
-            for new, old in zip(columns, best.model.columns, strict=True)
-        ]
-        slope = best.model._replace(
-            rest=(rest - best.model.rest) / step, columns=changes
-        )
-        best.basis.add(objective.noise.whiten(best.slopes, slope(best.amounts)))
-    triangle = best.basis.triangle(batch)
-    if np.any(unknowns.powers != 1):
+            lengths[:own], squares[:own], steps = _differences(
+                objective, unknowns, here, steps, memo, matrix[:own]
+            )
+        for k, (index, step) in enumerate(others.items(), own):
+            matrix[k] = _derivative_of_columns(
+                objective, unknowns, values, best, index, step, memo
+            )
+            squares[k] = dot(matrix[k], matrix[k])
+        coordinates = best.qr.coordinates_of(matrix, squares)
+        r_factor = np.zeros((first + count, *coordinates.shape[1:]))
+        r_factor[:first, :first] = best.r_factor
+        r_factor[first:] = coordinates[:-1] / lengths[:, None]
+        residuals = coordinates[-1]
+        residuals[:first] = best.shares
+    if unknowns.has_powers:
         powers = unknowns.powers
-        triangle[:count] *= (powers * at[:count] ** (powers - 1))[:, None]
-    residuals = [*best.shares, *best.basis.resolve(best.remainder, count)[0]]
-    return Linearization(at, best.chi2, triangle, as_rows(residuals, batch), steps)
+        r_factor[:first] *= (powers * at[:first] ** (powers - 1))[:, None]
+    return Linearization(at, best.chi2, r_factor, residuals, steps)
+
+
+def _derivative_of_columns(
+    objective: Objective,
+    unknowns: Unknowns,
+    values: Values,
+    best: Projection,
+    index: int,
+    step: Array,
+    memo: Memo,
+) -> Array:
+    """Differentiate by way of the columns, which is cheap if the batch shares them."""
+    moved = with_values(values, [index], [values[index] + step])
+    baseline, columns = unknowns.columns(objective, moved, memo)
+    pairs = zip(columns, best.model.columns, strict=True)
+    derivative = LinearModel(
+        (baseline - best.model.baseline) / step,
+        [(new - old) / step for new, old in pairs],
+        None,
+    )
+    return objective.noise.whiten(best.scales, derivative(best.factors))
 
 
 class _Here(NamedTuple):
-    values: Values
+    nonlinear: Array
+    values: Values  # of every parameter
     predicted: Array
-    slopes: Array
+    scales: Array
     size: Array  # of the model, in errors
 
 
-def _derivative(
+def _differences(
     objective: Objective,
     unknowns: Unknowns,
-    row: int,
     here: _Here,
-    step: Array,
+    steps: Array,
     memo: Memo,
+    changes: Array,
     attempts: int = _ATTEMPTS,
-) -> tuple[Array, Array]:
-    """Return the derivative of the residuals by one unknown, and its ideal step."""
-    index = unknowns.indices[row]
-    value = here.values[index]
-    moved = value + np.where(value + step > unknowns.high[row], -step, step)
-    varied = objective.predict(with_values(here.values, [index], [moved]), memo)
-    change = objective.noise.whiten(here.slopes, varied - here.predicted)
-    effect = np.sqrt(dot(change, change))
-    column = change / (moved - value)
-    if not np.isfinite(effect).all():
-        column = np.where(effect < np.inf, column, 0.0)
-        effect = np.fmin(effect, np.inf)
+) -> tuple[Array, Array, Array]:
+    """Write the change in the residuals for a step in each nonlinear parameter.
 
-    growth = np.clip(DIFFERENCE * here.size / effect, 1e-8, 1e8)
-    ideal = _limited(step * np.where(growth > 0, growth, 1.0), value, unknowns, row)
-    is_off = (ideal > _SLACK * step) | (step > _SLACK * ideal)
-    again = np.flatnonzero(is_off & (here.size < np.inf))
-    if again.size and attempts > 1:
-        column[:, again], ideal[again] = _derivative(
-            objective.take(again),
-            unknowns,
-            row,
-            take(here, again),
-            ideal[again],
-            Memo(),
-            attempts - 1,
+    Return the steps that were taken, the squared changes, and the ideal steps.
+    """
+    rows, values = unknowns.nonlinear_rows, here.nonlinear
+    forward = values + steps
+    moved = np.where(forward > unknowns.high[rows], values - steps, forward)
+    for change, index, value in zip(changes, unknowns.nonlinear, moved, strict=True):
+        varied = objective.predict(with_values(here.values, [index], [value]), memo)
+        objective.noise.whiten(
+            here.scales, np.subtract(varied, here.predicted, out=change), change
         )
-    return column, ideal
+    squares = np.fmin(dot(changes, changes), np.inf)
+    growth = DIFFERENCE * here.size / np.sqrt(squares)
+    if not squares.max() < np.inf:
+        changes[:] = np.where(squares[:, None] < np.inf, changes, 0.0)
+        squares[squares == np.inf] = 0
+    growth = np.where(growth >= 0, np.minimum(np.maximum(growth, 1e-8), 1e8), 1.0)
+    ideal, taken = _limited(steps * growth, values, unknowns), moved - values
+
+    is_off = (ideal > _SLACK * steps) | (steps > _SLACK * ideal)
+    if attempts > 1 and is_off.any():
+        again = np.flatnonzero(is_off.any(axis=0) & (here.size < np.inf))
+        if again.size:
+            part = np.empty((*changes.shape[:2], again.size))
+            taken[:, again], squares[:, again], ideal[:, again] = _differences(
+                objective.take(again),
+                unknowns,
+                take(here, again),
+                np.where(is_off, ideal, steps)[:, again],
+                objective.new_memo(),
+                part,
+                attempts - 1,
+            )
+            changes[..., again] = part
+    return taken, squares, ideal
 
 
 def scale_of(value: Array, low: Array, size: Array) -> Array:
@@ -153,15 +188,14 @@ def scale_of(value: Array, low: Array, size: Array) -> Array:
     return np.where((low >= 0) & (value > 0), value, np.maximum(np.abs(value), size))
 
 
-def _limited(step: Array, value: Array, unknowns: Unknowns, row: int) -> Array:
-    """Return a step that is lost neither in rounding nor in the model's curvature."""
-    (low,), (high,), (size,) = (
-        unknowns.low[row],
-        unknowns.high[row],
-        unknowns.sizes[row],
-    )
-    scale = scale_of(value, low, size)
+def _limited(steps: Array, values: Array, unknowns: Unknowns) -> Array:
+    """Return steps that are lost neither in rounding nor in the model's curvature."""
+    rows = unknowns.nonlinear_rows
+    low, high, sizes = unknowns.low[rows], unknowns.high[rows], unknowns.sizes[rows]
     # A longer step is taken only as far as is needed to see any change at all.
-    step = np.minimum(step, _LONGEST * np.maximum(scale, step))
-    shortest = _SHORTEST * np.abs(value) + size / _RANGE
-    return np.minimum(np.maximum(step, shortest), min(_RANGE * size, (high - low) / 2))
+    steps = np.minimum(
+        steps, _LONGEST * np.maximum(scale_of(values, low, sizes), steps)
+    )
+    shortest = _SHORTEST * np.abs(values) + sizes / _RANGE
+    longest = np.minimum(_RANGE * sizes, (high - low) / 2)
+    return np.minimum(np.maximum(steps, shortest), longest)

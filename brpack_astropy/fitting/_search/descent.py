@@ -1,30 +1,54 @@
-"""The Levenberg-Marquardt method in the shapes, for a batch of small problems at once.
+"""The Levenberg-Marquardt method, for a batch of small problems at once.
 
-The amplitudes are solved anew at every trial, so the step is taken in the part of the
-residuals that they cannot absorb (Golub & Pereyra 1973, in Kaufman's 1975 form). Each
-shape is scaled by its effect on the residuals, so neither units nor sizes matter
-(More 1978). SciPy's solvers take one problem at a time, which is too slow for a map.
+The amplitudes are solved anew at every trial. So the step s in the nonlinear parameters
+uses only the part of the Jacobian that the amplitudes cannot absorb (Golub & Pereyra
+1973, in Kaufman's 1975 form). With that part's R factor and the rotated residuals q, it
+minimises
+
+    |R s + q|^2 + damping |D s|^2
+
+within the bounds of ``steps.py``. D holds the lengths of R's columns (More 1978), so no
+unit or reference frequency changes the path. SciPy's solvers take one problem at a
+time, which is too slow for a map.
+
+Values have the shape (unknowns, batch), and R has the shape (columns, rows, batch).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import choose, dot, each_array, put, select, sum_of_squares
+from .._data.batches import (
+    choose,
+    dot,
+    each_array,
+    joined,
+    put,
+    select,
+    sum_of_squares,
+    take,
+)
 from .._objective.objective import Objective
-from .derivatives import Linearization, first_steps, linearize
-from .least_squares import bounded_solution, times, triangularize, with_damping
+from .derivatives import DIFFERENCE, Linearization, first_steps, linearize
+from .least_squares import step_in_a_box, times, triangularize
+from .steps import StepBounds
 from .unknowns import Unknowns
 
 FIRST_DAMPING = 1e-3  # Marquardt's usual one
 LEAST_DAMPING = 1e-12  # above the square of the noise in a finite difference
 ROUNDING = 1e-24  # of chi-squared, relative to that of no model at all
-_TOLERANCE = 1e-10  # of chi-squared: a step that would gain less ends the descent
-_STEEPEST = 1e-5  # of chi-squared: a squared slope above this is a kink, not a minimum
-# Longer steps would jump over minima.
-_LARGEST_FACTOR = 4  # in a distance from a bound
-_LARGEST_STRIDE = 1.0  # in an index
+TOLERANCE = 1e-10  # of chi-squared: a step that would gain less ends the descent
+_STEEPEST = 1e-5  # of chi-squared: a squared gradient above this is a kink
+_RECENT = 4  # successful steps, over which progress is measured
+# After so many steps, a descent that gains less than this share of chi-squared in those
+# is creeping along a flat valley, whose end is no better a fit.
+_MANY_STEPS, _STALLED = 25, 1e-5
+MOST_STEPS = 400  # enough to follow a curved valley
+# A column that the amplitudes absorb but for this share holds only the noise of its
+# finite difference.
+_LEAST_SHARE = 10 * DIFFERENCE
 
 
 class Minimum(NamedTuple):
@@ -32,53 +56,119 @@ class Minimum(NamedTuple):
 
     values: Array
     chi2: Array
-    triangle: Array  # of the `Linearization` there
+    r_factor: Array  # of the Jacobian there, with the amplitudes' columns first
     converged: Array
     is_unfinished: Array  # it ran out of iterations
 
 
 class Step(NamedTuple):
-    shapes: Array  # where it leads
+    values: Array  # where it leads
     gain: Array  # in chi-squared, as expected
-    slope: Array  # the squared gradient, within the bounds
+    length: Array  # squared, in the units in which the damping acts
+    steepness: Array  # the squared gradient, in conditional errors and within bounds
+
+
+class Progress(NamedTuple):
+    """The members of a descent that are still on their way."""
+
+    members: Array
+    chi2: Array
+    greatest_gain: Array  # that the linear model allows
+    recent_gain: Array  # over the last few steps; infinite before there are so many
 
 
 def descend(
-    objective: Objective, unknowns: Unknowns, start: Array, iterations: int
+    objective: Objective,
+    unknowns: Unknowns,
+    start: Array,
+    iterations: int = MOST_STEPS,
+    *,
+    owners: Array | None = None,
+    is_held: Array = np.False_,
+    gives_up: Callable[[Progress], Array] | None = None,
 ) -> Minimum:
-    """Go downhill from each column of ``start``, within the bounds."""
-    here = linearize(objective, unknowns, start, first_steps(unknowns, start))
+    """Go downhill from each column of ``start``, within the bounds.
+
+    ``owners`` gives each start's place in the objective's batch, and ``is_held`` marks
+    nonlinear parameters that stay at their start. ``gives_up`` can end members early.
+    """
     batch = start.shape[1]
-    minimum = Minimum(*here[:3], here.chi2 < np.inf, np.zeros(batch, dtype=bool))
-    if not unknowns.shapes:
+    if owners is None and (batch <= objective.batch_size or not unknowns.nonlinear):
+        owners, parts = np.arange(batch), [objective]
+    else:
+        owners = np.arange(batch) if owners is None else owners
+        parts = _in_parts(objective, owners)
+    here = _linearize(parts, unknowns, start, first_steps(unknowns, start))
+    minimum = _minimum_at(here, here.chi2 < np.inf, np.zeros(batch, dtype=bool))
+    if not unknowns.nonlinear:
         return minimum
     minimum = each_array(np.copy, minimum)
 
     # From here on, the arrays hold only the members that are still on their way.
     members, damping = np.arange(batch), np.full(batch, FIRST_DAMPING)
-    was_rejected = np.zeros(batch, dtype=bool)
-    for remaining in reversed(range(iterations)):
-        step = _next_step(here, unknowns, damping)
-        is_small, is_settled, converged = judge_step(
-            step, here.chi2, objective.noise.signal, damping, was_rejected
+    was_rejected, history = (
+        np.zeros(batch, dtype=bool),
+        np.full((_RECENT, batch), np.inf),
+    )
+    signal = take(objective.noise.signal, owners)
+    for count in range(iterations):
+        step, greatest_gain = _next_step(here, unknowns, damping, is_held)
+        recent_gain = history[0] - here.chi2
+        is_small, is_settled, is_level = judge_step(
+            step, here.chi2, signal, damping, was_rejected, TOLERANCE
         )
-        is_done = is_settled | (remaining == 0)
+        is_settled |= greatest_gain <= TOLERANCE * here.chi2
+        if count > _MANY_STEPS:
+            is_settled |= recent_gain < _STALLED * here.chi2
+        is_done = is_settled | (count == iterations - 1)
+        if gives_up is not None:
+            is_done |= gives_up(
+                Progress(members, here.chi2, greatest_gain, recent_gain)
+            )
+        if is_done.all() and members.size == batch:
+            return _minimum_at(here, is_settled & is_level, ~is_settled)
         if is_done.any():
-            ended = Minimum(*here[:3], converged, ~is_settled)
+            ended = _minimum_at(here, is_settled & is_level, ~is_settled)
             put(minimum, members[is_done], select(ended, np.flatnonzero(is_done)))
             on = np.flatnonzero(~is_done)
             if not on.size:
                 break
-            objective = objective.take(on)
-            members, here, step, damping, is_small = select(
-                (members, here, step, damping, is_small), on
+            is_held, signal = take((is_held, signal), on)
+            members, here, step, damping, is_small, history = select(
+                (members, here, step, damping, is_small, history), on
             )
-        moved = np.concatenate([here.values[unknowns.of_amplitudes], step.shapes])
-        trial = linearize(objective, unknowns, moved, here.steps)
-        damping = next_damping(damping, (here.chi2 - trial.chi2) / step.gain, is_small)
+            parts = _in_parts(objective, owners[members])
+        moved = np.concatenate([here.values[unknowns.amplitude_rows], step.values])
+        trial = _linearize(parts, unknowns, moved, here.steps)
+        damping = next_damping(
+            damping, step, (here.chi2 - trial.chi2) / step.gain, is_small
+        )
         was_rejected = ~(trial.chi2 < here.chi2)
+        history = np.where(
+            was_rejected, history, np.concatenate([history[1:], here.chi2[None]])
+        )
         here = choose(was_rejected, here, trial) if was_rejected.any() else trial
     return minimum
+
+
+def _in_parts(objective: Objective, owners: Array) -> list[Objective]:
+    """Return the objective of each member, in parts that fit the cache."""
+    return [objective.take(owners[part]) for part in objective.parts(owners.size)]
+
+
+def _linearize(
+    objectives: list[Objective], unknowns: Unknowns, values: Array, steps: Array
+) -> Linearization:
+    if len(objectives) == 1:
+        return linearize(objectives[0], unknowns, values, steps)
+    pairs = zip(objectives, objectives[0].parts(values.shape[1]), strict=True)
+    return joined(
+        [linearize(own, unknowns, values[:, p], steps[:, p]) for own, p in pairs]
+    )
+
+
+def _minimum_at(here: Linearization, converged: Array, is_unfinished: Array) -> Minimum:
+    return Minimum(here.values, here.chi2, here.r_factor, converged, is_unfinished)
 
 
 def judge_step(
@@ -87,86 +177,76 @@ def judge_step(
     signal: Array,
     damping: Array,
     was_rejected: Array,
-    tolerance: Array = _TOLERANCE,
+    tolerance: Array,
 ) -> tuple[Array, Array, Array]:
-    """Say whether a step is small, ends the descent, and ends it at a minimum."""
+    """Say if a step is small, if it ends the descent, and if chi-squared is level."""
     floor = ROUNDING * signal
     is_small = ~(step.gain > tolerance * chi2 + floor)
     is_settled = is_small & (was_rejected | (damping <= LEAST_DAMPING) | np.isinf(chi2))
     # Steps also shrink to nothing at a kink, or at the edge of a model's domain.
-    is_level = step.slope <= _STEEPEST * chi2 + floor * (_STEEPEST / _TOLERANCE)
-    return is_small, is_settled, is_settled & is_level & (chi2 < np.inf)
+    is_level = step.steepness <= _STEEPEST * chi2 + floor * (_STEEPEST / TOLERANCE)
+    return is_small, is_settled, is_level & (chi2 < np.inf)
 
 
-def next_damping(damping: Array, quality: Array, is_small: Array) -> Array:
+def next_damping(damping: Array, step: Step, quality: Array, is_small: Array) -> Array:
     """Damp more or less, by the share of its expected gain that a step has brought."""
     factor = np.where(quality > 0.7, 0.1, np.where(quality > 0.25, 1.0, 3.0))
     accepted = np.maximum(damping * factor * ~is_small, LEAST_DAMPING)
-    return np.where(
-        quality > 0, accepted, np.maximum(10 * damping, FIRST_DAMPING / 100)
-    )
+    # This much about halves a step, even one that its bounds had cut short.
+    halving = np.fmax(step.gain / step.length, FIRST_DAMPING / 100)
+    return np.where(quality > 0, accepted, np.fmax(10 * damping, halving))
 
 
-def beyond(here: Linearization, is_held: Array) -> tuple[Array, Array]:
-    """Return the triangle and residuals that the first unknowns cannot absorb.
+def project_out(here: Linearization, is_held: Array) -> tuple[Array, Array]:
+    """Return the R factor and residuals that the first unknowns cannot absorb.
 
     ``is_held`` has a row for each of those: one that is on its bound absorbs nothing.
     """
-    count, triangle, residuals = len(is_held), here.triangle, here.residuals
+    count, r_factor, residuals = len(is_held), here.r_factor, here.residuals
     if is_held.any():
-        matrix = triangle.copy()
+        matrix = r_factor.copy()
         matrix[:count] *= ~is_held[:, None]
-        triangle, residuals = triangularize(matrix, residuals)
-    return triangle[count:, count:], residuals[count:]
+        r_factor, residuals = triangularize(matrix, residuals)
+    return r_factor[count:, count:], residuals[count:]
 
 
-def _next_step(here: Linearization, unknowns: Unknowns, damping: Array) -> Step:
-    """Return the damped Gauss-Newton step."""
-    rows = unknowns.of_shapes
-    at_low, at_high = here.values <= unknowns.low, here.values >= unknowns.high
-    triangle, residuals = beyond(here, (at_low | at_high)[unknowns.of_amplitudes])
-    lengths = np.sqrt(dot(here.triangle[rows], here.triangle[rows]))
-    errors = 1 / np.where(lengths > 0, lengths, np.inf)  # with all else held
-    triangle = triangle * errors[:, None]
+def _next_step(
+    here: Linearization, unknowns: Unknowns, damping: Array, is_held: Array
+) -> tuple[Step, Array]:
+    """Return the damped Gauss-Newton step, and the most that any step could gain."""
+    rows, values = unknowns.nonlinear_rows, here.values
+    at_low, at_high = values <= unknowns.low, values >= unknowns.high
+    r_factor, residuals = project_out(here, (at_low | at_high)[unknowns.amplitude_rows])
+    if is_held.any():
+        r_factor, residuals = triangularize(r_factor * ~is_held[:, None], residuals)
+    whole = np.sqrt(dot(here.r_factor[rows], here.r_factor[rows]))
+    lengths = np.maximum(np.sqrt(dot(r_factor, r_factor)), _LEAST_SHARE * whole)
+    is_free = (lengths > 0) & ~is_held
+    errors = is_free / np.where(is_free, lengths, 1.0)  # with the other nonlinear held
+    r_factor = r_factor * errors[:, None]
 
-    shapes = here.values[rows]
-    lowest, highest = reach(
-        shapes, errors, unknowns.low[rows], unknowns.high[rows], unknowns.is_index[rows]
+    is_index = unknowns.is_index(values)[rows]
+    bounds = StepBounds.around(
+        values[rows],
+        np.where(is_index, errors, is_free / np.where(is_free, whole, 1.0)),
+        unknowns.low[rows],
+        unknowns.high[rows],
+        is_index,
     )
     least, most = (
-        np.where(lengths > 0, (end - shapes) * lengths, 0.0)
-        for end in (lowest, highest)
+        np.where(is_free, end * lengths, 0.0) for end in (bounds.least, bounds.most)
     )
-    target = np.concatenate([-residuals, np.zeros(residuals.shape)])
-    damped = triangularize(with_damping(triangle, damping), target)
-    step = bounded_solution(*damped, least, most)
-    # Rounding must not leave it just inside a bound.
-    moved = np.where((step <= least) & (step < 0), lowest, shapes + step * errors)
-    moved = np.where((step >= most) & (step > 0), highest, moved)
+    hessian, gradient = (
+        np.einsum("inb,jnb->ijb", r_factor, r_factor),
+        dot(r_factor, residuals),
+    )
+    np.einsum("kkb->kb", hessian)[:] += damping
+    step = step_in_a_box(hessian, gradient, least, most)
 
-    change, gradient = times(triangle, step), dot(triangle, residuals)
-    is_held = np.where(gradient > 0, at_low[rows], at_high[rows])
+    change = times(r_factor, step)
+    is_blocked = np.where(gradient > 0, at_low[rows], at_high[rows])
     gain = np.abs(dot(change, 2 * residuals + change))
-    return Step(
-        np.clip(moved, lowest, highest), gain, sum_of_squares(gradient * ~is_held)
-    )
-
-
-def reach(
-    values: Array, errors: Array, low: Array, high: Array, is_index: Array
-) -> tuple[Array, Array]:
-    """Return how far one step may go: a limited way, or else by one error.
-
-    So a bound is reached only from near by. A depth of zero would hide its partners.
-    """
-    # A frequency or the like has no business on the other side of zero.
-    floor = np.where(~is_index & (values > 0), np.maximum(low, 0), low)
-    ceiling = np.where(~is_index & (values < 0), np.minimum(high, 0), high)
-    above, below = values - floor, ceiling - values
-    down = np.minimum(above * (1 - 1 / _LARGEST_FACTOR), below * _LARGEST_FACTOR)
-    up = np.minimum(below * (1 - 1 / _LARGEST_FACTOR), above * _LARGEST_FACTOR)
-    stride = np.where(is_index, np.maximum(_LARGEST_STRIDE, np.abs(values) / 2), np.inf)
-    return (
-        np.maximum(values - np.maximum(np.minimum(down, stride), errors), low),
-        np.minimum(values + np.maximum(np.minimum(up, stride), errors), high),
+    steepness = sum_of_squares(gradient * ~is_blocked)
+    return Step(bounds.after(step * errors), gain, dot(step, step), steepness), dot(
+        residuals, residuals
     )

@@ -14,7 +14,7 @@ from .unknowns import Unknowns
 _Arrays = TypeVar("_Arrays")
 
 
-class Members(NamedTuple):
+class ValidPixels(NamedTuple):
     """Their places in the block, their objective and their start."""
 
     places: Array
@@ -30,7 +30,7 @@ class Members(NamedTuple):
         block: Pixels,
         *,
         strict: bool = False,
-    ) -> "Members":
+    ) -> "ValidPixels":
         """Weigh a block, and drop the pixels that are spoilt or have too few points."""
         (batch,) = block.shape
         objective, is_usable = problem.objective(block, strict=strict)

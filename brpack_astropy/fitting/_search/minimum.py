@@ -1,42 +1,70 @@
-"""Finding the least of a spectrum's minima.
+"""Finding the least of a spectrum's minima, for any model.
 
-1. *Amplitudes* need no search. For given *shapes*, which are all the other parameters,
+1. *Amplitudes* need no search. For given values of the other, *nonlinear* parameters
    they are solved exactly (variable projection: Golub & Pereyra 1973, SIAM J. Numer.
-   Anal. 10, 413). See ``amplitudes.py``.
-2. Minima differ in where a turnover or a peak lies among the data's frequencies. So
-   each is scanned across them, by the values that its model gives. See ``starts.py``.
-3. Every start descends for a few steps. Those that are then lower than all before them
-   descend to the end, and the least wins. See ``descent.py``.
+   Anal. 10, 413). See ``unknowns.py`` and ``amplitudes.py``.
+2. The user's start descends to its nearest minimum (``descent.py``). That is the answer
+   if only one term can change its shape, and the data fit it well and fix that shape.
+3. Otherwise some hundreds of candidates cover the spectra that the model can make
+   (``candidates.py``). They are ranked without a descent (``scan.py``), and the best
+   few that are local minima descend too (``race.py``).
+4. If chi-squared is still high, or the scan finds other fits nearly as good, more of
+   the candidates descend.
+5. If chi-squared is too high, each parameter in turn is held at its start while the
+   others descend. That finds the minimum beside a good start even where chi-squared
+   jumps, as it does when an edge crosses a point.
+6. If the user asks for more starts, further candidates descend, whatever their rank.
 
-No step looks at another pixel, or at a later start. So a pixel of a map gets what its
+No step looks at another pixel, or at a later step. So a pixel of a map gets what its
 own fit would, in blocks of any size, and more starts are never worse.
+
+The numbers below are the cheapest that miss under 0.5% of the problems in
+``tests/search_problems.py`` and ``tests/random_problems.py``.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import each_array, put, select
-from .._objective.objective import POINTS_PER_BLOCK, Objective
-from .descent import ROUNDING, Minimum, descend
+from ..._core.memo import Memo
+from .._data.batches import dot, each_array, joined, put, select
+from .._objective.foreign import exploring
+from .._objective.objective import Objective
+from .descent import Minimum, descend
+from .least_squares import variances
+from .open_ends import has_large_error
+from .race import IsBarred, Race, is_poor
+from .scan import Groups, Ranking, find_groups, rank_candidates
 from .short_bands import ShortBands
-from .starts import Starts
-from .unknowns import find_unknowns
+from .unknowns import effects, find_unknowns
 
-_FIRST_STEPS = 15  # by which most descents show which minimum they are bound for
-_MOST_STEPS = 400  # enough to follow a curved valley
-_SAME_MINIMUM = 1e-8  # of chi-squared: a later start must gain more than this to win
+DEFAULT_STARTS = 32  # about the most descents that steps 2 to 5 take
+# For one, two, three and more nonlinear parameters.
+_CANDIDATES_FOR_ONE_SHAPE = 32, 64, 256, 1024
+_CANDIDATES = 256, 512, 512, 2048
+_HELD_STEPS = 15
+# Standard deviations of chi-squared above its mean, at which a fit counts as poor.
+_HIGH, _TOO_HIGH = 1.0, 3.5
+_NEARLY_AS_GOOD = 4.0  # in chi-squared
+_DOMINANT = 10.0  # times chi-squared: a term that explains more is no feature of noise
+_ALIKE = 10.0  # the inflation of a variance by terms so alike that they can cancel
 _MOST_DRIFT = 3.0  # errors by which correlations may move a model off the data
-_STARTS_IN_MEMORY = 32  # for each pixel of a full block
+
+
+class _Round(NamedTuple):
+    starts: int  # for each nonlinear parameter
+    patience: float  # see `Race.run`
+
+
+_FIRST_ROUND, _SECOND_ROUND = _Round(1, 3.0), _Round(6, 20.0)
 
 
 class Found(NamedTuple):
     """What a search has found for each member."""
 
     minimum: Minimum
-    nearest: Minimum  # the one that the first start leads to
+    nearest: Minimum  # where the first start has led
     is_adrift: Array = np.False_  # far from the data, which only correlations excuse
 
 
@@ -48,55 +76,60 @@ class Search:
     ) -> None:
         """Prepare for an objective, of which the model matters but not the data.
 
-        Short rules for bands pay in a map or a spectrum, whose rows never change.
+        In a map or a spectrum the rows never change, so work on them can be kept.
         """
-        self.unknowns = find_unknowns(objective, free)
-        self.starts = Starts(objective.parameters, self.unknowns, starts)
-        has_bands = any(response.sampling.channels for response in objective.responses)
-        has_shapes = len(objective.parameters.free) > len(self.unknowns.amplitudes)
-        self._bands = None
-        if is_map and has_bands and has_shapes:
-            self._bands = ShortBands(objective, self.unknowns)
+        self.unknowns = unknowns = find_unknowns(objective, free)
+        parameters = objective.parameters
+        self._bands, self._constants = None, Memo()
+        if is_map and len(parameters.free) > len(unknowns.amplitudes):
+            if any(response.sampling.channels for response in objective.responses):
+                self._bands = ShortBands(objective, unknowns)
+            with exploring():
+                self.quick(objective).predict(parameters.probes(), self._constants)
 
-    @property
-    def points_per_block(self) -> int:
-        """How many measurements it should be given at once."""
-        return (
-            POINTS_PER_BLOCK
-            * _STARTS_IN_MEMORY
-            // max(_STARTS_IN_MEMORY, self.starts.count)
-        )
+        self.effects = effects(self.quick(objective), unknowns)
+        is_scanned = ~parameters.is_calibration(np.array(unknowns.nonlinear, dtype=int))
+        self.starts = (starts or DEFAULT_STARTS) if is_scanned.any() else 1
+        self.varied_terms = np.flatnonzero(self.effects[is_scanned].any(axis=0))
+        # Terms can take each other's place, and a baseline's level must be found too.
+        self._has_one_shape = self.varied_terms.size == 1 and self.varied_terms[0] > 0
+        counts = _CANDIDATES_FOR_ONE_SHAPE if self._has_one_shape else _CANDIDATES
+        self._candidates = counts[min(is_scanned.sum(), len(counts)) - 1]
 
     def quick(self, objective: Objective) -> Objective:
-        """Return the objective with short rules for its bands."""
-        return (
-            objective._replace(responses=self._bands.quick)
-            if self._bands
-            else objective
-        )
+        """Return the objective with short rules for its bands, and its constants."""
+        responses = self._bands.quick if self._bands else objective.responses
+        return objective._replace(responses=responses, constants=self._constants)
 
-    def __call__(self, objective: Objective, start: Array) -> Found:
-        """Find each member's least minimum."""
-        found = self._near_data(self.quick(objective), start)
+    def __call__(
+        self, objective: Objective, start: Array, first: Array | None = None
+    ) -> Found:
+        """Find each member's least minimum.
+
+        ``start`` is the user's. If ``first`` is given, the first descent is from there.
+        """
+        first = start if first is None else first
+        found = self._near_data(self.quick(objective), start, first)
         if self._bands:
-            on = np.flatnonzero(
-                self._bands.have_failed(objective, found.minimum.values)
-            )
-            self._go_on(objective, found.minimum, on, on)
+            values = found.minimum.values
+            on = np.flatnonzero(self._bands.have_failed(objective, values))
+            if on.size:
+                exact = descend(objective, self.unknowns, values[:, on], owners=on)
+                put(found.minimum, on, exact)
         return found
 
     def nearest(self, objective: Objective, start: Array) -> Minimum:
         """Descend from one start alone."""
-        return descend(self.quick(objective), self.unknowns, start, _MOST_STEPS)
+        return descend(self.quick(objective), self.unknowns, start)
 
-    def _near_data(self, objective: Objective, start: Array) -> Found:
+    def _near_data(self, objective: Objective, start: Array, first: Array) -> Found:
         """Keep to minima that are about as near the data as without correlations.
 
         To blame the whole signal on a calibration error of 10% adds only 100 to
         chi-squared. That minimum is false, but for a poor model it may be the least.
         """
         if not objective.noise.correlations:
-            return self._least(objective, start)
+            return self._least(objective, start, first)
 
         def distances(pixels: Array, values: Array) -> Array:
             parts = (
@@ -107,71 +140,145 @@ class Search:
                 [o.noise.distance(self.unknowns.predict(o, v)) for o, v in parts]
             )
 
+        # Its chi-squared is not that of the data, so only the scatter can judge it.
+        independent = objective._replace(
+            noise=objective.noise.without_shared_errors(), has_errors=False
+        )
         pixels = np.arange(start.shape[1])
-        independent = objective._replace(noise=objective.noise.without_shared_errors())
-        guide = self._least(independent, start).minimum.values
+        guide = self._least(independent, start, first).minimum.values
         furthest = distances(pixels, guide) + _MOST_DRIFT
         best = self._least(
-            objective, guide, lambda own, at: distances(own, at) > furthest[own]
+            objective, start, guide, lambda own, at: distances(own, at) > furthest[own]
         )
-        return best._replace(
-            is_adrift=distances(pixels, best.minimum.values) > furthest
-        )
+        is_adrift = distances(pixels, best.minimum.values) > furthest
+        return best._replace(is_adrift=is_adrift)
 
     def _least(
         self,
         objective: Objective,
         start: Array,
-        is_barred: Callable[[Array, Array], Array] | None = None,
+        first: Array,
+        is_barred: IsBarred | None = None,
     ) -> Found:
-        """Descend from every start of every pixel, and return each pixel's best."""
-        batch, count = start.shape[1], self.starts.count
-        if not self.unknowns.shapes:
-            minimum = descend(objective, self.unknowns, start, 0)
-            return Found(minimum, minimum)
-        pixels, numbers = np.divmod(np.arange(batch * count), count)
+        """Take the steps at the top of this module."""
+        if self.starts == 1:
+            nearest = descend(objective, self.unknowns, first)
+            return Found(nearest, nearest)
+        # A start that is bound for a poor minimum is soon overtaken by a candidate.
+        steps = 20 if self._has_one_shape else 6
+        nearest = descend(objective, self.unknowns, first, steps)
+        is_open = np.ones(nearest.chi2.shape, dtype=bool)
+        if self._has_one_shape and self.starts <= DEFAULT_STARTS:
+            is_open = ~self._is_conclusive(objective, nearest)
+        on = np.flatnonzero(is_open)
+        if not on.size:
+            return Found(nearest, nearest)
+        race = Race(
+            objective.take(on),
+            self.unknowns,
+            select(nearest, on),
+            is_barred and (lambda own, at: is_barred(on[own], at)),
+        )
+        self._from_candidates(race, start[:, on])
+        found = Found(each_array(np.copy, nearest), nearest)
+        put(found, on, Found(race.best, race.nearest))
+        return found
 
-        def first_steps(members: Array) -> Minimum:
-            own = objective.take(pixels[members])
-            at = self.starts(own, start[:, pixels[members]], numbers[members])
-            return descend(own, self.unknowns, at, _FIRST_STEPS)
+    def _is_conclusive(self, objective: Objective, minimum: Minimum) -> Array:
+        """Say where the varied term fits well, stands out, and has small errors."""
+        unknowns, values, chi2 = self.unknowns, minimum.values, minimum.chi2
+        dof, rows = objective.noise.used - len(values), unknowns.nonlinear_rows
+        variance = 1.0 if objective.has_errors else chi2 / dof
+        errors = np.sqrt(variance * variances(minimum.r_factor[rows, rows]))
+        is_index = unknowns.is_index(values)[rows]
+        is_vague = has_large_error(values[rows], errors, is_index) | (errors == 0)
 
-        def records() -> Array:
-            chi2 = ends.chi2
-            if is_barred and count > 1:
-                chi2 = np.where(
-                    is_barred(pixels, ends.values) & (numbers > 0), np.inf, chi2
+        row, rows = self.varied_terms[0] - 1, unknowns.amplitude_rows
+        square = dot(minimum.r_factor[row], minimum.r_factor[row])
+        is_bright = values[row] ** 2 * square > _DOMINANT * chi2
+        is_distinct = square * variances(minimum.r_factor[rows, rows])[row] < _ALIKE
+        is_good = minimum.converged & is_bright & is_distinct & (dof > 0)
+        if objective.has_errors:
+            is_good &= ~is_poor(chi2, dof, _TOO_HIGH)
+        return is_good & ~is_vague.any(axis=0)
+
+    def _from_candidates(self, race: Race, start: Array) -> None:
+        objective, count = race.objective, len(self.unknowns.nonlinear)
+        with exploring():
+            groups = list(
+                find_groups(
+                    objective, self.unknowns, self.varied_terms, start, self._candidates
                 )
-            return _is_record(chi2.reshape(batch, count), objective)
+            )
+            rankings = [
+                rank_candidates(objective, each, race.nearest, self._candidates)
+                for each in groups
+            ]
+            starts = [
+                each.best_minima(_FIRST_ROUND.starts * count) for each in rankings
+            ]
+            unfinished = np.flatnonzero(race.nearest.is_unfinished)
+            race.run(*joined(starts), _FIRST_ROUND.patience, unfinished)
 
-        ends = _in_parts(first_steps, objective.parts(pixels.size))
-        on = np.flatnonzero(records().ravel() & ends.is_unfinished)
-        self._go_on(objective, ends, on, pixels[on])
-        winners = count - 1 - records()[:, ::-1].argmax(axis=1)
-        firsts = np.arange(batch) * count
-        return Found(select(ends, firsts + winners), select(ends, firsts))
+            is_open = race.is_poor(_TOO_HIGH if self._has_one_shape else _HIGH)
+            starts = [
+                each.best(
+                    _SECOND_ROUND.starts * count,
+                    is_open[each.pixels] | _has_alternatives(race, each),
+                )
+                for each in rankings
+            ]
+            race.run(*joined(starts), _SECOND_ROUND.patience)
 
-    def _go_on(
-        self, objective: Objective, ends: Minimum, members: Array, pixels: Array
-    ) -> None:
-        """Take some descents, each in its pixel, to their end."""
-        if not members.size:
-            return
-        for part in objective.parts(members.size):
-            own, at = objective.take(pixels[part]), ends.values[:, members[part]]
-            put(ends, members[part], descend(own, self.unknowns, at, _MOST_STEPS))
+        poor = np.flatnonzero(race.is_poor(_TOO_HIGH))
+        race.finish_nearest(poor)
+        with exploring():
+            if poor.size and count > 1:
+                race.run(
+                    *self._with_each_held(race, start, poor), _SECOND_ROUND.patience
+                )
+            for each in groups:
+                self._from_further_candidates(race, each)
+
+    def _with_each_held(
+        self, race: Race, start: Array, pixels: Array
+    ) -> tuple[Array, Array]:
+        """Hold each parameter at its start, and return the fits that beat the best.
+
+        The others descend from their starts, and again from their best values.
+        """
+        rows, count = self.unknowns.nonlinear_rows, len(self.unknowns.nonlinear)
+        owners, kinds = (
+            np.repeat(pixels, 2 * count),
+            np.tile(np.arange(2 * count), pixels.size),
+        )
+        is_held = np.arange(count)[:, None] == kinds % count
+        values = np.where(kinds < count, start[:, owners], race.best.values[:, owners])
+        values[rows] = np.where(is_held, start[rows, owners], values[rows])
+        held = descend(
+            race.objective,
+            self.unknowns,
+            values,
+            _HELD_STEPS,
+            owners=owners,
+            is_held=is_held,
+        )
+        is_lower = held.chi2 < race.best.chi2[owners]
+        return owners[is_lower], held.values[rows][:, is_lower]
+
+    def _from_further_candidates(self, race: Race, groups: Groups) -> None:
+        """Run them in batches of a fixed size, so that more only add to fewer."""
+        for done in range(DEFAULT_STARTS, self.starts, DEFAULT_STARTS):
+            count = min(DEFAULT_STARTS, self.starts - done)
+            values = groups.ranges.candidates(self._candidates + done, count)
+            group, member, number = np.indices((*groups.pixels.shape, count)).reshape(
+                3, -1
+            )
+            race.run(groups.pixels[group, member], values[:, group, number], np.inf)
 
 
-def _in_parts(function: Callable[[Array], Minimum], parts: list[Array]) -> Minimum:
-    return each_array(
-        lambda *arrays: np.concatenate(arrays, axis=-1), *map(function, parts)
-    )
-
-
-def _is_record(chi2: Array, objective: Objective) -> Array:
-    """Say which starts, along the second axis, are lower than all before them."""
-    before = np.minimum.accumulate(chi2, axis=1)[:, :-1]
-    margin = _SAME_MINIMUM * chi2[:, 1:] + ROUNDING * objective.noise.signal[:, None]
-    return np.hstack(
-        [np.ones((len(chi2), 1), dtype=bool), chi2[:, 1:] + margin < before]
-    )
+def _has_alternatives(race: Race, ranking: Ranking) -> Array:
+    """Say where a second candidate fits nearly as well as the best minimum."""
+    best = race.best.chi2[ranking.pixels]
+    variance = best / (race.dof[ranking.pixels] + 1)
+    return ranking.chi2[..., 1] < best + _NEARLY_AS_GOOD * variance

@@ -1,7 +1,7 @@
 """Chi-squared of a whole map, as a function of its shared parameters alone.
 
 For given shared values each pixel is fitted on its own, so its parameters are projected
-out. The curvature that is left is the Schur complement, summed over the pixels.
+out. The Hessian that is left is the Schur complement, summed over the pixels.
 """
 
 from collections.abc import Callable
@@ -13,14 +13,15 @@ import numpy as np
 from scipy.sparse import diags
 
 from ..._core.arrays import Array
-from .._data.batches import dot, each_array, take
+from .._data.batches import choose, dot, each_array, take
 from .._data.pixels import Pixels
+from .._objective.objective import POINTS_PER_BLOCK
 from .._objective.parameters import with_values
 from .._objective.problem import Layout, Problem
 from .._objective.regions import Regions
 from .derivatives import DIFFERENCE, Linearization, first_steps, linearize, scale_of
-from .descent import beyond
-from .members import Members
+from .descent import project_out
+from .members import ValidPixels
 from .minimum import Search
 from .unknowns import Unknowns
 
@@ -32,28 +33,50 @@ class OwnFits(NamedTuple):
     chi2: Array
     signal: Array
 
+    @property
+    def costs(self) -> Array:
+        """Chi-squared for sums. A pixel that loses its fit must not lower them."""
+        return np.where(np.isnan(self.signal), 0.0, np.fmin(self.chi2, np.inf))
 
-class Slopes(NamedTuple):
+
+class Derivatives(NamedTuple):
     """The derivatives of half chi-squared by the shared values."""
 
     gradient: Array
-    own_curvature: Array  # its diagonal, if the pixels' own values did not follow
-    curvature: Any
+    conditional_hessian: Array  # its diagonal, if the pixels' own values did not follow
+    hessian: Any
 
 
 class State(NamedTuple):
     """The map at some shared values."""
 
     shared: Array  # for each variable
-    slopes: Slopes  # over the variables, with a sparse curvature
+    derivatives: Derivatives  # over the variables, with a sparse Hessian
     chi2: Array  # for each group
     pixels: OwnFits
 
     @property
-    def own_errors(self) -> Array:
+    def conditional_errors(self) -> Array:
         """Each variable's error with all else held, or zero if it has no effect."""
-        curvature = self.slopes.own_curvature
-        return np.where(curvature > 0, curvature**-0.5, 0.0)
+        hessian = self.derivatives.conditional_hessian
+        return np.where(hessian > 0, hessian**-0.5, 0.0)
+
+    def by_groups(self, regions: Regions, is_new: Array, old: "State") -> "State":
+        """Take some groups from this state, and the rest from an old one."""
+        if is_new.all():
+            return self
+        own, new, before = is_new[regions.groups], self.derivatives, old.derivatives
+        derivatives = Derivatives(
+            np.where(own, new.gradient, before.gradient),
+            np.where(own, new.conditional_hessian, before.conditional_hessian),
+            diags(1.0 * own) @ new.hessian + diags(1.0 * ~own) @ before.hessian,
+        )
+        return State(
+            np.where(own, self.shared, old.shared),
+            derivatives,
+            np.where(is_new, self.chi2, old.chi2),
+            choose(is_new[regions.group_of], self.pixels, old.pixels),
+        )
 
 
 @dataclass(frozen=True)
@@ -73,28 +96,41 @@ class SharedMap:
         """Their bounds and sizes."""
         return Unknowns.of(self.problem.parameters, {}, self.regions.owners.tolist())
 
+    @property
+    def limits(self) -> tuple[Array, Array, Array]:
+        """The least and greatest value of each variable, and its usual size."""
+        variables = self.variables
+        return variables.low[:, 0], variables.high[:, 0], variables.sizes[:, 0]
+
     def survey(self, shared: Array) -> OwnFits:
         """Fit every pixel from all its starts."""
         return self.run(_survey_block, shared, None)
 
-    def state_at(self, shared: Array, near: OwnFits) -> State:
-        """Fit every pixel from its values near by, and sum the derivatives."""
+    def state_at(
+        self, shared: Array, near: OwnFits, *, holds_bounds: bool = True
+    ) -> State:
+        """Fit every pixel from its values near by, and sum the derivatives.
+
+        For a step, a pixel's value on its bound stays there. For errors, it follows the
+        shared values as any other does.
+        """
         regions = self.regions
-        pixels, own = self.run(reduce_block, shared, near.values)
+        pixels, own = self.run(
+            partial(reduce_block, holds_bounds=holds_bounds), shared, near.values
+        )
         pixels = pixels._replace(signal=near.signal)  # which says who has a fit
         prior_slopes = self.prior_weights * (shared - self.prior_means)
-        slopes = Slopes(
+        slopes = Derivatives(
             regions.in_variables(own.gradient) + prior_slopes,
-            regions.in_variables(own.own_curvature) + self.prior_weights,
-            regions.matrix(regions.in_cells(own.curvature)) + diags(self.prior_weights),
+            regions.in_variables(own.conditional_hessian) + self.prior_weights,
+            regions.matrix(regions.in_cells(own.hessian)) + diags(self.prior_weights),
         )
         return State(shared, slopes, self.chi2(shared, pixels), pixels)
 
     def chi2(self, shared: Array, pixels: OwnFits) -> Array:
-        """Sum over each group. A pixel that loses its fit must not lower the sum."""
-        own = np.where(np.isnan(pixels.signal), 0.0, np.fmin(pixels.chi2, np.inf))
+        """Sum over each group."""
         priors = np.bincount(self.regions.groups, self.penalties(shared))
-        return self.regions.in_groups(own) + priors
+        return self.regions.in_groups(pixels.costs) + priors
 
     def penalties(self, shared: Array) -> Array:
         """Return what each variable's prior adds to chi-squared."""
@@ -109,7 +145,7 @@ class SharedMap:
         ``extra`` starts with the steps for their derivatives.
         """
         regions, shape = self.regions, self.layout.shape
-        low, high, sizes = (a[:, 0] for a in self.variables.limits)
+        low, high, sizes = self.limits
         steps = DIFFERENCE * scale_of(shared, low, sizes)
         steps = np.where(shared + steps > high, -steps, steps)
 
@@ -129,7 +165,7 @@ class SharedMap:
         extra = as_maps((regions.in_pixels(steps), *extra))
         layout = self.layout.with_arrays(values=values, extra=extra)
         task = partial(task, self.problem, self.search, regions.indices)
-        maps = layout.run(task, self.search.points_per_block, self.progress)
+        maps = layout.run(task, POINTS_PER_BLOCK, self.progress)
         return each_array(flat, maps)
 
 
@@ -142,45 +178,51 @@ def _survey_block(
     problem: Problem, search: Search, indices: list[int], block: Pixels
 ) -> OwnFits:
     blank = _no_fits(search, block.shape[0])
-    members = Members.of(problem, search.unknowns, block)
-    if not members.places.size:
+    valid = ValidPixels.of(problem, search.unknowns, block)
+    if not valid.places.size:
         return blank
-    values, chi2, *_ = search(members.objective, members.start).minimum
-    signal = members.objective.noise.signal + np.zeros(chi2.shape)
-    return members.into(blank, OwnFits(values, chi2, signal), chi2)
+    minimum = search(valid.objective, valid.start).minimum
+    values, chi2 = minimum.values, minimum.chi2
+    signal = valid.objective.noise.signal + np.zeros(chi2.shape)
+    return valid.into(blank, OwnFits(values, chi2, signal), chi2)
 
 
 def reduce_block(
-    problem: Problem, search: Search, indices: list[int], block: Pixels
-) -> tuple[OwnFits, Slopes]:
+    problem: Problem,
+    search: Search,
+    indices: list[int],
+    block: Pixels,
+    *,
+    holds_bounds: bool = True,
+) -> tuple[OwnFits, Derivatives]:
     """Fit each pixel, and return its own part of the derivatives."""
     unknowns, count, (batch,) = search.unknowns, len(indices), block.shape
     shapes = (count, batch), (count, batch), (count, count, batch)
-    blank = _no_fits(search, batch), Slopes(*map(np.zeros, shapes))
-    members = Members.of(problem, unknowns, block)
-    if not members.places.size:
+    blank = _no_fits(search, batch), Derivatives(*map(np.zeros, shapes))
+    valid = ValidPixels.of(problem, unknowns, block)
+    if not valid.places.size:
         return blank
-    values = members.start
-    if unknowns.shapes:
-        values = search.nearest(members.objective, values).values
-    here = with_shared(search, indices, block, members, values)
-    is_held = (here.values <= unknowns.low) | (here.values >= unknowns.high)
-    triangle, residuals = beyond(here, is_held)
-    columns = here.triangle[len(values) :]
-    slopes = Slopes(
-        dot(triangle, residuals),
+    values = valid.start
+    if unknowns.nonlinear:
+        values = search.nearest(valid.objective, values).values
+    here = with_shared(search, indices, block, valid, values)
+    is_held = unknowns.is_on_bound(here.values) & holds_bounds
+    r_factor, residuals = project_out(here, is_held)
+    columns = here.r_factor[len(values) :]
+    slopes = Derivatives(
+        dot(r_factor, residuals),
         dot(columns, columns),
-        np.einsum("inb,jnb->ijb", triangle, triangle),
+        np.einsum("inb,jnb->ijb", r_factor, r_factor),
     )
-    has_value = here.chi2 + slopes.own_curvature.sum(axis=0)
+    has_value = here.chi2 + slopes.conditional_hessian.sum(axis=0)
     fits = OwnFits(here.values, here.chi2, np.zeros(here.chi2.shape))
-    return members.into(blank, (fits, slopes), has_value)
+    return valid.into(blank, (fits, slopes), has_value)
 
 
 def with_shared(
-    search: Search, indices: list[int], block: Pixels, members: Members, values: Array
+    search: Search, indices: list[int], block: Pixels, valid: ValidPixels, values: Array
 ) -> Linearization:
     """Linearize in the pixels' own parameters, followed by the shared ones."""
-    objective, unknowns = search.quick(members.objective), search.unknowns
-    steps = dict(zip(indices, take(block.extra[0], members.places), strict=True))
+    objective, unknowns = search.quick(valid.objective), search.unknowns
+    steps = dict(zip(indices, take(block.extra[0], valid.places), strict=True))
     return linearize(objective, unknowns, values, first_steps(unknowns, values), steps)

@@ -1,8 +1,10 @@
 """Finding the least minimum in parameters that many pixels share.
 
-The starts are those of one spectrum. They are tried on the brightest pixels of each
-region, and the whole map then descends from the best, or from the user's start if that
-is lower. See ``reduction.py`` for the objective, and ``shared_descent.py``.
+The candidates are those of one spectrum, in the shared parameters alone. At each, the
+brightest pixels of every region are fitted, and their chi-squared is summed. The best
+local minima descend on those pixels. The whole map then descends from the winner, or
+from the user's start if that is lower. See ``reduction.py`` for the objective, and
+``shared_descent.py``.
 """
 
 from dataclasses import replace
@@ -11,30 +13,35 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import each_array, select, take
+from .._data.batches import choose, each_array, take
+from .._objective.foreign import exploring
 from .._objective.parameters import Parameters
 from .._objective.priors import weigh_priors
-from .._objective.problem import Posed
+from .._objective.problem import Job
 from .._objective.regions import Regions, rank_within, read_regions
+from .candidates import find_ranges, scanned_rows
 from .descent import FIRST_DAMPING
-from .minimum import Search
+from .minimum import DEFAULT_STARTS, Search
+from .outlines import Sampler
 from .reduction import OwnFits, SharedMap, State
+from .scan import is_local_minimum
 from .shared_descent import descend
-from .starts import Starts
-from .unknowns import find_unknowns
+from .unknowns import effects, find_unknowns
 
 _SAMPLE = 128  # pixels, which are enough to tell minima apart
 _SAMPLE_OF_A_CELL = 4  # at least
 _SAMPLE_STEPS = 20
+_MOST_CANDIDATES = 256
+_PIXELS_AT_ONCE = 100_000  # in all copies of the sample, which bounds their memory
 _INDISTINCT = 0.01  # in chi-squared: what a descent on the sample leaves unsettled
 _NO_PRIOR: list[Array] = [np.float64(0.0), np.float64(np.inf)]
 
 
 def share(
-    posed: Posed, shared: Any, starts: int | None, progress: bool
+    job: Job, shared: Any, starts: int | None, progress: bool
 ) -> tuple[SharedMap, Array]:
     """Take some parameters and their priors out of the pixels, and give their start."""
-    problem, layout, labels, grid = posed
+    problem, layout, labels, grid = job
     parameters, pixels = problem.parameters, layout.pixels
     if not problem.has_errors:
         raise ValueError("shared parameters need errors, to weigh the pixels by")
@@ -67,8 +74,8 @@ def share(
     start[np.isnan(start)] = np.take(
         parameters.typical, regions.owners[np.isnan(start)]
     )
-    low, high, _ = sky.variables.limits
-    return sky, np.clip(start, low[:, 0], high[:, 0])
+    low, high, _ = sky.limits
+    return sky, np.clip(start, low, high)
 
 
 def _priors_in_regions(
@@ -100,47 +107,106 @@ def least_shared(
 ) -> tuple[State, Array]:
     """Return the least minimum, and which groups have converged."""
     first = sky.survey(start)
-    state = sky.state_at(_best_on_a_sample(sky, start, first, starts), first)
+    with exploring():
+        shared = _best_on_a_sample(sky, start, first, starts or DEFAULT_STARTS)
+    # The pixels' own turnovers were found at the start, which may have misled them.
+    near = first
+    if sky.search.starts > 1 and np.any(shared != start):
+        near = sky.survey(shared)._replace(signal=first.signal)
+    state = sky.state_at(shared, near)
     is_worse = ~(state.chi2 <= sky.chi2(start, first))
     if is_worse.any():
-        shared = np.where(is_worse[sky.regions.groups], start, state.shared)
-        state = sky.state_at(shared, first)
+        shared = np.where(is_worse[sky.regions.groups], start, shared)
+        near = choose(is_worse[sky.regions.group_of], first, near)
+        state = sky.state_at(shared, near)
     return descend(sky, state)
 
 
+class _Sample:
+    """The brightest pixels of each region, fitted at many shared values at once."""
+
+    def __init__(self, sky: SharedMap, first: OwnFits) -> None:
+        regions, self._sky = sky.regions, sky
+        most = max(_SAMPLE_OF_A_CELL, _SAMPLE // regions.cells.shape[1])
+        ranks = rank_within(regions.cell_of, -np.nan_to_num(first.signal, nan=-1.0))
+        self._pixels = np.flatnonzero(ranks < most)
+        self._signal = first.signal[self._pixels]
+
+    def survey(self, trials: Array) -> tuple[SharedMap, OwnFits]:
+        """Fit a copy of the pixels for each row of values, as the groups of one map."""
+        sky, count = self._sky, len(trials)
+        copies = replace(
+            sky,
+            layout=sky.layout.subset(np.tile(self._pixels, count)),
+            regions=sky.regions.repeated(self._pixels, count),
+            prior_means=np.tile(sky.prior_means, count),
+            prior_weights=np.tile(sky.prior_weights, count),
+            progress=False,
+        )
+        fits = copies.survey(trials.ravel())
+        return copies, fits._replace(signal=np.tile(self._signal, count))
+
+    def scores(self, trials: Array) -> tuple[Array, Array]:
+        """Return each trial's chi-squared in each variable's group and its region."""
+        step, in_groups, in_regions = (
+            max(1, _PIXELS_AT_ONCE // self._pixels.size),
+            [],
+            [],
+        )
+        for part in np.split(trials, range(step, len(trials), step)):
+            copies, fits = self.survey(part)
+            regions = copies.regions
+            in_groups.append(copies.chi2(part.ravel(), fits)[regions.groups])
+            in_regions.append(regions.in_variables(fits.costs))
+        return np.hstack(in_groups).reshape(trials.shape), np.hstack(
+            in_regions
+        ).reshape(trials.shape)
+
+
 def _best_on_a_sample(
-    sky: SharedMap, start: Array, first: OwnFits, starts: int | None
+    sky: SharedMap, start: Array, first: OwnFits, starts: int
 ) -> Array:
-    """Descend from every start on a few pixels, as the groups of one problem."""
-    regions, trials = sky.regions, _starts(sky, start, starts)
-    count = len(trials)
-    most = max(_SAMPLE_OF_A_CELL, _SAMPLE // regions.cells.shape[1])
-    ranks = rank_within(regions.cell_of, -np.nan_to_num(first.signal, nan=-1.0))
-    pixels = np.flatnonzero(ranks < most)
-    copies = np.tile(pixels, count)
-    sample = replace(
-        sky,
-        layout=sky.layout.subset(copies),
-        regions=regions.repeated(pixels, count),
-        prior_means=np.tile(sky.prior_means, count),
-        prior_weights=np.tile(sky.prior_weights, count),
-        progress=False,
+    """Descend from the user's start and the best candidates, and return the winner."""
+    sample = _Sample(sky, first)
+    trials = np.vstack(
+        [start, *(_starts(sky, sample, start, starts) if starts > 1 else [])]
     )
-    state = sample.state_at(trials.ravel(), select(first, copies))
-    state, _ = descend(sample, state, damping=FIRST_DAMPING, steps=_SAMPLE_STEPS)
+    copies, fits = sample.survey(trials)
+    state = copies.state_at(trials.ravel(), fits)
+    state, _ = descend(copies, state, damping=FIRST_DAMPING, steps=_SAMPLE_STEPS)
 
     # Of equal minima the first is kept, so that like terms do not trade places.
-    chi2 = state.chi2[sample.regions.groups].reshape(trials.shape)
+    chi2 = state.chi2[copies.regions.groups].reshape(trials.shape)
     winners = np.argmax(chi2 <= chi2.min(axis=0) + _INDISTINCT, axis=0)
     return state.shared.reshape(trials.shape)[winners, np.arange(start.size)]
 
 
-def _starts(sky: SharedMap, start: Array, starts: int | None) -> Array:
-    """Return a row of the variables' values for each start, with the user's first."""
-    objective, parameters = sky.problem.without_data(), sky.problem.parameters
-    unknowns = find_unknowns(objective, parameters.free)
-    sequence = Starts(parameters, unknowns, starts)
-    count = sequence.count if sequence.varies(sky.regions.indices) else 1
-    values = sequence(objective, unknowns.start(objective, count), np.arange(count))
-    rows = [unknowns.indices.index(index) for index in sky.regions.owners]
-    return np.vstack([start, values[rows, 1:].T])
+def _starts(sky: SharedMap, sample: _Sample, start: Array, starts: int) -> list[Array]:
+    """Return rows of the variables' values, from which a descent is promising."""
+    objective, regions = sky.problem.without_data(), sky.regions
+    unknowns = find_unknowns(objective, objective.parameters.free)
+    terms = np.flatnonzero(effects(objective, unknowns).any(axis=0))
+    sampler, indices = Sampler(objective, unknowns, terms), unknowns.nonlinear
+    rows = [row for row in scanned_rows(sampler) if indices[row] in regions.indices]
+    if not rows:
+        return []
+    typical = unknowns.start(objective, 1)[unknowns.nonlinear_rows]
+    count = min(_MOST_CANDIDATES, 16 * 2 ** len(rows))
+    ranges = find_ranges(sampler, typical, rows)
+    values = ranges.candidates(0, count + max(starts - DEFAULT_STARTS, 0))
+    trials = np.tile(start, (values.shape[2], 1))
+    for row in rows:
+        if np.ptp(values[row]) > 0:  # a line stays where each region has it
+            trials[:, regions.owners == indices[row]] = values[row, 0, :, None]
+
+    in_groups, in_regions = sample.scores(trials[:count])
+    ranked = np.argsort(in_groups, axis=0)[: count // 4].T
+    is_minimum = is_local_minimum(sampler.outlines(values[..., :count]), ranked[None])[
+        0
+    ]
+    places = np.argsort(~is_minimum, axis=1, kind="stable")[:, : 2 * len(rows)]
+    # Regions that another parameter links may each need a candidate of their own.
+    chosen = np.vstack(
+        [np.take_along_axis(ranked, places, axis=1).T, in_regions.argmin(axis=0)]
+    )
+    return [np.take_along_axis(trials, chosen, axis=0), trials[count:]]

@@ -38,8 +38,8 @@ class ShortBands:
         def columns(sampling: Sampling) -> Array:
             responses = [response._replace(sampling=sampling)]
             own = objective._replace(responses=responses, with_priors=[])
-            rest, columns = self._unknowns.columns(own, probes, Memo())
-            return np.hstack([rest, *columns])
+            baseline, columns = self._unknowns.columns(own, probes, Memo())
+            return np.hstack([baseline, *columns])
 
         return response._replace(sampling=response.sampling.channels.shortest(columns))
 
@@ -50,7 +50,9 @@ class ShortBands:
             own, at = checking.take(members), values[:, members]
             exact = self._unknowns.predict(own, at)
             quick = self._unknowns.predict(own._replace(responses=self.quick), at)
-            error = own.noise.whiten(own.noise.parabola(exact).slopes, quick - exact)
+            error = own.noise.whiten(
+                own.noise.quadratic_model(exact).scales, quick - exact
+            )
             failures.append(sum_of_squares(error) > _PRECISION**2 * own.noise.signal)
         return np.concatenate(failures)
 

@@ -1,7 +1,15 @@
-"""Sorting the free parameters into amplitudes, which need no search, and shapes."""
+"""Sorting the free parameters into amplitudes, which need no search, and the rest.
+
+With amplitudes a_k and nonlinear parameters theta, the prediction is
+
+    p = b(theta) + sum_k a_k^n_k c_k(theta).
+
+The c_k are the *columns*, b is the *baseline*, and the power n_k is nearly always 1.
+"""
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,92 +17,110 @@ from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ...models._base.spectral import has_kernel
 from ...models._compounds.tree import leaves
-from ...models._parameters.bounds import domain_of
-from ...models._parameters.checked import CheckedParameter
 from .._data.batches import as_rows
+from .._objective.foreign import exploring
 from .._objective.objective import Objective
-from .._objective.parameters import Parameters, Values, with_values
+from .._objective.parameters import Parameters, Values, batch_size, with_values
 
-# An amplitude's column is taken this far above its start, so no other term rounds it.
-_FAR = 2.0**66
-_STRAIGHT = 1e-9  # the rounding that is allowed in a sum of columns
-_STEEPEST = 2.5  # of the usual spectral indices: a self-absorbed source's
+# A column is taken at an amplitude this far above its start, so that no other term
+# rounds it.
+_LARGE_AMPLITUDE = 2.0**66
+_ROUNDING = 1e-9  # by which a sum of columns may differ from the model
+_FAR_FACTORS = np.repeat(
+    [1e-6, 1e-3, 0.1, 10, 1e3, 1e6], 3
+)  # one for each amplitude tried
 _ZERO = np.float64(0.0)
+# Spectral indices and the like are plain numbers of either sign, and smaller than this.
+LARGEST_INDEX = 5.0
 
 
-class Unknowns(NamedTuple):
-    """The parameters to fit. Their values are rows: the amplitudes, then the shapes.
+@dataclass(frozen=True)
+class Unknowns:
+    """The parameters to fit. Their values are rows, with the amplitudes first."""
 
-    The predictions are linear in all the amplitudes together, each to its power.
-    """
-
-    amplitudes: list[int]
-    shapes: list[int]
+    amplitudes: list[int]  # their places in the list of parameters
+    nonlinear: list[int]
     powers: Array  # a column, for the amplitudes
     low: Array  # and columns for all
     high: Array
     sizes: Array  # of the user's start, or 1 for a start of zero
-    is_index: Array  # or the like, whose usual values are of order one
+    is_signed_number: Array  # it has no unit, and its bounds let it be negative
 
     @classmethod
     def of(
         cls, parameters: Parameters, powers: dict[int, float], free: Sequence[int]
     ) -> "Unknowns":
-        shapes = [index for index in free if index not in powers]
-        order = [*powers, *shapes]
-        sizes = np.nan_to_num(np.abs(np.take(parameters.typical, order)))
+        nonlinear = [index for index in free if index not in powers]
+        order = [*powers, *nonlinear]
+        sizes = np.abs(np.take(parameters.typical, order))
+        is_plain = np.array([parameters.all[i].unit is None for i in order], dtype=bool)
         return cls(
             list(powers),
-            shapes,
+            nonlinear,
             np.reshape(list(powers.values()), (-1, 1)),
             parameters.low[order, None],
             parameters.high[order, None],
             np.where(sizes > 0, sizes, 1.0)[:, None],
-            np.reshape(
-                [usual_range(parameters, i) is not None for i in order], (-1, 1)
-            ),
+            (is_plain & (parameters.low[order] < 0))[:, None],
         )
 
-    @property
+    @cached_property
     def indices(self) -> list[int]:
-        return self.amplitudes + self.shapes
+        return self.amplitudes + self.nonlinear
 
-    @property
-    def limits(self) -> tuple[Array, Array, Array]:
-        return self.low, self.high, self.sizes
-
-    @property
-    def of_amplitudes(self) -> slice:
+    @cached_property
+    def amplitude_rows(self) -> slice:
         return slice(len(self.amplitudes))
 
-    @property
-    def of_shapes(self) -> slice:
+    @cached_property
+    def nonlinear_rows(self) -> slice:
         return slice(len(self.amplitudes), None)
+
+    @cached_property
+    def has_powers(self) -> bool:
+        return bool(np.any(self.powers != 1))
+
+    @cached_property
+    def factor_bounds(self) -> tuple[Array, Array] | None:
+        """The bounds on the amplitudes to their powers, or None if there are none."""
+        low, high = self.low[self.amplitude_rows], self.high[self.amplitude_rows]
+        if np.isinf([low, high]).all():
+            return None
+        return low**self.powers, high**self.powers
+
+    def is_index(self, values: Array) -> Array:
+        """Say which values are like an index. Any other is a scale."""
+        return self.is_signed_number & (np.abs(values) < LARGEST_INDEX)
+
+    def is_on_bound(self, values: Array) -> Array:
+        return (values <= self.low) | (values >= self.high)
 
     def start(self, objective: Objective, batch: int) -> Array:
         """Return the user's start, within the bounds."""
         start = as_rows([objective.values[index] for index in self.indices], batch)
-        rows = self.of_amplitudes  # whose start is only a guess, so a blank one will do
+        rows = self.amplitude_rows  # whose start is only a guess, so a blank will do
         start[rows] = np.where(np.isnan(start[rows]), self.sizes[rows], start[rows])
         return np.clip(start, self.low, self.high)
 
     def predict(self, objective: Objective, values: Array) -> Array:
         """Return the predictions for some values of the unknowns."""
         return objective.predict(
-            with_values(objective.values, self.indices, values), Memo()
+            with_values(objective.values, self.indices, values), objective.new_memo()
         )
 
     def columns(
         self, objective: Objective, values: Values, memo: Memo
     ) -> tuple[Array, list[Array]]:
-        """Return the prediction with no amplitudes, and what a unit of each adds."""
-        dark = with_values(values, self.amplitudes, [_ZERO] * len(self.amplitudes))
-        rest, columns = objective.predict(dark, memo), []
+        """Return the baseline and the columns, given the value of every parameter."""
+        zeroed = with_values(values, self.amplitudes, [_ZERO] * len(self.amplitudes))
+        baseline, columns = objective.predict(zeroed, memo), []
+        has_baseline = baseline.any()
         for k, index in enumerate(self.amplitudes):
-            far = _FAR * self.sizes[k, 0]
-            lit = objective.predict(with_values(dark, [index], [far]), memo)
-            columns.append((lit - rest) / far ** self.powers[k, 0])
-        return rest, columns
+            large = _LARGE_AMPLITUDE * self.sizes[k, 0]
+            alone = objective.predict(with_values(zeroed, [index], [large]), memo)
+            change = alone - baseline if has_baseline else alone
+            columns.append(change * large ** -self.powers[k, 0])
+        return baseline, columns
 
 
 def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
@@ -114,50 +140,72 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
                 candidates[index] = leaf._amplitude_power
     powers: dict[int, float] = {}
     probes, memo = parameters.probes(), Memo()
-    for index, power in candidates.items():
-        trial = Unknowns.of(parameters, powers | {index: power}, free)
-        if _is_linear(objective, trial, probes, memo):
-            powers[index] = power
-    parameters.refusal = None  # of a probe, which is far from any value of the fit
+    with exploring():
+        for index, power in candidates.items():
+            trial = Unknowns.of(parameters, powers | {index: power}, free)
+            is_linear = _is_linear(objective, trial, probes, memo)
+            if is_linear is None and trial.nonlinear:
+                is_linear = _is_linear(
+                    objective, trial, _far_probes(parameters, trial), memo
+                )
+            if is_linear:
+                powers[index] = power
     return Unknowns.of(parameters, powers, free)
+
+
+def effects(objective: Objective, unknowns: Unknowns) -> Array:
+    """Say which of the baseline and the columns each nonlinear parameter changes."""
+    parameters, count = objective.parameters, len(unknowns.nonlinear)
+    if not count:
+        return np.zeros((0, 1 + len(unknowns.amplitudes)), dtype=bool)
+    values = [np.ravel(each)[0] for each in parameters.probes()]
+    for k, index in enumerate(unknowns.nonlinear):
+        moved = parameters.nudged(index, values[index], 0.1)
+        values[index] = np.where(np.arange(count + 1) == k, moved, values[index])
+    with exploring():
+        baseline, columns = unknowns.columns(objective, values, objective.new_memo())
+    rows = len(objective.inputs)
+    changes = np.zeros((count, 1 + len(columns)), dtype=bool)
+    for k, term in enumerate([baseline[:rows], *(each[:rows] for each in columns)]):
+        if term.shape[1] > 1:
+            difference = np.abs(term[:, :-1] - term[:, -1:])
+            changes[:, k] = np.any(
+                difference > _ROUNDING * np.abs(term[:, -1:]), axis=0
+            )
+    return changes
+
+
+def _far_probes(parameters: Parameters, trial: Unknowns) -> Values:
+    """Move each nonlinear parameter far, to uncover a term that its start hides."""
+    values, count = (
+        [np.ravel(each)[0] for each in parameters.probes()],
+        len(trial.nonlinear),
+    )
+    for k, index in enumerate(trial.nonlinear):
+        factors = np.where(np.arange(count)[:, None] == k, _FAR_FACTORS, 1.0).ravel()
+        values[index] = np.clip(
+            values[index] * factors, parameters.low[index], parameters.high[index]
+        )
+    return values
 
 
 def _is_linear(
     objective: Objective, trial: Unknowns, probes: Values, memo: Memo
-) -> bool:
-    """Say whether the columns give the model at amplitudes of any size and sign."""
-    rows = trial.of_amplitudes
+) -> bool | None:
+    """Say whether the columns give the model at amplitudes of any size and sign.
+
+    The answer is None if the last amplitude has no effect at these values.
+    """
+    rows = trial.amplitude_rows
     sign = np.where(trial.low[rows] < 0, -1.0, 1.0)
-    amplitudes = trial.sizes[rows] * np.hstack(
-        [1.1 * sign**2, 0.7 * sign, 1e10 * sign**2]
-    )
-    rest, columns = trial.columns(objective, probes, memo)
+    kinds = np.hstack([1.1 * sign**2, 0.7 * sign, 1e10 * sign**2])
+    amplitudes = trial.sizes[rows] * np.tile(kinds, max(batch_size(probes) // 3, 1))
+    baseline, columns = trial.columns(objective, probes, memo)
     terms = [c * a for c, a in zip(columns, amplitudes**trial.powers, strict=True)]
     exact = objective.predict(with_values(probes, trial.amplitudes, amplitudes), memo)
-    error, size = (
-        np.abs(rest + sum(terms) - exact),
-        np.abs(rest) + sum(map(np.abs, terms)),
-    )
+    error = np.abs(baseline + sum(terms) - exact)
+    size = np.abs(baseline) + sum(map(np.abs, terms))
     has_value = np.isfinite(objective.predict(probes, memo))
-    is_seen = np.any(has_value & (np.abs(terms[-1]) > _STRAIGHT * size))
-    return bool(
-        is_seen and np.all(((error <= _STRAIGHT * size) & (size < np.inf)) | ~has_value)
-    )
-
-
-def usual_range(parameters: Parameters, index: int) -> tuple[float, float] | None:
-    """Return where an index or the like is sought. A small plain number may be one."""
-    parameter = parameters.all[index]
-    if isinstance(parameter, CheckedParameter):
-        usual = parameter._usual
-    elif parameters.is_calibration(index):
-        usual = None
-    else:
-        size = abs(parameters.typical[index])
-        is_index = parameter.unit is None and size < 2 * _STEEPEST
-        usual = (-_STEEPEST, _STEEPEST) if is_index else None
-    if usual is None:
-        return None
-    bounds = parameters.low[index], parameters.high[index]
-    is_chosen = np.isfinite(bounds).all() and bounds != domain_of(parameter)
-    return bounds if is_chosen else tuple(np.clip(usual, *bounds))
+    is_seen = np.any(has_value & (np.abs(terms[-1]) > _ROUNDING * size))
+    is_close = (error <= _ROUNDING * size) & (size < np.inf)
+    return bool(np.all(is_close | ~has_value)) and (True if is_seen else None)

@@ -182,17 +182,20 @@ def _read_entry(node: Any) -> Entry:
 
 def _degeneracy_node(degeneracy: Degeneracy) -> Node:
     return {
-        "is_lost": _plain(degeneracy.is_lost),
+        "is_lost": _plain(degeneracy.where),
         "determined": _plain(degeneracy.determined),
-        "lost": _plain(degeneracy.lost),
+        "lost": _plain(degeneracy.null),
+        "far_points": _plain(degeneracy.far_points),
     }
 
 
 def _read_degeneracy(node: Any) -> Degeneracy:
+    determined = _copied(node["determined"])
     return Degeneracy(
-        is_lost=_copied(node["is_lost"]),
-        determined=_copied(node["determined"]),
-        lost=_copied(node["lost"]),
+        where=_copied(node["is_lost"]),
+        determined=determined,
+        null=_copied(node["lost"]),
+        far_points=_copied(node.get("far_points", determined[:, :0])),
     )
 
 

@@ -33,17 +33,13 @@ class SpectralModel(StockFittable):
     """A function of a spectral coordinate.
 
     A subclass declares its parameters and options, sets ``_native_unit``, writes
-    ``_kernel``, and is decorated with `model`. For `fit`, it names any parameter that
-    only scales it, and any that moves a turnover or a peak.
+    ``_kernel``, and is decorated with `model`. It names any parameter that only scales
+    it, so that a fit can keep the rest of the spectrum between trials.
     """
 
     # The spectrum is proportional to this parameter, to this power.
     _amplitude: str | None = None
     _amplitude_power = 1.0
-    _amplitude_where_thin: str | None = None  # which stands in, if that one is fixed
-    # The first of these that is free is scanned, with `_moving_feature_to`.
-    _feature_parameters: tuple[str, ...] = ()
-    _feature_is_cutoff = False  # a broad one, which alone makes no second minimum
     # In Hz, of the data that `fit` last saw. It says what light those data hold.
     _lowest_fitted = math.nan
 
@@ -51,13 +47,6 @@ class SpectralModel(StockFittable):
         """Return the spectrum in the native unit, from float64 arrays that broadcast.
 
         Frequency is in Hz, and each parameter in the unit of its kind.
-        """
-        raise NotImplementedError
-
-    def _moving_feature_to(self, nu: Array, *parameters: Any) -> dict[str, Array]:
-        """Return the value with which each feature parameter puts the feature at nu.
-
-        The arguments are the kernel's, and the values are in the same units.
         """
         raise NotImplementedError
 

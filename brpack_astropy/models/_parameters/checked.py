@@ -33,7 +33,8 @@ class CheckedParameter(StockFitParameter):
         What is accepted, and the unit in which the model's kernel gets it. Without
         one, any finite value is accepted, and passed on in the held unit.
     usual
-        The range of an index or a width in real sources, which a fit's starts cover.
+        Its range in real sources, if that is far narrower than its domain. A fit then
+        takes its starts from that range alone, but may leave it.
     **kwargs
         As for astropy's. The declared bounds are the domain: a fit keeps within them,
         whatever bounds the user sets.

@@ -10,7 +10,6 @@ import numpy as np
 from ..._core.arguments import FREQUENCY, REDSHIFT, RELATIVE_AMOUNT, Kind, Operand, read
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
-from ..._core.constants import KELVIN_PER_HERTZ
 from ..._core.domain import NOT_NEGATIVE, POSITIVE, SMALLEST, Interval
 from ..._thermal import formulae
 from ..._thermal.bands import BAND_EDGE
@@ -93,11 +92,6 @@ class ClusterBremsstrahlung(PlasmaModel):
     _native_unit = u.ph / (u.cm**2 * u.s * u.keV)
     _input_unit = u.keV
     _amplitude = "norm"
-    _feature_parameters = ("temperature",)
-    _feature_is_cutoff = True
-
-    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
-        return {"temperature": nu * KELVIN_PER_HERTZ}
 
     def _kernel(
         self, nu: Array, norm: Array, temperature: Array, redshift: Array

@@ -29,16 +29,6 @@ class ColumnModel(RedshiftedModel):
     emission_measure = emission_measure_parameter()
     temperature = temperature_parameter(1e4 * u.K)
 
-    _feature_parameters = ("emission_measure", "temperature")
-
-    def _moving_feature_to(
-        self, nu: Array, emission_measure: Array, temperature: Array, *_: Array
-    ) -> dict[str, Array]:
-        column = 1 / self._depth(nu, np.float64(1), temperature)
-        # The depth falls about as T^-1.35 (Altenhoff et al. 1960).
-        warmer = (emission_measure / column) ** (1 / 1.35)
-        return {"emission_measure": column, "temperature": temperature * warmer}
-
     def _depth(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
         """Return the optical depth at an observed frequency."""
         gas = self._plasma.column(temperature, emission_measure)
@@ -193,7 +183,6 @@ class FreeFreeSource(ColumnModel, SourceModel):
     )
 
     _amplitude = "solid_angle"
-    _amplitude_where_thin = "emission_measure"
 
     def _kernel(
         self, nu: Array, emission_measure: Array, temperature: Array, solid_angle: Array

@@ -84,25 +84,6 @@ class FreeFreeEnvelope(SourceModel):
     temperature = temperature_parameter(1e4 * u.K)
     distance = distance_parameter()
 
-    _feature_parameters = ("n_e",)
-
-    def _moving_feature_to(
-        self,
-        nu: Array,
-        n_e: Array,
-        inner: Array,
-        outer: Array,
-        index: Array,
-        temperature: Array,
-        distance: Array,
-    ) -> dict[str, Array]:
-        """Return the density with which a ray from the centre has a depth of one."""
-        _, inner = _with_a_cavity(n_e, inner, outer, index)
-        span = np.log(outer / inner)
-        path = inner * span * exprel((1 - 2 * index) * span)
-        gas = self._plasma.volume(temperature, np.float64(1))
-        return {"n_e": (formulae.absorption(nu, gas) * path) ** -0.5}
-
     def _kernel(
         self,
         nu: Array,

@@ -9,7 +9,6 @@ import numpy as np
 from ..._core.arguments import DENSITY, Operand
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
-from ..._core.constants import KELVIN_PER_HERTZ
 from ..._core.spectral_units import INTENSITY_PER_KELVIN
 from ..._thermal import capture
 from ..._thermal.continuum import warn_of_cascade, warn_of_helium
@@ -100,12 +99,6 @@ class NebularContinuum(FreeFreeSource):
         for part, each in copies.items():
             each._options = self._options | {"part": part}
         return copies
-
-    def _moving_feature_to(self, nu: Array, *parameters: Array) -> dict[str, Array]:
-        values = super()._moving_feature_to(nu, *parameters)
-        # Above the radio, what temperature moves is the cut-off at h nu = kT.
-        cutoff = nu * KELVIN_PER_HERTZ
-        return values | {"temperature": np.maximum(values["temperature"], cutoff)}
 
     def _kernel(self, nu: Array, *parameters: Array) -> Array:
         parts = _PARTS if self.part == "total" else [self.part]

@@ -18,7 +18,6 @@ from .._parameters.checked import CheckedParameter
 from .._parameters.common import TINY, reference_frequency_parameter
 
 _WIDTH = Kind(u.one, POSITIVE, "a plain number")
-_COLD_DUST = 10.0  # K: a fit does not start lower, whatever radio data it has
 
 
 @model
@@ -112,10 +111,6 @@ class SelfAbsorbedSynchrotron(ScaledModel):
     )
 
     _pivot = "turnover_frequency"
-    _feature_parameters = ("turnover_frequency",)
-
-    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
-        return {"turnover_frequency": nu}
 
     def _kernel(self, nu: Array, turnover: Array, index: Array) -> Array:
         ratio = nu / turnover
@@ -161,15 +156,10 @@ class ThermalDust(ScaledModel):
         TEMPERATURE,
         default=20 * u.K,
         bounds=(1.0, 1e11),
+        usual=(10, 2000),
         description="Temperature of the dust, held in K",
     )
     reference_frequency = reference_frequency_parameter(353 * u.GHz)
-
-    _feature_parameters = ("temperature",)
-    _feature_is_cutoff = True
-
-    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
-        return {"temperature": np.maximum(nu * KELVIN_PER_HERTZ, _COLD_DUST)}
 
     def _kernel(
         self, nu: Array, beta: Array, temperature: Array, reference: Array
@@ -223,10 +213,6 @@ class SpinningDust(ScaledModel):
     )
 
     _pivot = "peak_frequency"
-    _feature_parameters = ("peak_frequency",)
-
-    def _moving_feature_to(self, nu: Array, *_: Array) -> dict[str, Array]:
-        return {"peak_frequency": nu}
 
     def _kernel(self, nu: Array, peak: Array, width: Array) -> Array:
         return np.exp(-0.5 * (np.log(nu / peak) / width) ** 2)

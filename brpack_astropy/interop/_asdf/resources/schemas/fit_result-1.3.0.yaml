@@ -47,6 +47,8 @@ properties:
     description: |
       Which fits have an infinite error. For each of those, the covariance with the lost
       combinations of parameters held, and that of a step along those combinations.
+      The far_points of each are values of its free parameters that fit within one sigma,
+      though one of them is far from its best value. NaN stands for none.
     type: object
     required: [is_lost, determined, lost]
   labels:
