@@ -11,9 +11,10 @@ from ..._core.arrays import Array, as_float
 from ..._core.bandpass import Bandpass
 from ..._core.kelvins import named_kelvin
 from ..._core.spectral_units import INTENSITY, per_hertz
-from .alignment import align, order_along
+from .alignment import align
 from .bandpasses import read_bands
 from .containers import read, read_numbers
+from .coordinates import order_along
 from .labels import flags_of
 from .record import Grid, Record, is_lazy
 from .spectral_axis import DataGrid, pair_with_data, read_inputs

@@ -7,8 +7,9 @@ import numpy as np
 
 from ..._core.arguments import physical
 from ..._core.arrays import Array
-from .alignment import align, comparable, look_up, order_along
+from .alignment import align
 from .containers import is_list, read
+from .coordinates import comparable, look_up, order_along
 from .headers import in_vacuum
 from .record import AIR_WAVELENGTH, SPECTRAL, Axis, Coordinate, Grid, Record
 from .warning import warn
