@@ -13,7 +13,7 @@ import numpy as np
 from ..._core.arrays import Array
 from .coordinates import order_along
 from .headers import offset_on_the_sky
-from .record import Axis, Grid
+from .record import CHANNEL_KEYS, Axis, Grid
 from .warning import warn
 
 
@@ -67,8 +67,12 @@ def align(
         places = _places_by_name(name, own.axes, grid.axes)
     orders = []
     for axis, length, place in zip(own.axes, own.shape, places, strict=True):
-        is_constant = length == 1 < grid.shape[place] and not axis.keys
-        order = None if is_constant else order_along(name, axis, grid.axes[place])
+        # An axis of length one only says where an image is. But a single value with a
+        # label, such as one source's prior, must not pass for that of other labels.
+        is_position = length == 1 and (
+            axis.keys <= set(CHANNEL_KEYS) or (is_whole and grid.shape[place] == 1)
+        )
+        order = None if is_position else order_along(name, axis, grid.axes[place])
         if (order is None or is_whole) and length not in (1, grid.shape[place]):
             raise mismatch
         orders.append(order)

@@ -1,12 +1,14 @@
 """The records of a list's items, as one record."""
 
+from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._core.arrays import Array
 from .alignment import align, common_grid
-from .record import Axis, Coordinate, Grid, Record
+from .coordinates import comparable
+from .record import CHANNEL_KEYS, Axis, Coordinate, Grid, Position, Record
 
 
 def stacked(name: str, records: list[Record]) -> Record:
@@ -19,12 +21,12 @@ def stacked(name: str, records: list[Record]) -> Record:
         masks.append(np.False_ if record.mask is None else alignment(record.mask))
     has_mask = any(each.mask is not None for each in records)
     units = _units_of_items(records)
+    positions = list(map(_position, records))
+    axes = _axis_of_items(positions), *_axes_within_items(grid, positions)
     return Record(
         name,
         np.stack(values),
-        Grid(
-            (len(records), *grid.shape), (_axis_of_items(records), *grid.axes), grid.sky
-        ),
+        grid._replace(shape=(len(records), *grid.shape), axes=axes),
         units[0],
         np.stack([np.broadcast_to(m, grid.shape) for m in masks]) if has_mask else None,
         uncertainty=[each.uncertainty for each in records],
@@ -46,16 +48,51 @@ def _units_of_items(records: list[Record]) -> tuple[Any, ...]:
     return tuple(known if is_blank(each) else each.unit for each in records)
 
 
-def _axis_of_items(records: list[Record]) -> Axis:
+def _position(record: Record) -> Position:
+    """Return where a whole item is. Its axes of length one say so too."""
+    position = {
+        key: coordinate._replace(values=coordinate.values.reshape(()))
+        for axis, length in zip(record.grid.axes, record.grid.shape, strict=True)
+        for key, coordinate in axis.coordinates.items()
+        if length == 1 and key in axis.keys
+    }
+    return {**position, **record.position}
+
+
+def _axis_of_items(positions: list[Position]) -> Axis:
     """Make a coordinate of each position that all items have, and that differs."""
     coordinates = {}
-    for key, first in records[0].position.items():
-        positions = [each.position.get(key) for each in records]
-        if all(p is not None and p.unit == first.unit for p in positions):
-            values = np.array([p.values for p in positions if p is not None])
-            if np.any(values != values[0]):
-                coordinates[key] = Coordinate(values, first.unit)
+    for key in positions[0]:
+        coordinate = _joined([each.get(key) for each in positions])
+        if coordinate is not None and np.any(coordinate.values != coordinate.values[0]):
+            coordinates[key] = coordinate
     return Axis(coordinates=coordinates)
+
+
+def _joined(places: Sequence[Coordinate | None]) -> Coordinate | None:
+    """Return single values as one coordinate, if all exist and are of one kind."""
+    known = [each for each in places if each is not None]
+    if len(known) < len(places):
+        return None
+    values = [comparable(each, known[0])[0] for each in known]
+    if any(each is None for each in values):
+        return None
+    return Coordinate(np.array(values), known[0].unit)
+
+
+def _axes_within_items(grid: Grid, positions: list[Position]) -> Iterator[Axis]:
+    """Yield the items' axes, without the positions that belong to the list."""
+
+    def is_common(key: Hashable) -> bool:
+        joined = _joined([each[key] for each in positions if key in each])
+        return joined is not None and bool(np.all(joined.values == joined.values[0]))
+
+    for axis, length in zip(grid.axes, grid.shape, strict=True):
+        if length == 1:
+            keys = (k for k in axis.coordinates if k in axis.keys - set(CHANNEL_KEYS))
+            kept = {key: axis.coordinates[key] for key in keys if is_common(key)}
+            axis = axis._replace(coordinates=kept)
+        yield axis
 
 
 def _beams_of_items(records: list[Record]) -> Array | None:

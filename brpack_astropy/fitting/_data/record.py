@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import astropy.units as u
 import numpy as np
@@ -14,6 +14,7 @@ from ..._core.domain import keeping_unseen
 SPECTRAL = "spectral axis"
 AIR_WAVELENGTH = "air wavelength"
 ROW_NUMBER = "row number"  # an index of whole numbers that pandas made itself
+CHANNEL_KEYS = SPECTRAL, AIR_WAVELENGTH  # those that a WCS gives
 
 
 class Coordinate(NamedTuple):
@@ -21,6 +22,9 @@ class Coordinate(NamedTuple):
 
     values: Array
     unit: Any = None
+
+
+Position: TypeAlias = Mapping[Hashable, Coordinate]  # of a whole array: single values
 
 
 class Axis(NamedTuple):
@@ -65,7 +69,7 @@ class Record:
     mask: Array = None
     uncertainty: Any = None  # a container of its own, which is read only if it is used
     beams: Array = None  # in sr: one, or one for each channel or item
-    position: Mapping[Hashable, Coordinate] = field(default_factory=dict)  # of it all
+    position: Position = field(default_factory=dict)
     item_units: tuple[Any, ...] = ()  # in a list: each item stays in its own
     are_items_alike: bool = True  # in a list: none of them had to be broadcast
     column_name: str | None = None
