@@ -6,24 +6,22 @@ import numpy as np
 from ..._core.arrays import Array
 from .objects import as_label_text
 from .record import ROW_NUMBER, Axis, Coordinate
+from .warning import warn
 
 _SAME_COORDINATE = 1e-6  # relative: files often hold coordinates in single precision
 
 
 def order_along(name: str, own: Axis, wanted: Axis) -> Array | None:
     """Return where an axis has each place of another, or None to pair them as given."""
-    for key in wanted.coordinates.keys() & {ROW_NUMBER} & own.coordinates.keys():
-        a, b = own.coordinates[key].values, wanted.coordinates[key].values
-        if not np.array_equal(a, b) and np.array_equal(np.sort(a), np.sort(b)):
-            raise ValueError(
-                f"{name} has the same pandas index as the data, in another order: "
-                "reindex it, or pass its to_numpy() to pair the rows as they stand"
-            )
+    if not (own.coordinates and wanted.coordinates):
+        return None
+    if ROW_NUMBER in own.coordinates:
+        return _order_of_index(name, own.coordinates[ROW_NUMBER], wanted)
     pairs = [
         (key, key == own_key, own.coordinates[own_key], coordinate)
         for key, coordinate in wanted.coordinates.items()
         for own_key in own.coordinates
-        if ROW_NUMBER not in (key, own_key)
+        if key in wanted.keys and own_key in own.keys
     ]
     # Coordinates of one name must agree. Any others count only if their values do.
     for key, is_namesake, mine, theirs in sorted(pairs, key=lambda pair: not pair[1]):
@@ -41,6 +39,48 @@ def order_along(name: str, own: Axis, wanted: Axis) -> Array | None:
                 f"it {fault}{where}"
             )
     return None
+
+
+def _order_of_index(name: str, index: Coordinate, wanted: Axis) -> Array | None:
+    """Line up an unnamed index of whole numbers: labels, or leftover row numbers."""
+    if ROW_NUMBER in wanted.coordinates:
+        a, b = index.values, wanted.coordinates[ROW_NUMBER].values
+        if not np.array_equal(a, b) and np.array_equal(np.sort(a), np.sort(b)):
+            raise ValueError(
+                f"{name} has the same pandas index as the data, in another order: "
+                "reindex it, or pass its to_numpy() to pair the rows as they stand"
+            )
+        return None
+    labels = next(filter(_are_identifiers, wanted.coordinates.values()), None)
+    if labels is None or np.array_equal(index.values, labels.values):
+        return None
+    order, rows = look_up(index, labels), np.arange(len(index.values))
+    is_as_long = len(rows) == len(order)
+    if np.any(order < 0):
+        if np.array_equal(index.values, rows):
+            return None
+        fault = f"{name} has a pandas index that lacks the label "
+        fault += str(labels.values[order.argmin()])
+        if not is_as_long and len(rows) > 1:
+            raise ValueError(fault)
+        warn(
+            f"{fault}, so its values are taken in the order given. If the index holds "
+            "only row numbers, pass its to_numpy() to say so."
+        )
+        return None
+    if np.array_equal(np.sort(index.values), rows):
+        raise ValueError(
+            f"the pandas index of {name} may hold labels or row numbers, and they pair "
+            "its values differently. To match by label, name the index, as with "
+            "rename_axis('id'). To take the values as they stand, pass its to_numpy()"
+        )
+    if len(np.unique(index.values)) < len(rows):
+        raise ValueError(f"the pandas index of {name} repeats some labels")
+    return order
+
+
+def _are_identifiers(coordinate: Coordinate) -> bool:
+    return coordinate.unit is None and coordinate.values.dtype.kind in "iu"
 
 
 def look_up(own: Coordinate, wanted: Coordinate) -> Array:

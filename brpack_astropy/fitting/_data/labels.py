@@ -27,6 +27,9 @@ class Labels(NamedTuple):
     def grid(self) -> Grid:
         """The sources as the one axis of a map."""
         values = read_labels(self.name, self.values).values
+        # Identifiers are often read as floats, but may be looked up as whole numbers.
+        if values.dtype.kind == "f" and np.all(np.abs(values) < 2**53):
+            values = values if np.any(values % 1) else values.astype(np.int64)
         return Grid(values.shape, (Axis(None, {self.name: Coordinate(values)}),))
 
 

@@ -138,3 +138,45 @@ def test_a_term_that_misses_a_pixel_costs_it_nothing():
     assert result.dof.tolist() == [1, 1]
     assert_close(result.aic, [0.5 + 4, 0.5 + 2], 1e-9)
     assert np.isinf(result.errors["high"][1])
+
+
+def indices_under(prior, ids):
+    priors = {"index": (prior, 1e-8)}
+    return fit(START, *POINTS, by=np.array(ids)[ROWS], priors=priors).values["index"]
+
+
+@pytest.mark.parametrize("ids", [[2, 5, 7], [2.0, 5.0, 7.0]])
+@pytest.mark.parametrize("index", [[2, 5, 7], [7, 5, 2], [5, 7, 2], [9, 7, 2, 5]])
+def test_an_unnamed_index_that_holds_the_labels_is_matched(index, ids):
+    prior = pandas.Series(np.divide(index, 10), index)
+    assert_close(indices_under(prior, ids), [0.2, 0.5, 0.7], 1e-6)
+
+
+def test_regions_are_matched_by_an_unnamed_index():
+    regions = pandas.Series(list("AAB"), [7, 5, 2])
+    by = np.array([2, 5, 7])[ROWS]
+    index = fit(START, *POINTS, by=by, shared={"index": regions}).values["index"]
+    assert_close(index[0], INDEX[0], 1e-6)
+    assert index[1] == index[2]
+
+
+def test_an_index_that_may_be_row_numbers_is_refused_where_that_matters():
+    prior = pandas.Series([0.1, 0.2, 0.3], [2, 0, 1])
+    with pytest.raises(ValueError, match="labels or row numbers.*rename_axis"):
+        indices_under(prior, [0, 1, 2])
+    for settled, ids, expected in [
+        (prior.rename_axis("id"), [0, 1, 2], [0.2, 0.3, 0.1]),
+        (prior.to_numpy(), [0, 1, 2], [0.1, 0.2, 0.3]),
+        (prior.reset_index(drop=True), [0, 1, 2], [0.1, 0.2, 0.3]),
+        (prior.reset_index(drop=True), [1, 2, 3], [0.1, 0.2, 0.3]),
+        (prior, ["a", "b", "c"], [0.1, 0.2, 0.3]),
+    ]:
+        assert_close(indices_under(settled, ids), expected, 1e-6)
+
+
+def test_an_index_that_lacks_a_label_is_not_passed_over():
+    prior = pandas.Series([0.1, 0.2, 0.3, 0.4], [2, 5, 9, 11])
+    with pytest.warns(FitWarning, match="lacks the label 7, so .* order given"):
+        assert_close(indices_under(prior[:3], [2, 5, 7]), [0.1, 0.2, 0.3], 1e-6)
+    with pytest.raises(ValueError, match="lacks the label 7"):
+        indices_under(prior, [2, 5, 7])
