@@ -12,7 +12,7 @@ from .warning import warn
 
 # A band is not that of its point if all but its faint wing lies beyond the slack.
 _FAINT_WING = 1e-2  # of its area: measured bands have noise and leaks far out
-_SLACK = 0.1  # a channel's name, such as 30 GHz, is often rounded
+SLACK = 0.1  # a channel's name, such as 30 GHz, is often rounded
 
 
 def read_bands(
@@ -49,6 +49,6 @@ def read_bands(
 
 def _misses(band: Bandpass, hertz: float) -> bool:
     """Say whether nearly all of a band is on one side of a frequency, well away."""
-    below = band.weights[band.nu < (1 - _SLACK) * hertz].sum()
-    above = band.weights[band.nu > (1 + _SLACK) * hertz].sum()
+    below = band.weights[band.nu < (1 - SLACK) * hertz].sum()
+    above = band.weights[band.nu > (1 + SLACK) * hertz].sum()
     return max(below, above) > 1 - _FAINT_WING

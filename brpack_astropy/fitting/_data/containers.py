@@ -87,8 +87,8 @@ def _read_astropy(name: str, value: Any) -> Record:
         mask = mask if record.mask is None else mask | record.mask
         record = replace(record, mask=mask)
     if hasattr(value, "wcs"):
-        grid, position = world_grid(value, record.grid.shape)
         meta = value.meta.get("header") or value.meta
+        grid, position = world_grid(value, meta, record.grid.shape)
         return replace(
             record,
             grid=grid,

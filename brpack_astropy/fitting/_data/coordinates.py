@@ -1,11 +1,14 @@
 """Pairing the places along two axes, by their coordinates."""
 
+from collections.abc import Hashable
+
 import astropy.units as u
 import numpy as np
 
+from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
 from .objects import as_label_text
-from .record import ROW_NUMBER, Axis, Coordinate
+from .record import CHANNEL_KEYS, ROW_NUMBER, Axis, Coordinate
 from .warning import warn
 
 _SAME_COORDINATE = 1e-6  # relative: files often hold coordinates in single precision
@@ -125,3 +128,19 @@ def _tolerance(values: Array) -> Array | None:
         return None
     gap = np.fmin.reduce(np.diff(np.unique(values)), initial=np.inf)
     return np.minimum(_SAME_COORDINATE * np.abs(values), gap / 4)
+
+
+def is_spectral(coordinate: Coordinate) -> bool:
+    """Say whether a coordinate is in a unit of frequency, wavelength or energy."""
+    return coordinate.values.dtype.kind in "fiu" and FREQUENCY.accepts(coordinate.unit)
+
+
+def is_frequency(key: Hashable, coordinate: Coordinate) -> bool:
+    """Say whether a coordinate is surely spectral. A length may be a distance."""
+    return is_spectral(coordinate) and (
+        key in CHANNEL_KEYS or coordinate.unit.is_equivalent(u.Hz, None)
+    )
+
+
+def in_hertz(coordinate: Coordinate) -> Array:
+    return checked("frequency", *coordinate, FREQUENCY.without_domain()).values

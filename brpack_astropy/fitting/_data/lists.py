@@ -3,12 +3,21 @@
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array
 from .alignment import align, common_grid
-from .coordinates import comparable
-from .record import CHANNEL_KEYS, Axis, Coordinate, Grid, Position, Record
+from .coordinates import comparable, in_hertz, is_frequency
+from .record import (
+    CHANNEL_KEYS,
+    SOME_FREQUENCIES,
+    Axis,
+    Coordinate,
+    Grid,
+    Position,
+    Record,
+)
 
 
 def stacked(name: str, records: list[Record]) -> Record:
@@ -60,13 +69,29 @@ def _position(record: Record) -> Position:
 
 
 def _axis_of_items(positions: list[Position]) -> Axis:
-    """Make a coordinate of each position that all items have, and that differs."""
+    """Make a coordinate of each position that all items have, and that differs.
+
+    Images that all have one frequency have most likely borrowed one WCS.
+    """
     coordinates = {}
     for key in positions[0]:
-        coordinate = _joined([each.get(key) for each in positions])
-        if coordinate is not None and np.any(coordinate.values != coordinate.values[0]):
-            coordinates[key] = coordinate
+        joined = _joined([each.get(key) for each in positions])
+        if joined is None:
+            continue
+        is_lone_image = len(positions) == 1 and is_frequency(key, joined)
+        if is_lone_image or np.any(joined.values != joined.values[0]):
+            coordinates[key] = joined
+    if not any(is_frequency(*each) for each in coordinates.items()):
+        hertz = np.array(list(map(_hertz, positions)))
+        known = hertz[~np.isnan(hertz)]
+        if known.size == 1 or np.any(known != known[:1]):
+            coordinates[SOME_FREQUENCIES] = Coordinate(hertz, u.Hz)
     return Axis(coordinates=coordinates)
+
+
+def _hertz(position: Position) -> float:
+    found = (each for key, each in position.items() if is_frequency(key, each))
+    return next((float(in_hertz(each)) for each in found), np.nan)
 
 
 def _joined(places: Sequence[Coordinate | None]) -> Coordinate | None:

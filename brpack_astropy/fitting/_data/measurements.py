@@ -15,9 +15,10 @@ from .alignment import align
 from .bandpasses import read_bands
 from .containers import read, read_numbers
 from .coordinates import order_along
+from .data_grid import DataGrid
 from .labels import flags_of
 from .record import Grid, Record, is_lazy
-from .spectral_axis import DataGrid, pair_with_data, read_inputs
+from .spectral_axis import pair_with_data, read_inputs
 from .units import (
     difference_unit,
     is_per_beam,

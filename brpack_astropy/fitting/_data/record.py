@@ -13,8 +13,10 @@ from ..._core.domain import keeping_unseen
 # The keys of coordinates to which their container gives no name.
 SPECTRAL = "spectral axis"
 AIR_WAVELENGTH = "air wavelength"
-ROW_NUMBER = "row number"  # an index of whole numbers that pandas made itself
-CHANNEL_KEYS = SPECTRAL, AIR_WAVELENGTH  # those that a WCS gives
+VELOCITY = "velocity"
+CHANNEL_KEYS = SPECTRAL, AIR_WAVELENGTH, VELOCITY  # those that a WCS gives
+ROW_NUMBER = "row number"  # an index of whole numbers that pandas may have made itself
+SOME_FREQUENCIES = "some frequencies"  # of a list, with NaN for items that have none
 
 
 class Coordinate(NamedTuple):
@@ -36,7 +38,7 @@ class Axis(NamedTuple):
     @property
     def keys(self) -> set[Hashable]:
         """The names by which another container may know this axis."""
-        return {self.name, *self.coordinates} - {None, ROW_NUMBER}
+        return {self.name, *self.coordinates} - {None, ROW_NUMBER, SOME_FREQUENCIES}
 
 
 class Grid(NamedTuple):

@@ -1,5 +1,6 @@
-"""Which axis of the data is the spectral one, and how other arguments lie along it."""
+"""Which axis of the data is the spectral one, and which frequency each row has."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -7,14 +8,20 @@ import numpy as np
 
 from ..._core.arguments import physical
 from ..._core.arrays import Array
-from .alignment import align
+from .bandpasses import SLACK
+from .channels import in_vacuum
 from .containers import is_list, read
-from .coordinates import comparable, look_up, order_along
-from .headers import in_vacuum
-from .record import AIR_WAVELENGTH, SPECTRAL, Axis, Coordinate, Grid, Record
+from .coordinates import (
+    comparable,
+    in_hertz,
+    is_frequency,
+    is_spectral,
+    look_up,
+    order_along,
+)
+from .data_grid import FREQUENCY_GIVEN, DataGrid
+from .record import AIR_WAVELENGTH, CHANNEL_KEYS, Axis, Coordinate, Grid
 from .warning import warn
-
-_INPUT = "frequency given"  # the key of the coordinate that the user's frequency makes
 
 
 class Inputs(NamedTuple):
@@ -31,65 +38,6 @@ class Inputs(NamedTuple):
 
     def take(self, rows: Array) -> "Inputs":
         return self._replace(arrays=tuple(each[rows] for each in self.arrays))
-
-
-class DataGrid(NamedTuple):
-    """The grid of the data as they were given, and the number of its spectral axis."""
-
-    grid: Grid
-    axis: int
-
-    @property
-    def rows(self) -> Grid:
-        return Grid((self.grid.shape[self.axis],), (self.grid.axes[self.axis],))
-
-    @property
-    def pixels(self) -> Grid:
-        return self.grid.without(self.axis)
-
-    def line_up(self, record: Record, *arrays: Array) -> list[Array]:
-        """Rearrange arrays on a record's grid to broadcast, with frequency first."""
-        places = self._places(record)
-        alignment = align(record.name, record.grid, self.grid, places)
-        return [np.moveaxis(alignment(each), self.axis, 0) for each in arrays]
-
-    def _places(self, record: Record) -> list[int] | None:
-        """Return the data's axis for each of a record's, or None if names tell."""
-        own, shape, axis = record.grid.shape, self.grid.shape, self.axis
-        count, given = shape[axis], list(range(len(shape)))
-        axes = record.grid.axes
-        if any(a.keys & b.keys for a in axes for b in self.grid.axes):
-            return None
-        if len(own) == 1 and self._has_coordinates_of_rows(axes[0]):
-            return [axis]
-        if axes and all(each.name for each in (*axes, *self.grid.axes)):
-            return None
-        if own == (count,):
-            if axis == 0 and shape == (count, count):
-                _warn_of_either_axis(record, "frequency")
-            return [axis]
-        turned = [axis, *np.delete(given, axis).tolist()]
-        trailing = len(shape) - len(own)
-        choices = [given[trailing:], turned[trailing:]]
-        if record.item_units and axis == 0 and own[0] == count:  # a list of maps
-            choices.insert(0, [axis, *given[trailing + 1 :]])
-        for places in choices if trailing >= 0 else []:
-            if all(n in (1, shape[k]) for n, k in zip(own, places, strict=True)):
-                is_column = own[:1] == (count,) == (np.prod(own),)
-                if is_column and trailing and places[0] != axis:
-                    _warn_of_either_axis(record, "row of the map")
-                return places
-        is_matrix = record.name == "error" and own == (count, count) and len(shape) == 1
-        raise ValueError(
-            f"{record.name} must have one value for each frequency, or broadcast to "
-            f"the data; got shapes {own} and {shape}"
-            + (". Pass a matrix as covariance" if is_matrix else "")
-        )
-
-    def _has_coordinates_of_rows(self, axis: Axis) -> bool:
-        rows = self.grid.axes[self.axis].coordinates[_INPUT]
-        with_units = (c for c in axis.coordinates.values() if c.unit is not None)
-        return any(np.all(look_up(each, rows) >= 0) for each in with_units)
 
 
 def read_inputs(given: Any) -> Inputs:
@@ -138,8 +86,12 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
             f"{x.shape} and {data.shape}"
         )
     own = data.axes[number]
+    if own.coordinates:
+        _warn_of_contradiction(own, inputs)
     axis = own if own.coordinates or own.name or not inputs.axis.keys else inputs.axis
-    axis = axis._replace(coordinates={**axis.coordinates, _INPUT: inputs.coordinate})
+    axis = axis._replace(
+        coordinates={**axis.coordinates, FREQUENCY_GIVEN: inputs.coordinate}
+    )
     axes = (*data.axes[:number], axis, *data.axes[number + 1 :])
 
     air = own.coordinates.get(AIR_WAVELENGTH)
@@ -153,13 +105,21 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
 
 def _spectral_axis(inputs: Inputs, data: Grid) -> int:
     """Return the axis along which frequency runs: the first, unless the data say."""
-    names = {SPECTRAL, AIR_WAVELENGTH} | inputs.axis.keys
+    names = {*CHANNEL_KEYS, *inputs.axis.keys}
     for number, axis in enumerate(data.axes):
         if axis.keys & names and data.shape[number] == len(inputs.arrays[0]):
             return number
     for number, axis in enumerate(data.axes):
         found = (_permutation(inputs, each) for each in _values_along(axis))
         if axis.keys & inputs.axis.keys or any(each is not None for each in found):
+            return number
+    # The frequencies may be rounded, or replace the data's own.
+    for number, axis in enumerate(data.axes):
+        if data.shape[number] == len(inputs.arrays[0]) and any(
+            (key == axis.name and is_frequency(key, own))
+            or _has_rounded_values(inputs, own)
+            for key, own in _own_frequencies(axis, inputs).items()
+        ):
             return number
     return 0
 
@@ -181,8 +141,6 @@ def _in_order_of(axis: Axis, inputs: Inputs) -> Inputs:
     if order is None and not inputs.axis.keys & axis.keys:
         found = (_permutation(inputs, each) for each in _values_along(axis))
         order = next((each for each in found if each is not None), None)
-        if order is None:
-            _warn_of_another_order(axis, inputs)
     if order is None:
         return inputs
     if np.any(np.diff(order) < 0):
@@ -194,28 +152,57 @@ def _in_order_of(axis: Axis, inputs: Inputs) -> Inputs:
     return inputs.take(order)
 
 
-def _warn_of_another_order(axis: Axis, inputs: Inputs) -> None:
+def _own_frequencies(axis: Axis, inputs: Inputs) -> dict[Hashable, Coordinate]:
+    """Return the coordinates along an axis that the frequencies should resemble."""
+    if not axis.coordinates or not is_spectral(inputs.coordinate):
+        return {}
+    return {
+        key: own
+        for key, own in axis.coordinates.items()
+        if is_frequency(key, own)
+        or (is_spectral(own) and key == axis.name)
+        or (is_spectral(own) and own.unit.is_equivalent(inputs.units[0], None))
+    }
+
+
+def _is_far(given: Array, own: Array) -> Array:
+    """Say which frequencies are no rounded names of the data's own. NaN is not far."""
+    return np.abs(own - given) > SLACK * given
+
+
+def _has_rounded_values(inputs: Inputs, own: Coordinate) -> bool:
+    given, hertz = (np.sort(in_hertz(each)) for each in (inputs.coordinate, own))
+    return not _is_far(given, hertz).any()
+
+
+def _warn_of_contradiction(axis: Axis, inputs: Inputs) -> None:
     """The user may replace the data's frequencies, as by those of the rest frame."""
-    for own in _values_along(axis):
-        if own.unit is None or inputs.units[0] is None:
-            continue
-        theirs, ours = comparable(own, inputs.coordinate)
-        if np.shape(theirs) == ours.shape and np.any(
-            np.diff(theirs) * np.diff(ours) < 0
-        ):
-            warn(
-                "frequency runs the other way than the data's own spectral axis, or in "
-                "another order, and has other values. They are paired as given."
-            )
-            return
-
-
-def _warn_of_either_axis(record: Record, reading: str) -> None:
-    name, values = record.name, np.asarray(record.values)
-    if np.any(values != values[0]):
+    given = inputs.coordinate
+    own = _own_frequencies(axis, inputs)
+    if given.unit is None:
+        return
+    alike = own.values() or [
+        each
+        for each in _values_along(axis)
+        if each.unit is not None and each.unit.is_equivalent(given.unit, None)
+    ]
+    if alike and all(_is_in_another_order(each, given) for each in alike):
         warn(
-            f"{name} has shape {values.shape}, which fits two axes of the data. It is "
-            f"taken as one value for each {reading}. To be sure, give it as many axes "
-            f"as the data: {name}[:, None] runs along frequency, and {name}[None] "
-            "along the pixels."
+            "frequency runs the other way than the data's own spectral axis, or in "
+            "another order, and has other values. They are paired as given."
         )
+        return
+    far = [_is_far(in_hertz(given), in_hertz(each)) for each in own.values()]
+    if far and all(map(np.any, far)):
+        row = far[0].argmax()
+        expected = comparable(next(iter(own.values())), given)[0][row]
+        warn(
+            f"frequency is {given.values[row]:.4g} {given.unit} in row {row} (counting "
+            f"from 0), but the data say that they are at {expected:.4g} {given.unit}. "
+            "The frequency given is used: check its unit and its order."
+        )
+
+
+def _is_in_another_order(own: Coordinate, given: Coordinate) -> bool:
+    theirs, ours = comparable(own, given)
+    return theirs is not None and bool(np.any(np.diff(theirs) * np.diff(ours) < 0))

@@ -4,7 +4,8 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.io import fits
-from astropy.nddata import CCDData
+from astropy.modeling.models import Gaussian1D
+from astropy.nddata import CCDData, NDDataRef
 from astropy.wcs import WCS
 from support import assert_close
 
@@ -82,3 +83,87 @@ def test_one_image_of_the_noise_serves_every_frequency():
 def test_images_may_borrow_one_wcs():
     data = [image(each, 2) for each in MAPS]
     assert_level(fit(LEVEL, NU, data, images(ERRORS)))
+
+
+def velocities(maps, convention="radio"):
+    return cube(maps).with_spectral_unit(u.km / u.s, velocity_convention=convention)
+
+
+def spectrum_in_velocity(maps):
+    specutils = pytest.importorskip("specutils")
+    return specutils.Spectrum(
+        flux=maps[:, 0, 0] * u.Jy,
+        spectral_axis=(1 - NU.value / 2) * 299792.458 * u.km / u.s,
+        rest_value=2 * u.GHz,
+        velocity_convention="radio",
+    )
+
+
+def sliced_planes(maps):
+    whole = NDDataRef(maps, unit="Jy", wcs=WCS(header(1)).sub(3))
+    return [whole[k] for k in range(4)]
+
+
+def planes_with_headers(maps):
+    return [
+        CCDData(each, unit="Jy", meta=header(ghz))
+        for each, ghz in zip(maps, NU.value, strict=True)
+    ]
+
+
+WITH_FREQUENCIES = [
+    cube,
+    images,
+    slabs,
+    velocities,
+    lambda maps: velocities(maps, "optical"),
+    lambda maps: velocities(maps, "relativistic"),
+    spectrum_in_velocity,
+    sliced_planes,
+    planes_with_headers,
+    labelled_slabs,
+]
+
+
+@pytest.mark.parametrize("container", WITH_FREQUENCIES)
+def test_frequencies_are_compared_with_the_datas_own(container):
+    data = container(MAPS)
+    assert_level(fit(LEVEL, NU, data, NOISE * u.Jy))
+    with pytest.warns(FitWarning, match="Each point gets its own frequency"):
+        assert_level(fit(LEVEL, NU[::-1], data, NOISE * u.Jy))
+    with pytest.warns(FitWarning, match="is 1 MHz in row 0 .* at 1000 MHz"):
+        result = fit(LEVEL, NU.value * u.MHz, data, PERCENT)
+    assert_close(result.values["amplitude"], 1e-3**0.7 * u.Jy, 1e-9)
+    rounded = fit(LEVEL, NU * 30 / 28.4, data, PERCENT)
+    assert_close(rounded.values["amplitude"], (30 / 28.4) ** 0.7 * u.Jy, 1e-9)
+
+
+@pytest.mark.parametrize("split", [images, slabs, sliced_planes, labelled_slabs])
+def test_one_image_knows_its_frequency(split):
+    data = split(MAPS)
+    with pytest.warns(FitWarning, match="is 4 GHz in row 0 .* at 2 GHz"):
+        Dataset(NU[3], data[1], PERCENT)
+    plain = np.ones((2, 3))
+    with pytest.warns(FitWarning, match="is 4 GHz in row 1 .* at 2 GHz"):
+        Dataset(NU[[0, 3]], [plain * u.Jy, data[1]], PERCENT)
+
+
+def test_the_header_of_a_whole_cube_does_not_place_a_plane():
+    Dataset(NU[3], CCDData(MAPS[3], unit="Jy", meta=header(1, NAXIS3=4)), PERCENT)
+
+
+def test_rounded_frequencies_find_their_axis():
+    xarray = pytest.importorskip("xarray")
+    for own in (NU / 1.05, (NU / 1.05).to(u.cm, u.spectral())):
+        coords = {"nu": ("nu", own.value, {"units": str(own.unit)})}
+        values = SHAPE * np.ones((4, 1))
+        data = xarray.DataArray(values, coords, ("pixel", "nu"), attrs={"units": "Jy"})
+        assert_close(fit(START, NU, data, PERCENT).values["index"], -0.7, 1e-7)
+
+
+def test_a_model_of_velocity_gets_velocities():
+    line = Gaussian1D(1 * u.Jy, -5e4 * u.km / u.s, 1e5 * u.km / u.s)
+    speeds = (1 - NU.value / 2) * 299792.458 * u.km / u.s
+    data = velocities(line(speeds).value[:, None, None] * np.ones((2, 3)))
+    result = fit(line, data, error=cube(ERRORS))
+    assert_close(result.values["mean"], line.mean.quantity, 1e-6)
