@@ -105,7 +105,8 @@ def _compare_skies(name: str, own: Grid, grid: Grid) -> None:
         return
     offset = offset_on_the_sky(own.sky, grid.sky, own.shape)
     if offset > 0.5:  # where another pixel is the nearest
+        distance = f"up to {offset:.2g} pixels" if offset < np.inf else "far"
         warn(
-            f"By its WCS, {name} lies up to {offset:.2g} pixels from the other maps. "
+            f"By its WCS, {name} lies {distance} from the other maps. "
             "They are paired pixel by pixel all the same, so reproject them first."
         )

@@ -59,5 +59,8 @@ def offset_on_the_sky(own: Any, other: Any, shape: tuple[int, ...]) -> float:
         new_x, new_y = pixel_to_pixel(own, other, x, y)
     except ValueError:  # the two frames cannot be compared
         return math.inf
-    # The corners of a map of the whole sky have no position.
-    return float(np.fmax.reduce(np.hypot(new_x - x, new_y - y), None, initial=0.0))
+    # The corners of a map of the whole sky have no position. Any other pixel gets NaN
+    # only if it lies beyond the reach of the other projection.
+    is_on_sky = np.isfinite(own.pixel_to_world_values(x, y)).all(axis=0)
+    offsets = np.hypot(new_x - x, new_y - y)[is_on_sky]
+    return float(np.where(np.isnan(offsets), np.inf, offsets).max(initial=0.0))

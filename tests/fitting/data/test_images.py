@@ -167,3 +167,19 @@ def test_a_model_of_velocity_gets_velocities():
     data = velocities(line(speeds).value[:, None, None] * np.ones((2, 3)))
     result = fit(line, data, error=cube(ERRORS))
     assert_close(result.values["mean"], line.mean.quantity, 1e-6)
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [{"CRVAL1": 190, "CRVAL2": -20}, {"CTYPE1": "GLON-SIN", "CTYPE2": "GLAT-SIN"}],
+)
+def test_an_image_beyond_the_others_horizon_warns(cards):
+    with pytest.warns(FitWarning, match="item 3 of data lies far from"):
+        fit(LEVEL, NU, [*images(MAPS[:3]), image(MAPS[3], 4, **cards)], PERCENT)
+
+
+def test_the_corners_of_the_whole_sky_are_no_offset():
+    sky = {"CTYPE1": "RA---AIT", "CTYPE2": "DEC--AIT", "CRPIX1": 2, "CRPIX2": 1.5}
+    sky |= {"CDELT1": -150, "CDELT2": 150}
+    data = [image(MAPS[k], k + 1, **sky, CRVAL1=k * 1e-3) for k in range(4)]
+    assert_level(fit(LEVEL, NU, data, NOISE * u.Jy))
