@@ -40,7 +40,10 @@ def common_grid(grids: Sequence[Grid]) -> Grid:
         grids,
         key=lambda g: (len(g.shape), 1 not in g.shape, any(a.keys for a in g.axes)),
     )
-    return grid._replace(sky=next((g.sky for g in grids if g.sky is not None), None))
+    return grid._replace(
+        sky=next((g.sky for g in grids if g.sky is not None), None),
+        stokes=frozenset().union(*(g.stokes for g in grids)),
+    )
 
 
 def align(

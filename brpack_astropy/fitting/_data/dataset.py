@@ -11,6 +11,7 @@ from ..._core.blocks import quietly
 from ..._core.docstrings import shared_parameters
 from .alignment import align, common_grid
 from .containers import is_list, read_numbers
+from .headers import stokes_names
 from .measurements import Measurements, read_measurements
 from .record import Grid
 from .units import difference_unit, scale_between
@@ -111,6 +112,18 @@ def _read_width(name: str, given: Any, unit: Any) -> float | None:
 
 def gather(frequency: Any, *others: Any, **options: Any) -> list[Measurements]:
     """Return all the measurements, from datasets or from the arguments of one."""
+    parts = _parts_of(frequency, *others, **options)
+    stokes = {codes for part in parts for codes in part.grid.grid.stokes}
+    if len(stokes) > 1:
+        warn(
+            "By their WCS, the images hold different Stokes parameters: "
+            f"{' and '.join(map(stokes_names, sorted(stokes)))}. They are fitted "
+            "together all the same."
+        )
+    return parts
+
+
+def _parts_of(frequency: Any, *others: Any, **options: Any) -> list[Measurements]:
     items = frequency if is_list(frequency) else [frequency]
     if not any(isinstance(item, Dataset) for item in items):
         return Dataset(frequency, *others, **options)._parts

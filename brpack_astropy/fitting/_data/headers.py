@@ -1,4 +1,4 @@
-"""What a container's world coordinates and header say: its grid, sky and beams."""
+"""What a container's WCS and header say: its grid, sky, Stokes and beams."""
 
 import math
 from collections.abc import Mapping
@@ -8,11 +8,22 @@ import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array
-from .cards import fits_wcs
+from .cards import fits_wcs, single_axis, sliced_away
 from .channels import read_channels
 from .record import Axis, Grid, Position
 
 _GAUSSIAN_AREA = math.pi / (4 * math.log(2))  # of a beam, over its two full widths
+_STOKES = {1: "I", 2: "Q", 3: "U", 4: "V"}
+_STOKES |= {
+    -1: "RR",
+    -2: "LL",
+    -3: "RL",
+    -4: "LR",
+    -5: "XX",
+    -6: "YY",
+    -7: "XY",
+    -8: "YX",
+}
 
 
 def world_grid(
@@ -29,7 +40,30 @@ def world_grid(
         if each.values.size == 1
     }
     has_sky = wcs is not None and wcs.has_celestial and len(shape) >= 2
-    return Grid(shape, tuple(axes), wcs.celestial if has_sky else None), position
+    sky, codes = wcs.celestial if has_sky else None, _stokes(container, header, shape)
+    return Grid(shape, tuple(axes), sky, frozenset([codes] if codes else [])), position
+
+
+def _stokes(
+    container: Any, header: Mapping[str, Any], shape: tuple[int, ...]
+) -> tuple[int, ...]:
+    """Return FITS's code for the Stokes parameter of each plane, if there are any."""
+    wcs = fits_wcs(container)
+    if wcs is not None and "STOKES" in (kinds := list(wcs.wcs.ctype)):
+        number = kinds.index("STOKES")
+        pixels = np.arange(shape[-1 - number] if number < len(shape) else 1)
+        if wcs.pixel_shape and wcs.pixel_shape[number:][:1] > (len(pixels),):
+            return ()  # some planes of a cube, which do not say which
+        codes = wcs.sub([number + 1]).wcs_pix2world(pixels, 0)[0]
+    elif (found := single_axis(header, "STOKES")) is not None:
+        codes = [found[0]]
+    else:
+        codes = [v for kind, v, _ in sliced_away(container) if "stokes" in str(kind)]
+    return tuple(round(float(each)) for each in codes)
+
+
+def stokes_names(codes: tuple[int, ...]) -> str:
+    return ", ".join(_STOKES.get(code, str(code)) for code in codes)
 
 
 def beams_of(container: Any, header: Mapping[str, Any]) -> Array | None:

@@ -47,6 +47,7 @@ class Grid(NamedTuple):
     shape: tuple[int, ...]
     axes: tuple[Axis, ...]
     sky: Any = None  # a celestial WCS of the last two axes
+    stokes: frozenset[tuple[int, ...]] = frozenset()  # FITS's codes, of each image
 
     @classmethod
     def plain(cls, shape: tuple[int, ...]) -> "Grid":

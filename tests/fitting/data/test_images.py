@@ -183,3 +183,25 @@ def test_the_corners_of_the_whole_sky_are_no_offset():
     sky |= {"CDELT1": -150, "CDELT2": 150}
     data = [image(MAPS[k], k + 1, **sky, CRVAL1=k * 1e-3) for k in range(4)]
     assert_level(fit(LEVEL, NU, data, NOISE * u.Jy))
+
+
+@pytest.mark.parametrize(
+    "container",
+    [
+        image,
+        lambda values, ghz, **cards: NDDataRef(image(values, ghz, **cards))[0, 0],
+        lambda values, ghz, **cards: CCDData(
+            values, unit="Jy", meta=header(ghz, **cards)
+        ),
+    ],
+)
+def test_different_stokes_parameters_warn(container):
+    data = [container(MAPS[k], k + 1, CRVAL4=4 if k == 3 else 1) for k in range(4)]
+    for arguments in [(NU, data, PERCENT), ([*map(Dataset, NU, data, NOISE * u.Jy)],)]:
+        with pytest.warns(FitWarning, match="Stokes parameters: I and V"):
+            fit(LEVEL, *arguments)
+
+
+def test_the_noise_may_come_from_stokes_v():
+    errors = [image(ERRORS[k], k + 1, CRVAL4=4) for k in range(4)]
+    assert_level(fit(LEVEL, NU, images(MAPS), errors))
