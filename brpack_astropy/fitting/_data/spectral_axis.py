@@ -121,7 +121,20 @@ def _spectral_axis(inputs: Inputs, data: Grid) -> int:
             for key, own in _own_frequencies(axis, inputs).items()
         ):
             return number
+    _warn_of_a_guess(data, len(inputs.arrays[0]))
     return 0
+
+
+def _warn_of_a_guess(data: Grid, count: int) -> None:
+    """Named axes come in any order, so the first need not be the spectral one."""
+    axes = zip(data.axes, data.shape, strict=True)
+    names = [axis.name for axis, length in axes if length == count > 1]
+    if len(names) > 1 and data.shape[0] == count and names[0] is not None:
+        warn(
+            f"frequency fits each of the data's axes {names}, and is taken to run "
+            f"along {names[0]!r}. To be sure, give the data their frequencies as a "
+            "coordinate, or pass frequency as a DataArray with the name of its axis."
+        )
 
 
 def _values_along(axis: Axis) -> list[Coordinate]:

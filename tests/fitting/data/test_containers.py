@@ -186,3 +186,14 @@ def test_a_band_that_misses_its_point_warns():
     bands = [(np.linspace(0.9, 1.1, 21) * nu.value * u.MHz, np.ones(21)) for nu in NU]
     with pytest.warns(FitWarning, match="band in row 0 .* does not include"):
         fit(LEVEL, NU, 2 * SHAPE * u.Jy, 0.1 * u.Jy, bandpass=bands)
+
+
+def test_named_axes_that_both_fit_the_frequencies_warn():
+    xarray = pytest.importorskip("xarray")
+    values = 2 * SHAPE * np.ones((4, 1))
+    data = xarray.DataArray(values, dims=("pixel", "nu"), attrs={"units": "Jy"})
+    with pytest.warns(FitWarning, match="taken to run along 'pixel'"):
+        fit(LEVEL, NU, data, 0.1 * u.Jy)
+    nu = xarray.DataArray(NU.value, dims="nu", attrs={"units": "GHz"})
+    for arguments in [(nu, data), (NU, data.assign_coords(nu=nu)), (NU, data[:3].T)]:
+        assert_level(fit(LEVEL, *arguments, 0.1 * u.Jy), 0.1, slice(None))
