@@ -34,6 +34,8 @@ def read(name: str, value: Any) -> Record:
     if type(value) is u.Quantity or type(value) is float:
         values = np.asarray(value)
         return Record(name, values, Grid.plain(values.shape), _unit_of(value))
+    if isinstance(value, Record):
+        return value
     if is_list(value):
         return _read_list(name, value)
     if _is_time(value):

@@ -16,6 +16,7 @@ from .bandpasses import read_bands
 from .containers import read, read_numbers
 from .coordinates import order_along
 from .data_grid import DataGrid
+from .errors import line_up_errors, read_errors
 from .labels import flags_of
 from .record import Grid, Record, is_lazy
 from .spectral_axis import pair_with_data, read_inputs
@@ -102,11 +103,11 @@ def read_measurements(
         record = record.in_one_unit([])
 
     x = inputs.arrays[0]
-    error = _uncertainty_of(record) if error is None else read("error", error)
+    error = read_errors(error, record)
     groups = split_by_unit(
         np.moveaxis(record.numbers(), grid.axis, 0),
         record.item_units or [record.unit],
-        *_line_up_errors(error, grid),
+        *line_up_errors(error, grid),
         x,
     )
     if len(groups) > 1 and (error is None or covariance is not None):
@@ -143,34 +144,6 @@ def read_measurements(
         )
         for rows in groups
     ]
-
-
-def _uncertainty_of(data: Record) -> Record | None:
-    """Read the errors that the data's container brings, or those of a list's items."""
-    own = data.uncertainty
-    if isinstance(own, list):
-        lacking = [k for k, each in enumerate(own) if each is None]
-        if len(lacking) == len(own):
-            return None
-        if lacking:
-            raise ValueError(
-                f"the items {lacking} of data (counting from 0) have no uncertainty, "
-                "but the others do: give them one, or pass error=... for all"
-            )
-    return None if own is None else read("the data's uncertainty", own)
-
-
-def _line_up_errors(error: Record | None, grid: DataGrid) -> tuple[Array, list[Any]]:
-    """Return the errors, and their unit: one for all, or one for each row."""
-    if error is None:
-        return None, [None]
-    if len(set(error.item_units)) > 1:
-        items = np.arange(len(error.item_units)).reshape(-1, *[1] * (error.ndim - 1))
-        values, items = grid.line_up(error, error.numbers(), items)
-        if items.size == len(items):  # the list runs along frequency
-            return values, [error.item_units[k] for k in items.ravel()]
-        error = error.in_one_unit([])
-    return grid.line_up(error, error.numbers())[0], [error.unit]
 
 
 def _kept(array: Array) -> Array:

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from astropy.modeling.models import Gaussian1D
-from astropy.nddata import CCDData, NDDataRef
+from astropy.nddata import CCDData, NDDataRef, StdDevUncertainty
 from astropy.wcs import WCS
 from support import assert_close
 
@@ -205,3 +205,19 @@ def test_different_stokes_parameters_warn(container):
 def test_the_noise_may_come_from_stokes_v():
     errors = [image(ERRORS[k], k + 1, CRVAL4=4) for k in range(4)]
     assert_level(fit(LEVEL, NU, images(MAPS), errors))
+
+
+def test_none_in_a_list_of_errors_is_that_items_own():
+    data = images(MAPS)
+    for each, noise in zip(data[:3], ERRORS, strict=False):
+        each.uncertainty = StdDevUncertainty(noise[None, None])
+    assert_level(fit(LEVEL, NU, data, [None, None, None, 300 * u.mJy]))
+    replaced = fit(LEVEL, NU, data, [None, 1 * u.Jy, None, 300 * u.mJy])
+    assert_level(replaced, [0.01, 1, 0.1, 0.3])
+    for maps, noise in [(MAPS, ERRORS), (SHAPE, NOISE)]:
+        whole = CCDData(maps, unit="Jy", uncertainty=StdDevUncertainty(noise))
+        assert_level(fit(LEVEL, NU, whole, [None] * 4))
+        assert_level(fit(LEVEL, NU, whole, [None, 30 * u.mJy, None, None]))
+    for without in (data, MAPS * u.Jy):
+        with pytest.raises(TypeError, match="item 3 of error .* no uncertainty"):
+            fit(LEVEL, NU, without, [PERCENT, PERCENT, PERCENT, None])
