@@ -15,6 +15,7 @@ from .labels import Labels, number_labels, read_labels
 from .measurements import Measurements
 from .pixels import Pixels, Points, gather_blocks
 from .record import Record
+from .warning import warn
 
 
 class _Index(NamedTuple):
@@ -126,8 +127,19 @@ def read_sources(by: Any, parts: list[Measurements]) -> tuple[Labels, list[Array
         with naming(part.name):
             columns.append(_labels_of_rows(part, column))
     labels, numbers = number_labels(columns)
+    _warn_of_blank_text(labels)
     of_dataset = dict(zip(datasets, numbers, strict=True))
     return labels, [of_dataset[part.name][part.rows] for part in parts]
+
+
+def _warn_of_blank_text(labels: Labels) -> None:
+    names = labels.values
+    is_text = isinstance(names, np.ndarray) and names.dtype.kind == "U"
+    if is_text and np.any(np.char.strip(names) == ""):
+        warn(
+            "by is empty text in some rows, which are fitted together as one source. "
+            "If they are one, give it a name. If not, leave out those rows."
+        )
 
 
 def _labels_of_rows(part: Measurements, column: Any) -> Record:

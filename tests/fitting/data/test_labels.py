@@ -180,3 +180,13 @@ def test_an_index_that_lacks_a_label_is_not_passed_over():
         assert_close(indices_under(prior[:3], [2, 5, 7]), [0.1, 0.2, 0.3], 1e-6)
     with pytest.raises(ValueError, match="lacks the label 7"):
         indices_under(prior, [2, 5, 7])
+
+
+@pytest.mark.parametrize("blank", ["", "  ", "\t", b" "])
+def test_empty_text_is_a_label_but_warns_as_a_source(blank):
+    labels = np.array([blank, "a", "b"])[ROWS]
+    with pytest.warns(FitWarning, match="by is empty text"):
+        assert_close(fit(START, *POINTS, by=labels).values["index"], INDEX, 1e-7)
+    maps = NU.value[:, None] ** INDEX[ROWS] * u.Jy
+    result = fit(START, NU, maps, 0.01 * u.Jy, shared={"index": labels})
+    assert_close(result.values["index"], INDEX[ROWS], 1e-6)
