@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._core.arrays import Array, split_mask
 from ..._core.kelvins import parse_unit, recognized
+from .epochs import warn_of_split_epochs
 from .headers import beams_of, world_grid
 from .lists import stacked
 from .objects import typed
@@ -108,7 +109,7 @@ def _read_array(name: str, data: Any, unit: Any) -> Record:
     values, mask = np.asarray(data), None
     if values.dtype.kind in "OT":  # the second is NumPy's text of any length
         if values.size and _is_time(values.item(0)):
-            return _read_time(name, type(values.item(0))(values))
+            return _read_times(name, values)
         try:
             values, mask = typed(values.astype(object))
         except TypeError as error:
@@ -157,6 +158,16 @@ def _read_time(name: str, time: Any) -> Record:
         np.array(time.mask) if time.masked else None,
         column_name=time.info.name,
     )
+
+
+def _read_times(name: str, items: Any) -> Record:
+    """Read a list or an array of ``Time`` objects, each with its own format."""
+    times = items if is_list(items) else items.ravel()
+    record = _read_time(name, type(times[0])(items))
+    if record.values.size == len(times):
+        formats = [getattr(each, "format", None) for each in times]
+        warn_of_split_epochs(name, list(record.values.reshape(-1, 1)), formats)
+    return record
 
 
 def _named_unit(attrs: Mapping[str, Any]) -> Any:
@@ -237,7 +248,7 @@ def read_uncertainty(name: str, uncertainty: Any) -> Record:
 
 def _read_list(name: str, items: Any) -> Record:
     if all(map(_is_time, items)) and items:
-        return _read_time(name, type(items[0])(items))
+        return _read_times(name, items)
     if not any(map(_is_container, items)):
         return _read_array(name, np.fromiter(items, object, len(items)), None)
     records = [read(name, each).in_one_unit(u.temperature()) for each in items]

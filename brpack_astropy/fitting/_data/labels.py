@@ -10,6 +10,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.domain import is_unseen
 from .containers import TimeScale, read
+from .epochs import warn_of_split_epochs
 from .objects import as_label_text, as_text
 from .record import Axis, Coordinate, Grid, Record, blockwise
 
@@ -65,6 +66,9 @@ def number_labels(columns: Sequence[Record]) -> tuple[Labels, list[Array]]:
             {"Time" if _is_time(c) else str(c.values.dtype) for c in columns}
         )
         raise TypeError(f"the labels in {first.name} must have one type; got {types}")
+    if merged.dtype.kind == "M" or _is_time(first):
+        formats = [c.unit.format if _is_time(c) else c.values.dtype for c in columns]
+        warn_of_split_epochs(first.name, arrays, formats)
     values, numbers = np.unique(merged, return_inverse=True)
     if _is_time(first):
         values = as_time(values["day"], values["fraction"], first.unit)

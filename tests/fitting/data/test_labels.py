@@ -190,3 +190,37 @@ def test_empty_text_is_a_label_but_warns_as_a_source(blank):
     maps = NU.value[:, None] ** INDEX[ROWS] * u.Jy
     result = fit(START, NU, maps, 0.01 * u.Jy, shared={"index": labels})
     assert_close(result.values["index"], INDEX[ROWS], 1e-6)
+
+
+EPOCH = Time("2020-01-01T01:00")
+
+
+def fit_epochs(first, second):
+    datasets = [Dataset(NU, START(NU), 0.01 * u.Jy)] * 2
+    return fit(START, datasets, by=[[first] * 3, [second] * 3])
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (EPOCH, Time(EPOCH.mjd, format="mjd")),
+        (EPOCH, Time(EPOCH.jd, format="jd")),
+        (EPOCH, Time(58849.04167, format="mjd")),
+        (np.datetime64("2020-01-01T01:00"), np.datetime64("2020-01-01T00:59:59.9999")),
+    ],
+)
+def test_one_epoch_in_two_formats_warns(first, second):
+    with pytest.warns(FitWarning, match="s apart. They count as two labels"):
+        assert len(fit_epochs(first, second).labels) == 2
+
+
+def test_one_list_of_times_in_two_formats_warns():
+    by = [EPOCH] * 6 + [Time(EPOCH.mjd, format="mjd")] * 3
+    with pytest.warns(FitWarning, match="given as (isot and as mjd|mjd and as isot)"):
+        fit(START, np.tile(NU, 3), np.tile(START(NU), 3), 0.01 * u.Jy, by=by)
+
+
+def test_times_that_are_plainly_equal_or_distinct_do_not_warn():
+    assert len(fit_epochs(EPOCH, EPOCH + 1 * u.ns).labels) == 2
+    assert len(fit_epochs(EPOCH, Time(58849.05, format="mjd")).labels) == 2
+    assert len(fit_epochs(Time("2020-01-01"), Time(58849, format="mjd")).labels) == 1
