@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.domain import keeping_unseen
+from .objects import as_text
 
 # The keys of coordinates to which their container gives no name.
 SPECTRAL = "spectral axis"
@@ -84,9 +85,8 @@ class Record:
     def numbers(self) -> Array:
         """Return the values as real numbers, with NaN in place of a mask."""
         if self.values.dtype.kind not in "fiu":
-            raise TypeError(
-                f"{self.name} must hold real numbers; got {_sample(self.values)}"
-            )
+            fault = _fault(self.values, self.mask)
+            raise TypeError(f"{self.name} must hold real numbers; got {fault}")
         if self.mask is None:
             return self.values
         return np.where(self.mask, np.nan, self.values)
@@ -146,7 +146,23 @@ def is_lazy(value: Any) -> bool:
     return type(value).__module__.startswith("dask.array")
 
 
-def _sample(values: Array) -> str:
+def _fault(values: Array, mask: Array) -> str:
+    """Quote the first cell that is no number: one makes a whole column text."""
     if is_lazy(values) or not values.size or values.dtype.kind == "V":
         return f"values of type {values.dtype}"
-    return repr(values.item(0))
+    if values.dtype.kind not in "SU":
+        return repr(values.item(0))
+    is_masked = np.broadcast_to(False if mask is None else mask, values.shape)
+    for place, cell in np.ndenumerate(as_text(values)):
+        if not (is_masked[place] or _reads_as_number(cell)):
+            where = f" in row {place[0]} (counting from 0)" if place else ""
+            return f"{str(cell)!r}{where}"
+    return "numbers as text: convert them with astype(float)"
+
+
+def _reads_as_number(text: str) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True

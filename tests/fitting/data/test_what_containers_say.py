@@ -167,3 +167,20 @@ def test_sources_of_a_model_that_smooths_keep_their_own_grids():
     nu, by = [1, 2, 3, 4, 5, 1, 2, 3, 4] * u.GHz, [0] * 5 + [1] * 4
     flux = np.concatenate([share(2)(nu[:5]), share(3)(nu[5:])])
     assert_close(fit(share(), nu, flux, 1 * u.Jy, by=by).values["total"], [2, 3], 1e-9)
+
+
+@pytest.mark.parametrize(
+    ("cells", "message"),
+    [
+        (["1", "2", "n/a", "8"], "'n/a' in row 2"),
+        (np.array([b"1", b"<2", b"4", b"8"]), "'<2' in row 1"),
+        ([1.0, np.nan, 4, "n/a"], "'n/a' in row 3"),
+        ([*FLUX[:3], "n/a"], "'n/a' in row 3"),
+        (np.ma.array(["--", "2", "?", "8"], mask=[1, 0, 0, 0]), "'[?]' in row 2"),
+        (["1", "2", "4", "8"], "numbers as text"),
+    ],
+)
+def test_the_cell_that_is_no_number_is_quoted(cells, message):
+    for arguments in [(cells, FLUX), (NU, cells), (NU, FLUX, cells)]:
+        with pytest.raises(TypeError, match=f"real numbers; got {message}"):
+            fit(START, *arguments)
