@@ -1,7 +1,8 @@
 """One instrument's measurements."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -14,7 +15,7 @@ from .containers import is_list, read_numbers
 from .headers import stokes_names
 from .measurements import Measurements, read_measurements
 from .record import Grid
-from .units import difference_unit, scale_between
+from .units import scale_between, scale_to_data
 from .warning import warn
 
 
@@ -88,8 +89,9 @@ class Dataset:
             )
             if offset is not None and len(parts) > 1:
                 raise u.UnitsError("an offset needs data in one unit")
-            gain = _read_width("gain", gain, u.one)
-            offset = _read_width("offset", offset, difference_unit(parts[0].unit))
+            gain = _read_width("gain", gain, partial(scale_between, wanted=u.one))
+            in_data = partial(scale_to_data, data_unit=parts[0].unit)
+            offset = _read_width("offset", offset, in_data)
         self._parts = [part._replace(gain=gain, offset=offset) for part in parts]
 
     def __repr__(self) -> str:
@@ -98,7 +100,9 @@ class Dataset:
         return f"<Dataset {self.name!r} of shape {shape}>"
 
 
-def _read_width(name: str, given: Any, unit: Any) -> float | None:
+def _read_width(
+    name: str, given: Any, scale: Callable[[str, Any], float]
+) -> float | None:
     if given is None:
         return None
     record = read_numbers(name, given)
@@ -107,7 +111,7 @@ def _read_width(name: str, given: Any, unit: Any) -> float | None:
         raise ValueError(
             f"{name} must be one positive width, or None if it is exact; got {given!r}"
         )
-    return width.item() * scale_between(name, record.unit, unit)
+    return width.item() * scale(name, record.unit)
 
 
 def gather(frequency: Any, *others: Any, **options: Any) -> list[Measurements]:

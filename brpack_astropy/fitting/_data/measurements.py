@@ -21,11 +21,10 @@ from .labels import flags_of
 from .record import Grid, Record, is_lazy
 from .spectral_axis import pair_with_data, read_inputs
 from .units import (
-    difference_unit,
     is_per_beam,
     linear_unit,
     of_rows,
-    scale_between,
+    scale_to_data,
     split_by_unit,
 )
 
@@ -161,10 +160,8 @@ def _read_covariance(covariance: Any, unit: Any, rows: Grid) -> Array:
     if hasattr(covariance, "to_dense"):  # astropy's sparse Covariance
         covariance = covariance.to_dense() << (covariance.unit or u.one)
     record, (count,) = read_numbers("covariance", covariance), rows.shape
-    square = None if unit is None else difference_unit(unit) ** 2
-    matrix = as_float(record.numbers()) * scale_between(
-        "covariance", record.unit, square
-    )
+    scale = scale_to_data("covariance", record.unit, unit, power=2)
+    matrix = as_float(record.numbers()) * scale
     for number, axis in enumerate(record.grid.axes):
         if (order := order_along("covariance", axis, rows.axes[0])) is not None:
             matrix = matrix.take(order, number)

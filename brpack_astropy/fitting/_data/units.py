@@ -10,6 +10,11 @@ import numpy as np
 from ..._core.arrays import Array
 from .record import converted
 
+HOW_TO_GIVE_A_UNIT = (
+    "Multiply an array by its unit, or set the unit of a table's column, or the "
+    "attrs['units'] of a pandas Series or a DataArray."
+)
+
 
 class Rows(NamedTuple):
     """Some rows of the data in one unit, with errors that a factor puts in it."""
@@ -63,6 +68,17 @@ def scale_between(name: str, unit: Any, wanted: Any) -> float:
             f"{name} must be in a unit like '{wanted}'; got '{unit}'"
         )
     return abs(unit.to(wanted))  # a magnitude is minus 0.4 dex
+
+
+def scale_to_data(name: str, unit: Any, data_unit: Any, power: int = 1) -> float:
+    """Return the factor that puts a difference, or a power of it, in the data's."""
+    wanted = u.one if data_unit is None else difference_unit(data_unit)
+    wanted = wanted if power == 1 else wanted**power
+    if unit is not None and wanted == u.one and not unit.is_equivalent(u.one, None):
+        raise u.UnitConversionError(
+            f"data have no unit, but {name} is in '{unit}'. {HOW_TO_GIVE_A_UNIT}"
+        )
+    return scale_between(name, unit, wanted)
 
 
 def split_by_unit(
@@ -129,7 +145,7 @@ def _with_errors(rows: Rows, error_unit: Any) -> Rows:
     elif own is not None and own.is_equivalent(u.dex) and not own.is_equivalent(linear):
         scale = math.log(10) * abs(own.to(u.dex))
         return rows._replace(error_scale=scale, is_error_relative=True)
-    scale = scale_between("error", own, difference_unit(rows.unit))
+    scale = scale_to_data("error", own, rows.unit)
     return rows._replace(error_scale=scale)
 
 
