@@ -64,7 +64,10 @@ def is_list(value: Any) -> bool:
 
 
 def _unit_of(value: Any) -> Any:
-    return recognized(getattr(value, "unit", None))
+    unit = getattr(value, "unit", None)
+    if isinstance(unit, u.UnrecognizedUnit):  # to its file's format, as % is to VOTable
+        return recognized(u.Unit(unit.name, parse_strict="silent"))
+    return unit
 
 
 def _refuse_what_is_no_array(name: str, value: Any) -> None:

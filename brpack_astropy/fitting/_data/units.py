@@ -8,6 +8,7 @@ import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array
+from ..._core.kelvins import named_kelvin
 from .record import converted
 
 HOW_TO_GIVE_A_UNIT = (
@@ -78,6 +79,12 @@ def scale_to_data(name: str, unit: Any, data_unit: Any, power: int = 1) -> float
         raise u.UnitConversionError(
             f"data have no unit, but {name} is in '{unit}'. {HOW_TO_GIVE_A_UNIT}"
         )
+    if (
+        named_kelvin(data_unit)
+        and unit is not None
+        and unit.is_equivalent(u.K**power, None)
+    ):
+        wanted = u.Unit(data_unit.decompose().scale * u.K) ** power  # the data's kelvin
     return scale_between(name, unit, wanted)
 
 

@@ -1,9 +1,12 @@
 """Data, errors and offsets need not be in one unit, but each needs its own."""
 
+import io
+
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.table import Column
+from astropy.table import Column, Table
+from support import assert_close
 
 from brpack_astropy.fitting import Dataset, fit
 from brpack_astropy.models import Synchrotron
@@ -27,3 +30,35 @@ def test_the_way_to_give_a_series_its_unit_is_told(option):
         Dataset(NU, data, **option)
     data.attrs["units"] = "Jy"
     Dataset(NU, data, **option)
+
+
+def assert_same(result, expected):
+    assert_close(result.model.parameters, expected.model.parameters, 1e-6)
+    assert_close(result.covariance, expected.covariance, 1e-5)
+    assert_close(result.chi2, expected.chi2, 1e-8)
+
+
+@pytest.mark.filterwarnings("ignore::astropy.io.votable.exceptions.W50")
+def test_percent_from_a_votable():
+    file = io.BytesIO()
+    Table({"error": (ERROR / FLUX).to(u.percent)}).write(file, format="votable")
+    error = Table.read(io.BytesIO(file.getvalue()), format="votable")["error"]
+    assert_same(fit(START, NU, FLUX, error), fit(START, NU, FLUX, ERROR))
+
+
+@pytest.mark.parametrize(
+    ("unit", "kelvin"), [("mK_CMB", "cmb"), ("mK_RJ", "rayleigh-jeans")]
+)
+def test_plain_kelvin_beside_the_data_are_the_datas(unit, kelvin):
+    def result(data):
+        dataset = Dataset(
+            30 * NU,
+            data,
+            1e3 * ERROR.value * u.uK,
+            covariance=np.full((4, 4), 1e-9) * u.K**2,
+            offset=50 * u.uK,
+            kelvin=kelvin,
+        )
+        return fit(Synchrotron(1 * u.mK, 1, 30 * u.GHz), dataset)
+
+    assert_same(result(Column(FLUX.value, unit=unit)), result(FLUX.value * u.mK))
