@@ -20,12 +20,12 @@ from .errors import line_up_errors, read_errors
 from .labels import flags_of
 from .record import Grid, Record, is_lazy
 from .spectral_axis import pair_with_data, read_inputs
+from .unit_groups import split_by_unit
 from .units import (
     is_per_beam,
     linear_unit,
     of_rows,
     scale_to_data,
-    split_by_unit,
 )
 
 
@@ -101,13 +101,14 @@ def read_measurements(
     if grid.axis:
         record = record.in_one_unit([])
 
-    x = inputs.arrays[0]
+    bands = read_bands(bandpass, *inputs.coordinate)
     error = read_errors(error, record)
     groups = split_by_unit(
         np.moveaxis(record.numbers(), grid.axis, 0),
         record.item_units or [record.unit],
         *line_up_errors(error, grid),
-        x,
+        inputs.coordinate,
+        bands,
     )
     if len(groups) > 1 and (error is None or covariance is not None):
         units = " and ".join(f"'{each.unit or u.one}'" for each in groups)
@@ -122,7 +123,6 @@ def read_measurements(
     beams = (
         _own_beams(record, grid) if beam is None else _read_beams(beam, grid, groups)
     )
-    bands = read_bands(bandpass, x, inputs.units[0])
     return [
         Measurements(
             inputs=inputs.take(rows.numbers).arrays,

@@ -62,3 +62,25 @@ def test_plain_kelvin_beside_the_data_are_the_datas(unit, kelvin):
         return fit(Synchrotron(1 * u.mK, 1, 30 * u.GHz), dataset)
 
     assert_same(result(Column(FLUX.value, unit=unit)), result(FLUX.value * u.mK))
+
+
+PER_ANGSTROM, DENSITY = u.erg / u.s / u.cm**2 / u.AA, u.spectral_density(NU)
+
+
+@pytest.mark.parametrize("unit", [PER_ANGSTROM, u.W / u.m**2, u.STmag])
+def test_errors_in_another_spectral_unit_are_converted(unit):
+    expected, data = fit(START, NU, FLUX, ERROR), FLUX.to(unit, DENSITY)
+    assert_same(fit(START, NU, data, ERROR), expected)
+    assert_same(fit(START, NU, [data[0], *FLUX[1:]], list(ERROR)), expected)
+    assert_same(fit(START, NU, FLUX, ERROR.to(PER_ANGSTROM, DENSITY)), expected)
+    maps = fit(START, NU, np.stack([data.value] * 2, 1) * unit, 0.1 * u.Jy)
+    assert_close(maps.chi2, fit(START, NU, FLUX, 0.1 * u.Jy).chi2, 1e-8)
+
+
+def test_errors_that_no_frequency_converts_are_named():
+    errors = [*ERROR[:2], ERROR.to(PER_ANGSTROM, DENSITY)[2], ERROR[3]]
+    bands = [None, None, ([3.9, 4, 4.1] * u.GHz, [1, 1, 1]), None]
+    with pytest.raises(u.UnitsError, match="error in row 2 .* over a band"):
+        fit(START, NU, FLUX, errors, bandpass=bands)
+    with pytest.raises(u.UnitsError, match="error in row 3 .* like 'Jy / sr'; got 'K'"):
+        fit(START, NU, FLUX / u.sr, [*ERROR[:3] / u.sr, 1 * u.K])
