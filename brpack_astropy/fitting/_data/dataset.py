@@ -11,10 +11,11 @@ import numpy as np
 from ..._core.blocks import quietly
 from ..._core.docstrings import shared_parameters
 from .alignment import align, common_grid
+from .channels import is_velocity
 from .containers import is_list, read_numbers
 from .headers import stokes_names
 from .measurements import Measurements, read_measurements
-from .record import Grid
+from .record import SPECTRAL, VELOCITY, Grid
 from .units import scale_between, scale_to_data
 from .warning import warn
 
@@ -187,4 +188,21 @@ def naming(name: str | None) -> Iterator[None]:
     except (TypeError, ValueError) as error:
         if name is not None and len(error.args) == 1:
             error.args = (f"dataset {name!r}: {error.args[0]}",)
+        raise
+
+
+@contextmanager
+def explaining_velocities(part: Measurements) -> Iterator[None]:
+    """Say what to do if a model refuses a cube's velocities. Others may want them."""
+    try:
+        yield
+    except u.UnitConversionError as error:
+        own = part.grid.rows.axes[0].coordinates
+        is_refused = str(error).startswith("frequency must be")
+        if is_refused and VELOCITY in own and is_velocity(part.input_units[0]):
+            rest = "" if SPECTRAL in own else ", rest_value=..."
+            error.args = (
+                f"{error}. Convert them with cube.with_spectral_unit(u.GHz{rest}) "
+                f"or spectrum.with_spectral_axis_unit(u.GHz{rest})",
+            )
         raise

@@ -11,7 +11,7 @@ from ..._core.arrays import Array
 from ...models._base.spectral import has_kernel
 from ...models._compounds.tree import leaves
 from .._data.catalogue import Catalogue, read_sources
-from .._data.dataset import naming, on_common_pixels
+from .._data.dataset import explaining_velocities, naming, on_common_pixels
 from .._data.labels import Labels
 from .._data.measurements import Measurements
 from .._data.pixels import Map, Pixels, Points, per_pixel
@@ -44,7 +44,7 @@ class Problem:
         self._names = [part.name for part in parts]
         self.responses, self._weighers = [], []
         for part in parts:
-            with naming(part.name):
+            with naming(part.name), explaining_velocities(part):
                 is_misplaced = misplaced_rows(parameters.model, part)
                 self.responses.append(response_to(parameters, part, is_misplaced))
                 self._weighers.append(Weigher(part, is_misplaced))

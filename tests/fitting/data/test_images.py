@@ -221,3 +221,15 @@ def test_none_in_a_list_of_errors_is_that_items_own():
     for without in (data, MAPS * u.Jy):
         with pytest.raises(TypeError, match="item 3 of error .* no uncertainty"):
             fit(LEVEL, NU, without, [PERCENT, PERCENT, PERCENT, None])
+
+
+def test_a_model_of_frequency_says_how_to_convert_velocities():
+    data, spectrum = velocities(MAPS), spectrum_in_velocity(MAPS)
+    for each in (data, spectrum):
+        with pytest.raises(u.UnitsError, match=r"cube.with_spectral_unit\(u.GHz\)"):
+            fit(LEVEL, each, error=PERCENT)
+    for each in (
+        data.with_spectral_unit(u.GHz),
+        spectrum.with_spectral_axis_unit(u.GHz),
+    ):
+        assert_level(fit(LEVEL, each, error=NOISE * u.Jy))
