@@ -18,7 +18,7 @@ from ...models._compounds.kelvins import common_kelvin, kelvin_of
 from ...models._compounds.tree import leaves
 from .._data.batches import take
 from .._data.measurements import Measurements
-from .._data.units import is_logarithmic, linear_unit
+from .._data.units import HOW_TO_GIVE_A_UNIT, is_logarithmic, linear_unit
 from .._data.warning import warn
 from .bands import Channels, Rule, Sampling
 from .beams import through_beams
@@ -218,7 +218,8 @@ def _scales(
             "by 4 pi times the square of the distance."
         )
     if measured.unit is None and not own.is_equivalent(u.one):
-        raise TypeError(f"data must be a Quantity, like the model's values in '{own}'")
+        fault = f"data must be a Quantity, like the model's values in '{own}'"
+        raise TypeError(f"{fault}. {HOW_TO_GIVE_A_UNIT}")
     kelvin = measured.kelvin
     if kelvin is not None:
         check_choice("kelvin", kelvin, KELVINS)

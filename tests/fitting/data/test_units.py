@@ -84,3 +84,9 @@ def test_errors_that_no_frequency_converts_are_named():
         fit(START, NU, FLUX, errors, bandpass=bands)
     with pytest.raises(u.UnitsError, match="error in row 3 .* like 'Jy / sr'; got 'K'"):
         fit(START, NU, FLUX / u.sr, [*ERROR[:3] / u.sr, 1 * u.K])
+
+
+@pytest.mark.parametrize("error", [None, 5 * u.percent])
+def test_a_model_that_needs_a_unit_says_how_to_give_it(error):
+    with pytest.raises(TypeError, match=r"data must be a Quantity.*attrs\['units'\]"):
+        fit(START, NU, FLUX.value, error)
