@@ -73,7 +73,8 @@ def align(
         # An axis of length one only says where an image is. But a single value with a
         # label, such as one source's prior, must not pass for that of other labels.
         is_position = length == 1 and (
-            axis.keys <= set(CHANNEL_KEYS) or (is_whole and grid.shape[place] == 1)
+            axis.coordinates.keys() <= set(CHANNEL_KEYS)
+            or (is_whole and grid.shape[place] == 1)
         )
         order = None if is_position else order_along(name, axis, grid.axes[place])
         if (order is None or is_whole) and length not in (1, grid.shape[place]):

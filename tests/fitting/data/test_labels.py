@@ -224,3 +224,9 @@ def test_times_that_are_plainly_equal_or_distinct_do_not_warn():
     assert len(fit_epochs(EPOCH, EPOCH + 1 * u.ns).labels) == 2
     assert len(fit_epochs(EPOCH, Time(58849.05, format="mjd")).labels) == 2
     assert len(fit_epochs(Time("2020-01-01"), Time(58849, format="mjd")).labels) == 1
+
+
+def test_one_region_under_one_label_is_not_passed_over():
+    by, regions = np.array([2, 5, 7])[ROWS], pandas.Series(["A"], [5])
+    with pytest.warns(FitWarning, match="lacks the label 2"):
+        fit(START, *POINTS, by=by, shared={"index": regions})
