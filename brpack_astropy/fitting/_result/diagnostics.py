@@ -13,12 +13,13 @@ import numpy as np
 from ..._core.arrays import Array
 from .._data.batches import dot
 from .._search.descent import LEAST_DAMPING
-from .._search.least_squares import back_substitute, times, triangularize
+from .._search.least_squares import inverse_of, times, triangularize
 from .._search.minimum import Found
 from .._search.unknowns import Unknowns
 
 _EXACT_DAMPING = 1e-26  # above the square of the rounding in an amplitude's column
 DAMPED_SHARE = 0.01  # of a variance: if more depends on the damping, R is singular
+_NEGLIGIBLE = 1e-8  # of a variance
 _COLLINEAR = 1e3  # the inflation at a correlation of 0.9995
 _CANCELLED = 1 / 3  # of the signal
 _SECONDARY_RISE = 4.0  # a secondary minimum matters if it fits within two sigma,
@@ -43,26 +44,45 @@ class Covariance:
         lengths = np.sqrt(dot(r_factor, r_factor))
         self.conditional_errors = errors = 1 / np.where(lengths > 0, lengths, np.inf)
         scaled = r_factor * errors[:, None]
-        is_exact = np.arange(len(r_factor))[:, None] < amplitudes
-        damping = np.where(is_exact, _EXACT_DAMPING, LEAST_DAMPING)
-        inverse = _damped_inverse(scaled, damping)
-
-        self.inflation = np.einsum("kkb->kb", inverse)
-        damped = np.einsum("ijb,ijb,j->ib", inverse, inverse, damping[:, 0])
-        is_damped = ~(damped < DAMPED_SHARE * self.inflation)
-        self.is_singular = is_damped.any(axis=0)
-        if np.any(is_damped & is_exact):  # whose variance would round off all others
-            inverse = _damped_inverse(
-                scaled, np.where(is_damped, LEAST_DAMPING, damping)
+        inverse = _inverse(scaled)
+        self.inflation = np.einsum("kkb->kb", inverse).copy()
+        self.is_singular = np.zeros(r_factor.shape[-1], dtype=bool)
+        # A pivot of zero leaves an inflation of zero. In most fits, damping is no
+        # matter.
+        is_sound = (self.inflation > 0.5) & (
+            self.inflation < _NEGLIGIBLE / LEAST_DAMPING
+        )
+        on = np.flatnonzero(~is_sound.all(axis=0))
+        if on.size:
+            inverse[..., on], self.inflation[:, on], self.is_singular[on] = _damped(
+                scaled[..., on], amplitudes
             )
-        self.matrix = inverse * errors[:, None] * errors
+        self.matrix = inverse * (errors[:, None] * errors)
 
 
-def _damped_inverse(r_factor: Array, damping: Array) -> Array:
+def _damped(r_factor: Array, amplitudes: int) -> tuple[Array, Array, Array]:
+    """Return C, its diagonal with the least damping, and where R is singular."""
+    is_exact = np.arange(len(r_factor))[:, None] < amplitudes
+    damping = np.where(is_exact, _EXACT_DAMPING, LEAST_DAMPING)
+    inverse = _inverse(_with_damping(r_factor, damping))
+    inflation = np.einsum("kkb->kb", inverse)
+    damped = np.einsum("ijb,ijb,j->ib", inverse, inverse, damping[:, 0])
+    is_damped = ~(damped < DAMPED_SHARE * inflation)
+    if np.any(is_damped & is_exact):  # whose variance would round off all others
+        inverse = _inverse(
+            _with_damping(r_factor, np.where(is_damped, LEAST_DAMPING, damping))
+        )
+    return inverse, inflation, is_damped.any(axis=0)
+
+
+def _with_damping(r_factor: Array, damping: Array) -> Array:
     identity = np.eye(len(r_factor))[:, :, None] + np.zeros(r_factor.shape[-1])
     matrix = np.concatenate([r_factor, identity * np.sqrt(damping)], axis=1)
-    damped, _ = triangularize(matrix, np.zeros(matrix.shape[1:]))
-    root = back_substitute(damped, identity)
+    return triangularize(matrix, np.zeros(matrix.shape[1:]))[0]
+
+
+def _inverse(r_factor: Array) -> Array:
+    root = inverse_of(r_factor)
     return np.einsum("nib,njb->ijb", root, root)
 
 

@@ -100,10 +100,15 @@ def back_substitute(r_factor: Array, target: Array) -> Array:
     return solution
 
 
-def variances(r_factor: Array) -> Array:
-    """Return the diagonal of (R^T R)^-1. That of a dependent column is zero."""
+def inverse_of(r_factor: Array) -> Array:
+    """Return R^-1, with a row of zeros for a dependent column."""
     identity = np.eye(len(r_factor))[:, :, None] + np.zeros(r_factor.shape[-1])
-    inverse = back_substitute(r_factor, identity)
+    return back_substitute(r_factor, identity)
+
+
+def variances(r_factor: Array) -> Array:
+    """Return the diagonal of (R^T R)^-1."""
+    inverse = inverse_of(r_factor)
     return np.einsum("nkb,nkb->kb", inverse, inverse)
 
 

@@ -48,9 +48,8 @@ def has_given_range(sampler: Sampler, row: int) -> bool:
     """Say whether the user has bounded a nonlinear parameter on both sides."""
     parameters, index = sampler.objective.parameters, sampler.unknowns.nonlinear[row]
     bounds = parameters.low[index], parameters.high[index]
-    return (
-        np.isfinite(bounds).all() and bounds[1] != domain_of(parameters.all[index])[1]
-    )
+    is_chosen = bounds[1] != domain_of(parameters.all[index])[1]
+    return bool(np.isfinite(bounds).all() and is_chosen)
 
 
 def _is_centre(sampler: Sampler, start: Array, row: int) -> Array:
