@@ -36,6 +36,19 @@ def ignoring_repeats() -> AbstractContextManager[None]:
     return _ignoring(is_repeat)
 
 
+@contextmanager
+def recording_warnings() -> Iterator[list[str]]:
+    """Collect the messages that this thread gives within the context, and show none."""
+    messages: list[str] = []
+
+    def record(message: str) -> bool:
+        messages.append(message)
+        return True
+
+    with _ignoring(record):
+        yield messages
+
+
 class _ThreadPattern(threading.local):
     """Stands for a filter's regular expression. In other threads it matches nothing."""
 

@@ -13,6 +13,7 @@ from ._objective.priors import Priors
 from ._objective.problem import build_problem
 from ._result.assembly import make_result
 from ._result.outcome import fit_each
+from ._result.refitting import Fitted, fit_with_accurate_bands
 from ._result.result import FitResult
 from ._result.shared import fit_shared
 
@@ -45,9 +46,9 @@ def fit(
     ----------
     <fit>
     starts : int, optional
-        How many starts to try, in a spectrum and in every pixel alike. The first is the
-        model's own, and more never give a worse fit. The default depends on how
-        many turnovers, peaks and indices are free: see :ref:`least-minimum`.
+        With 1, the fit is the minimum nearest to the model's own values. By default it
+        searches for the least minimum, from up to about 32 starts. A larger number adds
+        more, and never gives a worse fit. See :ref:`least-minimum`.
     progress : bool, optional
         Whether to show a progress bar when a map takes more than a few seconds.
     by : array-like, optional
@@ -68,7 +69,7 @@ def fit(
     -----
     FitWarning
         If the fit has not converged, ends on a bound, or has parameters that the data
-        cannot separate.
+        cannot separate or limit.
 
     Examples
     --------
@@ -95,8 +96,12 @@ def fit(
         beam=beam,
     )
     job = build_problem(model, parts, priors, by)
-    if shared is None or len(shared) == 0:
-        outcome, sharing = fit_each(job, starts, progress), None
-    else:
-        outcome, sharing = fit_shared(job, shared, starts, progress)
+
+    def run() -> Fitted:
+        if shared is None or len(shared) == 0:
+            return fit_each(job, starts, progress), None
+        return fit_shared(job, shared, starts, progress)
+
+    outcome, sharing = fit_with_accurate_bands(job, run)
+    job.problem.warn_of_bands()
     return make_result(model, parts, job, outcome, sharing)

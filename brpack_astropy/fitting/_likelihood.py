@@ -92,6 +92,7 @@ class Likelihood:
         if any(part.data.ndim > 1 or not part.has_errors for part in parts):
             raise ValueError("a Likelihood needs one spectrum, with its errors")
         job = build_problem(model, parts, priors)
+        job.problem.warn_of_bands()
         self._objective, is_usable = job.problem.objective(
             flattened(job.layout.pixels), strict=True
         )

@@ -18,6 +18,7 @@ from astropy.modeling import CompoundModel, Model
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
+from ..._core.warning import recording_warnings
 from ..._thermal.validity import WithheldDoubts
 from ...models._probing import probing
 from .parameters import Parameters, Values, agree, batch_size, with_values
@@ -169,11 +170,11 @@ def fastest_call(exact: Called, inputs: Inputs) -> Called | _Evaluated:
     if np.any(np.abs(expected) > 0):
         for shortcut in _Evaluated.candidates(exact):
             try:
-                with probing():
+                with recording_warnings() as complaints:
                     values = shortcut.together(*arguments)
             except Exception:  # whatever it does with arrays, or without its units
                 continue
-            if agree(values, expected):
+            if agree(values, expected) and not complaints:
                 return shortcut
     return exact
 

@@ -8,6 +8,8 @@ import numpy as np
 from astropy.modeling import Model, Parameter
 
 from ..._core.arrays import Array
+from ..._core.refinement import TOLERANCE
+from ...models._bands.average import may_have_lines
 from ...models._base.spectral import has_kernel
 from ...models._compounds.tree import leaves
 from .._data.catalogue import Catalogue, read_sources
@@ -22,7 +24,7 @@ from .beams import warn_of_unequal_beams
 from .dependence import dependence
 from .noise import Noise
 from .objective import Objective
-from .parameters import Parameters
+from .parameters import Parameters, Values
 from .priors import Priors, read_prior, weigh_priors
 from .response import misplaced_rows, response_to
 from .weighing import Weigher
@@ -48,6 +50,31 @@ class Problem:
                 is_misplaced = misplaced_rows(parameters.model, part)
                 self.responses.append(response_to(parameters, part, is_misplaced))
                 self._weighers.append(Weigher(part, is_misplaced))
+        self.are_bands_accurate, self.has_refined_bands = True, False
+        if any(response.passbands for response in self.responses):
+            self.refine_bands(parameters.typical)
+
+    def refine_bands(self, values: Values) -> bool:
+        """Refine the bands for a batch of values, and say whether any has changed."""
+        parameters, is_changed = self.parameters, False
+        values = parameters.with_ties(values)
+        has_lines = may_have_lines(parameters.model)
+        for k, old in enumerate(self.responses):
+            self.responses[k], is_accurate = old.with_refined_bands(
+                values, has_lines=has_lines
+            )
+            self.are_bands_accurate &= is_accurate
+            is_changed |= self.responses[k] is not old
+        self.has_refined_bands |= is_changed
+        return is_changed
+
+    def warn_of_bands(self) -> None:
+        if not self.are_bands_accurate:
+            warn(
+                "The model's average over a band may be wrong by more than "
+                f"{TOLERANCE:.2%}: in the band it has no finite value, is too rough, "
+                "or has an edge or a line that moves between fits or pixels."
+            )
 
     def without_data(self) -> Objective:
         """Return an objective that can only predict, for trying the model out."""

@@ -1,5 +1,6 @@
 """What a model predicts for each measurement, in the data's linear unit."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -16,10 +17,12 @@ from ..._core.spectral_units import conversion, could_be_luminosity
 from ...models._base.spectral import SpectralModel, has_kernel, jumps_of
 from ...models._compounds.kelvins import common_kelvin, kelvin_of
 from ...models._compounds.tree import leaves
+from ...models._probing import input_unit
 from .._data.batches import take
 from .._data.measurements import Measurements
 from .._data.units import HOW_TO_GIVE_A_UNIT, is_logarithmic, linear_unit
 from .._data.warning import warn
+from .band_accuracy import Passband, distinct_bands, refined, rules_of
 from .bands import Channels, Rule, Sampling
 from .beams import through_beams
 from .foreign import Part, exploring
@@ -40,14 +43,11 @@ class Response(NamedTuple):
     log_unit: Any  # of the data, if they are magnitudes
     is_pointwise: bool  # the value at each point depends on no other point
     beam_factors: Array  # for each row, if only one of model and data is per beam
+    passbands: list[Passband]
 
     def __call__(self, values: Values, memo: Memo) -> Array:
         """Return a column of values for each member of a batch."""
-        inputs = self.sampling.inputs
-        own = at_every_point(self.term(inputs, values, memo), len(inputs[0]))
-        if is_logarithmic(self.term.unit):
-            own = self.term.unit.to_physical(own)
-        own = self.sampling.average(own)
+        own = self.sampling.average(self._spectra(self.sampling.inputs, values, memo))
         if self.gain is not None:
             own = own * values[self.gain]
         if self.offset is None:
@@ -59,6 +59,37 @@ class Response(NamedTuple):
             * self.log_unit.to_physical(values[self.offset])
             / self.log_unit.to_physical(0.0)
         )
+
+    def _spectra(self, inputs: tuple[Array, ...], values: Values, memo: Memo) -> Array:
+        own = at_every_point(self.term(inputs, values, memo), len(inputs[0]))
+        return (
+            self.term.unit.to_physical(own) if is_logarithmic(self.term.unit) else own
+        )
+
+    def with_refined_bands(
+        self, values: Values, *, has_lines: bool
+    ) -> tuple["Response", bool]:
+        """Return a response with bands for these values, and if they are accurate.
+
+        It is this one, if no band had to change.
+        """
+        channels = self.sampling.channels
+        if channels is None or not self.is_pointwise:
+            return self, True
+        passbands, is_accurate = refined(
+            self.passbands,
+            channels,
+            lambda inputs: self._spectra(inputs, values, Memo()),
+            has_lines=has_lines,
+        )
+        if all(
+            a.band is b.band for a, b in zip(passbands, self.passbands, strict=True)
+        ):
+            return self, is_accurate
+        channels = replace(channels, rules=rules_of(passbands, self.beam_factors))
+        return self._replace(
+            sampling=channels.sampling(), passbands=passbands
+        ), is_accurate
 
     @property
     def coordinate(self) -> Array:
@@ -95,14 +126,26 @@ def response_to(
     parameters: Parameters, measured: Measurements, is_misplaced: Array = np.False_
 ) -> Response:
     """Resolve the units between a model and its data."""
-    is_seen, units = _rows_with_data(measured, is_misplaced), measured.input_units
-    jumps = jumps_of(parameters.model)
-    bands = {
-        row: band.cut_at(jumps) for row, band in measured.bands.items() if is_seen[row]
-    }
-    rules = {row: Rule(band.nu, band.weights) for row, band in bands.items()}
-    term, points, is_pointwise = _compile(parameters, measured, is_seen, rules)
+    is_seen, jumps = _rows_with_data(measured, is_misplaced), jumps_of(parameters.model)
+    seen = {row: band for row, band in measured.bands.items() if is_seen[row]}
+    bands = [
+        (seen[rows[0]].cut_at(jumps), rows)
+        for rows in distinct_bands(seen, measured.inputs[1:])
+    ]
+    rules = {row: Rule(band.nu, band.weights) for band, rows in bands for row in rows}
+    rules = dict(sorted(rules.items()))
+    try:
+        term, points, is_pointwise = _compile(parameters, measured, is_seen, rules)
+    except u.UnitsError:
+        given, measured = (
+            measured,
+            _in_accepted_unit(parameters.model, measured, is_seen),
+        )
+        if measured.input_units == given.input_units:
+            raise
+        term, points, is_pointwise = _compile(parameters, measured, is_seen, rules)
 
+    units = measured.input_units
     source, target = _scales(parameters.model, term.unit, measured)
     source, target, beam_factors = through_beams(source, target, measured, is_seen)
     convert = conversion(source.unit, target.unit, source.kelvin, target.kelvin)
@@ -110,12 +153,13 @@ def response_to(
     if convert.power or convert.cmb:
         checked("frequency", x, units[0], FREQUENCY)
     hertz = _in_hertz(x, units[0])
-    per_row = np.ones(hertz.shape) if beam_factors is None else beam_factors
-    rules = {
-        row: Rule(band.nu, per_row[row] * band.weights_between(source, target))
-        for row, band in bands.items()
-    }
-    factors = convert(per_row, hertz)
+    passbands = [
+        Passband(band, band.weighting(source, target), rows) for band, rows in bands
+    ]
+    rules = rules_of(passbands, beam_factors)
+    factors = convert(
+        np.ones(hertz.shape) if beam_factors is None else beam_factors, hertz
+    )
     gain, offset = (
         None if width is None else parameters.names.index(f"{kind}_{measured.name}")
         for kind, width in (("gain", measured.gain), ("offset", measured.offset))
@@ -131,6 +175,20 @@ def response_to(
         measured.unit if is_logarithmic(measured.unit) else None,
         is_pointwise,
         beam_factors,
+        passbands,
+    )
+
+
+def _in_accepted_unit(
+    model: Model, measured: Measurements, is_seen: Array
+) -> Measurements:
+    """Convert the frequencies to a spectral coordinate that the model accepts."""
+    x, unit = measured.inputs[0], measured.input_units[0]
+    if len(measured.inputs) > 1 or not np.all(_in_hertz(x[is_seen], unit) > 0):
+        return measured
+    accepted = input_unit(model, x[is_seen] << unit)
+    return measured._replace(
+        inputs=(unit.to(accepted, x, u.spectral()),), input_units=(accepted,)
     )
 
 
