@@ -79,8 +79,7 @@ def make_result(
             profile=Profile(job, outcome, sharing),
         ),
     )
-    shown = {entry.name: entry.shown for entry in result._entries}
-    report(job, outcome, fitted, [shown[name] for name in result.names])
+    report(job, outcome, fitted, lambda: result._shown_names)
     return result
 
 

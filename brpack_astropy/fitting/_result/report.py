@@ -1,6 +1,6 @@
 """Telling the user what is wrong with a fit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 from astropy.modeling import Model
@@ -30,7 +30,9 @@ def check_spectrum(outcome: Outcome) -> None:
         raise ValueError("the model is not finite at the start, nor anywhere near it")
 
 
-def report(job: Job, outcome: Outcome, model: Model, names: list[str]) -> None:
+def report(
+    job: Job, outcome: Outcome, model: Model, names: Callable[[], list[str]]
+) -> None:
     """Warn of each kind of fault. A catalogue gets one warning for them all."""
     _warn_of_physics(model, job)
     faults = [*_faults(job, outcome, names), *_stray_ties(model)]
@@ -38,11 +40,13 @@ def report(job: Job, outcome: Outcome, model: Model, names: list[str]) -> None:
         warn(fault)
 
 
-def _faults(job: Job, outcome: Outcome, names: list[str]) -> Iterator[str]:
+def _faults(
+    job: Job, outcome: Outcome, names: Callable[[], list[str]]
+) -> Iterator[str]:
     """Yield a sentence for each kind of fault, which names its parameters."""
     is_missing = np.isnan(outcome.chi2)
     is_unfinished = ~outcome.converged & ~is_missing & ~outcome.is_adrift
-    everything = np.ones((len(names), *is_missing.shape), dtype=bool)
+    everything = np.ones(outcome.values.shape, dtype=bool)
     if is_missing.any():
         reasons = _reasons(job, outcome, np.flatnonzero(is_missing))
         where = _where(job, is_missing)
@@ -82,7 +86,9 @@ def _faults(job: Job, outcome: Outcome, names: list[str]) -> Iterator[str]:
     ]
     for flags, text in kinds:
         if flags.any():
-            named = [name for name, own in zip(names, flags, strict=True) if own.any()]
+            named = [
+                name for name, own in zip(names(), flags, strict=True) if own.any()
+            ]
             where = _where(job, flags.any(axis=0))
             yield text.format(names=", ".join(named), where=where, refusal=refusal)
 

@@ -112,16 +112,26 @@ class FitResult:
         self.converged, self.on_bound, self.degenerate = converged, on_bound, degenerate
         self.shared = tuple(_details.shared)
         self.labels = None if _details.labels is None else _details.labels.values
-        self._details, self._entries = _details, _details.entries
+        self._details = _details
         if model is not None:
             _store_errors(model, names, covariance, _details.tied_errors)
-            self._entries = entries_of(model, names, _details.kelvin) + self._entries
+
+    @cached_property
+    def _entries(self) -> list[Entry]:
+        model, details = self._fitted, self._details
+        own = [] if model is None else entries_of(model, self.names, details.kelvin)
+        return own + details.entries
 
     @cached_property
     def model(self) -> Model:
         if self._fitted is None:
             raise ValueError(f"this saved result has no model: {self._details.lost}")
         return self._fitted.copy()
+
+    @property
+    def _shown_names(self) -> list[str]:
+        shown = {entry.name: entry.shown for entry in self._entries}
+        return [shown[name] for name in self.names]
 
     @property
     def _varied(self) -> list[Entry]:

@@ -1,5 +1,6 @@
 """Parameters that are checked whenever they change, and held in one unit."""
 
+import copy
 import math
 from functools import lru_cache
 from typing import Any
@@ -19,6 +20,7 @@ from .bounds import bounds_in_domain
 COLUMN_UNIT = u.pc / u.cm**6
 
 Bounds = tuple[float | None, float | None]
+_CONSTANT = str, int, float, type(None), u.UnitBase, Kind
 
 
 class CheckedParameter(StockFitParameter):
@@ -59,6 +61,14 @@ class CheckedParameter(StockFitParameter):
         """Return a copy, with changes as for astropy's parameters."""
         twin = super().copy(*args, **kwargs)
         twin._kind = self._kind
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "CheckedParameter":
+        """Pass over what cannot change, which halves the time to copy a model."""
+        twin = memo[id(self)] = object.__new__(type(self))
+        for name, value in vars(self).items():
+            is_constant = isinstance(value, _CONSTANT)
+            vars(twin)[name] = value if is_constant else copy.deepcopy(value, memo)
         return twin
 
     @property
