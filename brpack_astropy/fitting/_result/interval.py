@@ -23,7 +23,7 @@ from .shared import Sharing
 
 _PRECISION = 1e-4  # of a limit, in errors
 _GROWTH = 4.0  # of the distance, until the limit is passed: the others must follow
-_FURTHEST = 1e9  # times the first distance: if it has not risen by then, it never does
+_FURTHEST = 1e30  # times the first distance: if it has not risen by then, it never does
 _SECANTS, _MOST_TRIALS = 6, 100  # after so many secants, every other trial bisects
 
 
@@ -204,6 +204,7 @@ def crossing(
     limits = np.where(np.isnan(best), np.nan, bound)
     on = np.flatnonzero(np.abs(bound - best) > 0)
     best, first, direction = best[on], first[on], direction[on]
+    is_unconstrained = error == np.inf
     trial, inside, outside = best + direction * first, best, np.full(on.size, np.nan)
     last, last_miss = best, np.full(on.size, -sigmas)
     for trials in range(_MOST_TRIALS):
@@ -215,7 +216,9 @@ def crossing(
         is_bracketed, distance = ~np.isnan(outside), np.abs(inside - best)
         narrowest = _PRECISION**2 * np.minimum(distance, np.abs(inside))
         is_found = (np.abs(miss) < _PRECISION) | (np.abs(outside - inside) <= narrowest)
-        limits[on] = np.where(is_found | is_bracketed, trial, bound)
+        # Far along an open end, chi-squared jumps only because the model overflows.
+        is_overflow = is_found & ~(np.abs(miss) < 0.1) & is_unconstrained[on]
+        limits[on] = np.where((is_found | is_bracketed) & ~is_overflow, trial, bound)
 
         secant = trial - miss * (trial - last) / (miss - last_miss)
         is_ahead = direction * (secant - inside) > 0

@@ -20,7 +20,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.domain import LARGEST
 from ...models._parameters.bounds import domain_of
-from .._data.batches import joined
+from .._data.batches import dot, joined
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, with_values
@@ -31,7 +31,7 @@ from .unknowns import Unknowns
 # fast as exp(-v) has a chi-squared that is nearly a parabola.
 _LARGE_ERROR = 0.25
 _UNDETECTED = 3.0  # conditional errors, within which an amplitude may be zero
-_GROWTH = 8.0, 64.0  # of the distance: at the second trial, and at each later one
+_GROWTH, _INWARD_GROWTH = 4.0, 30.0  # of the distance, from one trial to the next
 _FAR = 100.0  # errors, beyond which an end counts as open
 _VANISHED = 1e6  # a scale that has fallen by this factor counts as zero
 _DIVERGED = 4.0  # an amplitude that still grows by this factor there counts as infinite
@@ -87,12 +87,15 @@ class Walk(NamedTuple):
             is_far = np.where(
                 is_on_bound, moved[on] == edge[on], is_last & ~is_inward[on]
             )
-            # A model that overflows, where it fitted at the last place, has no limit.
+            # A model that fitted at the last place, and now overflows, has no limit.
             has_overflowed = np.isinf(rise) & ~is_inward[on] & (not is_first)
             is_open[on] = (is_inside & (is_far | has_diverged)) | has_overflowed
             is_reached[on] = is_inside & is_last
             on = on[is_inside & ~is_last & ~has_diverged]
-            distance, is_first = distance * _GROWTH[not is_first], False
+            distance, is_first = (
+                distance * np.where(is_inward, _INWARD_GROWTH, _GROWTH),
+                False,
+            )
         return is_open.reshape(2, count) | is_reached.reshape(2, count).all(axis=0)
 
 
@@ -184,7 +187,13 @@ def find_far_points(
             before = np.abs(points[:first, ends]) + conditional[:first, owners]
             growth = amplitude_growth(there.values[:first], before, edges[:first, None])
             points[:, ends[is_inside]] = there.values[:, is_inside]
-            return (there.chi2 - minimum.chi2[owners]) / unit[owners], growth
+            rise = (there.chi2 - minimum.chi2[owners]) / unit[owners]
+            has_underflowed = _is_blank(there)[:first] & (
+                conditional[:first, owners] > 0
+            )
+            return np.where(
+                has_underflowed.any(axis=0) & ~is_inside, np.inf, rise
+            ), growth
 
         with exploring():
             is_open = walk.open_ends(try_values).ravel()
@@ -192,6 +201,12 @@ def find_far_points(
     if not objective.noise.is_gaussian:
         found += _far_amplitudes(objective, unknowns, minimum, conditional, unit)
     return joined(found)
+
+
+def _is_blank(minimum: Minimum) -> Array:
+    """Say which columns of the Jacobian have left the range of floating point."""
+    squares = dot(minimum.r_factor, minimum.r_factor)
+    return ~((squares > 1e-290) & (squares < np.inf))
 
 
 def _far_amplitudes(

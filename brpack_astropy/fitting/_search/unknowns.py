@@ -26,9 +26,7 @@ from .._objective.parameters import Parameters, Values, batch_size, with_values
 # rounds it.
 _LARGE_AMPLITUDE = 2.0**66
 _ROUNDING = 1e-9  # by which a sum of columns may differ from the model
-_FAR_FACTORS = np.repeat(
-    [1e-6, 1e-3, 0.1, 10, 1e3, 1e6], 3
-)  # one for each amplitude tried
+_FAR_FACTORS = np.array([1, 1e-6, 1e-3, 0.1, 10, 1e3, 1e6])
 _ZERO = np.float64(0.0)
 # Spectral indices and the like are plain numbers of either sign, and smaller than this.
 LARGEST_INDEX = 5.0
@@ -146,7 +144,7 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
             is_linear = _is_linear(objective, trial, probes, memo)
             if is_linear is None and trial.nonlinear:
                 is_linear = _is_linear(
-                    objective, trial, _far_probes(parameters, trial), memo
+                    objective, trial, _far_probes(parameters, trial, 3), memo
                 )
             if is_linear:
                 powers[index] = power
@@ -154,38 +152,36 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
 
 
 def effects(objective: Objective, unknowns: Unknowns) -> Array:
-    """Say which of the baseline and the columns each nonlinear parameter changes."""
-    parameters, count = objective.parameters, len(unknowns.nonlinear)
+    """Say which of the baseline and the columns each nonlinear parameter changes.
+
+    One that seems to change none may be hidden by the others, and counts for all.
+    """
+    count, terms = len(unknowns.nonlinear), 1 + len(unknowns.amplitudes)
     if not count:
-        return np.zeros((0, 1 + len(unknowns.amplitudes)), dtype=bool)
-    values = [np.ravel(each)[0] for each in parameters.probes()]
-    for k, index in enumerate(unknowns.nonlinear):
-        moved = parameters.nudged(index, values[index], 0.1)
-        values[index] = np.where(np.arange(count + 1) == k, moved, values[index])
+        return np.zeros((0, terms), dtype=bool)
+    values = _far_probes(objective.parameters, unknowns, 1)
     with exploring():
         baseline, columns = unknowns.columns(objective, values, objective.new_memo())
-    rows = len(objective.inputs)
-    changes = np.zeros((count, 1 + len(columns)), dtype=bool)
-    for k, term in enumerate([baseline[:rows], *(each[:rows] for each in columns)]):
+    changes, rows = np.zeros((count, terms), dtype=bool), len(objective.inputs)
+    for k, term in enumerate([baseline, *columns]):
         if term.shape[1] > 1:
-            difference = np.abs(term[:, :-1] - term[:, -1:])
-            changes[:, k] = np.any(
-                difference > _ROUNDING * np.abs(term[:, -1:]), axis=0
+            term = term[:rows].reshape(rows, count, -1)
+            difference = np.abs(term - term[..., :1])
+            is_changed = (difference > _ROUNDING * np.abs(term[..., :1])) & (
+                difference < np.inf
             )
-    return changes
+            changes[:, k] = is_changed.any(axis=(0, 2))
+    return changes | ~changes.any(axis=1, keepdims=True)
 
 
-def _far_probes(parameters: Parameters, trial: Unknowns) -> Values:
-    """Move each nonlinear parameter far, to uncover a term that its start hides."""
-    values, count = (
-        [np.ravel(each)[0] for each in parameters.probes()],
-        len(trial.nonlinear),
-    )
-    for k, index in enumerate(trial.nonlinear):
-        factors = np.where(np.arange(count)[:, None] == k, _FAR_FACTORS, 1.0).ravel()
-        values[index] = np.clip(
-            values[index] * factors, parameters.low[index], parameters.high[index]
-        )
+def _far_probes(parameters: Parameters, unknowns: Unknowns, repeats: int) -> Values:
+    """Move each nonlinear parameter in turn, far enough to uncover a hidden term."""
+    values = [np.ravel(each)[0] for each in parameters.probes()]
+    rows = np.arange(len(unknowns.nonlinear))[:, None]
+    for k, index in enumerate(unknowns.nonlinear):
+        factors = np.where(rows == k, _FAR_FACTORS, 1.0).repeat(repeats)
+        moved = np.maximum(values[index] * factors, parameters.low[index])
+        values[index] = np.minimum(moved, parameters.high[index])
     return values
 
 

@@ -4,9 +4,10 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling import custom_model
-from fit_problems import law, nebula
-from support import assert_close
+from fit_problems import law, nebula, screen
+from support import EM, assert_close, log_uniform
 
+from brpack_astropy import models
 from brpack_astropy.fitting import fit
 
 pytestmark = pytest.mark.filterwarnings("ignore::brpack_astropy.fitting.FitWarning")
@@ -66,3 +67,59 @@ def test_a_tie_and_a_parameter_without_effect():
     result = fit(model, NU, np.full(8, 3.0) * u.Jy, 0.1 * u.Jy)
     assert_close(result.errors["both"], 0.1 / np.sqrt(8), 1e-3)
     assert np.isinf(result.derive(lambda m: m.idle)[1])
+
+
+def faint_spectra(pivot=1 * u.GHz, unit=u.Jy):
+    """Fit a turnover to spectra of which many leave something open."""
+    rng, nu = np.random.default_rng(0), np.geomspace(0.3, 10, 12) * u.GHz
+    truth = law(1, rng.uniform(0.5, 3, 80)) * screen(log_uniform(rng, 1e3, 1e7, 80))
+    flux = truth(nu[:, None])
+    error = flux.max(axis=0) * log_uniform(rng, 0.03, 3, 80) * np.ones((12, 1))
+    # Beyond such bounds, a power law leaves the range of floating point.
+    start = models.Synchrotron(1 * unit, -1, pivot, bounds={"index": (-8, 8)})
+    start *= screen(1e3)
+    return fit(start, nu, flux + error * rng.normal(size=flux.shape), error)
+
+
+def test_no_reference_frequency_or_unit_changes_the_flag():
+    usual = faint_spectra()
+    assert 2 < usual.degenerate.sum() < 40
+    for other in faint_spectra(150 * u.MHz), faint_spectra(5 * u.GHz, u.uJy):
+        is_same = np.isclose(other.chi2, usual.chi2, atol=1e-3)
+        assert is_same.mean() > 0.9
+        assert np.array_equal(other.degenerate[is_same], usual.degenerate[is_same])
+
+
+def test_errors_derive_and_interval_agree_on_what_is_finite():
+    result = faint_spectra()
+    for name in result.names:
+        is_infinite = np.isinf(result.errors[name])
+        derived = result.derive(lambda model, name=name: getattr(model, name))[1]
+        assert np.array_equal(np.isinf(derived), is_infinite)
+        assert not is_infinite[~result.degenerate].any()
+        low, high = result.interval(name)
+        is_endless = np.isinf(high - low)
+        assert not is_endless[~result.degenerate].any()
+
+
+def test_a_term_that_is_not_there_leaves_the_others_their_errors():
+    flux = law(1)(NU) * (1 + 0.01 * np.cos(np.arange(8) ** 2))
+    alone = fit(law(1), NU, flux, 1 * u.percent)
+    gas = models.FreeFreeScreen(0 * EM, fixed={"emission_measure": True})
+    result = fit(law(1) * gas, NU, flux, 1 * u.percent)
+    assert np.isinf(result.errors["temperature_1"])
+    assert_close(result.covariance[:2, :2], alone.covariance, 1e-4)
+
+
+@pytest.mark.parametrize("shared", [None, {"temperature": [0, 1]}])
+def test_a_temperature_that_may_be_infinite_has_an_infinite_error(shared):
+    held = {"beta": True}
+    flux = models.ThermalDust(1 * u.Jy, temperature=[20, 20] * u.K)(NU[:, None])
+    error = flux * [1e-3, 0.3]  # the second cannot see the curvature of Planck's law
+    result = fit(
+        models.ThermalDust(1 * u.Jy, fixed=held), NU, flux, error, shared=shared
+    )
+    assert result.degenerate.tolist() == [False, True]
+    assert np.isinf(result.errors["temperature"]).tolist() == [False, True]
+    assert result.interval("temperature")[1][1] > 1e10 * u.K
+    assert np.isfinite(result.derive(lambda model: model(NU[3]))[1]).all()
