@@ -19,7 +19,7 @@ from pathlib import Path
 
 import astropy.units as u
 import numpy as np
-from fits import EM, GHZ_15, HELD, RNG, absorbed, depth
+from fits import EM, GHZ_15, HELD, RNG, absorbed
 
 from brpack_astropy import models
 from brpack_astropy.fitting import fit
@@ -70,19 +70,17 @@ def measure_maps(pixels):
 
 def measure_spectrum():
     from iminuit import Minuit
-    from iminuit.cost import LeastSquares
 
     error = 0.03 * absorbed(2, -0.7, 1e5)
     flux = absorbed(2, -0.7, 1e5) + error * RNG.normal(size=15)
     start = models.Synchrotron(1 * u.Jy) * models.FreeFreeScreen(3e4 * EM, fixed=HELD)
     ours = partial(fit, start, GHZ_15 * u.GHz, flux * u.Jy, error * u.Jy)
 
-    def in_numpy(ghz, amplitude, index, column):
-        return amplitude * ghz**index * np.exp(-depth(ghz, 1e4, column))
+    def chi2(amplitude, index, column):
+        return np.sum(((absorbed(amplitude, index, column) - flux) / error) ** 2)
 
     def theirs():
-        cost = LeastSquares(GHZ_15, flux, error, in_numpy)
-        return Minuit(cost, 1, -0.8, 3e4).migrad().hesse()
+        return Minuit(chi2, 1, -0.8, 3e4).migrad().hesse()
 
     assert abs(ours().chi2 - theirs().fval) < 0.1
     compare("one spectrum / iminuit's migrad and hesse", ours, theirs, 3, rounds=61)
