@@ -7,12 +7,16 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.memo import Memo
 from .._data.batches import stack_rows, take
+from .._statistic.gaussian import Gaussian, gaussian_prior
+from .._statistic.interface import Statistic
+from .._statistic.joint import join
 from .dependence import changed_rows
-from .noise import Noise
 from .parameters import Parameters, Values
 from .response import Response
 
 POINTS_PER_BLOCK = 50_000  # so that a Jacobian stays in the processor's cache
+
+NO_DATA = Gaussian(np.zeros((0, 1)), np.zeros((0, 1)), np.zeros(1))
 
 
 class Objective(NamedTuple):
@@ -22,10 +26,11 @@ class Objective(NamedTuple):
     responses: list[Response]
     with_priors: list[int]  # the parameters that have one
     values: list[Array]  # every parameter's start or fixed value
-    noise: Noise
+    statistic: Statistic
     joint_prior: tuple[tuple[int, Array], ...] = ()  # each one's weight in its rows
     unused: tuple[tuple[int, Array], ...] = ()  # where each has no effect at the start
     has_errors: bool = True  # if not, the weights are all alike, and of no known size
+    common_error: Array = None  # which then stands for them, in the unit of the data
     constants: Memo = Memo()  # results that no free parameter changes
 
     def new_memo(self) -> Memo:
@@ -48,15 +53,15 @@ class Objective(NamedTuple):
 
         ``weights`` has a column for each of them, along its first axis.
         """
-        prior = Noise(target, np.ones((len(target), 1)), np.zeros(1))
+        prior = gaussian_prior(target, np.ones((len(target), 1)))
         return self._replace(
-            noise=Noise.join([self.noise, prior]),
+            statistic=join([self.statistic, prior]),
             joint_prior=tuple(zip(indices, weights, strict=True)),
         )
 
     def chi2(self, values: Values, memo: Memo) -> Array:
         """Return chi-squared, which is infinite where the model has no value."""
-        return self.noise.chi2(self.predict(values, memo))
+        return self.statistic.cost(self.predict(values, memo))
 
     def is_unused(self, indices: list[int], values: Values | None = None) -> Array:
         """Say which of some parameters have no effect on each member's data.
@@ -69,21 +74,21 @@ class Objective(NamedTuple):
             if values is not None and row.any():
                 changed = changed_rows(self.parameters, self.responses, values, index)
                 is_changed = stack_rows(changed)
-                is_used = self.noise.weights[: len(is_changed)] > 0
+                is_used = self.statistic.is_used[: len(is_changed)]
                 row = row & ~(is_changed & is_used).any(axis=0)
             rows.append(row[None])
         return stack_rows(rows) if rows else np.zeros((0, 1), dtype=bool)
 
     def degrees_of_freedom(self, indices: list[int], is_unused: Array) -> Array:
         """Count points and priors, less those of some free parameters that are used."""
-        dof = self.noise.used - len(indices)
+        dof = self.statistic.used - len(indices)
         if not is_unused.any():
             return dof
-        first = len(self.noise.weights) - len(self.with_priors)
+        first = len(self.inputs)
         for index, row in zip(indices, is_unused, strict=True):
             if index in self.with_priors:  # whose prior already makes up for it
-                row = row & (
-                    self.noise.weights[first + self.with_priors.index(index)] == 0
+                row = (
+                    row & ~self.statistic.is_used[first + self.with_priors.index(index)]
                 )
             dof = dof + row
         return dof
@@ -101,19 +106,26 @@ class Objective(NamedTuple):
 
     def without_data(self) -> "Objective":
         """Return an objective that can only predict, and so is cheap to `take`."""
-        return self._replace(noise=Noise(None, None, None), unused=())
+        return self._replace(statistic=NO_DATA, unused=(), common_error=None)
 
     @property
     def inputs(self) -> Array:
         """The first input of each point, in Hz if it is a spectral coordinate."""
         return stack_rows([response.coordinate for response in self.responses])
 
+    @property
+    def is_left_out(self) -> Array | None:
+        """The points at which the model need have no value, or None for none."""
+        is_used = self.statistic.is_used[: len(self.inputs)]
+        return None if is_used.all() else ~is_used
+
     def take(self, members: Array) -> "Objective":
         """Return the objective of some members of the batch."""
         return self._replace(
             responses=[response.take(members) for response in self.responses],
             values=take(self.values, members),
-            noise=self.noise.take(members),
+            statistic=self.statistic.take(members),
+            common_error=take(self.common_error, members),
             joint_prior=take(self.joint_prior, members),
             unused=take(self.unused, members),
         )

@@ -13,7 +13,7 @@ from .._data.containers import read_numbers
 from .._data.pixels import per_pixel
 from .._data.record import Grid
 from .._data.units import is_logarithmic
-from .noise import Noise
+from .._statistic.gaussian import Gaussian, gaussian_prior
 from .parameters import in_unit_of
 
 Priors: TypeAlias = Mapping[str, tuple[Any, Any]]
@@ -51,12 +51,12 @@ def read_prior(name: str, parameter: Parameter, prior: Any, grid: Grid) -> list[
     return converted
 
 
-def weigh_priors(priors: list[list[Array]]) -> tuple[Noise, Array]:
-    """Return the noise, and the members with a blank prior. Skip an infinite width."""
+def weigh_priors(priors: list[list[Array]]) -> tuple[Gaussian, Array]:
+    """Return them, and the members with a blank one. Skip an infinite width."""
     means, widths = (
         stack_rows([np.reshape(prior[k], (1, -1)) for prior in priors]) for k in (0, 1)
     )
     is_open = widths == np.inf
     is_used = np.isfinite(means) & (widths > 0) & ~is_open
     data, weights = (np.where(is_used, each, 0.0) for each in (means, 1 / widths))
-    return Noise(data, weights, np.zeros(1)), ~(is_used | is_open).all(axis=0)
+    return gaussian_prior(data, weights), ~(is_used | is_open).all(axis=0)

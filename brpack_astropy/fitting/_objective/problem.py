@@ -20,14 +20,14 @@ from .._data.pixels import Map, Pixels, Points, per_pixel
 from .._data.record import Grid
 from .._data.units import difference_unit
 from .._data.warning import warn
+from .._statistic.joint import join
 from .beams import warn_of_unequal_beams
 from .dependence import dependence
-from .noise import Noise
-from .objective import Objective
+from .objective import NO_DATA, Objective
 from .parameters import Parameters, Values
 from .priors import Priors, read_prior, weigh_priors
 from .response import misplaced_rows, response_to
-from .weighing import Weigher
+from .weighing import Weighed, Weigher
 
 Layout: TypeAlias = Map | Catalogue
 
@@ -78,36 +78,46 @@ class Problem:
 
     def without_data(self) -> Objective:
         """Return an objective that can only predict, for trying the model out."""
-        typical, nothing = self.parameters.typical, Noise(None, None, None)
+        typical = self.parameters.typical
         return Objective(
-            self.parameters, self.responses, self.with_priors, typical, nothing
+            self.parameters, self.responses, self.with_priors, typical, NO_DATA
         )
+
+    def weigh(self, block: Pixels, *, strict: bool) -> list[Weighed]:
+        """Weigh the points of each dataset."""
+        weighed = []
+        for name, weigher, points in zip(
+            self._names, self._weighers, block.points, strict=True
+        ):
+            with naming(name):
+                weighed.append(weigher(points, strict=strict))
+        return weighed
 
     def objective(self, block: Pixels, *, strict: bool) -> tuple[Objective, Array]:
         """Weigh a batch of spectra, and say which of them can be fitted.
 
         If ``strict``, the batch is one spectrum, and a fault in it raises an error.
         """
-        weighed, responses = [], []
-        for k, points in enumerate(block.points):
-            with naming(self._names[k]):
-                weighed.append(self._weighers[k](points, strict=strict))
-            responses.append(self.responses[k].at_rows(points.rows))
-        is_usable = block.is_included & (sum(noise.used for noise, _ in weighed) > 0)
-        unused = self._unused(block, [noise.weights > 0 for noise, _ in weighed])
+        weighed = self.weigh(block, strict=strict)
+        pairs = zip(self.responses, block.points, strict=True)
+        responses = [response.at_rows(points.rows) for response, points in pairs]
+        parts = [each.statistic for each in weighed]
+        is_usable = block.is_included & (sum(part.used for part in parts) > 0)
+        for each in weighed:
+            is_usable = is_usable & ~each.is_spoilt
+        unused = self._unused(block, [part.is_used for part in parts])
         if block.priors:
-            weighed.append(weigh_priors(block.priors))
-        for _, is_spoilt in weighed:
-            is_usable = is_usable & ~is_spoilt
-        noise = Noise.join([noise for noise, _ in weighed])
+            priors, is_blank = weigh_priors(block.priors)
+            parts, is_usable = [*parts, priors], is_usable & ~is_blank
         objective = Objective(
             self.parameters,
             responses,
             self.with_priors,
             block.values,
-            noise,
+            join(parts),
             unused=unused,
             has_errors=self.has_errors,
+            common_error=None if self.has_errors else weighed[0].error,
         )
         return objective, np.broadcast_to(is_usable, block.shape)
 

@@ -15,8 +15,11 @@ from .._data.batches import sum_of_squares
 from .._data.measurements import Measurements
 from .._data.pixels import Points
 from .._data.units import is_logarithmic
-from .correlation import Correlator
-from .noise import Noise
+from .._statistic.correlation import Correlation, Correlator
+from .._statistic.gaussian import Gaussian
+from .._statistic.interface import Statistic
+from .._statistic.kinds import UpperLimit
+from .._statistic.pointwise import Pointwise
 
 _ROWS_NAMED = 10
 # So many errors below zero, float64 cannot hold a measurement: it is UNSEEN, in the new
@@ -39,8 +42,16 @@ class _Fault(NamedTuple):
     is_in_a_map: bool  # and so may differ between pixels
 
 
+class Weighed(NamedTuple):
+    """A block of one dataset's points, ready to be compared with a model."""
+
+    statistic: Statistic
+    is_spoilt: Array  # the members of the batch that cannot be fitted
+    error: Array  # of each point, in the unit of the data
+
+
 class Weigher:
-    """Turns blocks of one dataset's points into `Noise`."""
+    """Turns blocks of one dataset's points into a `Statistic`."""
 
     def __init__(self, measured: Measurements, is_misplaced: Array) -> None:
         """Take the measurements, and say which rows have a frequency that is wrong."""
@@ -55,8 +66,8 @@ class Weigher:
         if measured.covariance is not None:
             self._correlator = Correlator(measured.covariance)
 
-    def __call__(self, points: Points, *, strict: bool) -> tuple[Noise, Array]:
-        """Return the noise, and which members of the batch cannot be fitted."""
+    def __call__(self, points: Points, *, strict: bool) -> Weighed:
+        """If ``strict``, the batch is one spectrum, and any fault raises an error."""
         data, is_catalogue = as_float(points.data), points.rows is not None
         rows = points.rows if is_catalogue else np.arange(len(data))[:, None]
         own_error, error = self._errors(points, data)
@@ -83,9 +94,17 @@ class Weigher:
             is_spoilt |= fault.is_bad.any(axis=0)
         is_used &= ~is_spoilt
 
-        noise = self._noise(data, error, is_used, is_limit)
-        if self._correlator is None:
-            return noise, is_spoilt
+        correlation = None
+        if self._correlator is not None:
+            correlation, is_singular = self._correlate(error, is_used, strict=strict)
+            is_spoilt |= is_singular
+        statistic = self._statistic(data, error, is_used, is_limit, correlation)
+        return Weighed(statistic, is_spoilt, error)
+
+    def _correlate(
+        self, error: Array, is_used: Array, *, strict: bool
+    ) -> tuple[Correlation, Array]:
+        assert self._correlator is not None
         correlation, is_singular = self._correlator(
             error, is_used, is_common=not self._has_error_map
         )
@@ -94,8 +113,7 @@ class Weigher:
                 "covariance must be positive definite, with the squares of any errors "
                 "added to its diagonal"
             )
-        correlations = ((slice(0, len(data)), correlation),)
-        return noise._replace(correlations=correlations), is_spoilt | is_singular
+        return correlation, is_singular
 
     def _errors(self, points: Points, data: Array) -> tuple[Array, Array]:
         """Return the errors that must be positive, and the whole ones."""
@@ -128,23 +146,33 @@ class Weigher:
             faults.append(_Fault(is_linked, _LINKED, self._has_limit_map))
         return faults
 
-    def _noise(
-        self, data: Array, error: Array, is_used: Array, is_limit: Array
-    ) -> Noise:
-        weights, is_left_out, is_log = np.ones((len(data), 1)) / error, None, None
-        if is_logarithmic(unit := self._measured.unit):
-            zero, one = np.log(unit.to_physical(np.array([0.0, 1.0])))
-            data, weights = zero + data * (one - zero), weights / abs(one - zero)
-            is_log = np.ones((len(data), 1), dtype=bool)
-        if not is_used.all():
-            data, weights = (np.where(is_used, each, 0.0) for each in (data, weights))
+    def _statistic(
+        self,
+        data: Array,
+        error: Array,
+        is_used: Array,
+        is_limit: Array,
+        correlation: Correlation | None,
+    ) -> Statistic:
+        error, is_left_out = error * np.ones((len(data), 1)), None
+        if is_used.all():
+            is_used = is_used[:, :1]
+        else:
             is_left_out = ~is_used
-        sizes = weights * data if is_log is None else weights
-        if is_limit is not None:
-            is_limit = is_limit & is_used
-            sizes = sizes * ~is_limit
-        signal = sum_of_squares(sizes)
-        return Noise(data, weights, signal, is_left_out, is_log, is_limit)
+        if is_log := is_logarithmic(unit := self._measured.unit):
+            zero, one = np.log(unit.to_physical(np.array([0.0, 1.0])))
+            data, error = zero + data * (one - zero), error * abs(one - zero)
+        others = () if is_limit is None else ((UpperLimit(), is_limit & is_used),)
+        if is_log or others:
+            return Pointwise(
+                data, error, None, is_used, others, is_log, correlation=correlation
+            )
+        weights = 1 / error
+        if is_left_out is not None:
+            data, weights = (np.where(is_used, each, 0.0) for each in (data, weights))
+        correlations = ((slice(0, len(data)), correlation),) if correlation else ()
+        signal = sum_of_squares(weights * data)
+        return Gaussian(data, weights, signal, is_left_out, correlations)
 
 
 def name_rows(rows: Array) -> str:

@@ -15,7 +15,7 @@ from .outcome import Outcome
 from .report import check_spectrum, report
 from .result import Details, FitResult
 from .shared import Sharing
-from .spectrum import fitted_spectra, per_log_unit
+from .spectrum import fitted_spectra
 
 
 def make_result(
@@ -30,11 +30,10 @@ def make_result(
     parameters, spectra, scatter = problem.parameters, [], None
     if not layout.shape:
         check_spectrum(outcome)
-        objective, _ = problem.objective(flattened(layout.pixels), strict=True)
-        spectra = fitted_spectra(objective, parts, outcome)
+        spectra = fitted_spectra(problem, flattened(layout.pixels), parts, outcome)
     if not problem.has_errors:
         unit = parts[0].unit
-        scatter = quantity(outcome.scatter * per_log_unit(unit), difference_unit(unit))
+        scatter = quantity(outcome.scatter, difference_unit(unit))
 
     fitted = parameters.fitted_model(model, outcome.values)
     covariance = np.moveaxis(outcome.covariance, (0, 1), (-2, -1))

@@ -27,7 +27,7 @@ class Outcome(NamedTuple):
     covariance: Array
     chi2: Array
     dof: Array
-    scatter: Array  # of the residuals, if there were no errors
+    scatter: Array  # of the residuals, in the unit of the data, if there were no errors
     converged: Array
     on_bound: Array
     is_degenerate: Array
@@ -130,7 +130,7 @@ def _fit_block(
 def judge(objective: Objective, search: Search, found: Found) -> Estimate:
     """Find the errors and the flags, with the parameters in the unknowns' order."""
     objective, unknowns = search.quick(objective), search.unknowns
-    noise, minimum, count = objective.noise, found.minimum, len(unknowns.amplitudes)
+    minimum, count = found.minimum, len(unknowns.amplitudes)
     chi2, variance = minimum.chi2, np.ones(minimum.chi2.shape)
     is_unused = np.zeros(minimum.values.shape, dtype=bool)
     if objective.unused:
@@ -142,7 +142,7 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
     scatter = np.full(chi2.shape, np.nan)
     if not objective.has_errors:
         chi2, variance = dof, np.where(dof > 0, chi2 / dof, np.nan)
-        scatter = np.sqrt(variance) / noise.weights.max(axis=0)
+        scatter = np.sqrt(variance) * objective.common_error
 
     covariance = Covariance(minimum.r_factor, count)
     matrix = covariance.matrix * variance
@@ -153,7 +153,7 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
     )
     is_collinear = np.zeros(minimum.values.shape, dtype=bool)
     is_collinear[:count] = collinear_amplitudes(
-        minimum.r_factor, covariance, count, variance, noise.signal
+        minimum.r_factor, covariance, count, variance, objective.statistic.signal
     )
     if is_collinear.any():
         is_collinear &= ~_is_coefficient(objective, unknowns)

@@ -9,9 +9,10 @@ from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ..._core.spectral_units import conversion
 from .._data.measurements import Measurements
+from .._data.pixels import Pixels
 from .._data.units import is_logarithmic, is_per_beam, linear_unit
-from .._objective.objective import Objective
 from .._objective.parameters import with_values
+from .._objective.problem import Problem
 from .outcome import Outcome
 
 
@@ -31,37 +32,28 @@ class Spectrum(NamedTuple):
     other_units: tuple[Any, ...] = ()
 
 
-def per_log_unit(unit: Any) -> float:
-    """Return what turns a difference of the objective's into one in the data's unit."""
-    if not is_logarithmic(unit):
-        return 1.0
-    return abs(unit.from_physical(np.e) - unit.from_physical(1.0))
-
-
 def fitted_spectra(
-    objective: Objective, parts: list[Measurements], outcome: Outcome
+    problem: Problem, block: Pixels, parts: list[Measurements], outcome: Outcome
 ) -> list[Spectrum]:
     """Gather the points of a batch of one, with the best model's values."""
+    objective = problem.without_data()._replace(values=block.values)
     values = with_values(objective.values, objective.parameters.free, outcome.values)
-    noise, spectra, first = objective.noise, [], 0
-    all_predicted = objective.predict(values, Memo())[:, 0]
-    is_limit = (
-        np.zeros(noise.data.shape, bool) if noise.is_limit is None else noise.is_limit
-    )
-    for part, response in zip(parts, objective.responses, strict=True):
-        own = np.flatnonzero(noise.weights[first:][: len(part.data), 0] > 0)
+    all_predicted, spectra, first = objective.predict(values, Memo())[:, 0], [], 0
+    weighed = problem.weigh(block, strict=True)
+    for part, response, points in zip(parts, objective.responses, weighed, strict=True):
+        own = np.flatnonzero(points.statistic.is_used[:, 0])
         rows, first = first + own, first + len(part.data)
-        error = 1 / noise.weights[rows, 0] if part.has_errors else outcome.scatter
+        error = points.error if part.has_errors else outcome.scatter
         predicted = all_predicted[rows]
         x, *others = (each[own] for each in part.inputs)
         spectrum = Spectrum(
             x,
             np.asarray(part.data, dtype=float)[own],
-            np.full(own.shape, per_log_unit(part.unit)) * error,
+            _column(error, part)[own],
             part.unit.from_physical(predicted)
             if is_logarithmic(part.unit)
             else predicted,
-            is_limit[rows, 0],
+            _column(part.upper_limits, part)[own].astype(bool),
             part.input_units[0],
             part.unit,
             response.data_kelvin,
@@ -76,13 +68,24 @@ def fitted_spectra(
     return spectra
 
 
+def _column(array: Array, part: Measurements) -> Array:
+    """Return a value for each row. None stands for zeros."""
+    return np.broadcast_to(np.ravel(0 if array is None else array), len(part.data))
+
+
 def _without_beams(spectrum: Spectrum, factors: Array) -> Spectrum:
     """Put the points per beam or per steradian as the model is, so one curve serves."""
     unit, error = linear_unit(spectrum.unit), spectrum.error
     data, predicted = spectrum.data, spectrum.predicted
     if is_logarithmic(spectrum.unit):
         data, predicted = map(spectrum.unit.to_physical, (data, predicted))
-        error = error * data / per_log_unit(spectrum.unit)
+        error = (
+            error
+            * data
+            * abs(
+                np.log(spectrum.unit.to_physical(1.0) / spectrum.unit.to_physical(0.0))
+            )
+        )
     if is_per_beam(unit):
         wanted, change = u.MJy / u.sr, conversion(unit * u.beam / u.sr, u.MJy / u.sr)
     else:

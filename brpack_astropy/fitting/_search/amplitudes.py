@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .._data.batches import as_rows, sum_of_squares, take
-from .._objective.noise import Noise, QuadraticModel
+from .._statistic.interface import QuadraticModel, Statistic
 from .least_squares import QR, back_substitute, bounded_solution, times
 
 _NEWTON_STEPS = 40  # enough to follow limits alone until chi-squared is rounding
@@ -35,30 +35,27 @@ class Projection(NamedTuple):
     model: LinearModel
     factors: Array
     chi2: Array
-    scales: Array  # of the `QuadraticModel`
+    quadratic: QuadraticModel
     qr: QR
     r_factor: Array
     shares: Array  # of the residuals along the columns, which only a bound leaves
     remainder: Array  # the rest of the residuals
 
 
-def best_factors(model: LinearModel, noise: Noise, guess: Array) -> Projection:
+def best_factors(model: LinearModel, statistic: Statistic, guess: Array) -> Projection:
     """Minimise chi-squared. The ``guess`` is needed only if it is not quadratic."""
     batch = guess.shape[1]
-    if noise.is_gaussian:
-        return _project(model, noise, noise.quadratic_model(), batch)
-    factors, chi2 = _newton(model, noise, guess)
-    quadratic = noise.quadratic_model(model(factors))
-    return _project(model, noise, quadratic, batch)._replace(factors=factors, chi2=chi2)
+    if statistic.is_quadratic:
+        return _project(model, statistic.quadratic_model(None), batch)
+    factors, chi2 = _newton(model, statistic, guess)
+    quadratic = statistic.quadratic_model(model(factors))
+    return _project(model, quadratic, batch)._replace(factors=factors, chi2=chi2)
 
 
-def _project(
-    model: LinearModel, noise: Noise, quadratic: QuadraticModel, batch: int
-) -> Projection:
-    scales, target = quadratic.scales, quadratic.target
-    qr = QR(noise.whiten(scales, column) for column in model.columns)
-    has_baseline = model.baseline.any()
-    offset = noise.whiten(scales, model.baseline) - target if has_baseline else -target
+def _project(model: LinearModel, quadratic: QuadraticModel, batch: int) -> Projection:
+    qr = QR(quadratic.whiten(column) for column in model.columns)
+    target, has_baseline = quadratic.target, model.baseline.any()
+    offset = quadratic.whiten(model.baseline) - target if has_baseline else -target
     along, remainder = qr.resolve(offset)
     r_factor, shares = qr.r_factor(batch), as_rows(along, batch)
     chi2 = sum_of_squares(remainder)
@@ -71,19 +68,21 @@ def _project(
         is_held = (factors <= low) | (factors >= high)
         shares = (shares + times(r_factor, factors)) * is_held.any(axis=0)
         chi2 = chi2 + sum_of_squares(shares)
-    return Projection(model, factors, chi2, scales, qr, r_factor, shares, remainder)
+    return Projection(model, factors, chi2, quadratic, qr, r_factor, shares, remainder)
 
 
-def _newton(model: LinearModel, noise: Noise, guess: Array) -> tuple[Array, Array]:
+def _newton(
+    model: LinearModel, statistic: Statistic, guess: Array
+) -> tuple[Array, Array]:
     """Go downhill from the better of the guess and the solution nearest the data."""
     batch = guess.shape[1]
-    factors, chi2 = guess.copy(), noise.chi2(model(guess)) + np.zeros(batch)
+    factors, chi2 = guess.copy(), statistic.cost(model(guess)) + np.zeros(batch)
     if not model.columns:
         return factors, chi2
-    trial = _project(model, noise, noise.quadratic_model(), batch).factors
+    trial = _project(model, statistic.rough_model(), batch).factors
     members, length = np.arange(batch), np.full(batch, 4.0)
     for _ in range(_NEWTON_STEPS):
-        new = noise.chi2(model(trial))
+        new = statistic.cost(model(trial))
         gain = chi2[members] - new
         is_better = gain > 0
         factors[:, members[is_better]] = trial[:, is_better]
@@ -95,8 +94,9 @@ def _newton(model: LinearModel, noise: Noise, guess: Array) -> tuple[Array, Arra
         if not on.size:
             break
         members, length = members[on], np.where(is_better, 1.0, length / 4)[on]
-        model, noise, best = take(model, on), noise.take(on), factors[:, members]
-        quadratic = noise.quadratic_model(model(best))
-        goal = _project(model, noise, quadratic, on.size).factors
+        model, statistic = take(model, on), statistic.take(on)
+        best = factors[:, members]
+        quadratic = statistic.quadratic_model(model(best))
+        goal = _project(model, quadratic, on.size).factors
         trial = np.where(length == 1, goal, best + length * (goal - best))
     return factors, chi2

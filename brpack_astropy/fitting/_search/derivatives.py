@@ -15,6 +15,7 @@ from ..._core.memo import Memo
 from .._data.batches import dot, take
 from .._objective.objective import Objective
 from .._objective.parameters import Values, with_values
+from .._statistic.interface import QuadraticModel
 from .amplitudes import LinearModel, Projection, best_factors
 from .unknowns import Unknowns
 
@@ -53,12 +54,12 @@ def project(
     baseline, columns = unknowns.columns(objective, values, memo)
     model = LinearModel(baseline, columns, unknowns.factor_bounds)
     if unknowns.has_powers:
-        best = best_factors(model, objective.noise, at[rows] ** powers)
+        best = best_factors(model, objective.statistic, at[rows] ** powers)
         low, high = unknowns.low[rows], unknowns.high[rows]
         on_bounds = [best.factors <= low**powers, best.factors >= high**powers]
         amplitudes = np.select(on_bounds, [low, high], best.factors ** (1 / powers))
     else:
-        best = best_factors(model, objective.noise, at[rows])
+        best = best_factors(model, objective.statistic, at[rows])
         amplitudes = best.factors
     values = with_values(values, unknowns.amplitudes, amplitudes)
     return np.concatenate([amplitudes, at[unknowns.nonlinear_rows]]), values, best
@@ -83,9 +84,13 @@ def linearize(
         matrix[-1] = best.remainder
         lengths, squares = np.ones((2, count, at.shape[1]))
         if own := len(steps):
-            size = np.sqrt(best.chi2 + objective.noise.signal)
+            size = np.sqrt(best.chi2 + objective.statistic.signal)
             here = _Here(
-                at[first:], values, objective.predict(values, memo), best.scales, size
+                at[first:],
+                values,
+                objective.predict(values, memo),
+                best.quadratic,
+                size,
             )
             lengths[:own], squares[:own], steps = _differences(
                 objective, unknowns, here, steps, memo, matrix[:own]
@@ -125,15 +130,19 @@ def _derivative_of_columns(
         [(new - old) / step for new, old in pairs],
         None,
     )
-    return objective.noise.whiten(best.scales, derivative(best.factors))
+    return best.quadratic.whiten(derivative(best.factors))
 
 
 class _Here(NamedTuple):
     nonlinear: Array
     values: Values  # of every parameter
     predicted: Array
-    scales: Array
+    quadratic: QuadraticModel
     size: Array  # of the model, in errors
+
+    def take(self, members: Array) -> "_Here":
+        arrays = take(self._replace(quadratic=None), members)  # type: ignore[arg-type]
+        return arrays._replace(quadratic=self.quadratic.take(members))
 
 
 def _differences(
@@ -154,9 +163,7 @@ def _differences(
     moved = np.where(forward > unknowns.high[rows], values - steps, forward)
     for change, index, value in zip(changes, unknowns.nonlinear, moved, strict=True):
         varied = objective.predict(with_values(here.values, [index], [value]), memo)
-        objective.noise.whiten(
-            here.scales, np.subtract(varied, here.predicted, out=change), change
-        )
+        here.quadratic.whiten(np.subtract(varied, here.predicted, out=change), change)
     squares = np.fmin(dot(changes, changes), np.inf)
     growth = DIFFERENCE * here.size / np.sqrt(squares)
     if not squares.max() < np.inf:
@@ -173,7 +180,7 @@ def _differences(
             taken[:, again], squares[:, again], ideal[:, again] = _differences(
                 objective.take(again),
                 unknowns,
-                take(here, again),
+                here.take(again),
                 np.where(is_off, ideal, steps)[:, again],
                 objective.new_memo(),
                 part,

@@ -110,7 +110,7 @@ def descend(
         np.zeros(batch, dtype=bool),
         np.full((_RECENT, batch), np.inf),
     )
-    signal = take(objective.noise.signal, owners)
+    signal = take(objective.statistic.signal, owners)
     for count in range(iterations):
         step, greatest_gain = _next_step(here, unknowns, damping, is_held)
         recent_gain = history[0] - here.chi2

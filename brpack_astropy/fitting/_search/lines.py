@@ -65,10 +65,8 @@ def _is_centre(sampler: Sampler, start: Array, row: int) -> Array:
     shape = len(sampler.objective.inputs), *trials.shape
     columns = [np.broadcast_to(c[: shape[0]], shape) for c in sampler.columns(values)]
     spectra = np.where(is_allowed, np.array(columns), np.nan)
-    if sampler.objective.noise.is_left_out is not None:
-        spectra = np.where(
-            sampler.objective.noise.is_left_out[: shape[0], :, None], 0.0, spectra
-        )
+    if sampler.objective.is_left_out is not None:
+        spectra = np.where(sampler.objective.is_left_out[..., None], 0.0, spectra)
     here, nudged, shifted, shifted_more, right, left, mirrored = np.moveaxis(
         spectra, -1, 0
     )

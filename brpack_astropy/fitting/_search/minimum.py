@@ -128,7 +128,7 @@ class Search:
         To blame the whole signal on a calibration error of 10% adds only 100 to
         chi-squared. That minimum is false, but for a poor model it may be the least.
         """
-        if not objective.noise.correlations:
+        if not objective.statistic.is_correlated:
             return self._least(objective, start, first)
 
         def distances(pixels: Array, values: Array) -> Array:
@@ -137,12 +137,12 @@ class Search:
                 for p in objective.parts(pixels.size)
             )
             return np.concatenate(
-                [o.noise.distance(self.unknowns.predict(o, v)) for o, v in parts]
+                [o.statistic.distance(self.unknowns.predict(o, v)) for o, v in parts]
             )
 
         # Its chi-squared is not that of the data, so only the scatter can judge it.
         independent = objective._replace(
-            noise=objective.noise.without_shared_errors(), has_errors=False
+            statistic=objective.statistic.without_correlations(), has_errors=False
         )
         pixels = np.arange(start.shape[1])
         guide = self._least(independent, start, first).minimum.values
@@ -187,7 +187,7 @@ class Search:
     def _is_conclusive(self, objective: Objective, minimum: Minimum) -> Array:
         """Say where the varied term fits well, stands out, and has small errors."""
         unknowns, values, chi2 = self.unknowns, minimum.values, minimum.chi2
-        dof, rows = objective.noise.used - len(values), unknowns.nonlinear_rows
+        dof, rows = objective.statistic.used - len(values), unknowns.nonlinear_rows
         variance = 1.0 if objective.has_errors else chi2 / dof
         errors = np.sqrt(variance * variances(minimum.r_factor[rows, rows]))
         is_index = unknowns.is_index(values)[rows]

@@ -139,7 +139,7 @@ def find_far_points(
     error, conditional = errors
     values, first = minimum.values, len(unknowns.amplitudes)
     unit = np.fmax(
-        variance, _FINEST**2 * objective.noise.signal + _FINEST**0.5 * minimum.chi2
+        variance, _FINEST**2 * objective.statistic.signal + _FINEST**0.5 * minimum.chi2
     )
     is_index = unknowns.is_index(values)
     is_doubtful = has_large_error(values, error, is_index)
@@ -198,7 +198,7 @@ def find_far_points(
         with exploring():
             is_open = walk.open_ends(try_values).ravel()
         found.append(FarPoints(members[is_open], rows[is_open], points[:, is_open]))
-    if not objective.noise.is_gaussian:
+    if not objective.statistic.is_quadratic:
         found += _far_amplitudes(objective, unknowns, minimum, conditional, unit)
     return joined(found)
 

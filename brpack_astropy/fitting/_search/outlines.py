@@ -76,9 +76,9 @@ class Sampler:
 
 def _even_rows(objective: Objective) -> Array:
     """Choose rows evenly among those that each spectrum uses, in rising order."""
-    x, is_left_out = objective.inputs, objective.noise.is_left_out
+    x, is_left_out = objective.inputs, objective.is_left_out
     if is_left_out is not None:
-        x = np.where(is_left_out[: len(x)], np.nan, x)
+        x = np.where(is_left_out, np.nan, x)
     counts = np.count_nonzero(~np.isnan(x), axis=0)
     places = np.rint(np.linspace(0, 1, POINTS)[:, None] * (counts - 1)).astype(int)
     return np.take_along_axis(np.argsort(x, axis=0, kind="stable"), places, axis=0)

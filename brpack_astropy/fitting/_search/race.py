@@ -45,7 +45,7 @@ class Race:
         """``is_barred`` takes pixels and values, and says which of them may not win."""
         self.objective, self._unknowns, self._is_barred = objective, unknowns, is_barred
         self.nearest, self.best = nearest, each_array(np.copy, nearest)
-        dof = objective.noise.used - len(nearest.values)
+        dof = objective.statistic.used - len(nearest.values)
         self.dof = np.maximum(dof, 0) + np.zeros(nearest.chi2.shape)
 
     def is_poor(self, sigmas: float) -> Array:
@@ -105,7 +105,7 @@ class Race:
         """Keep each pixel's lowest minimum. Of equal ones, the first that has ended."""
         best = self.best
         margin = _SAME_MINIMUM * ends.chi2 + take(
-            ROUNDING * self.objective.noise.signal, owners
+            ROUNDING * self.objective.statistic.signal, owners
         )
         handicap = np.where(best.is_unfinished[owners], -margin, margin)
         own = np.flatnonzero(ends.chi2 + handicap <= best.chi2[owners])

@@ -183,7 +183,7 @@ def _survey_block(
         return blank
     minimum = search(valid.objective, valid.start).minimum
     values, chi2 = minimum.values, minimum.chi2
-    signal = valid.objective.noise.signal + np.zeros(chi2.shape)
+    signal = valid.objective.statistic.signal + np.zeros(chi2.shape)
     return valid.into(blank, OwnFits(values, chi2, signal), chi2)
 
 

@@ -53,8 +53,8 @@ def find_groups(
     keys = [np.atleast_2d(value) for value in others if np.size(value) > 1]
     if objective.inputs.shape[1] > 1:
         keys.append(objective.inputs)
-    if objective.noise.is_left_out is not None:
-        keys.append(np.packbits(objective.noise.is_left_out[:rows], axis=0))
+    if objective.is_left_out is not None:
+        keys.append(np.packbits(objective.is_left_out, axis=0))
     numbers = np.zeros(batch, dtype=int)
     if keys and batch > 1:
         table = np.ascontiguousarray(as_rows([r for key in keys for r in key], batch).T)
@@ -162,7 +162,7 @@ def _squared_distances(first: Array, second: Array) -> Array:
 def _scan(objective: Objective, groups: Groups, values: Array) -> tuple[Array, Array]:
     """Return each pixel's chi-squared at each candidate, and their outlines."""
     sampler, pixels = groups.sampler, groups.pixels
-    data, weights = objective.noise.as_linear()
+    data, weights = objective.statistic.as_gaussian()
     count = values.shape[2]
     chi2, outlines = np.empty((*pixels.shape, count)), []
     for own in sampler.parts(values):
@@ -191,8 +191,10 @@ class _Terms(NamedTuple):
 
     @classmethod
     def of(cls, arrays: list[Array], sampler: Sampler) -> "_Terms":
-        unknowns, is_left_out = sampler.unknowns, sampler.objective.noise.is_left_out
+        unknowns, is_left_out = sampler.unknowns, sampler.objective.is_left_out
         if is_left_out is not None:  # where the model need have no value
+            priors = (0, len(arrays[0]) - len(is_left_out))
+            is_left_out = np.pad(is_left_out, (priors, (0, 0)))
             arrays = [np.where(is_left_out[..., None], 0.0, each) for each in arrays]
         baseline, *columns = (each.transpose(1, 0, 2) for each in arrays)
         peaks = [np.abs(each).max(axis=1, keepdims=True) for each in columns]

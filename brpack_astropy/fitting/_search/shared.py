@@ -85,12 +85,12 @@ def _priors_in_regions(
     is_included: Array,
 ) -> tuple[Array, Array, Array]:
     """Return the mean and weight of each variable's prior, and where one is blank."""
-    noise, is_blank = weigh_priors(priors)
+    prior, is_blank = weigh_priors(priors)
     used = np.flatnonzero(is_included & ~is_blank)
     variables = regions.cells[:, regions.cell_of[used]]
     found = np.zeros((2, regions.owners.size))
     for common, maps in zip(
-        found, take((noise.data, noise.weights), used), strict=True
+        found, take((prior.data, prior.weights), used), strict=True
     ):
         common[variables] = maps
         if (differs := (common[variables] != maps).any(axis=1)).any():

@@ -50,10 +50,10 @@ class ShortBands:
             own, at = checking.take(members), values[:, members]
             exact = self._unknowns.predict(own, at)
             quick = self._unknowns.predict(own._replace(responses=self.quick), at)
-            error = own.noise.whiten(
-                own.noise.quadratic_model(exact).scales, quick - exact
+            error = own.statistic.quadratic_model(exact).whiten(quick - exact)
+            failures.append(
+                sum_of_squares(error) > _PRECISION**2 * own.statistic.signal
             )
-            failures.append(sum_of_squares(error) > _PRECISION**2 * own.noise.signal)
         return np.concatenate(failures)
 
 

@@ -68,7 +68,7 @@ class CheckedParameter(StockFitParameter):
         twin = memo[id(self)] = object.__new__(type(self))
         for name, value in vars(self).items():
             is_constant = isinstance(value, _CONSTANT)
-            vars(twin)[name] = value if is_constant else copy.deepcopy(value, memo)
+            twin.__dict__[name] = value if is_constant else copy.deepcopy(value, memo)
         return twin
 
     @property

@@ -1,0 +1,1 @@
+"""How predictions are compared with data. The search knows only ``interface.py``."""

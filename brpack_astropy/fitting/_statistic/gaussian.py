@@ -1,0 +1,68 @@
+"""Gaussian measurements or priors: -2 ln L = sum of z^2, z = (p - d) / e."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .._data.batches import stack_rows, sum_of_squares, take
+from .correlation import Correlation
+from .interface import QuadraticModel, Statistic
+
+
+@dataclass(frozen=True)
+class Gaussian(Statistic):
+    """Data d and weights 1 / e. Both are zero for a point that is left out."""
+
+    data: Array
+    weights: Array
+    signal: Array
+    is_left_out: Array = None  # None if all are used
+    correlations: tuple[tuple[slice, Correlation], ...] = ()
+
+    is_quadratic = True
+
+    @cached_property
+    def is_used(self) -> Array:  # type: ignore[override]
+        return self.weights > 0
+
+    @property
+    def is_correlated(self) -> bool:  # type: ignore[override]
+        return bool(self.correlations)
+
+    @cached_property
+    def _model(self) -> QuadraticModel:
+        model = QuadraticModel(self.weights, None, self.is_left_out, self.correlations)
+        return model._replace(target=model.whiten(self.data))
+
+    def cost(self, predicted: Array, variance: Array = None) -> Array:
+        return sum_of_squares(self._model.whiten(predicted - self.data))
+
+    def expand(
+        self, predicted: Array, variance: Array = None
+    ) -> tuple[QuadraticModel, None]:
+        return self._model, None
+
+    def as_gaussian(self) -> tuple[Array, Array]:
+        return self.data, self.weights
+
+    def take(self, members: Array) -> "Gaussian":
+        data, weights, signal, is_left_out = take(
+            (self.data, self.weights, self.signal, self.is_left_out), members
+        )
+        correlations = tuple((rows, c.take(members)) for rows, c in self.correlations)
+        return Gaussian(data, weights, signal, is_left_out, correlations)
+
+    def without_correlations(self) -> "Gaussian":
+        weights = self.weights
+        for rows, correlation in self.correlations:
+            own = weights[rows] * correlation.own_weights
+            parts = weights[: rows.start], own, weights[rows.stop :]
+            weights = stack_rows([part for part in parts if len(part)])
+        return replace(self, weights=weights, correlations=())
+
+
+def gaussian_prior(mean: Array, weights: Array) -> Gaussian:
+    """Return a prior, which adds nothing to the signal however narrow it is."""
+    return Gaussian(mean, weights, np.zeros(1))

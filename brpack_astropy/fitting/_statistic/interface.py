@@ -1,0 +1,116 @@
+"""What a statistic must give: -2 ln L, and its local quadratic model.
+
+Both are functions of the predictions p, which have a row for each point and a column
+for each member of a batch. The rest of the fitter calls -2 ln L "chi-squared", which it
+is for Gaussian errors. Its constant is chosen so that it is never negative.
+
+Some statistics also depend on the variance v = f^2 of a fractional scatter f.
+"""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .._data.batches import stack_rows, sum_of_squares, take
+from .correlation import Correlation
+
+
+class Coupling(NamedTuple):
+    """How a quadratic model depends on a change dv in the scatter's variance.
+
+    Each row gains ``scales`` dv, and the whole gains hessian dv^2 + 2 gradient dv.
+    """
+
+    scales: Array
+    hessian: Array
+    gradient: Array
+
+
+class QuadraticModel(NamedTuple):
+    """Near some predictions, -2 ln L is a constant and |whiten(p) - target|^2."""
+
+    scales: Array  # of each row
+    target: Array
+    is_left_out: Array = None  # rows at which the model need have no value
+    correlations: tuple[tuple[slice, Correlation], ...] = ()
+    coupling: Array = None  # what each row takes from the last, which is then v
+
+    def whiten(self, change: Array, out: Array = None) -> Array:
+        """Turn a change of the predictions into one of independent residuals."""
+        coupled = None if self.coupling is None else self.coupling * change[-1]
+        rows = np.multiply(self.scales, change, out=out)
+        if self.is_left_out is not None:
+            rows = np.where(self.is_left_out, 0.0, rows)
+        if coupled is not None:
+            rows = rows + coupled
+        for own, correlation in self.correlations:
+            parts = rows[: own.start], correlation(rows[own]), rows[own.stop :]
+            rows = stack_rows([part for part in parts if len(part)])
+        if out is not None and rows is not out:
+            out[:] = rows
+        return rows
+
+    def take(self, members: Array) -> "QuadraticModel":
+        correlations = tuple((rows, c.take(members)) for rows, c in self.correlations)
+        arrays = take(self._replace(correlations=()), members)
+        return arrays._replace(correlations=correlations)
+
+
+class Statistic(ABC):
+    """The measured side of a batch of fits."""
+
+    is_used: Array  # for each row, and each member unless all agree
+    signal: Array  # about the cost of no model at all, which sets the size of rounding
+    is_quadratic = False  # if so, its quadratic model is exact everywhere
+    is_correlated = False
+
+    @abstractmethod
+    def cost(self, predicted: Array, variance: Array = None) -> Array:
+        """Return -2 ln L, which is infinite where the model has no value."""
+
+    @abstractmethod
+    def expand(
+        self, predicted: Array, variance: Array = None
+    ) -> tuple[QuadraticModel, Coupling | None]:
+        """Return a model with the true gradient, and no negative curvature."""
+
+    @abstractmethod
+    def as_gaussian(self) -> tuple[Array, Array]:
+        """Return the data and weights of independent Gaussians that are roughly this.
+
+        They serve to rank candidates, and as a first guess.
+        """
+
+    @abstractmethod
+    def take(self, members: Array) -> "Statistic":
+        """Return the statistic of some members of the batch."""
+
+    def normalization(self, predicted: Array, variance: Array = None) -> Array:
+        """Return the part of -2 ln L that comes from the widths, and not from pulls."""
+        return np.zeros(1)
+
+    def without_correlations(self) -> "Statistic":
+        """Return the statistic in which a point has only its own part of the error."""
+        return self
+
+    def quadratic_model(self, predicted: Array) -> QuadraticModel:
+        return self.expand(predicted)[0]
+
+    def rough_model(self) -> QuadraticModel:
+        """Return a quadratic model that needs no prediction, for a first guess."""
+        data, weights = self.as_gaussian()
+        return QuadraticModel(weights, weights * data, weights == 0)
+
+    def distance(self, predicted: Array) -> Array:
+        """Return about the root mean square of the pulls, each over its whole error."""
+        rough = self.rough_model()
+        return np.sqrt(
+            sum_of_squares(rough.whiten(predicted) - rough.target) / self.used
+        )
+
+    @property
+    def used(self) -> Array:
+        """The number of rows that are used."""
+        return np.count_nonzero(self.is_used, axis=0)

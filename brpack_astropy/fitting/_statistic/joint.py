@@ -1,0 +1,167 @@
+"""The statistic of several independent parts, such as datasets and priors."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .._data.batches import stack_rows
+from .gaussian import Gaussian
+from .interface import Coupling, QuadraticModel, Statistic
+from .pointwise import USUAL_SCATTER
+
+
+def join(parts: Sequence[Statistic]) -> Statistic:
+    """Put the rows of several statistics below each other."""
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], WithScatter):  # whose own row stays last
+        return WithScatter(join([parts[0].points, *parts[1:]]))
+    gaussians = [part for part in parts if isinstance(part, Gaussian)]
+    if len(gaussians) < len(parts):
+        return Joint(tuple(parts))
+    # One array for them all is faster.
+    model = _join_models(
+        [
+            QuadraticModel(g.weights, g.data, g.is_left_out, g.correlations)
+            for g in gaussians
+        ]
+    )
+    signal = sum(part.signal for part in parts)
+    return Gaussian(
+        model.target, model.scales, signal, model.is_left_out, model.correlations
+    )
+
+
+def _join_models(models: Sequence[QuadraticModel]) -> QuadraticModel:
+    is_left_out, correlations, first = [], [], 0
+    for model in models:
+        count = len(model.scales)
+        own = model.is_left_out
+        is_left_out.append(np.zeros((count, 1), dtype=bool) if own is None else own)
+        for rows, correlation in model.correlations:
+            correlations.append(
+                (slice(first + rows.start, first + rows.stop), correlation)
+            )
+        first += count
+    has_gaps = any(model.is_left_out is not None for model in models)
+    return QuadraticModel(
+        stack_rows([model.scales for model in models]),
+        stack_rows([model.target for model in models]),
+        stack_rows(is_left_out) if has_gaps else None,
+        tuple(correlations),
+    )
+
+
+@dataclass(frozen=True)
+class Joint(Statistic):
+    """The sum of its parts, each of which has the next few rows."""
+
+    parts: tuple[Statistic, ...]
+
+    @cached_property
+    def is_used(self) -> Array:  # type: ignore[override]
+        return stack_rows([part.is_used for part in self.parts])
+
+    @property
+    def is_correlated(self) -> bool:  # type: ignore[override]
+        return any(part.is_correlated for part in self.parts)
+
+    @cached_property
+    def signal(self) -> Array:  # type: ignore[override]
+        return sum(part.signal for part in self.parts)
+
+    def _split(self, predicted: Array) -> Iterator[tuple[Statistic, Array]]:
+        first = 0
+        for part in self.parts:
+            yield part, predicted[first : (first := first + len(part.is_used))]
+
+    def cost(self, predicted: Array, variance: Array = None) -> Array:
+        return sum(part.cost(own, variance) for part, own in self._split(predicted))
+
+    def normalization(self, predicted: Array, variance: Array = None) -> Array:
+        return sum(
+            part.normalization(p, variance) for part, p in self._split(predicted)
+        )
+
+    def expand(
+        self, predicted: Array, variance: Array = None
+    ) -> tuple[QuadraticModel, Coupling | None]:
+        expansions = [part.expand(p, variance) for part, p in self._split(predicted)]
+        model = _join_models([own for own, _ in expansions])
+        if variance is None:
+            return model, None
+        couplings = [
+            coupling or Coupling(np.zeros((len(own.scales), 1)), 0.0, 0.0)
+            for own, coupling in expansions
+        ]
+        return model, Coupling(
+            stack_rows([each.scales for each in couplings]),
+            sum(each.hessian for each in couplings),
+            sum(each.gradient for each in couplings),
+        )
+
+    def as_gaussian(self) -> tuple[Array, Array]:
+        data, weights = zip(*(part.as_gaussian() for part in self.parts), strict=True)
+        return stack_rows(data), stack_rows(weights)
+
+    def take(self, members: Array) -> "Joint":
+        return Joint(tuple(part.take(members) for part in self.parts))
+
+    def without_correlations(self) -> "Joint":
+        return Joint(tuple(part.without_correlations() for part in self.parts))
+
+
+@dataclass(frozen=True)
+class WithScatter(Statistic):
+    """Points with a fitted scatter, whose variance v is the last of the predictions.
+
+    The search can then treat the scatter as it treats any parameter.
+    """
+
+    points: Statistic
+
+    @cached_property
+    def is_used(self) -> Array:  # type: ignore[override]
+        return stack_rows([self.points.is_used, np.ones((1, 1), dtype=bool)])
+
+    @property
+    def used(self) -> Array:
+        return self.points.used
+
+    @property
+    def signal(self) -> Array:  # type: ignore[override]
+        return self.points.signal
+
+    def cost(self, predicted: Array, variance: Array = None) -> Array:
+        return self.points.cost(predicted[:-1], predicted[-1:])
+
+    def normalization(self, predicted: Array, variance: Array = None) -> Array:
+        return self.points.normalization(predicted[:-1], predicted[-1:])
+
+    def expand(
+        self, predicted: Array, variance: Array = None
+    ) -> tuple[QuadraticModel, None]:
+        variance = predicted[-1:]
+        model, coupling = self.points.expand(predicted[:-1], variance)
+        assert coupling is not None
+        scale = np.sqrt(np.maximum(coupling.hessian, 0))[None]
+        residual = np.where(scale > 0, coupling.gradient / scale, 0.0)
+        model = model._replace(target=model.target + coupling.scales * variance)
+        model = _join_models(
+            [model, QuadraticModel(scale, scale * variance - residual)]
+        )
+        return model._replace(
+            coupling=stack_rows([coupling.scales, np.zeros((1, 1))])
+        ), None
+
+    def as_gaussian(self) -> tuple[Array, Array]:
+        data, weights = self.points.as_gaussian()
+        return stack_rows([data, np.full((1, 1), USUAL_SCATTER**2)]), stack_rows(
+            [weights, np.ones((1, 1))]
+        )
+
+    def take(self, members: Array) -> "WithScatter":
+        return WithScatter(self.points.take(members))
