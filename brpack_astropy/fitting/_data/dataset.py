@@ -91,7 +91,7 @@ class Dataset:
             if offset is not None and len(parts) > 1:
                 raise u.UnitsError("an offset needs data in one unit")
             gain = _read_width("gain", gain, partial(scale_between, wanted=u.one))
-            in_data = partial(scale_to_data, data_unit=parts[0].unit)
+            in_data = partial(scale_to_data, data_unit=parts[0].unit, kelvin=kelvin)
             offset = _read_width("offset", offset, in_data)
         self._parts = [part._replace(gain=gain, offset=offset) for part in parts]
 

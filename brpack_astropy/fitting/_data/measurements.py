@@ -109,6 +109,7 @@ def read_measurements(
         *line_up_errors(error, grid),
         inputs.coordinate,
         bands,
+        kelvin,
     )
     if len(groups) > 1 and (error is None or covariance is not None):
         units = " and ".join(f"'{each.unit or u.one}'" for each in groups)
@@ -117,7 +118,7 @@ def read_measurements(
             "give error=..., or convert the data to one unit"
         )
     if covariance is not None:
-        covariance = _read_covariance(covariance, groups[0].unit, grid.rows)
+        covariance = _read_covariance(covariance, groups[0].unit, kelvin, grid.rows)
     if upper_limits is not None:
         upper_limits = _read_limits(upper_limits, grid)
     beams = (
@@ -156,11 +157,13 @@ def _bands_of_rows(bands: dict[int, Bandpass], rows: Array) -> dict[int, Bandpas
     )
 
 
-def _read_covariance(covariance: Any, unit: Any, rows: Grid) -> Array:
+def _read_covariance(
+    covariance: Any, unit: Any, kelvin: str | None, rows: Grid
+) -> Array:
     if hasattr(covariance, "to_dense"):  # astropy's sparse Covariance
         covariance = covariance.to_dense() << (covariance.unit or u.one)
     record, (count,) = read_numbers("covariance", covariance), rows.shape
-    scale = scale_to_data("covariance", record.unit, unit, power=2)
+    scale = scale_to_data("covariance", record.unit, unit, kelvin, power=2)
     matrix = as_float(record.numbers()) * scale
     for number, axis in enumerate(record.grid.axes):
         if (order := order_along("covariance", axis, rows.axes[0])) is not None:

@@ -50,6 +50,7 @@ def split_by_unit(
     error_units: Sequence[Any],
     x: Coordinate,
     with_bands: Collection[int],
+    kelvin: str | None,
 ) -> list[Rows]:
     """Gather the rows whose units are multiples of each other, wherever they stand.
 
@@ -57,7 +58,9 @@ def split_by_unit(
     row with the least input ``x``, so the order of the rows does not matter.
     """
     groups: list[list[Rows]] = []
-    for rows in _rows_of_like_units(data, units, error, error_units, x, with_bands):
+    for rows in _rows_of_like_units(
+        data, units, error, error_units, x, with_bands, kelvin
+    ):
         alike = (g for g in groups if _are_multiples(g[0].unit, rows.unit))
         if (group := next(alike, None)) is None:
             groups.append([rows])
@@ -73,10 +76,11 @@ def _rows_of_like_units(
     error_units: Sequence[Any],
     x: Coordinate,
     with_bands: Collection[int],
+    kelvin: str | None,
 ) -> Iterator[Rows]:
     if len(set(units)) == len(set(error_units)) == 1:
         rows = Rows(np.arange(len(x.values)), units[0], data, error)
-        yield _with_errors("error", rows, error_units[0], x, with_bands)
+        yield _with_errors("error", rows, error_units[0], x, with_bands, kelvin)
         return
     rows_by_units: dict[tuple[Any, Any], list[int]] = {}
     for row in np.argsort(x.values, kind="stable").tolist():
@@ -86,11 +90,16 @@ def _rows_of_like_units(
         numbers = np.sort(listed)
         rows = Rows(numbers, unit, data[numbers], of_rows(error, numbers))
         name = f"error in row {numbers[0]} (counting from 0)"
-        yield _with_errors(name, rows, error_unit, x, with_bands)
+        yield _with_errors(name, rows, error_unit, x, with_bands, kelvin)
 
 
 def _with_errors(
-    name: str, rows: Rows, error_unit: Any, x: Coordinate, with_bands: Collection[int]
+    name: str,
+    rows: Rows,
+    error_unit: Any,
+    x: Coordinate,
+    with_bands: Collection[int],
+    kelvin: str | None,
 ) -> Rows:
     """Work out what the unit of the errors means beside that of the data."""
     if rows.error is None or (
@@ -113,7 +122,7 @@ def _with_errors(
         scale = math.log(10) * abs(own.to(u.dex))
         return rows._replace(error_scale=scale, is_error_relative=True)
     if not needs_frequency:
-        return rows._replace(error_scale=scale_to_data(name, own, rows.unit))
+        return rows._replace(error_scale=scale_to_data(name, own, rows.unit, kelvin))
     if banded := sorted(set(rows.numbers.tolist()).intersection(with_bands)):
         raise u.UnitConversionError(
             f"error in row {banded[0]} (counting from 0) must be in a unit like "

@@ -5,7 +5,7 @@ from typing import Any
 import astropy.units as u
 
 from ..._core.arrays import Array
-from ..._core.kelvins import named_kelvin
+from ..._core.kelvins import is_plain_kelvin, named_kelvin
 
 HOW_TO_GIVE_A_UNIT = (
     "Multiply an array by its unit, or set the unit of a table's column, or the "
@@ -46,7 +46,9 @@ def scale_between(name: str, unit: Any, wanted: Any) -> float:
     return abs(unit.to(wanted))  # a magnitude is minus 0.4 dex
 
 
-def scale_to_data(name: str, unit: Any, data_unit: Any, power: int = 1) -> float:
+def scale_to_data(
+    name: str, unit: Any, data_unit: Any, kelvin: str | None, power: int = 1
+) -> float:
     """Return the factor that puts a difference, or a power of it, in the data's."""
     wanted = u.one if data_unit is None else difference_unit(data_unit)
     wanted = wanted if power == 1 else wanted**power
@@ -54,13 +56,18 @@ def scale_to_data(name: str, unit: Any, data_unit: Any, power: int = 1) -> float
         raise u.UnitConversionError(
             f"data have no unit, but {name} is in '{unit}'. {HOW_TO_GIVE_A_UNIT}"
         )
-    if (
-        named_kelvin(data_unit)
-        and unit is not None
-        and unit.is_equivalent(u.K**power, None)
-    ):
-        wanted = u.Unit(data_unit.decompose().scale * u.K) ** power  # the data's kelvin
-    return scale_between(name, unit, wanted)
+    root = unit ** (1 / power) if power > 1 and unit is not None else unit
+    if is_plain_kelvin(data_unit) and (own := named_kelvin(root)):
+        if own != kelvin:
+            raise u.UnitConversionError(
+                f"{name} is in '{unit}', but the data are in plain '{data_unit}', "
+                f"with kelvin={kelvin!r}. If they are in that kelvin too, pass "
+                f"kelvin={own!r}. If not, convert {name} to theirs."
+            )
+    elif not (named_kelvin(data_unit) and is_plain_kelvin(root)):
+        return scale_between(name, unit, wanted)
+    # Both are in one kelvin, which only one of the units names.
+    return (root.decompose().scale / data_unit.decompose().scale) ** power
 
 
 def of_rows(array: Array, rows: Array) -> Array:

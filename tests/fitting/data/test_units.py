@@ -8,6 +8,7 @@ import pytest
 from astropy.table import Column, Table
 from support import assert_close
 
+from brpack_astropy._core.kelvins import parse_unit
 from brpack_astropy.fitting import Dataset, fit
 from brpack_astropy.models import Synchrotron
 
@@ -62,6 +63,28 @@ def test_plain_kelvin_beside_the_data_are_the_datas(unit, kelvin):
         return fit(Synchrotron(1 * u.mK, 1, 30 * u.GHz), dataset)
 
     assert_same(result(Column(FLUX.value, unit=unit)), result(FLUX.value * u.mK))
+
+
+@pytest.mark.parametrize(
+    ("name", "kelvin", "other"),
+    [("uK_CMB", "cmb", "rayleigh-jeans"), ("uK_RJ", "rayleigh-jeans", "cmb")],
+)
+@pytest.mark.parametrize("key", ["error", "covariance", "offset"])
+def test_a_named_kelvin_must_be_that_of_plain_data(name, kelvin, other, key):
+    def result(unit, kelvin):
+        given = {
+            "error": 1e3 * ERROR.value * unit,
+            "covariance": np.full((4, 4), 1e3) * unit**2,
+            "offset": 50 * unit,
+        }
+        options = {"error": 0.1 * u.mK, key: given[key], "kelvin": kelvin}
+        dataset = Dataset(30 * NU, FLUX.value * u.mK, **options)
+        return fit(Synchrotron(1 * u.mK, 1, 30 * u.GHz), dataset)
+
+    assert_same(result(parse_unit(name), kelvin), result(u.uK, kelvin))
+    for wrong in (None, other):
+        with pytest.raises(u.UnitsError, match=f"{key} is in .* kelvin='{kelvin}'"):
+            result(parse_unit(name), wrong)
 
 
 PER_ANGSTROM, DENSITY = u.erg / u.s / u.cm**2 / u.AA, u.spectral_density(NU)
