@@ -1,8 +1,16 @@
 """The one place where arrays are lined up with each other.
 
 Axes are paired by name if both arrays name them, and otherwise as NumPy broadcasts.
-Along each pair, values are paired by their coordinates if both have some, and otherwise
-in the order given.
+Along each pair, values are paired by their coordinates only on firm evidence:
+
+- coordinates of the same name that overlap;
+- a named pandas index, or one of text or dates, that holds the labels;
+- a coordinate with a spectral unit, or of floats without one, whose values are the
+  frequencies.
+
+A partial overlap of the first two kinds is refused. Without firm evidence, values are
+paired by position, with a warning if something hints at another pairing. Row numbers
+are such a hint. They pick sources or pixels only if the lengths rule out position.
 """
 
 from collections.abc import Sequence
@@ -11,9 +19,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from .coordinates import order_along
 from .headers import offset_on_the_sky
-from .record import CHANNEL_KEYS, Axis, Grid
+from .pairing import is_same_axis, order_along
+from .record import CHANNEL_KEYS, FREQUENCY_GIVEN, Axis, Grid
 from .warning import warn
 
 
@@ -76,7 +84,9 @@ def align(
             axis.coordinates.keys() <= set(CHANNEL_KEYS)
             or (is_whole and grid.shape[place] == 1)
         )
-        order = None if is_position else order_along(name, axis, grid.axes[place])
+        wanted = grid.axes[place]
+        are_rows = FREQUENCY_GIVEN in wanted.coordinates
+        order = None if is_position else order_along(name, axis, wanted, are_rows)
         if (order is None or is_whole) and length not in (1, grid.shape[place]):
             raise mismatch
         orders.append(order)
@@ -91,7 +101,7 @@ def _places_by_name(
     places: dict[int, int] = {}
     left = list(range(len(others)))
     for k, axis in enumerate(own):
-        if same := [place for place in left if axis.keys & others[place].keys]:
+        if same := [place for place in left if is_same_axis(axis, others[place])]:
             places[k] = left.pop(left.index(same[0]))
     unpaired = [k for k in range(len(own)) if k not in places]
     places |= zip(unpaired[::-1], left[::-1], strict=False)

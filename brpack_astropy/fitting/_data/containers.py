@@ -17,7 +17,16 @@ from .epochs import warn_of_split_epochs
 from .headers import beams_of, world_grid
 from .lists import stacked
 from .objects import typed
-from .record import ROW_NUMBER, Axis, Coordinate, Grid, Record, blockwise, is_lazy
+from .record import (
+    INDEX,
+    ROW_NUMBER,
+    Axis,
+    Coordinate,
+    Grid,
+    Record,
+    blockwise,
+    is_lazy,
+)
 
 _UNIT_KEYS = "units", "unit", "BUNIT"  # in the attrs of xarray and pandas
 _JULIAN_DATE = np.dtype([("day", float), ("fraction", float)])
@@ -226,8 +235,8 @@ def _read_pandas(name: str, column: Any) -> Record:
 
 def _axis_of_index(index: Any) -> Axis:
     is_numbering = index.name is None and index.dtype.kind in "iu"
-    key = ROW_NUMBER if is_numbering else index.name or "index"
-    return Axis(coordinates={key: _coordinate(index)})
+    key = ROW_NUMBER if is_numbering else index.name or INDEX
+    return Axis(None, {key: _coordinate(index)}, has_labels=index.name is not None)
 
 
 def read_uncertainty(name: str, uncertainty: Any) -> Record:

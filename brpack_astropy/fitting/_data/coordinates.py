@@ -1,4 +1,4 @@
-"""Pairing the places along two axes, by their coordinates."""
+"""Comparing the values of coordinates."""
 
 from collections.abc import Hashable
 
@@ -8,90 +8,21 @@ import numpy as np
 from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
 from .objects import as_label_text
-from .record import CHANNEL_KEYS, ROW_NUMBER, Axis, Coordinate
-from .warning import warn
+from .record import CHANNEL_KEYS, Coordinate
 
 _SAME_COORDINATE = 1e-6  # relative: files often hold coordinates in single precision
+_SAME_PIXEL = 0.499  # in pixels: halfway, neither neighbour is the nearest
 
 
-def order_along(name: str, own: Axis, wanted: Axis) -> Array | None:
-    """Return where an axis has each place of another, or None to pair them as given."""
-    if not (own.coordinates and wanted.coordinates):
-        return None
-    if ROW_NUMBER in own.coordinates:
-        return _order_of_index(name, own.coordinates[ROW_NUMBER], wanted)
-    pairs = [
-        (key, key == own_key, own.coordinates[own_key], coordinate)
-        for key, coordinate in wanted.coordinates.items()
-        for own_key in own.coordinates
-        if key in wanted.keys and own_key in own.keys
-    ]
-    # Coordinates of one name must agree. Any others count only if their values do.
-    for key, is_namesake, mine, theirs in sorted(pairs, key=lambda pair: not pair[1]):
-        order = look_up(mine, theirs)
-        if np.array_equal(order, np.arange(len(mine.values))):
-            return None
-        is_found = order >= 0
-        if is_found.all() and len(np.unique(mine.values)) == len(mine.values):
-            return order
-        if is_namesake or (is_found.any() and theirs.values.dtype.kind != "f"):
-            fault = "repeats some" if is_found.all() else "has no value at"
-            where = "" if is_found.all() else f" {theirs.values[is_found.argmin()]}"
-            raise ValueError(
-                f"{name} cannot be lined up with the data by the coordinate {key!r}: "
-                f"it {fault}{where}"
-            )
-    return None
-
-
-def _order_of_index(name: str, index: Coordinate, wanted: Axis) -> Array | None:
-    """Line up an unnamed index of whole numbers: labels, or leftover row numbers."""
-    if ROW_NUMBER in wanted.coordinates:
-        a, b = index.values, wanted.coordinates[ROW_NUMBER].values
-        if not np.array_equal(a, b) and np.array_equal(np.sort(a), np.sort(b)):
-            raise ValueError(
-                f"{name} has the same pandas index as the data, in another order: "
-                "reindex it, or pass its to_numpy() to pair the rows as they stand"
-            )
-        return None
-    labels = next(filter(_are_identifiers, wanted.coordinates.values()), None)
-    if labels is None or np.array_equal(index.values, labels.values):
-        return None
-    order, rows = look_up(index, labels), np.arange(len(index.values))
-    is_as_long = len(rows) == len(order)
-    if np.any(order < 0):
-        if np.array_equal(index.values, rows):
-            return None
-        fault = f"{name} has a pandas index that lacks the label "
-        fault += str(labels.values[order.argmin()])
-        if not is_as_long and len(rows) > 1:
-            raise ValueError(fault)
-        warn(
-            f"{fault}, so its values are taken in the order given. If the index holds "
-            "only row numbers, pass its to_numpy() to say so."
-        )
-        return None
-    if np.array_equal(np.sort(index.values), rows):
-        raise ValueError(
-            f"the pandas index of {name} may hold labels or row numbers, and they pair "
-            "its values differently. To match by label, name the index, as with "
-            "rename_axis('id'). To take the values as they stand, pass its to_numpy()"
-        )
-    if len(np.unique(index.values)) < len(rows):
-        raise ValueError(f"the pandas index of {name} repeats some labels")
-    return order
-
-
-def _are_identifiers(coordinate: Coordinate) -> bool:
-    return coordinate.unit is None and coordinate.values.dtype.kind in "iu"
-
-
-def look_up(own: Coordinate, wanted: Coordinate) -> Array:
+def look_up(own: Coordinate, wanted: Coordinate, are_pixels: bool = False) -> Array:
     """Return the place of each wanted value among a coordinate's own, or else -1."""
     values, targets = comparable(own, wanted)
     if values is None or not values.size:
         return np.full(wanted.values.shape, -1)
     tolerance = _tolerance(targets)
+    if are_pixels and tolerance is not None:
+        pixel = min(_least_gap(values), _least_gap(targets))
+        tolerance = _SAME_PIXEL * pixel if pixel < np.inf else tolerance
 
     def is_same(found: Array) -> Array:
         if tolerance is None:
@@ -111,8 +42,8 @@ def comparable(own: Coordinate, wanted: Coordinate) -> tuple[Array, Array]:
     """Return the values of both in one unit, with None for the first if it has none."""
     values, targets = own.values, wanted.values
     kinds = {values.dtype.kind, targets.dtype.kind}
-    if kinds <= set("SU"):
-        return as_label_text(values), as_label_text(targets)
+    if kinds & set("SU") and kinds <= set("SUiu"):  # identifiers are read as either
+        return _as_words(values), _as_words(targets)
     if not kinds <= set("fiu"):
         return values if len(kinds) == 1 else None, targets
     if None in (own.unit, wanted.unit) or own.unit == wanted.unit:
@@ -122,12 +53,34 @@ def comparable(own: Coordinate, wanted: Coordinate) -> tuple[Array, Array]:
     return own.unit.to(wanted.unit, values, u.spectral()), targets.astype(float)
 
 
+def _as_words(values: Array) -> Array:
+    return values.astype(str) if values.dtype.kind in "iu" else as_label_text(values)
+
+
 def _tolerance(values: Array) -> Array | None:
     """Allow floats some rounding, but never so much as to reach their neighbours."""
     if values.dtype.kind != "f":
         return None
-    gap = np.fmin.reduce(np.diff(np.unique(values)), initial=np.inf)
-    return np.minimum(_SAME_COORDINATE * np.abs(values), gap / 4)
+    return np.minimum(_SAME_COORDINATE * np.abs(values), _least_gap(values) / 4)
+
+
+def _least_gap(values: Array) -> float:
+    return np.fmin.reduce(np.diff(np.unique(values)), initial=np.inf, dtype=float)
+
+
+def is_numbering(coordinate: Coordinate) -> bool:
+    """Say whether a coordinate is of whole numbers, which may count anything."""
+    return coordinate.unit is None and coordinate.values.dtype.kind in "iu"
+
+
+def counts_rows(coordinate: Coordinate) -> bool:
+    """Say whether a coordinate is 0, 1, 2, ... in any order."""
+    values = coordinate.values
+    return is_numbering(coordinate) and is_in_order(np.sort(values))
+
+
+def is_in_order(places: Array) -> bool:
+    return np.array_equal(places, np.arange(len(places)))
 
 
 def is_spectral(coordinate: Coordinate) -> bool:

@@ -7,10 +7,9 @@ import numpy as np
 from ..._core.arrays import Array
 from .alignment import align
 from .coordinates import look_up
-from .record import Axis, Grid, Record
+from .pairing import is_same_axis
+from .record import FREQUENCY_GIVEN, Axis, Grid, Record
 from .warning import warn
-
-FREQUENCY_GIVEN = "frequency given"  # the key of the coordinate that the user's makes
 
 
 class DataGrid(NamedTuple):
@@ -38,7 +37,7 @@ class DataGrid(NamedTuple):
         own, shape, axis = record.grid.shape, self.grid.shape, self.axis
         count, given = shape[axis], list(range(len(shape)))
         axes = record.grid.axes
-        if any(a.keys & b.keys for a in axes for b in self.grid.axes):
+        if any(is_same_axis(a, b) for a in axes for b in self.grid.axes):
             return None
         if len(own) == 1 and self._has_coordinates_of_rows(axes[0]):
             return [axis]

@@ -31,7 +31,8 @@ class Labels(NamedTuple):
         # Identifiers are often read as floats, but may be looked up as whole numbers.
         if values.dtype.kind == "f" and np.all(np.abs(values) < 2**53):
             values = values if np.any(values % 1) else values.astype(np.int64)
-        return Grid(values.shape, (Axis(None, {self.name: Coordinate(values)}),))
+        axis = Axis(None, {self.name: Coordinate(values)}, has_labels=True)
+        return Grid(values.shape, (axis,))
 
 
 def read_labels(name: str, value: Any) -> Record:

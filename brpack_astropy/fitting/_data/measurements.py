@@ -14,10 +14,10 @@ from ..._core.spectral_units import INTENSITY, per_hertz
 from .alignment import align
 from .bandpasses import read_bands
 from .containers import read, read_numbers
-from .coordinates import order_along
 from .data_grid import DataGrid
 from .errors import line_up_errors, read_errors
 from .labels import flags_of
+from .pairing import order_along
 from .record import Grid, Record, is_lazy
 from .spectral_axis import pair_with_data, read_inputs
 from .unit_groups import split_by_unit

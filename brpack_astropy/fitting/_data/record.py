@@ -16,6 +16,8 @@ SPECTRAL = "spectral axis"
 AIR_WAVELENGTH = "air wavelength"
 VELOCITY = "velocity"
 CHANNEL_KEYS = SPECTRAL, AIR_WAVELENGTH, VELOCITY  # those that a WCS gives
+FREQUENCY_GIVEN = "frequency given"  # by the user, beside the data
+INDEX = "index"  # an unnamed index of pandas, which is what to_xarray calls it too
 ROW_NUMBER = "row number"  # an index of whole numbers that pandas may have made itself
 SOME_FREQUENCIES = "some frequencies"  # of a list, with NaN for items that have none
 
@@ -35,6 +37,7 @@ class Axis(NamedTuple):
 
     name: Hashable = None
     coordinates: Mapping[Hashable, Coordinate] = {}
+    has_labels: bool = False  # it is a named pandas index, or a catalogue's sources
 
     @property
     def keys(self) -> set[Hashable]:

@@ -13,14 +13,24 @@ from .channels import in_vacuum
 from .containers import is_list, read
 from .coordinates import (
     comparable,
+    counts_rows,
     in_hertz,
     is_frequency,
+    is_in_order,
+    is_numbering,
     is_spectral,
     look_up,
-    order_along,
 )
-from .data_grid import FREQUENCY_GIVEN, DataGrid
-from .record import AIR_WAVELENGTH, CHANNEL_KEYS, Axis, Coordinate, Grid
+from .data_grid import DataGrid
+from .pairing import are_linked, is_same_axis, order_along
+from .record import (
+    AIR_WAVELENGTH,
+    CHANNEL_KEYS,
+    FREQUENCY_GIVEN,
+    Axis,
+    Coordinate,
+    Grid,
+)
 from .warning import warn
 
 
@@ -105,55 +115,85 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
 
 def _spectral_axis(inputs: Inputs, data: Grid) -> int:
     """Return the axis along which frequency runs: the first, unless the data say."""
-    names = {*CHANNEL_KEYS, *inputs.axis.keys}
-    for number, axis in enumerate(data.axes):
-        if axis.keys & names and data.shape[number] == len(inputs.arrays[0]):
+    count = len(inputs.arrays[0])
+    named = [k for k, axis in enumerate(data.axes) if is_same_axis(inputs.axis, axis)]
+    fitting = {k: axis for k, axis in enumerate(data.axes) if data.shape[k] == count}
+    for number, axis in fitting.items():
+        if number in named or axis.keys.intersection(CHANNEL_KEYS):
             return number
-    for number, axis in enumerate(data.axes):
-        found = (_permutation(inputs, each) for each in _values_along(axis))
-        if axis.keys & inputs.axis.keys or any(each is not None for each in found):
+    for number, axis in fitting.items():
+        if _order_by_value(inputs, axis) is not None:
             return number
+    if named:
+        return named[0]
     # The frequencies may be rounded, or replace the data's own.
-    for number, axis in enumerate(data.axes):
-        if data.shape[number] == len(inputs.arrays[0]) and any(
+    for number, axis in fitting.items():
+        if any(
             (key == axis.name and is_frequency(key, own))
             or _has_rounded_values(inputs, own)
             for key, own in _own_frequencies(axis, inputs).items()
         ):
             return number
-    _warn_of_a_guess(data, len(inputs.arrays[0]))
-    return 0
+    hinted = [k for k, axis in fitting.items() if _coincidences(inputs, axis)]
+    number = hinted[0] if hinted and 0 not in fitting else 0
+    # Named axes come in any order, so the first need not be the spectral one.
+    if len(fitting) > 1 and number in fitting and (any(hinted) or fitting[number].name):
+        _warn_of_a_guess(fitting, number)
+    return number
 
 
-def _warn_of_a_guess(data: Grid, count: int) -> None:
-    """Named axes come in any order, so the first need not be the spectral one."""
-    axes = zip(data.axes, data.shape, strict=True)
-    names = [axis.name for axis, length in axes if length == count > 1]
-    if len(names) > 1 and data.shape[0] == count and names[0] is not None:
-        warn(
-            f"frequency fits each of the data's axes {names}, and is taken to run "
-            f"along {names[0]!r}. To be sure, give the data their frequencies as a "
-            "coordinate, or pass frequency as a DataArray with the name of its axis."
-        )
-
-
-def _values_along(axis: Axis) -> list[Coordinate]:
-    return [each for key, each in axis.coordinates.items() if key in axis.keys]
+def _warn_of_a_guess(fitting: dict[int, Axis], number: int) -> None:
+    names = {k: k if axis.name is None else axis.name for k, axis in fitting.items()}
+    warn(
+        f"frequency fits each of the data's axes {list(names.values())}, and is taken "
+        f"to run along {names[number]!r}. To be sure, give both as DataArrays that "
+        "name that axis, or give it the frequencies as a coordinate with "
+        "attrs['units']."
+    )
 
 
 def _permutation(inputs: Inputs, own: Coordinate) -> Array | None:
     """Return the order in which the frequencies are a coordinate's values, if any."""
-    order = look_up(inputs.coordinate, own)
-    is_whole = np.array_equal(np.sort(order), np.arange(len(inputs.arrays[0])))
-    return order if is_whole else None
+    if len(own.values) != len(inputs.arrays[0]):
+        return None
+    # Numbers without a unit are in that of the frequencies, or in a file's hertz.
+    for unit in [None, u.Hz] if own.unit is None else [own.unit]:
+        order = look_up(inputs.coordinate, own._replace(unit=unit))
+        if is_in_order(np.sort(order)):
+            return order
+    return None
+
+
+def _order_by_value(inputs: Inputs, axis: Axis) -> Array | None:
+    """Return the order in which an axis has the frequencies, on firm evidence."""
+    found = (
+        _permutation(inputs, own)
+        for key, own in axis.coordinates.items()
+        if key in axis.keys and not is_numbering(own)
+    )
+    return next((each for each in found if each is not None), None)
+
+
+def _coincidences(inputs: Inputs, axis: Axis) -> list[Array]:
+    """Return the orders in which whole numbers along an axis equal the frequencies."""
+    found = (
+        _permutation(inputs, own)
+        for own in axis.coordinates.values()
+        if is_numbering(own) and not counts_rows(own)
+    )
+    return [each for each in found if each is not None]
 
 
 def _in_order_of(axis: Axis, inputs: Inputs) -> Inputs:
     """Pair the frequencies with the data's own coordinates, where those say how."""
-    order = order_along("frequency", inputs.axis, axis)
-    if order is None and not inputs.axis.keys & axis.keys:
-        found = (_permutation(inputs, each) for each in _values_along(axis))
-        order = next((each for each in found if each is not None), None)
+    if not axis.coordinates:
+        return inputs
+    is_linked = are_linked(inputs.axis, axis)
+    order = None if is_linked else _order_by_value(inputs, axis)
+    if order is None:
+        order = order_along("frequency", inputs.axis, axis)
+    if order is None and not is_linked:
+        _warn_of_a_coincidence(_coincidences(inputs, axis))
     if order is None:
         return inputs
     if np.any(np.diff(order) < 0):
@@ -163,6 +203,15 @@ def _in_order_of(axis: Axis, inputs: Inputs) -> Inputs:
             "that have no coordinates are taken in the order of the data."
         )
     return inputs.take(order)
+
+
+def _warn_of_a_coincidence(orders: list[Array]) -> None:
+    if orders and not any(map(is_in_order, orders)):
+        warn(
+            "frequency is paired with the data by position, but they have a coordinate "
+            "of the same whole numbers in another order. If those are frequencies, "
+            "make them floats. If not, drop that coordinate."
+        )
 
 
 def _own_frequencies(axis: Axis, inputs: Inputs) -> dict[Hashable, Coordinate]:
@@ -196,7 +245,7 @@ def _warn_of_contradiction(axis: Axis, inputs: Inputs) -> None:
         return
     alike = own.values() or [
         each
-        for each in _values_along(axis)
+        for each in axis.coordinates.values()
         if each.unit is not None and each.unit.is_equivalent(given.unit, None)
     ]
     if alike and all(_is_in_another_order(each, given) for each in alike):

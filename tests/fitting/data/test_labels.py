@@ -145,41 +145,58 @@ def indices_under(prior, ids):
     return fit(START, *POINTS, by=np.array(ids)[ROWS], priors=priors).values["index"]
 
 
-@pytest.mark.parametrize("ids", [[2, 5, 7], [2.0, 5.0, 7.0]])
+@pytest.mark.parametrize("ids", [[2, 5, 7], [2.0, 5.0, 7.0], ["2", "5", "7"]])
 @pytest.mark.parametrize("index", [[2, 5, 7], [7, 5, 2], [5, 7, 2], [9, 7, 2, 5]])
-def test_an_unnamed_index_that_holds_the_labels_is_matched(index, ids):
-    prior = pandas.Series(np.divide(index, 10), index)
+def test_a_named_index_that_holds_the_labels_is_matched(index, ids):
+    prior = pandas.Series(np.divide(index, 10), index).rename_axis("id")
     assert_close(indices_under(prior, ids), [0.2, 0.5, 0.7], 1e-6)
 
 
-def test_regions_are_matched_by_an_unnamed_index():
-    regions = pandas.Series(list("AAB"), [7, 5, 2])
+def test_regions_are_matched_by_a_named_index():
+    regions = pandas.Series(list("AAB"), [7, 5, 2]).rename_axis("id")
     by = np.array([2, 5, 7])[ROWS]
     index = fit(START, *POINTS, by=by, shared={"index": regions}).values["index"]
     assert_close(index[0], INDEX[0], 1e-6)
     assert index[1] == index[2]
 
 
-def test_an_index_that_may_be_row_numbers_is_refused_where_that_matters():
-    prior = pandas.Series([0.1, 0.2, 0.3], [2, 0, 1])
-    with pytest.raises(ValueError, match="labels or row numbers.*rename_axis"):
-        indices_under(prior, [0, 1, 2])
-    for settled, ids, expected in [
-        (prior.rename_axis("id"), [0, 1, 2], [0.2, 0.3, 0.1]),
-        (prior.to_numpy(), [0, 1, 2], [0.1, 0.2, 0.3]),
-        (prior.reset_index(drop=True), [0, 1, 2], [0.1, 0.2, 0.3]),
-        (prior.reset_index(drop=True), [1, 2, 3], [0.1, 0.2, 0.3]),
+@pytest.mark.parametrize(
+    ("index", "ids"),
+    [([2, 0, 1], [0, 1, 2]), ([3, 1, 2], [1, 2, 3]), ([3, 1, 2], ["1", "2", "3"])],
+)
+def test_an_index_that_may_be_row_numbers_only_warns(index, ids):
+    prior = pandas.Series([0.1, 0.2, 0.3], index)
+    with pytest.warns(FitWarning, match="by position.*rename_axis.*to_numpy"):
+        assert_close(indices_under(prior, ids), [0.1, 0.2, 0.3], 1e-6)
+    for settled, labels, expected in [
+        (prior.rename_axis("id"), ids, [0.2, 0.3, 0.1]),
+        (prior.to_numpy(), ids, [0.1, 0.2, 0.3]),
+        (prior.reset_index(drop=True), ids, [0.1, 0.2, 0.3]),
+        (prior.sort_index(), ids, [0.2, 0.3, 0.1]),
         (prior, ["a", "b", "c"], [0.1, 0.2, 0.3]),
     ]:
-        assert_close(indices_under(settled, ids), expected, 1e-6)
+        assert_close(indices_under(settled, labels), expected, 1e-6)
+
+
+def test_an_unnamed_index_is_used_if_nothing_else_can_be_meant():
+    prior = pandas.Series([0.9, 0.7, 0.2, 0.5], [9, 7, 2, 5])
+    assert_close(indices_under(prior, [2, 5, 7]), [0.2, 0.5, 0.7], 1e-6)
+
+
+@pytest.mark.parametrize("ids", [[4, 5, 6], ["a", "b", "c"]])
+def test_a_named_index_without_any_label_warns(ids):
+    prior = pandas.Series([0.1, 0.2, 0.3], [1, 2, 3]).rename_axis("id")
+    with pytest.warns(FitWarning, match="by position, but .*'id' has none"):
+        assert_close(indices_under(prior, ids), [0.1, 0.2, 0.3], 1e-6)
 
 
 def test_an_index_that_lacks_a_label_is_not_passed_over():
     prior = pandas.Series([0.1, 0.2, 0.3, 0.4], [2, 5, 9, 11])
-    with pytest.warns(FitWarning, match="lacks the label 7, so .* order given"):
+    with pytest.warns(FitWarning, match="by position, but .* lacks the label 7"):
         assert_close(indices_under(prior[:3], [2, 5, 7]), [0.1, 0.2, 0.3], 1e-6)
-    with pytest.raises(ValueError, match="lacks the label 7"):
-        indices_under(prior, [2, 5, 7])
+    for each in (prior, prior[:3].rename_axis("id")):
+        with pytest.raises(ValueError, match="no value at 7"):
+            indices_under(each, [2, 5, 7])
 
 
 @pytest.mark.parametrize("blank", ["", "  ", "\t", b" "])

@@ -1,0 +1,214 @@
+"""Weighing what two axes say, by the rule at the top of `alignment`."""
+
+from collections.abc import Hashable
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from .coordinates import (
+    counts_rows,
+    is_frequency,
+    is_in_order,
+    is_numbering,
+    is_spectral,
+    look_up,
+)
+from .record import (
+    INDEX,
+    ROW_NUMBER,
+    SOME_FREQUENCIES,
+    Axis,
+    Coordinate,
+)
+from .warning import warn
+
+_UNNAMED = ROW_NUMBER, INDEX, "dim_0"  # xarray makes up the last two
+
+
+class _Evidence(IntEnum):
+    """Why two coordinates may mark the same places, with the strongest first."""
+
+    NAME = 1
+    LABELS = 2
+    FREQUENCIES = 3
+    ROW_NUMBERS = 4  # from here on, they are only hints
+    WHOLE_NUMBERS = 5  # beside frequencies
+    COINCIDENCE = 6
+
+
+class _Match(NamedTuple):
+    """One coordinate of an axis, compared with one of the wanted axis."""
+
+    evidence: _Evidence
+    own_key: Hashable
+    key: Hashable
+    own: Array
+    wanted: Array
+    order: Array  # where each wanted value is among its own, or else -1
+
+    @property
+    def is_firm(self) -> bool:
+        return self.evidence <= _Evidence.FREQUENCIES
+
+    @property
+    def is_binding(self) -> bool:
+        """Whether it is a fault to lack some. Frequencies may be replaced."""
+        return self.evidence <= _Evidence.LABELS
+
+    @property
+    def overlaps(self) -> bool:
+        return bool(np.any(self.order >= 0))
+
+    @property
+    def is_as_given(self) -> bool:
+        return len(self.own) == len(self.order) and is_in_order(self.order)
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether it gives one place for each that is wanted."""
+        return self.is_as_given or (
+            bool(np.all(self.order >= 0)) and len(np.unique(self.own)) == len(self.own)
+        )
+
+    @property
+    def fits_by_position(self) -> bool:
+        return len(self.own) in (1, len(self.wanted))
+
+
+def is_same_axis(own: Axis, other: Axis) -> bool:
+    """Say whether axes share a name. Unnamed indices must share some labels instead."""
+    shared = own.keys & other.keys
+    if shared != {INDEX} or own.name == other.name == INDEX:
+        return bool(shared)
+    return bool(np.any(look_up(own.coordinates[INDEX], other.coordinates[INDEX]) >= 0))
+
+
+def are_linked(own: Axis, rows: Axis) -> bool:
+    """Say whether there is firm evidence of how an axis lies along the data's rows."""
+    return any(m.is_firm and m.is_complete for m in _matches(own, rows, are_rows=True))
+
+
+def order_along(
+    name: str, own: Axis, wanted: Axis, are_rows: bool = True
+) -> Array | None:
+    """Return where an axis has each place of another, or None to pair them as given.
+
+    Unless ``are_rows``, they are pixels or sources, and not along the spectral axis.
+    """
+    if not (own.coordinates and wanted.coordinates):
+        return None
+    matches = _matches(own, wanted, are_rows)
+
+    def is_only_reading(match: _Match) -> bool:
+        is_index = match.evidence is _Evidence.ROW_NUMBERS and match.key not in _UNNAMED
+        return is_index and not (are_rows or match.fits_by_position)
+
+    for match in matches:
+        if match.is_complete and (match.is_firm or is_only_reading(match)):
+            return None if match.is_as_given else match.order
+        if match.evidence is _Evidence.NAME and match.overlaps:
+            raise _refusal(name, match)
+    for match in matches:
+        if (match.is_binding or is_only_reading(match)) and match.overlaps:
+            raise _refusal(name, match)
+    if any(not match.fits_by_position for match in matches):
+        return None  # and the caller refuses the shape
+    if not any(match.is_as_given and match.key == ROW_NUMBER for match in matches):
+        has_labels = own.has_labels or wanted.has_labels
+        doubts = (_doubt(match, has_labels) for match in matches)
+        if doubt := next(filter(None, doubts), None):
+            warn(f"{name} is paired with the data by position, but {doubt}")
+    return None
+
+
+def _matches(own: Axis, wanted: Axis, are_rows: bool) -> list[_Match]:
+    has_labels = own.has_labels or wanted.has_labels
+    matches = []
+    for key, theirs in wanted.coordinates.items():
+        for own_key, mine in own.coordinates.items():
+            evidence = _evidence(own_key, mine, key, theirs, has_labels, are_rows)
+            if evidence is None:
+                continue
+            are_pixels = evidence is _Evidence.NAME and not (
+                are_rows or has_labels or is_frequency(key, theirs)
+            )
+            order = look_up(mine, theirs, are_pixels)
+            matches.append(
+                _Match(evidence, own_key, key, mine.values, theirs.values, order)
+            )
+    return sorted(matches, key=lambda match: match.evidence)
+
+
+def _evidence(
+    own_key: Hashable,
+    mine: Coordinate,
+    key: Hashable,
+    theirs: Coordinate,
+    has_labels: bool,
+    are_rows: bool,
+) -> _Evidence | None:
+    """Say what it would show if two coordinates had the same values."""
+    if SOME_FREQUENCIES in (own_key, key):
+        return None
+    both = (own_key, mine), (key, theirs)
+    numberings = [(k, each) for k, each in both if is_numbering(each)]
+    are_frequencies = any(
+        is_spectral(each) or (are_rows and each.values.dtype.kind == "f")
+        for _, each in both
+    )
+    if numberings and are_frequencies:
+        return None if counts_rows(numberings[0][1]) else _Evidence.WHOLE_NUMBERS
+    if own_key == key != ROW_NUMBER:
+        return _Evidence.NAME
+    if any(k in _UNNAMED for k, _ in numberings):
+        return _Evidence.ROW_NUMBERS
+    if are_frequencies:
+        return _Evidence.FREQUENCIES
+    if mine.values.dtype.kind not in "fiu" or (has_labels and own_key not in _UNNAMED):
+        return _Evidence.LABELS
+    return _Evidence.COINCIDENCE
+
+
+def _refusal(name: str, match: _Match) -> ValueError:
+    is_found = match.order >= 0
+    lacking = f"has no value at {match.wanted[is_found.argmin()]}"
+    return ValueError(
+        f"{name} cannot be lined up with the data by the coordinate {match.key!r}: "
+        f"it {'repeats some' if is_found.all() else lacking}"
+    )
+
+
+def _doubt(match: _Match, has_labels: bool) -> str | None:
+    """Say what hints at another pairing than by position, and how to settle it."""
+    is_unnamed = match.own_key in _UNNAMED
+    own = "its index" if is_unnamed else f"its coordinate {match.own_key!r}"
+    keep = "To keep the order, pass its to_numpy()."
+    if match.is_as_given:
+        return None
+    if match.is_complete:
+        if match.evidence is _Evidence.WHOLE_NUMBERS:
+            how = "use floats in place of whole numbers"
+        elif match.key in _UNNAMED:
+            how = "give both indices one name, as with rename_axis('id')"
+        elif match.own_key == ROW_NUMBER:
+            how = f"name the index, as with rename_axis({match.key!r})"
+        else:
+            how = f"give it the name {match.key!r}"
+        return f"{own} would pair it otherwise. To match by that, {how}. {keep}"
+    if match.evidence is _Evidence.NAME or (match.is_binding and has_labels):
+        # Columns such as a_err and b_err differ from a and b only by their spelling.
+        orders = (np.argsort(each, kind="stable") for each in (match.own, match.wanted))
+        if is_unnamed and np.array_equal(*orders):
+            return None
+        return (
+            f"{own} has none of the data's values, such as {match.wanted[0]}. To match "
+            f"by that, give it the same ones. {keep}"
+        )
+    is_fresh = is_in_order(match.own)
+    if match.own_key == ROW_NUMBER and has_labels and match.overlaps and not is_fresh:
+        if np.all(match.order >= 0):
+            return f"{own} repeats some labels. {keep}"
+        return f"{own} lacks the label {match.wanted[match.order.argmin()]}. {keep}"
+    return None

@@ -1,0 +1,147 @@
+"""Coordinates pair values only on firm evidence. A mere hint gives a warning."""
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.modeling.models import Linear1D
+from support import assert_close
+
+from brpack_astropy.fitting import FitWarning, fit
+from brpack_astropy.models import Synchrotron
+
+pandas = pytest.importorskip("pandas")
+xarray = pytest.importorskip("xarray")
+
+START, NU = Synchrotron(1 * u.Jy), [1, 2, 3, 4] * u.GHz
+FLUX, PERCENT = NU.value**-0.7, 5 * u.percent
+SQUARE = np.outer(FLUX, [1, 2, 3, 4])
+X, NOISE = np.array([2.0, 0, 1, 3]), np.array([0.1, 0.2, 0.4, 0.8])
+
+
+def labelled(values, dims, unit="Jy", **coords):
+    return xarray.DataArray(values, coords, dims, attrs={"units": unit})
+
+
+def in_ghz(values, dim="nu"):
+    return dim, values, {"units": "GHz"}
+
+
+def assert_index(*arguments):
+    assert_close(fit(START, *arguments, PERCENT).values["index"], -0.7, 1e-6)
+
+
+def assert_line(x, y, error, noise=NOISE):
+    """Compare with the weighted line through 2 X + 1, in each column of noise."""
+    result = fit(Linear1D(), x, y, error)
+    assert_close(result.values["slope"], 2, 1e-6)
+    expected = [
+        np.polyfit(X, X, 1, w=1 / each, cov="unscaled")[1][0, 0] ** 0.5
+        for each in np.atleast_2d(noise.T)
+    ]
+    assert_close(np.ravel(result.errors["slope"]), expected, 1e-5)
+
+
+def test_band_numbers_do_not_reorder_frequencies():
+    assert_index(NU, labelled(FLUX, "band", band=[1, 2, 3, 4]))
+    with pytest.warns(FitWarning, match="by position.*make them floats"):
+        assert_index(NU, labelled(FLUX, "band", band=[4, 3, 2, 1]))
+    with pytest.warns(FitWarning, match="Each point gets its own"):
+        assert_index(NU, labelled(FLUX[::-1], "band", band=[4.0, 3, 2, 1]))
+
+
+def test_band_numbers_do_not_reorder_errors():
+    error = pandas.Series(NOISE, pandas.Index([4, 3, 2, 1], name="band"))
+    with pytest.warns(FitWarning, match="error is paired .* by position"):
+        assert_line(X + 1, 2 * X + 1, error)
+
+
+def test_the_rows_of_a_frame_are_no_inputs_or_labels():
+    table = pandas.DataFrame({"x": X, "y": 2 * X + 1}).to_xarray()
+    for x in (X, table.x):
+        assert_line(x, table.y, NOISE)
+    prior = pandas.Series([0.1, 0.2], [2, 1]).to_xarray()
+    with pytest.warns(FitWarning, match="by position"):
+        result = fit(
+            START,
+            *(NU, FLUX * u.Jy, PERCENT),
+            by=[1, 1, 2, 2],
+            priors={"index": (prior, 1e-8)},
+        )
+    assert_close(result.values["index"], [0.1, 0.2], 1e-6)
+
+
+@pytest.mark.parametrize("sources", [[1, 2, 3, 4], [4, 3, 2, 1]])
+def test_source_numbers_do_not_choose_the_spectral_axis(sources):
+    with pytest.warns(FitWarning, match=r"along 'nu'.*attrs\['units'\]"):
+        assert_index(NU, labelled(SQUARE, ("nu", "source"), source=sources))
+    frame = pandas.DataFrame(SQUARE, columns=sources)
+    frame.attrs["units"] = "Jy"
+    with pytest.warns(FitWarning, match="taken to run along 0"):
+        assert_index(NU, frame)
+
+
+def test_whole_numbers_find_the_only_axis_that_fits():
+    assert_index(NU, labelled(SQUARE.T[:3], ("source", "nu"), nu=[1, 2, 3, 4]))
+
+
+def test_floats_without_a_unit_may_be_in_hertz():
+    data = labelled(SQUARE, ("nu", "x"), nu=NU.to_value(u.Hz))
+    assert_index(NU, data)
+    assert_index(NU, data.T)
+
+
+def test_columns_of_errors_may_have_other_names():
+    noise = np.c_[NOISE, 2 * NOISE]
+    data = pandas.DataFrame({"a": 2 * X + 1, "b": 2 * X})
+    assert_line(X, data, pandas.DataFrame(noise, columns=["a_err", "b_err"]), noise)
+    assert_line(X, data, pandas.DataFrame(noise, columns=["b", "a"]), noise[:, ::-1])
+    assert_line(X, data, pandas.Series(NOISE, list("LSCX")), np.c_[NOISE, NOISE])
+    with pytest.warns(FitWarning, match="by position, but its index has none"):
+        assert_line(X, data, pandas.DataFrame(noise, columns=["b_err", "a_err"]), noise)
+    with pytest.raises(ValueError, match="no value at b"):
+        assert_line(X, data, pandas.DataFrame(noise, columns=["a", "c"]))
+
+
+@pytest.mark.parametrize("own", [in_ghz(NU.value), NU.value])
+def test_frequencies_may_be_indexed_by_channel(own):
+    data = labelled(FLUX, "nu", nu=own)
+    frequency = labelled(NU.value, "nu", "GHz", nu=range(4))
+    assert_index(frequency, data)
+    with pytest.warns(FitWarning, match="Each point gets its own"):
+        assert_index(frequency, data[::-1])
+
+
+def test_pixels_are_paired_with_the_nearest():
+    maps = [
+        labelled(row, "x", x=np.array([0, 2, 4, 6]) + 0.01 * k)
+        for k, row in enumerate(SQUARE)
+    ]
+    assert_index(NU, maps)
+    assert_index(NU, [*maps[:3], maps[3][::-1]])
+    with pytest.raises(ValueError, match="no value at 0"):
+        assert_index(NU, [*maps[:3], maps[3].assign_coords(x=maps[0].x + 1.4)])
+    with pytest.warns(FitWarning, match="item 3 of data .* 'x' has none"):
+        assert_index(NU, [*maps[:3], maps[3].assign_coords(x=maps[0].x + 100)])
+
+
+def test_frequencies_are_not_paired_with_the_nearest():
+    data = labelled(FLUX, "nu", nu=in_ghz(NU.value))
+    with pytest.raises(ValueError, match="no value at 4"):
+        fit(START, NU, data, data.assign_coords(nu=in_ghz([1, 2, 3, 4.01])))
+    with pytest.warns(FitWarning, match="by position, but .*'nu' has none"):
+        fit(START, NU, data, data.assign_coords(nu=in_ghz(NU.value + 0.01)))
+
+
+def test_a_sorted_frame_beside_a_fresh_series():
+    frame = pandas.DataFrame({"x": X, "y": 2 * X + 1, "e": NOISE}, [3, 1, 0, 2])
+    assert_line(frame.x, frame.y, frame.e)
+    assert_line(X, frame.y.set_axis([0, 2, 3, 7]), pandas.Series(NOISE))
+    with pytest.warns(FitWarning, match="by position.*both indices one name"):
+        assert_line(frame.x, frame.y, pandas.Series(NOISE))
+    named = frame.rename_axis("id")
+    assert_line(named.x, named.y, named.e.sort_index())
+
+
+def test_row_numbers_do_not_excuse_a_wrong_length():
+    with pytest.raises(ValueError, match=r"shapes \(4,\) and \(3,\)"):
+        fit(Linear1D(), pandas.Series(X), pandas.Series(X[1:]))
