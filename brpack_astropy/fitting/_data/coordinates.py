@@ -8,10 +8,13 @@ import numpy as np
 from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
 from .objects import as_label_text
-from .record import CHANNEL_KEYS, Coordinate
+from .record import CHANNEL_KEYS, SOME_FREQUENCIES, Coordinate
 
 _SAME_COORDINATE = 1e-6  # relative: files often hold coordinates in single precision
 _SAME_PIXEL = 0.499  # in pixels: halfway, neither neighbour is the nearest
+_SPECTRAL_NAMES = {"nu", "f", "freq", "frequency", "band", "chan", "channel", "energy"}
+_SPECTRAL_NAMES |= {"lam", "lambda", "wave", "wavelength"}
+_SPECTRAL_NAMES |= {*CHANNEL_KEYS, SOME_FREQUENCIES}
 
 
 def look_up(own: Coordinate, wanted: Coordinate, are_pixels: bool = False) -> Array:
@@ -89,9 +92,14 @@ def is_spectral(coordinate: Coordinate) -> bool:
 
 
 def is_frequency(key: Hashable, coordinate: Coordinate) -> bool:
-    """Say whether a coordinate is surely spectral. A length may be a distance."""
-    return is_spectral(coordinate) and (
-        key in CHANNEL_KEYS or coordinate.unit.is_equivalent(u.Hz, None)
+    """Say whether a coordinate is surely spectral. Its unit may be a bandwidth's."""
+    return is_spectral(coordinate) and str(key).lower() in _SPECTRAL_NAMES
+
+
+def may_be_frequency(key: Hashable, coordinate: Coordinate) -> bool:
+    """Say whether a coordinate is likely spectral. A length may be a distance."""
+    return is_frequency(key, coordinate) or (
+        is_spectral(coordinate) and coordinate.unit.is_equivalent(u.Hz, None)
     )
 
 

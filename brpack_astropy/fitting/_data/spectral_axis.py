@@ -129,7 +129,10 @@ def _spectral_axis(inputs: Inputs, data: Grid) -> int:
     # The frequencies may be rounded, or replace the data's own.
     for number, axis in fitting.items():
         if any(
-            (key == axis.name and is_frequency(key, own))
+            (
+                key == axis.name
+                and (is_frequency(key, own) or own.unit.is_equivalent(u.Hz))
+            )
             or _has_rounded_values(inputs, own)
             for key, own in _own_frequencies(axis, inputs).items()
         ):
@@ -222,8 +225,7 @@ def _own_frequencies(axis: Axis, inputs: Inputs) -> dict[Hashable, Coordinate]:
         key: own
         for key, own in axis.coordinates.items()
         if is_frequency(key, own)
-        or (is_spectral(own) and key == axis.name)
-        or (is_spectral(own) and own.unit.is_equivalent(inputs.units[0], None))
+        or (is_spectral(own) and (key == axis.name or _has_rounded_values(inputs, own)))
     }
 
 
@@ -243,11 +245,13 @@ def _warn_of_contradiction(axis: Axis, inputs: Inputs) -> None:
     own = _own_frequencies(axis, inputs)
     if given.unit is None:
         return
-    alike = own.values() or [
-        each
-        for each in axis.coordinates.values()
-        if each.unit is not None and each.unit.is_equivalent(given.unit, None)
-    ]
+    alike = list(own.values())
+    if not is_spectral(given):  # such as times or velocities
+        alike = [
+            each
+            for each in axis.coordinates.values()
+            if each.unit is not None and each.unit.is_equivalent(given.unit, None)
+        ]
     if alike and all(_is_in_another_order(each, given) for each in alike):
         warn(
             "frequency runs the other way than the data's own spectral axis, or in "

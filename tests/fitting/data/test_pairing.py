@@ -145,3 +145,15 @@ def test_a_sorted_frame_beside_a_fresh_series():
 def test_row_numbers_do_not_excuse_a_wrong_length():
     with pytest.raises(ValueError, match=r"shapes \(4,\) and \(3,\)"):
         fit(Linear1D(), pandas.Series(X), pandas.Series(X[1:]))
+
+
+def test_a_bandwidth_is_no_frequency():
+    widths = "band", [300, 400, 500, 900], {"units": "MHz"}
+    data = labelled(FLUX, "band", bandwidth=widths)
+    assert_index(NU, data)
+    assert_index(NU, list(data))
+    assert_index(NU[::-1], data[::-1].assign_coords(bandwidth=widths))
+    with pytest.warns(FitWarning, match="say that they are at 0.3 GHz"):
+        assert_index(NU, data.rename(bandwidth="freq"))
+    with pytest.warns(FitWarning, match="runs the other way"):
+        assert_index(NU, data.assign_coords(mid=in_ghz(1.01 * NU.value[::-1], "band")))
