@@ -19,9 +19,21 @@ _SPECTRAL_NAMES |= {*CHANNEL_KEYS, SOME_FREQUENCIES}
 
 def look_up(own: Coordinate, wanted: Coordinate, are_pixels: bool = False) -> Array:
     """Return the place of each wanted value among a coordinate's own, or else -1."""
+    order = _look_up(own, wanted, are_pixels)
+    has_unit = [each for each in (own, wanted) if each.unit is not None]
+    if len(has_unit) == 1 and is_spectral(has_unit[0]) and np.all(order < 0):
+        # Numbers without a unit are in the other's, or else in the hertz of a file.
+        own, wanted = (c._replace(unit=c.unit or u.Hz) for c in (own, wanted))
+        return _look_up(own, wanted, are_pixels)
+    return order
+
+
+def _look_up(own: Coordinate, wanted: Coordinate, are_pixels: bool) -> Array:
     values, targets = comparable(own, wanted)
     if values is None or not values.size:
         return np.full(wanted.values.shape, -1)
+    if {values.dtype.kind, targets.dtype.kind} == set("iu"):  # NumPy would round both
+        values, targets = values.astype(object), targets.astype(object)
     tolerance = _tolerance(targets)
     if are_pixels and tolerance is not None:
         pixel = min(_least_gap(values), _least_gap(targets))

@@ -187,7 +187,7 @@ def _doubt(match: _Match, has_labels: bool) -> str | None:
     keep = "To keep the order, pass its to_numpy()."
     if match.is_as_given:
         return None
-    if match.is_complete:
+    if match.is_complete and is_in_order(np.sort(match.order)):
         if match.evidence is _Evidence.WHOLE_NUMBERS:
             how = "use floats in place of whole numbers"
         elif match.key in _UNNAMED:
@@ -199,16 +199,14 @@ def _doubt(match: _Match, has_labels: bool) -> str | None:
         return f"{own} would pair it otherwise. To match by that, {how}. {keep}"
     if match.evidence is _Evidence.NAME or (match.is_binding and has_labels):
         # Columns such as a_err and b_err differ from a and b only by their spelling.
-        orders = (np.argsort(each, kind="stable") for each in (match.own, match.wanted))
-        if is_unnamed and np.array_equal(*orders):
+        ranks = [np.argsort(each, kind="stable") for each in (match.own, match.wanted)]
+        if is_unnamed and np.array_equal(ranks[0], ranks[1]):
             return None
         return (
             f"{own} has none of the data's values, such as {match.wanted[0]}. To match "
             f"by that, give it the same ones. {keep}"
         )
-    is_fresh = is_in_order(match.own)
-    if match.own_key == ROW_NUMBER and has_labels and match.overlaps and not is_fresh:
-        if np.all(match.order >= 0):
-            return f"{own} repeats some labels. {keep}"
+    may_be_labels = has_labels and match.own_key == ROW_NUMBER and match.overlaps
+    if may_be_labels and np.any(match.order < 0) and not is_in_order(match.own):
         return f"{own} lacks the label {match.wanted[match.order.argmin()]}. {keep}"
     return None

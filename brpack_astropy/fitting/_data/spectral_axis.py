@@ -159,12 +159,8 @@ def _permutation(inputs: Inputs, own: Coordinate) -> Array | None:
     """Return the order in which the frequencies are a coordinate's values, if any."""
     if len(own.values) != len(inputs.arrays[0]):
         return None
-    # Numbers without a unit are in that of the frequencies, or in a file's hertz.
-    for unit in [None, u.Hz] if own.unit is None else [own.unit]:
-        order = look_up(inputs.coordinate, own._replace(unit=unit))
-        if is_in_order(np.sort(order)):
-            return order
-    return None
+    order = look_up(inputs.coordinate, own)
+    return order if is_in_order(np.sort(order)) else None
 
 
 def _order_by_value(inputs: Inputs, axis: Axis) -> Array | None:

@@ -157,3 +157,21 @@ def test_a_bandwidth_is_no_frequency():
         assert_index(NU, data.rename(bandwidth="freq"))
     with pytest.warns(FitWarning, match="runs the other way"):
         assert_index(NU, data.assign_coords(mid=in_ghz(1.01 * NU.value[::-1], "band")))
+
+
+def test_errors_may_be_indexed_in_hertz():
+    error = labelled(NOISE, "nu", nu=NU.to_value(u.Hz))[::-1]
+    errors = [fit(START, NU, FLUX * u.Jy, e).covariance for e in (error, NOISE * u.Jy)]
+    assert_close(*errors, 1e-9)
+
+
+def test_repeated_row_numbers_are_no_hint():
+    assert_line(pandas.Series(X), pandas.Series(2 * X + 1, [0, 1, 0, 1]), NOISE)
+
+
+def test_long_identifiers_match_with_or_without_a_sign():
+    ids = 2**60 + np.array([1, 2])
+    prior = pandas.Series([0.2, 0.1], pandas.Index(ids[::-1], np.uint64, name="id"))
+    options = {"by": np.repeat(ids, 2), "priors": {"index": (prior, 1e-8)}}
+    result = fit(START, NU, FLUX * u.Jy, PERCENT, **options)
+    assert_close(result.values["index"], [0.1, 0.2], 1e-6)
