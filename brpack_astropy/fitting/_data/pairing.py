@@ -9,11 +9,11 @@ import numpy as np
 from ..._core.arrays import Array
 from .coordinates import (
     counts_rows,
-    is_frequency,
     is_in_order,
     is_numbering,
     is_spectral,
     look_up,
+    may_be_frequency,
 )
 from .record import (
     INDEX,
@@ -132,7 +132,7 @@ def _matches(own: Axis, wanted: Axis, are_rows: bool) -> list[_Match]:
             if evidence is None:
                 continue
             are_pixels = evidence is _Evidence.NAME and not (
-                are_rows or has_labels or is_frequency(key, theirs)
+                are_rows or has_labels or may_be_frequency(key, theirs)
             )
             order = look_up(mine, theirs, are_pixels)
             matches.append(
@@ -155,8 +155,9 @@ def _evidence(
     both = (own_key, mine), (key, theirs)
     numberings = [(k, each) for k, each in both if is_numbering(each)]
     are_frequencies = any(
-        is_spectral(each) or (are_rows and each.values.dtype.kind == "f")
-        for _, each in both
+        may_be_frequency(k, each)
+        or (are_rows and (is_spectral(each) or each.values.dtype.kind == "f"))
+        for k, each in both
     )
     if numberings and are_frequencies:
         return None if counts_rows(numberings[0][1]) else _Evidence.WHOLE_NUMBERS

@@ -20,6 +20,7 @@ from .coordinates import (
     is_numbering,
     is_spectral,
     look_up,
+    may_be_frequency,
 )
 from .data_grid import DataGrid
 from .pairing import are_linked, is_same_axis, order_along
@@ -115,6 +116,8 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
 
 def _spectral_axis(inputs: Inputs, data: Grid) -> int:
     """Return the axis along which frequency runs: the first, unless the data say."""
+    if len(data.shape) < 2:
+        return 0
     count = len(inputs.arrays[0])
     named = [k for k, axis in enumerate(data.axes) if is_same_axis(inputs.axis, axis)]
     fitting = {k: axis for k, axis in enumerate(data.axes) if data.shape[k] == count}
@@ -129,10 +132,7 @@ def _spectral_axis(inputs: Inputs, data: Grid) -> int:
     # The frequencies may be rounded, or replace the data's own.
     for number, axis in fitting.items():
         if any(
-            (
-                key == axis.name
-                and (is_frequency(key, own) or own.unit.is_equivalent(u.Hz))
-            )
+            (key == axis.name and may_be_frequency(key, own))
             or _has_rounded_values(inputs, own)
             for key, own in _own_frequencies(axis, inputs).items()
         ):

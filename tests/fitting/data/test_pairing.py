@@ -175,3 +175,9 @@ def test_long_identifiers_match_with_or_without_a_sign():
     options = {"by": np.repeat(ids, 2), "priors": {"index": (prior, 1e-8)}}
     result = fit(START, NU, FLUX * u.Jy, PERCENT, **options)
     assert_close(result.values["index"], [0.1, 0.2], 1e-6)
+
+
+def test_a_distance_across_a_map_is_no_wavelength():
+    maps = [labelled(row, "x", x=range(4)) for row in SQUARE]
+    maps[3] = maps[3].assign_coords(x=("x", np.arange(4.0), {"units": "kpc"}))[::-1]
+    assert_index(NU, maps)
