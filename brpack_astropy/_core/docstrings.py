@@ -116,12 +116,17 @@ data : Quantity, Column, NDData or DataArray
 error : Quantity or Column, optional
     Their standard deviations: one, one for each frequency, or one for each point. In
     percent, they are shares of the data.
+lower_error, upper_error : Quantity or Column, optional
+    In place of ``error``, the distances from the data down and up to the ends of their
+    error bars. Both are positive.
 covariance : Quantity, optional
     A matrix over the frequencies, in the data's unit squared. It is added to the
     squares of any ``error``, as for an uncertain calibration.
 upper_limits : array of bool, optional
     True where ``data`` is an upper limit, and ``error`` the noise there. In
     magnitudes too, it says that the source is fainter.
+lower_limits : array of bool, optional
+    The same, where the source is brighter than ``data``.
 bandpass : list, optional
     For each frequency None, or ``(frequency, transmission)`` as for
     `~brpack_astropy.models.band_average`. A third item is its ``nominal_frequency``.
@@ -142,7 +147,11 @@ _SHARED["fit"] = f"""model : Model
 {_SHARED["measurements"]}
 priors : dict, optional
     ``{{name: (mean, width)}}``: Gaussian priors on parameters. A parameter of a term
-    with a name can be called by that, as in ``"dust.beta"``."""
+    with a name can be called by that, as in ``"dust.beta"``.
+intrinsic_scatter : bool, optional
+    Whether to fit the parameter ``"intrinsic_scatter"``: a share of the model, which is
+    added in quadrature to every error. Points whose error is blank or zero are then
+    used too. See :ref:`error-bars`."""
 _SHARED["model_ions"] = _SHARED["ions"].replace("float or array-like", "float")
 _SHARED["ions"] += " The relative numbers may be arrays, which\n    broadcast."
 

@@ -11,6 +11,7 @@ from .._core.docstrings import shared_parameters
 from ._data.dataset import gather
 from ._objective.priors import Priors
 from ._objective.problem import build_problem
+from ._objective.scatter import read_switch
 from ._result.assembly import make_result
 from ._result.outcome import fit_each
 from ._result.refitting import Fitted, fit_with_accurate_bands
@@ -26,9 +27,13 @@ def fit(
     data: Any = None,
     error: Any = None,
     *,
+    lower_error: Any = None,
+    upper_error: Any = None,
     covariance: Any = None,
     upper_limits: Any = None,
+    lower_limits: Any = None,
     priors: Priors | None = None,
+    intrinsic_scatter: bool = False,
     bandpass: Sequence[Any] | None = None,
     kelvin: str | None = None,
     beam: Any = None,
@@ -89,8 +94,12 @@ def fit(
         frequency,
         data,
         error,
+        has_scatter=read_switch(intrinsic_scatter),
+        lower_error=lower_error,
+        upper_error=upper_error,
         covariance=covariance,
         upper_limits=upper_limits,
+        lower_limits=lower_limits,
         bandpass=bandpass,
         kelvin=kelvin,
         beam=beam,

@@ -20,6 +20,7 @@ from ._objective.names import aliases
 from ._objective.parameters import in_unit_of, with_values
 from ._objective.priors import Priors
 from ._objective.problem import build_problem
+from ._objective.scatter import read_switch
 
 
 @shared_parameters
@@ -27,6 +28,9 @@ class Likelihood:
     r"""The logarithm of the likelihood that `fit` maximises, with its priors.
 
     .. math:: \ln L = -\chi^2 / 2
+
+    With an intrinsic scatter, :math:`\chi^2` here includes the logarithms of the
+    points' widths: see :ref:`error-bars`.
 
     Call it with an array whose last axis holds the free parameters, each in its own
     unit; any leading axes are kept. It also takes a dict by name, as emcee gives with
@@ -40,7 +44,8 @@ class Likelihood:
     Attributes
     ----------
     names : tuple of str
-        The free parameters, in order, with any gains and offsets last.
+        The free parameters, in order, with any gains, offsets and intrinsic scatter
+        last.
     units : tuple
         Their units, with None for a plain number.
     start : numpy.ndarray
@@ -72,9 +77,13 @@ class Likelihood:
         data: Any = None,
         error: Any = None,
         *,
+        lower_error: Any = None,
+        upper_error: Any = None,
         covariance: Any = None,
         upper_limits: Any = None,
+        lower_limits: Any = None,
         priors: Priors | None = None,
+        intrinsic_scatter: bool = False,
         bandpass: Sequence[Any] | None = None,
         kelvin: str | None = None,
         beam: Any = None,
@@ -83,8 +92,12 @@ class Likelihood:
             frequency,
             data,
             error,
+            has_scatter=read_switch(intrinsic_scatter),
+            lower_error=lower_error,
+            upper_error=upper_error,
             covariance=covariance,
             upper_limits=upper_limits,
+            lower_limits=lower_limits,
             bandpass=bandpass,
             kelvin=kelvin,
             beam=beam,

@@ -90,16 +90,16 @@ class Catalogue:
     def block(self, sources: Array) -> Pixels:
         """Return some sources as a batch. The shorter ones are padded with NaN."""
         points = []
-        for (data, error, limits, _), index in zip(
+        for (data, *others, _), index in zip(
             self.pixels.points, self.indices, strict=True
         ):
             rows = index.rows_of(sources)
-            error, limits = (
+            own = (
                 None if each is None else np.broadcast_to(each, data.shape)[rows]
-                for each in (error, limits)
+                for each in others
             )
             points.append(
-                Points(np.where(rows < 0, np.nan, data[rows]), error, limits, rows)
+                Points._make([np.where(rows < 0, np.nan, data[rows]), *own, rows])
             )
         return take(self.pixels._replace(points=[]), sources)._replace(points=points)
 

@@ -14,8 +14,9 @@ from .alignment import align, common_grid
 from .channels import is_velocity
 from .containers import is_list, read_numbers
 from .headers import stokes_names
-from .measurements import Measurements, read_measurements
+from .measurements import ARRAYS, Measurements, read_measurements
 from .record import SPECTRAL, VELOCITY, Grid
+from .unequal_errors import read_unequal_errors
 from .units import scale_between, scale_to_data
 from .warning import warn
 
@@ -67,8 +68,11 @@ class Dataset:
         data: Any = None,
         error: Any = None,
         *,
+        lower_error: Any = None,
+        upper_error: Any = None,
         covariance: Any = None,
         upper_limits: Any = None,
+        lower_limits: Any = None,
         bandpass: Sequence[Any] | None = None,
         kelvin: str | None = None,
         beam: Any = None,
@@ -78,16 +82,30 @@ class Dataset:
     ) -> None:
         self.name = None if name is None else str(name)
         with naming(self.name):
-            parts = read_measurements(
+            read_with = partial(
+                read_measurements,
                 frequency,
                 data,
-                error,
                 covariance=covariance,
                 upper_limits=upper_limits,
+                lower_limits=lower_limits,
                 bandpass=bandpass,
                 beam=beam,
                 kelvin=kelvin,
             )
+            if lower_error is None and upper_error is None:
+                parts = read_with(error=error)
+            elif error is not None:
+                raise TypeError("give either error, or lower_error and upper_error")
+            elif covariance is not None:
+                raise TypeError(
+                    "a covariance describes Gaussian errors, so it cannot go with "
+                    "lower_error and upper_error. For a shared calibration error, give "
+                    "the Dataset a gain instead."
+                )
+            else:
+                own = frequency if data is None else data
+                parts = read_unequal_errors(read_with, own, lower_error, upper_error)
             if offset is not None and len(parts) > 1:
                 raise u.UnitsError("an offset needs data in one unit")
             gain = _read_width("gain", gain, partial(scale_between, wanted=u.one))
@@ -115,9 +133,18 @@ def _read_width(
     return width.item() * scale(name, record.unit)
 
 
-def gather(frequency: Any, *others: Any, **options: Any) -> list[Measurements]:
+def gather(
+    frequency: Any, *others: Any, has_scatter: bool, **options: Any
+) -> list[Measurements]:
     """Return all the measurements, from datasets or from the arguments of one."""
     parts = _parts_of(frequency, *others, **options)
+    parts = [part._replace(has_scatter=has_scatter) for part in parts]
+    names = dict.fromkeys(part.name for part in parts)
+    for name in names:
+        if len(names) > 1 and all(
+            _is_blank(part) for part in parts if part.name == name
+        ):
+            warn(f"The dataset {name!r} is left out: all of it is masked or NaN.")
     stokes = {codes for part in parts for codes in part.grid.grid.stokes}
     if len(stokes) > 1:
         warn(
@@ -141,9 +168,6 @@ def _parts_of(frequency: Any, *others: Any, **options: Any) -> list[Measurements
     names = [str(k) if each.name is None else each.name for k, each in enumerate(items)]
     if len(set(names)) < len(names):
         raise ValueError(f"each dataset needs a name of its own; got {names}")
-    for name, dataset in zip(names, items, strict=True):
-        if len(items) > 1 and all(map(_is_blank, dataset._parts)):
-            warn(f"The dataset {name!r} is left out: all of it is masked or NaN.")
     return [
         part._replace(name=name)
         for name, dataset in zip(names, items, strict=True)
@@ -168,7 +192,7 @@ def on_common_pixels(parts: list[Measurements]) -> tuple[list[Measurements], Gri
             alignments[part.name] = align(name, own, grid, is_whole=True)
         arrays: dict[str, Any] = {
             key: alignments[part.name](array, leading=1)
-            for key in ("data", "error", "upper_limits")
+            for key in ARRAYS
             if (array := getattr(part, key)) is not None
         }
         lined_up.append(part._replace(**arrays))
@@ -176,7 +200,7 @@ def on_common_pixels(parts: list[Measurements]) -> tuple[list[Measurements], Gri
 
 
 def _is_blank(part: Measurements) -> bool:
-    arrays = (each for each in (part.data, part.error) if isinstance(each, np.ndarray))
+    arrays = (each for each in part.needed_arrays if isinstance(each, np.ndarray))
     return any(np.isnan(each).all() for each in arrays)
 
 

@@ -28,11 +28,14 @@ from .units import (
     scale_to_data,
 )
 
+#: Those of `Measurements` that may differ between pixels, in the order of `Points`.
+ARRAYS = "data", "error", "upper_error", "upper_limits", "lower_limits"
+
 
 class Measurements(NamedTuple):
     """Plain arrays in one unit, with frequency first and NaN for a mask.
 
-    ``data``, ``error`` and ``upper_limits`` broadcast, and may be dask arrays.
+    Those in `ARRAYS` broadcast, and may be dask arrays.
     """
 
     inputs: tuple[Array, ...]
@@ -42,10 +45,13 @@ class Measurements(NamedTuple):
     bands: dict[int, Bandpass]
     data: Array = None
     error: Array = None
+    upper_error: Array = None  # if there is one, ``error`` is the lower
     error_scale: float = 1.0  # from the error's own unit to the data's
     is_error_relative: bool = False
     covariance: Array = None
     upper_limits: Array = None
+    lower_limits: Array = None
+    has_scatter: bool = False  # which is fitted, and then stands for a missing error
     beams: Array = None  # in sr, for each row
     was_in_air: bool = False  # if so, the inputs have been converted to vacuum
     rows: Array = None  # their numbers in the dataset, which may have several units
@@ -56,7 +62,16 @@ class Measurements(NamedTuple):
 
     @property
     def has_errors(self) -> bool:
-        return self.error is not None or self.covariance is not None
+        return self.error is not None or self.covariance is not None or self.has_scatter
+
+    @property
+    def needed_arrays(self) -> tuple[Array, ...]:
+        """Those in which a blank leaves a point out."""
+        return (
+            (self.data,)
+            if self.has_scatter or self.upper_error is not None
+            else (self.data, self.error)
+        )
 
     @property
     def is_placed(self) -> Array:
@@ -67,7 +82,7 @@ class Measurements(NamedTuple):
     def has_data(self) -> Array:
         """Which rows have a value and an error in some pixel. Lazy ones may."""
         has_data = self.is_placed
-        for array in (self.data, self.error):
+        for array in self.needed_arrays:
             if np.ndim(array) and not is_lazy(array):
                 has_data &= np.isfinite(array).any(axis=tuple(range(1, array.ndim)))
         return has_data
@@ -80,6 +95,7 @@ def read_measurements(
     *,
     covariance: Any,
     upper_limits: Any,
+    lower_limits: Any,
     bandpass: Sequence[Any] | None,
     beam: Any,
     kelvin: str | None,
@@ -119,8 +135,8 @@ def read_measurements(
         )
     if covariance is not None:
         covariance = _read_covariance(covariance, groups[0].unit, kelvin, grid.rows)
-    if upper_limits is not None:
-        upper_limits = _read_limits(upper_limits, grid)
+    upper_limits = _read_limits("upper_limits", upper_limits, grid)
+    lower_limits = _read_limits("lower_limits", lower_limits, grid)
     beams = (
         _own_beams(record, grid) if beam is None else _read_beams(beam, grid, groups)
     )
@@ -137,6 +153,7 @@ def read_measurements(
             is_error_relative=rows.is_error_relative,
             covariance=covariance,
             upper_limits=_kept(of_rows(upper_limits, rows.numbers)),
+            lower_limits=_kept(of_rows(lower_limits, rows.numbers)),
             beams=None if beams is None else beams[rows.numbers],
             was_in_air=inputs.was_in_air,
             rows=rows.numbers,
@@ -179,15 +196,17 @@ def _read_covariance(
     return matrix
 
 
-def _read_limits(given: Any, grid: DataGrid) -> Array:
-    record, (count,) = read("upper_limits", given), grid.rows.shape
+def _read_limits(name: str, given: Any, grid: DataGrid) -> Array:
+    if given is None:
+        return None
+    record, (count,) = read(name, given), grid.rows.shape
     flags = flags_of(record)
     # A few zeros and ones could be row numbers, so they are not broadcast.
     is_plain = not any(axis.keys for axis in record.grid.axes)
     could_be_rows = record.ndim < 2 and record.values.dtype != bool and is_plain
     if (record.ndim == 0 and count > 1) or (could_be_rows and flags.size != count):
         raise TypeError(
-            f"upper_limits must be True or False for each of the {count} "
+            f"{name} must be True or False for each of the {count} "
             f"frequencies, and not row numbers; got {given!r}"
         )
     return grid.line_up(replace(record, values=flags), flags)[0]

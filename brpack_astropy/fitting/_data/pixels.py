@@ -28,7 +28,9 @@ class Points(NamedTuple):
 
     data: Array
     error: Array
+    upper_error: Array
     upper_limits: Array
+    lower_limits: Array
     rows: Array = None  # in a block of a catalogue, the row of each point
 
 

@@ -20,7 +20,10 @@ NO_DATA = Gaussian(np.zeros((0, 1)), np.zeros((0, 1)), np.zeros(1))
 
 
 class Objective(NamedTuple):
-    """A model and its data. The rows are each dataset's points, and then the priors."""
+    """A model and its data.
+
+    The rows are each dataset's points, the priors, and the variance of any scatter.
+    """
 
     parameters: Parameters
     responses: list[Response]
@@ -44,6 +47,8 @@ class Objective(NamedTuple):
             rows.append(np.reshape(values[index], (1, -1)))
         if self.joint_prior:
             rows.append(sum(weights * values[i] for i, weights in self.joint_prior))
+        if self.parameters.scatter is not None:
+            rows.append(np.reshape(values[self.parameters.scatter], (1, -1)) ** 2)
         return stack_rows(rows)
 
     def with_joint_prior(

@@ -15,6 +15,7 @@ from ...models._astropy_workarounds.private_names import refresh_shapes
 from ...models._parameters.bounds import bounds_in_domain, domain_of
 from ...models._parameters.checked import CheckedParameter
 from .names import aliases, distinct_names
+from .scatter import SCATTER
 
 Values: TypeAlias = Any  # for each parameter, a number or one for each of a batch
 
@@ -36,7 +37,7 @@ class Parameters:
 
     A parameter that stands twice in a tree counts once, under its first name. The
     copy holds ``typical`` values, with one pixel standing for a map, and never changes.
-    The datasets' gains and offsets follow the model's own parameters.
+    The datasets' gains and offsets, and any scatter, follow the model's own parameters.
     """
 
     def __init__(self, model: Model, calibration: Sequence[Parameter] = ()) -> None:
@@ -46,8 +47,11 @@ class Parameters:
         self.all = [getattr(self.model, name) for name in self._own] + list(calibration)
         if len(set(self.names)) < len(self.names):
             raise ValueError(
-                f"a gain or an offset has the name of a parameter: {self.names}"
+                f"a gain, offset or scatter has the name of a parameter: {self.names}"
             )
+        self.scatter = (
+            len(self.names) - 1 if any(p.name == SCATTER for p in calibration) else None
+        )
         self.refusal: Exception | None = None  # the model's last, of a trial value
         self.tied = [i for i, each in enumerate(self.all) if each.tied]
         self.free = [i for i, p in enumerate(self.all) if not (p.fixed or p.tied)]

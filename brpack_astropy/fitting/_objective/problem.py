@@ -15,18 +15,19 @@ from ...models._compounds.tree import leaves
 from .._data.catalogue import Catalogue, read_sources
 from .._data.dataset import explaining_velocities, naming, on_common_pixels
 from .._data.labels import Labels
-from .._data.measurements import Measurements
+from .._data.measurements import ARRAYS, Measurements
 from .._data.pixels import Map, Pixels, Points, per_pixel
 from .._data.record import Grid
 from .._data.units import difference_unit
 from .._data.warning import warn
-from .._statistic.joint import join
+from .._statistic.joint import WithScatter, join
 from .beams import warn_of_unequal_beams
 from .dependence import dependence
 from .objective import NO_DATA, Objective
 from .parameters import Parameters, Values
 from .priors import Priors, read_prior, weigh_priors
 from .response import misplaced_rows, response_to
+from .scatter import scatter_parameter
 from .weighing import Weighed, Weigher
 
 Layout: TypeAlias = Map | Catalogue
@@ -109,12 +110,15 @@ class Problem:
         if block.priors:
             priors, is_blank = weigh_priors(block.priors)
             parts, is_usable = [*parts, priors], is_usable & ~is_blank
+        statistic = join(parts)
+        if self.parameters.scatter is not None:
+            statistic = WithScatter(statistic)
         objective = Objective(
             self.parameters,
             responses,
             self.with_priors,
             block.values,
-            join(parts),
+            statistic,
             unused=unused,
             has_errors=self.has_errors,
             common_error=None if self.has_errors else weighed[0].error,
@@ -163,7 +167,10 @@ def build_problem(
         labels, owners = read_sources(by, parts)
         grid = labels.grid
     calibration = _calibration(parts)
-    parameters = Parameters(model, [parameter for parameter, _ in calibration])
+    scatter = [scatter_parameter()] if parts[0].has_scatter else []
+    parameters = Parameters(
+        model, [parameter for parameter, _ in calibration] + scatter
+    )
     read: dict[int, list[Array]] = {
         parameters.index_of(parameter.name, "a dataset"): [
             np.float64(parameter.value),
@@ -186,7 +193,7 @@ def build_problem(
 
     values = zip(parameters.names, parameters.values_in(model), strict=True)
     pixels = Pixels(
-        [Points(part.data, part.error, part.upper_limits) for part in parts],
+        [Points(*(getattr(part, key) for key in ARRAYS)) for part in parts],
         [per_pixel(name, value, grid) for name, value in values],
         list(read.values()),
     )
@@ -228,11 +235,19 @@ def _check_model(model: Model, parts: list[Measurements]) -> None:
 
 def _check_errors(parts: list[Measurements], *, has_priors: bool) -> None:
     for part in parts:
-        is_weighed = has_priors or len(parts) > 1 or part.upper_limits is not None
+        if part.has_scatter and part.covariance is not None:
+            with naming(part.name):
+                raise ValueError(
+                    "intrinsic_scatter cannot go with a covariance, since it treats "
+                    "each point on its own. For a shared calibration error, give the "
+                    "Dataset a gain instead."
+                )
+        has_limits = part.upper_limits is not None or part.lower_limits is not None
+        is_weighed = has_priors or len(parts) > 1 or has_limits
         if is_weighed and not part.has_errors:
             with naming(part.name):
                 raise ValueError(
-                    "priors, upper limits and joint fits need errors for the data"
+                    "priors, limits and joint fits need errors for the data"
                 )
 
 

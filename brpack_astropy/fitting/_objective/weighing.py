@@ -5,35 +5,45 @@ other leaves only its own pixel or source without a fit.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._core.arrays import Array, as_float
 from ..._core.domain import is_unseen
 from .._data.batches import sum_of_squares
-from .._data.measurements import Measurements
+from .._data.measurements import ARRAYS, Measurements
 from .._data.pixels import Points
 from .._data.units import is_logarithmic
 from .._statistic.correlation import Correlation, Correlator
 from .._statistic.gaussian import Gaussian
 from .._statistic.interface import Statistic
-from .._statistic.kinds import UpperLimit
+from .._statistic.kinds import Kind, LowerLimit, UpperLimit
 from .._statistic.pointwise import Pointwise
 
 _ROWS_NAMED = 10
 # So many errors below zero, float64 cannot hold a measurement: it is UNSEEN, in the new
 # unit or calibration that a user has given the whole map.
 _UNRESOLVED = 1e16
+# A point without an error is given this share of its value, beside a scatter. It only
+# sets the constant in -2 ln L.
+_NEGLIGIBLE = 1e-6
 _ADVICE = " Give those points an error, or mask them."
 _NOT_FINITE = "data must be finite, and not healpy's UNSEEN; it is not in {}."
 _NOT_POSITIVE = "error must be positive; it is zero or negative in {}." + _ADVICE
-_NO_NOISE = "an upper limit needs an error, its noise; there is none in {}." + _ADVICE
+_NO_NOISE = "a limit needs an error, its noise; there is none in {}." + _ADVICE
+_BOTH_LIMITS = "a point cannot be both an upper and a lower limit, but is in {}."
+_ONE_SIDED = (
+    "lower_error and upper_error are both needed; one is blank in {}." + _ADVICE
+)
 _NO_FREQUENCY = "frequency must be positive and finite; it is not in {}."
 _LINKED = (
-    "an upper limit must have no covariance with other points, but has in {}. Give "
+    "a limit must have no covariance with other points, but has in {}. Give "
     "their Dataset a gain instead."
 )
+
+
+_Limits: TypeAlias = list[tuple[Kind, Array]]  # and which points are of each kind
 
 
 class _Fault(NamedTuple):
@@ -48,6 +58,7 @@ class Weighed(NamedTuple):
     statistic: Statistic
     is_spoilt: Array  # the members of the batch that cannot be fitted
     error: Array  # of each point, in the unit of the data
+    upper_error: Array  # if there is one, ``error`` is the lower
 
 
 class Weigher:
@@ -55,13 +66,17 @@ class Weigher:
 
     def __init__(self, measured: Measurements, is_misplaced: Array) -> None:
         """Take the measurements, and say which rows have a frequency that is wrong."""
-        self._measured = measured._replace(
-            data=None, error=None, upper_limits=None, grid=None
-        )
+        self._measured = measured._replace(**dict.fromkeys(ARRAYS), grid=None)
         self._has_errors = measured.has_errors
         self._is_placed, self._is_misplaced = measured.is_placed, is_misplaced
-        self._has_error_map = measured.is_error_relative or _is_map(measured.error)
-        self._has_limit_map = _is_map(measured.upper_limits)
+        self._has_error_map = (
+            measured.is_error_relative
+            or _is_map(measured.error)
+            or _is_map(measured.upper_error)
+        )
+        self._has_limit_map = _is_map(measured.upper_limits) or _is_map(
+            measured.lower_limits
+        )
         self._correlator = None
         if measured.covariance is not None:
             self._correlator = Correlator(measured.covariance)
@@ -70,16 +85,27 @@ class Weigher:
         """If ``strict``, the batch is one spectrum, and any fault raises an error."""
         data, is_catalogue = as_float(points.data), points.rows is not None
         rows = points.rows if is_catalogue else np.arange(len(data))[:, None]
-        own_error, error = self._errors(points, data)
         is_known = self._is_placed[rows] & ~np.isnan(data)
+        kinds = (UpperLimit(), points.upper_limits), (LowerLimit(), points.lower_limits)
+        limits: _Limits = [
+            (kind, flags & is_known) for kind, flags in kinds if flags is not None
+        ]
+        is_limit = np.any([flags for _, flags in limits], axis=0)
+        own_error, error = self._errors(points, data)
+        upper, faults = None, self._faults_of_both_limits(limits)
+        if points.upper_error is not None:
+            error, upper = _both_sides(error, as_float(points.upper_error), is_limit)
+            is_one_sided = is_known & (np.isfinite(error) != np.isfinite(upper))
+            faults.append(_Fault(is_one_sided, _ONE_SIDED, self._has_error_map))
+            upper = self._with_scatter(upper, data)
+        if self._measured.has_scatter or upper is not None:
+            error = self._with_scatter(error, data)
+            own_error = error if upper is None else np.minimum(error, upper)
         is_used = is_known & np.isfinite(error)
-        is_limit = points.upper_limits
-        if is_limit is not None:
-            is_limit = is_limit & is_known
 
         is_absurd = np.isinf(data) | is_unseen(data)
         is_absurd |= (data < -_UNRESOLVED * error) & (own_error > 0)
-        faults = [
+        faults += [
             _Fault(is_used & is_absurd, _NOT_FINITE, True),
             _Fault(is_used & (own_error <= 0), _NOT_POSITIVE, self._has_error_map),
             _Fault(is_used & self._is_misplaced[rows], _NO_FREQUENCY, False),
@@ -98,8 +124,8 @@ class Weigher:
         if self._correlator is not None:
             correlation, is_singular = self._correlate(error, is_used, strict=strict)
             is_spoilt |= is_singular
-        statistic = self._statistic(data, error, is_used, is_limit, correlation)
-        return Weighed(statistic, is_spoilt, error)
+        statistic = self._statistic(data, error, upper, is_used, limits, correlation)
+        return Weighed(statistic, is_spoilt, error, upper)
 
     def _correlate(
         self, error: Array, is_used: Array, *, strict: bool
@@ -126,7 +152,7 @@ class Weigher:
             if measured.covariance is None
             else np.diag(measured.covariance)[:, None]
         )
-        if points.error is None:
+        if points.error is None:  # so there is a covariance or a scatter
             return variance, np.sqrt(np.abs(variance))
         own = as_float(points.error) * measured.error_scale
         if measured.is_error_relative:
@@ -136,8 +162,20 @@ class Weigher:
         whole = np.sqrt(np.maximum(own**2 + variance, 0))
         return np.minimum(own, whole), whole
 
+    def _with_scatter(self, error: Array, data: Array) -> Array:
+        """Let a fitted scatter stand for errors that are blank or zero."""
+        if not self._measured.has_scatter:
+            return error
+        size = 1.0 if is_logarithmic(self._measured.unit) else np.abs(data)
+        return np.where(np.isnan(error) | (error == 0), _NEGLIGIBLE * size, error)
+
+    def _faults_of_both_limits(self, limits: _Limits) -> list[_Fault]:
+        if len(limits) < 2:
+            return []
+        return [_Fault(limits[0][1] & limits[1][1], _BOTH_LIMITS, self._has_limit_map)]
+
     def _faults_of_limits(self, is_limit: Array, is_used: Array) -> list[_Fault]:
-        if is_limit is None:
+        if not is_limit.any():
             return []
         is_in_a_map = self._has_error_map or self._has_limit_map
         faults = [_Fault(is_limit & ~is_used, _NO_NOISE, is_in_a_map)]
@@ -150,8 +188,9 @@ class Weigher:
         self,
         data: Array,
         error: Array,
+        upper: Array,
         is_used: Array,
-        is_limit: Array,
+        limits: _Limits,
         correlation: Correlation | None,
     ) -> Statistic:
         error, is_left_out = error * np.ones((len(data), 1)), None
@@ -162,10 +201,14 @@ class Weigher:
         if is_log := is_logarithmic(unit := self._measured.unit):
             zero, one = np.log(unit.to_physical(np.array([0.0, 1.0])))
             data, error = zero + data * (one - zero), error * abs(one - zero)
-        others = () if is_limit is None else ((UpperLimit(), is_limit & is_used),)
-        if is_log or others:
+            if upper is not None:
+                upper = upper * abs(one - zero)
+                error, upper = (error, upper) if one > zero else (upper, error)
+        others = tuple((kind, flags & is_used) for kind, flags in limits)
+        has_scatter = self._measured.has_scatter
+        if is_log or others or has_scatter or upper is not None:
             return Pointwise(
-                data, error, None, is_used, others, is_log, correlation=correlation
+                data, error, upper, is_used, others, is_log, has_scatter, correlation
             )
         weights = 1 / error
         if is_left_out is not None:
@@ -173,6 +216,15 @@ class Weigher:
         correlations = ((slice(0, len(data)), correlation),) if correlation else ()
         signal = sum_of_squares(weights * data)
         return Gaussian(data, weights, signal, is_left_out, correlations)
+
+
+def _both_sides(lower: Array, upper: Array, is_limit: Array) -> tuple[Array, Array]:
+    """Give a limit its one known error on both sides, as tables often have it."""
+    lower, upper = (
+        np.where(is_limit & (np.isnan(own) | (own == 0)), other, own)
+        for own, other in [(lower, upper), (upper, lower)]
+    )
+    return lower, upper
 
 
 def name_rows(rows: Array) -> str:

@@ -48,7 +48,7 @@ def make_result(
     if sharing is not None:  # so that the map sums to the total
         dof = np.where(np.isnan(outcome.chi2), np.nan, dof)
     numbers = {
-        "chi2": outcome.chi2,
+        "chi2": outcome.chi2 - outcome.normalization,
         "dof": dof,
         "converged": outcome.converged,
         "on_bound": outcome.on_bound.any(axis=0),
@@ -75,6 +75,7 @@ def make_result(
             unused=outcome.is_unused[is_own].sum(axis=0)
             if outcome.is_unused.any()
             else 0,
+            normalization=None if parameters.scatter is None else outcome.normalization,
             profile=Profile(job, outcome, sharing),
         ),
     )
@@ -89,16 +90,18 @@ def _frequencies(parts: list[Measurements]) -> frozenset[int]:
 
 
 def _calibration(parts: list[Measurements], job: Job, outcome: Outcome) -> list[Entry]:
-    """Record the gains and offsets, which are no parameters of the model."""
+    """Record the gains, offsets and scatter, which are no parameters of the model."""
     parameters, entries = job.problem.parameters, []
     responses = zip(parts, job.problem.responses, strict=True)
     kelvins = {part.name: response.data_kelvin for part, response in responses}
     for k, index in enumerate(parameters.free):
         if parameters.is_calibration(index):
             name, unit = parameters.names[index], parameters.all[index].unit
-            kind, dataset = name.split("_", 1)
-            facts = {"term": "Dataset", "parameter": kind, "name": dataset}
-            facts |= kelvin_fact(unit, kelvins[dataset])
+            facts = {"term": "the data", "parameter": name}
+            if index != parameters.scatter:
+                kind, dataset = name.split("_", 1)
+                facts = {"term": "Dataset", "parameter": kind, "name": dataset}
+                facts |= kelvin_fact(unit, kelvins[dataset])
             error = np.sqrt(outcome.covariance[k, k])
             entries.append(
                 Entry(name, [], "free", outcome.values[k], error, unit, facts)

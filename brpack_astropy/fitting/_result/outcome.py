@@ -25,7 +25,8 @@ class Outcome(NamedTuple):
 
     values: Array
     covariance: Array
-    chi2: Array
+    chi2: Array  # -2 ln L
+    normalization: Array  # the part of that which comes from a fitted scatter
     dof: Array
     scatter: Array  # of the residuals, in the unit of the data, if there were no errors
     converged: Array
@@ -43,6 +44,7 @@ class Outcome(NamedTuple):
             values=np.full((count, batch), np.nan),
             covariance=np.full((count, count, batch), np.nan),
             chi2=np.full(batch, np.nan),
+            normalization=np.zeros(batch),
             dof=np.zeros(batch),
             scatter=np.full(batch, np.nan),
             converged=np.zeros(batch, dtype=bool),
@@ -144,6 +146,12 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
         chi2, variance = dof, np.where(dof > 0, chi2 / dof, np.nan)
         scatter = np.sqrt(variance) * objective.common_error
 
+    normalization = np.zeros(chi2.shape)
+    if objective.parameters.scatter is not None:
+        normalization += objective.statistic.normalization(
+            unknowns.predict(objective, minimum.values)
+        )
+
     covariance = Covariance(minimum.r_factor, count)
     matrix = covariance.matrix * variance
     conditional = covariance.conditional_errors * np.sqrt(variance)
@@ -161,6 +169,7 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
         values=minimum.values,
         covariance=matrix,
         chi2=chi2,
+        normalization=normalization,
         dof=dof,
         scatter=scatter,
         converged=minimum.converged & ~found.is_adrift,

@@ -74,19 +74,19 @@ def plot_spectra(
         }
         is_new = all(each.name != own.name for each in spectra[:k])
         label = (own.name or "data") if is_new else None
-        pulls = (own.data - own.predicted) / own.error
         _draw_points(
             top,
             bottom,
             _inputs(converted)[frame.across],
             converted,
-            pulls,
+            own.pulls,
             label,
             style,
         )
 
     data, error, predicted, is_limit = (
-        np.concatenate([s[k] for s in shown]) for k in range(1, 5)
+        np.concatenate([getattr(each, name) for each in shown])
+        for name in ("data", "error", "predicted", "is_limit")
     )
     choose_scale(top, data, error, is_limit, frame.first.unit)
     is_drawn = model is not None and _draw_model(top, model, frame, inputs, error_of)
@@ -120,20 +120,27 @@ def _draw_points(
     label: str | None,
     style: dict[str, str],
 ) -> None:
-    data, error, is_limit = spectrum.data, spectrum.error, spectrum.upper_limits
+    data, error, is_limit = spectrum.data, spectrum.errors, spectrum.is_limit
     bars = style | {"ls": "", "markersize": 3 if x.size < 200 else 1, "lw": 0.8}
     if not is_limit.all():
         top.errorbar(
-            x[~is_limit], data[~is_limit], error[~is_limit], label=label, **bars
+            x[~is_limit], data[~is_limit], error[:, ~is_limit], label=label, **bars
         )
         bottom.errorbar(x[~is_limit], pulls[~is_limit], 1, **bars)
-    if is_limit.any():
-        words = (
-            "upper limit" if spectrum.name is None else f"{spectrum.name}, upper limit"
-        )
-        arrows = {"marker": "v", "ls": "", "color": style["color"], "mfc": "none"}
-        top.plot(x[is_limit], data[is_limit], label=words, **arrows)
-        bottom.plot(x[is_limit], pulls[is_limit], **arrows)
+    for words, marker, flags in [
+        ("upper limit", "v", spectrum.upper_limits),
+        ("lower limit", "^", spectrum.lower_limits),
+    ]:
+        if np.any(flags):
+            label = words if spectrum.name is None else f"{spectrum.name}, {words}"
+            arrows = {
+                "marker": marker,
+                "ls": "",
+                "color": style["color"],
+                "mfc": "none",
+            }
+            top.plot(x[flags], data[flags], label=label, **arrows)
+            bottom.plot(x[flags], pulls[flags], **arrows)
 
 
 def _draw_model(
@@ -226,8 +233,9 @@ def _converted(spectrum: Spectrum, first: Spectrum) -> Spectrum:
         return target.from_physical(values) if is_logarithmic(target) else values
 
     data = convert(spectrum.data)
-    error = np.abs(convert(spectrum.data + _STEP * spectrum.error) - data) / _STEP
-    return moved._replace(data=data, error=error, predicted=convert(spectrum.predicted))
+    step = _STEP * spectrum.error
+    moved = moved.with_slopes((convert(spectrum.data + step) - data) / step)
+    return moved._replace(data=data, predicted=convert(spectrum.predicted))
 
 
 def _without_ties(model: Model) -> Model:

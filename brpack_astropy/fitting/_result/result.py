@@ -43,6 +43,7 @@ class Details:
     labels: Labels | None = None
     shared: dict[str, int] = field(default_factory=dict)  # and their number of regions
     unused: Array = 0  # how many of its own parameters have no effect on each pixel
+    normalization: Array = None  # -2 ln L less chi2, if a scatter is fitted
     lost: str | None = None  # what of the model could not be saved
     profile: Callable[[str, float], tuple[Array, Array]] | None = None  # needs the data
 
@@ -58,8 +59,8 @@ class FitResult:
         A copy of the model, with the best values and their errors (``std``). It is
         yours to change, as the start of another fit: the result keeps its own numbers.
     names : tuple of str
-        The free parameters, in the order of ``covariance``, with any gains and offsets
-        last.
+        The free parameters, in the order of ``covariance``, with any gains, offsets
+        and intrinsic scatter last.
     shared : tuple of str
         Those of them that pixels share.
     labels : numpy.ndarray or None
@@ -68,7 +69,8 @@ class FitResult:
         Of shape (..., free, free), with each parameter in its own unit. It is not
         rescaled by :math:`\\chi^2`, unless no errors were given.
     chi2 : float or numpy.ndarray
-        With the terms of any priors and upper limits. NaN in a pixel without a fit.
+        The sum of the squared pulls, with the terms of any priors and limits. NaN in a
+        pixel without a fit.
     dof : int or numpy.ndarray
         The points, limits and priors used, less the free parameters. With shared
         parameters it is a pixel's share of the total, and NaN without a fit.
@@ -154,7 +156,7 @@ class FitResult:
 
     @property
     def aic(self) -> Any:
-        r"""Akaike's information criterion, :math:`\chi^2 + 2k`, for k free parameters.
+        r"""Akaike's information criterion, :math:`-2 \ln L + 2k`, for k parameters.
 
         Of two models for the same data, the one with the lower value is preferred.
         See :ref:`comparing` for how priors, limits and shared parameters count.
@@ -163,20 +165,20 @@ class FitResult:
 
     @property
     def bic(self) -> Any:
-        r"""Schwarz's Bayesian criterion, :math:`\chi^2 + k \ln N`, for N points."""
+        r"""Schwarz's Bayesian criterion, :math:`-2 \ln L + k \ln N`, for N points."""
         return self._statistics.bic
 
     @property
     def p_value(self) -> Any:
         r"""The chance of a higher :math:`\chi^2`, if the model and errors are right.
 
-        It is NaN without errors, or without degrees of freedom.
+        It is NaN without errors, without degrees of freedom, or if a scatter is fitted.
         """
         return self._statistics.p_value
 
     @property
     def _statistics(self) -> Statistics:
-        return Statistics.of(self, self._details.shared, self._details.unused)
+        return Statistics.of(self, self._details)
 
     def derive(self, function: Callable[[Model], Any]) -> tuple[u.Quantity, u.Quantity]:
         """Return the value of any function of the model, and its error.

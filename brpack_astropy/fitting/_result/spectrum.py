@@ -30,6 +30,43 @@ class Spectrum(NamedTuple):
     name: str | None = None
     other_inputs: tuple[Array, ...] = ()
     other_units: tuple[Any, ...] = ()
+    lower_limits: Array = None
+    upper_error: Array = None  # if there is one, ``error`` is the lower
+    scatter: Array = None  # the error that a fitted scatter adds to each point
+
+    @property
+    def is_limit(self) -> Array:
+        return (
+            self.upper_limits
+            if self.lower_limits is None
+            else self.upper_limits | self.lower_limits
+        )
+
+    @property
+    def errors(self) -> Array:
+        """The rows of lower and of upper errors."""
+        return np.array(
+            [self.error, self.error if self.upper_error is None else self.upper_error]
+        )
+
+    @property
+    def pulls(self) -> Array:
+        """The residuals, each over the whole error on the side of the model."""
+        lower, upper = np.hypot(
+            self.errors, 0.0 if self.scatter is None else self.scatter
+        )
+        return (self.data - self.predicted) / np.where(
+            self.predicted > self.data, upper, lower
+        )
+
+    def with_slopes(self, slopes: Array) -> "Spectrum":
+        """Convert the errors, for data that are converted with these slopes."""
+        lower, upper = self.errors * np.abs(slopes)
+        scatter = None if self.scatter is None else self.scatter * np.abs(slopes)
+        if self.upper_error is None:
+            return self._replace(error=lower, scatter=scatter)
+        lower, upper = np.where(slopes < 0, [upper, lower], [lower, upper])
+        return self._replace(error=lower, upper_error=upper, scatter=scatter)
 
 
 def fitted_spectra(
@@ -60,12 +97,30 @@ def fitted_spectra(
             part.name,
             tuple(others),
             part.input_units[1:],
+            lower_limits=None
+            if part.lower_limits is None
+            else _column(part.lower_limits, part)[own],
+            upper_error=None
+            if points.upper_error is None
+            else _column(points.upper_error, part)[own],
         )
+        if (index := objective.parameters.scatter) is not None:
+            sizes = (
+                np.full(own.shape, 1 / _ln_per_unit(part.unit))
+                if is_logarithmic(part.unit)
+                else predicted
+            )
+            spectrum = spectrum._replace(scatter=values[index] * np.abs(sizes))
         if response.beam_factors is not None:
             spectrum = _without_beams(spectrum, response.beam_factors[own])
         if own.size:
             spectra.append(spectrum)
     return spectra
+
+
+def _ln_per_unit(unit: Any) -> float:
+    """Return d ln(flux) / d(data) for a logarithmic unit."""
+    return np.log(unit.to_physical(1.0) / unit.to_physical(0.0))
 
 
 def _column(array: Array, part: Measurements) -> Array:
@@ -75,17 +130,11 @@ def _column(array: Array, part: Measurements) -> Array:
 
 def _without_beams(spectrum: Spectrum, factors: Array) -> Spectrum:
     """Put the points per beam or per steradian as the model is, so one curve serves."""
-    unit, error = linear_unit(spectrum.unit), spectrum.error
+    unit, slopes = linear_unit(spectrum.unit), 1.0
     data, predicted = spectrum.data, spectrum.predicted
     if is_logarithmic(spectrum.unit):
         data, predicted = map(spectrum.unit.to_physical, (data, predicted))
-        error = (
-            error
-            * data
-            * abs(
-                np.log(spectrum.unit.to_physical(1.0) / spectrum.unit.to_physical(0.0))
-            )
-        )
+        slopes = data * _ln_per_unit(spectrum.unit)
     if is_per_beam(unit):
         wanted, change = u.MJy / u.sr, conversion(unit * u.beam / u.sr, u.MJy / u.sr)
     else:
@@ -93,9 +142,8 @@ def _without_beams(spectrum: Spectrum, factors: Array) -> Spectrum:
     is_constant = not (change.power or change.cmb)
     nu = None if is_constant else spectrum.x_unit.to(u.Hz, spectrum.x, u.spectral())
     factors = change(1 / factors, nu)
-    return spectrum._replace(
+    return spectrum.with_slopes(slopes * factors)._replace(
         data=data * factors,
-        error=error * factors,
         predicted=predicted * factors,
         unit=wanted,
     )

@@ -17,17 +17,19 @@ class Statistics(NamedTuple):
 
     @classmethod
     @quietly
-    def of(cls, result: Any, regions: dict[str, int], unused: Array) -> "Statistics":
-        """Take a `FitResult`, with its `Details.shared` and `Details.unused`."""
+    def of(cls, result: Any, details: Any) -> "Statistics":
+        """Take a `FitResult`, with its `Details`."""
         from scipy.special import chdtrc  # slow to import
 
-        chi2, dof, free = result.chi2, result.dof, len(result.names) - unused
-        if regions:
+        chi2, dof, free = result.chi2, result.dof, len(result.names) - details.unused
+        if has_scatter := details.normalization is not None:
+            chi2 = chi2 + details.normalization
+        if regions := details.shared:
             is_fitted = ~np.isnan(chi2)
             free = np.sum((free - len(regions)) * is_fitted) + sum(regions.values())
             chi2, dof = chi2[is_fitted].sum(), np.rint(dof[is_fitted].sum())
         points = dof + free
-        p_value = np.where(dof > 0, chdtrc(dof, chi2), np.nan)[()]
+        p_value = np.where((dof > 0) & (not has_scatter), chdtrc(dof, chi2), np.nan)[()]
         if result.scatter is not None:
             # The error is then one more parameter, and -2 ln L follows its logarithm.
             chi2 = points * np.log(result.scatter.value**2 * dof / points)

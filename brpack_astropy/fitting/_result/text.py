@@ -7,6 +7,8 @@ import numpy as np
 
 from .entries import Entry
 
+_TINY_P_VALUE = 1e-3
+
 
 def summary(result: Any, entries: list[Entry]) -> str:
     """Return a table of a `FitResult`'s parameters, and a few lines on its quality."""
@@ -44,6 +46,10 @@ def summary(result: Any, entries: list[Entry]) -> str:
         lines.append(
             f"In total, chi2 = {np.nansum(result.chi2):.2f} for "
             f"{np.nansum(result.dof):.0f} degrees of freedom"
+        )
+    if _median(result.p_value) < _TINY_P_VALUE:
+        lines.append(
+            "So poor a fit makes these errors too small: try intrinsic_scatter=True"
         )
     for flags, words in [
         (is_fitted & np.logical_not(result.converged), "Not converged"),

@@ -107,9 +107,19 @@ def linearize(
         residuals = coordinates[-1]
         residuals[:first] = best.shares
     if unknowns.has_powers:
-        powers = unknowns.powers
-        r_factor[:first] *= (powers * at[:first] ** (powers - 1))[:, None]
+        r_factor[:first] *= _slopes_of_powers(
+            at[:first], unknowns.powers, best.r_factor
+        )[:, None]
     return Linearization(at, best.chi2, r_factor, residuals, steps)
+
+
+def _slopes_of_powers(amplitudes: Array, powers: Array, r_factor: Array) -> Array:
+    """Return d(a^n) / da. At a = 0, return its mean up to the error of a^n."""
+    errors = 1 / np.sqrt(dot(r_factor, r_factor))
+    is_zero = (amplitudes == 0) & (errors < np.inf)
+    return np.where(
+        is_zero, errors ** (1 - 1 / powers), powers * amplitudes ** (powers - 1)
+    )
 
 
 def _derivative_of_columns(

@@ -279,6 +279,7 @@ class Search:
 
 def _has_alternatives(race: Race, ranking: Ranking) -> Array:
     """Say where a second candidate fits nearly as well as the best minimum."""
-    best = race.best.chi2[ranking.pixels]
+    # The scan's statistic is only roughly the true one, and may lie below it.
+    best = np.minimum(race.best.chi2[ranking.pixels], ranking.chi2[..., 0])
     variance = best / (race.dof[ranking.pixels] + 1)
     return ranking.chi2[..., 1] < best + _NEARLY_AS_GOOD * variance

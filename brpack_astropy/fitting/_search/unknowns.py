@@ -136,6 +136,8 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
                 candidates.pop(index, None)
             elif index in candidates:
                 candidates[index] = leaf._amplitude_power
+    if parameters.scatter in candidates:  # the statistic takes its square
+        candidates[parameters.scatter] = 2.0
     powers: dict[int, float] = {}
     probes, memo = parameters.probes(), Memo()
     with exploring():

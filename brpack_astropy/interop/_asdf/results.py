@@ -61,6 +61,7 @@ class ResultConverter:
             "labels": _unless_none(_labels_node, details.labels),
             "shared": [[name, int(count)] for name, count in details.shared.items()],
             "unused_parameters": _plain(details.unused),
+            "normalization": _unless_none(_plain, details.normalization),
             "frequency_counts": sorted(details.frequencies),
         }
         return {key: value for key, value in node.items() if value is not None}
@@ -78,6 +79,7 @@ class ResultConverter:
             shared=dict(map(tuple, node.get("shared", []))),
             unused=_copied(node.get("unused_parameters", 0)),
             frequencies=frozenset(node.get("frequency_counts", [])),
+            normalization=_unless_none(_copied, node.get("normalization")),
             lost=node.get("lost"),
         )
         if details.lost is not None:
@@ -134,6 +136,9 @@ def _spectrum_node(spectrum: Spectrum) -> Node:
         "error": _plain(spectrum.error),
         "predicted": _plain(spectrum.predicted),
         "upper_limits": _plain(spectrum.upper_limits),
+        "lower_limits": _unless_none(_plain, spectrum.lower_limits),
+        "upper_error": _unless_none(_plain, spectrum.upper_error),
+        "scatter": _unless_none(_plain, spectrum.scatter),
         "unit": _unless_none(unit_to_text, spectrum.unit),
         "kelvin": spectrum.kelvin,
     }
@@ -153,6 +158,9 @@ def _read_spectrum(node: Any) -> Spectrum:
         upper_limits=_copied(node["upper_limits"]),
         unit=_unless_none(parse_unit, node["unit"]),
         kelvin=node["kelvin"],
+        lower_limits=_unless_none(_copied, node.get("lower_limits")),
+        upper_error=_unless_none(_copied, node.get("upper_error")),
+        scatter=_unless_none(_copied, node.get("scatter")),
     )
 
 

@@ -26,13 +26,16 @@ properties:
     description: What plain kelvin mean in the model's values.
     enum: [rayleigh-jeans, cmb]
   spectra:
-    description: For a single spectrum, the points of each dataset that were fitted.
+    description: |
+      For a single spectrum, the points of each dataset that were fitted. They may also
+      have lower_limits; an upper_error, which makes error the lower one; and a scatter,
+      the error that a fitted intrinsic scatter adds to each point.
     type: array
     items:
       type: object
       required: [x, data, error, predicted, upper_limits, x_unit, unit, kelvin]
   parameters:
-    description: The gains and offsets or, if there is no model, every parameter.
+    description: The gains, offsets and scatter or, if there is no model, every parameter.
     type: array
     items:
       type: object
@@ -67,6 +70,8 @@ properties:
       maxItems: 2
   unused_parameters:
     description: How many of each fit's own free parameters have no effect on its data.
+  normalization:
+    description: If an intrinsic scatter is fitted, what -2 ln L has besides chi2.
   frequency_counts:
     description: The number of frequencies in each dataset, and in them all.
     type: array
