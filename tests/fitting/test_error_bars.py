@@ -35,5 +35,5 @@ def test_without_errors_a_constant_has_the_mean_and_the_standard_deviation():
     result = fit(Const1D(1 * u.Jy), X, DATA * u.Jy, intrinsic_scatter=True)
     assert result.values["amplitude"].value == pytest.approx(DATA.mean(), rel=1e-5)
     expected = DATA.std() / DATA.mean()
-    assert result.values["intrinsic_scatter"] == pytest.approx(expected, rel=1e-5)
+    assert result.values["intrinsic_scatter"].value == pytest.approx(expected, rel=1e-5)
     assert np.isnan(result.p_value)

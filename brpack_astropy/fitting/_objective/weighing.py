@@ -66,7 +66,8 @@ class Weigher:
 
     def __init__(self, measured: Measurements, is_misplaced: Array) -> None:
         """Take the measurements, and say which rows have a frequency that is wrong."""
-        self._measured = measured._replace(**dict.fromkeys(ARRAYS), grid=None)
+        blanks: dict[str, Array] = dict.fromkeys(ARRAYS)
+        self._measured = measured._replace(**blanks, grid=None)
         self._has_errors = measured.has_errors
         self._is_placed, self._is_misplaced = measured.is_placed, is_misplaced
         self._has_error_map = (
