@@ -19,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
+from .._data.batches import choose
 from .lines import has_given_range, parameters_of_lines
 from .outlines import FLOOR, POINTS, Sampler
 
@@ -26,6 +27,7 @@ from .outlines import FLOOR, POINTS, Sampler
 # that of an ultracompact nebula, and to that of gas which no telescope would see.
 _FACTORS = np.logspace(-10, 10, 61)
 _SHARES = np.linspace(0, 1, 31)
+_MIDDLES = 0.5, 0.6, 0.7  # they differ, since the very middle of an index may be zero
 _EVEN_SHARE = 0.25  # of the candidates between two bounds, for features too faint for L
 
 
@@ -56,23 +58,46 @@ def find_ranges(sampler: Sampler, start: Array, rows: list[int]) -> Ranges:
     """Find where some of the nonlinear parameters matter, for each spectrum's start."""
     start = start[:, :, None]
     is_placed = parameters_of_lines(sampler, start, rows)
-    middle, grids = start.copy(), {}
-    for row in rows:
-        grid, is_even = _grid(sampler, row, start[row])
-        values = np.repeat(middle, grid.shape[1], axis=2)
-        values[row] = grid
-        lengths = _arc_lengths(sampler.outlines(values), sampler.terms, grid)
-        total = lengths.sum(axis=1, keepdims=True)
-        lengths /= np.where(total > 0, total, np.inf)
-        if is_even:
-            lengths = lengths + _EVEN_SHARE * np.diff(grid) / np.ptp(grid[0])
-        stays = is_placed[row][:, None] | ~(lengths.sum(axis=1, keepdims=True) > 0)
-        shares = np.cumsum(np.where(stays, 1.0, lengths), axis=1)
-        shares = np.hstack([np.zeros(total.shape), shares / shares[:, -1:]])
-        grids[row] = np.where(stays, start[row], grid), shares
-        # A start may hide a term, and so its other parameters. The middle shows it.
-        middle[row] = _value_at(np.array([0.5]), *grids[row])
-    return Ranges(start, grids)
+    # Until a parameter is seen to matter, its grid holds only its start.
+    grids = {row: _grid(sampler, row, start[row]) for row in rows}
+    ranges = Ranges(start, {row: _staying(start[row], grids[row][0]) for row in rows})
+    others, is_hidden = start.copy(), {row: ~is_placed[row] for row in rows}
+    # A start may hide a parameter, as equal indices hide a break. So each in turn
+    # leaves its start for the middle of its range, and those still hidden are tried
+    # again.
+    for share in _MIDDLES:
+        for row in rows:
+            if is_hidden[row].any():
+                grid, is_even = grids[row]
+                shares = _shares_of_length(sampler, others, row, grid, is_even=is_even)
+                is_found = is_hidden[row] & ~np.isnan(shares[:, -1])
+                is_hidden[row] = is_hidden[row] & ~is_found
+                ranges.grids[row] = choose(
+                    is_found[:, None], (grid, shares), ranges.grids[row]
+                )
+            others[row] = _value_at(np.array([share]), *ranges.grids[row])
+    return ranges
+
+
+def _staying(start: Array, grid: Array) -> tuple[Array, Array]:
+    """Return a grid and its shares from which every candidate is the start."""
+    shares = np.linspace(0, 1, grid.shape[1])
+    return np.broadcast_to(start, grid.shape), np.broadcast_to(shares, grid.shape)
+
+
+def _shares_of_length(
+    sampler: Sampler, others: Array, row: int, grid: Array, *, is_even: bool
+) -> Array:
+    """Return the share of L up to each point, or NaN if the parameter does nothing."""
+    values = np.repeat(others, grid.shape[1], axis=2)
+    values[row] = grid
+    lengths = _arc_lengths(sampler.outlines(values), sampler.terms, grid)
+    total = lengths.sum(axis=1, keepdims=True)
+    lengths /= np.where(total > 0, total, np.inf)
+    if is_even:
+        lengths = lengths + _EVEN_SHARE * np.diff(grid) / np.ptp(grid[0])
+    shares = np.cumsum(lengths, axis=1)
+    return np.hstack([np.zeros(total.shape), shares / shares[:, -1:]])
 
 
 def _grid(sampler: Sampler, row: int, start: Array) -> tuple[Array, bool]:

@@ -4,7 +4,13 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling import custom_model
-from astropy.modeling.models import Const1D, Gaussian1D, Lorentz1D, Scale
+from astropy.modeling.models import (
+    BrokenPowerLaw1D,
+    Const1D,
+    Gaussian1D,
+    Lorentz1D,
+    Scale,
+)
 from fit_problems import HELD, screen
 from search_problems import OURS, PROBLEMS, USERS, search_problem
 from support import CM3, EM, assert_close, log_uniform
@@ -133,3 +139,11 @@ def test_a_shared_error_beside_a_bound_is_that_of_a_plain_fit():
     shared = fit(model, nu, data, 3 * u.percent, shared={"index_0": [0, 1]})
     assert each.on_bound.all()
     assert_close(shared.covariance, each.covariance, 1e-3)
+
+
+@pytest.mark.parametrize("start", [(1e-3, 1, 1), (1e-9, 0, 0), (1e4, 0, 0)])
+def test_a_break_is_found_from_equal_indices_and_outside_the_data(start):
+    x = np.geomspace(0.1, 50, 25)
+    data = BrokenPowerLaw1D(1, 3, -0.5, 1.5)(x)
+    result = fit(BrokenPowerLaw1D(1, *start), x, data, 0.04 * data)
+    assert np.allclose(result.model.parameters, [1, 3, -0.5, 1.5], rtol=1e-4)
