@@ -32,6 +32,7 @@ from .._data.batches import dot, each_array, joined, put, select
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
 from .descent import Minimum, descend
+from .kinks import settle_kinks
 from .least_squares import variances
 from .open_ends import has_large_error
 from .race import IsBarred, Race, is_poor
@@ -110,6 +111,7 @@ class Search:
         """
         first = start if first is None else first
         found = self._near_data(self.quick(objective), start, first)
+        settle_kinks(self.quick(objective), self.unknowns, found.minimum)
         if self._bands:
             values = found.minimum.values
             on = np.flatnonzero(self._bands.have_failed(objective, values))

@@ -147,3 +147,12 @@ def test_a_break_is_found_from_equal_indices_and_outside_the_data(start):
     data = BrokenPowerLaw1D(1, 3, -0.5, 1.5)(x)
     result = fit(BrokenPowerLaw1D(1, *start), x, data, 0.04 * data)
     assert np.allclose(result.model.parameters, [1, 3, -0.5, 1.5], rtol=1e-4)
+
+
+def test_a_minimum_with_its_break_on_a_data_point_has_converged():
+    x = np.geomspace(1, 100, 11)
+    data = BrokenPowerLaw1D(1, 10, 0, 2)(x) * np.where(np.arange(11) == 5, 1.3, 1)
+    result = fit(BrokenPowerLaw1D(1, 7, 1, 1), x, data, 0.05 * data)
+    held = BrokenPowerLaw1D(1, 10, 0, 2, fixed={"x_break": True})
+    assert result.converged
+    assert result.chi2 == pytest.approx(fit(held, x, data, 0.05 * data).chi2, abs=1e-3)
