@@ -15,7 +15,10 @@ from ..._core.arrays import Array
 from ...models._base.spectral import has_kernel
 from ...models._compounds.tree import leaves
 from ...models._parameters.bounds import domain_of
+from .._objective.foreign import exploring
+from .._objective.objective import Objective
 from .outlines import Sampler
+from .unknowns import Unknowns
 
 _NUDGE = 1e-6  # of v, for dp/dv: less than the width of any line
 _SHIFT = 0.1  # of v: ten widths of a fast wind's line, and one of the narrowest peak
@@ -42,6 +45,18 @@ def parameters_of_lines(sampler: Sampler, start: Array, rows: list[int]) -> Arra
             for row in open_rows:
                 is_placed[open_rows] |= _is_centre(sampler, start, row)
     return is_placed
+
+
+def find_lines(objective: Objective, unknowns: Unknowns, rows: list[int]) -> Array:
+    """Return a column that marks the parameters of lines, if there are others too."""
+    parameters = objective.parameters
+    if len(unknowns.nonlinear) < 2 or all(map(has_kernel, leaves(parameters.model))):
+        return np.False_
+    start = np.take(parameters.typical, unknowns.nonlinear)[:, None, None]
+    with exploring():
+        sampler = Sampler(objective, unknowns, np.zeros(0))
+        is_line = parameters_of_lines(sampler, start, rows)
+    return is_line & ~is_line.all()
 
 
 def has_given_range(sampler: Sampler, row: int) -> bool:

@@ -15,6 +15,10 @@
    jumps, as it does when an edge crosses a point.
 6. If the user asks for more starts, further candidates descend, whatever their rank.
 
+A line (``lines.py``) keeps its place and width until the best of all these is found. On
+a wrong continuum a faint line has no amplitude, and nothing would keep it from
+wandering.
+
 No step looks at another pixel, or at a later step. So a pixel of a map gets what its
 own fit would, in blocks of any size, and more starts are never worse.
 
@@ -28,12 +32,13 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
-from .._data.batches import dot, each_array, joined, put, select
+from .._data.batches import choose, dot, each_array, joined, put, select
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
 from .descent import Minimum, descend
 from .kinks import settle_kinks
 from .least_squares import variances
+from .lines import find_lines
 from .open_ends import has_large_error
 from .race import IsBarred, Race, is_poor
 from .scan import Groups, Ranking, find_groups, rank_candidates
@@ -90,6 +95,9 @@ class Search:
 
         self.effects = effects(self.quick(objective), unknowns)
         is_scanned = ~parameters.is_calibration(np.array(unknowns.nonlinear, dtype=int))
+        self._is_line = find_lines(
+            self.quick(objective), unknowns, list(np.flatnonzero(is_scanned))
+        )
         self.starts = (starts or DEFAULT_STARTS) if is_scanned.any() else 1
         self.varied_terms = np.flatnonzero(self.effects[is_scanned].any(axis=0))
         # Terms can take each other's place, and a baseline's level must be found too.
@@ -163,12 +171,28 @@ class Search:
         is_barred: IsBarred | None = None,
     ) -> Found:
         """Take the steps at the top of this module."""
+        found = self._with_lines_held(objective, start, first, is_barred)
+        if not self._is_line.any():
+            return found
+        nearest = descend(objective, self.unknowns, found.nearest.values)
+        if found.minimum is found.nearest:
+            return Found(nearest, nearest)
+        best = descend(objective, self.unknowns, found.minimum.values)
+        return Found(choose(best.chi2 < nearest.chi2, best, nearest), nearest)
+
+    def _with_lines_held(
+        self,
+        objective: Objective,
+        start: Array,
+        first: Array,
+        is_barred: IsBarred | None,
+    ) -> Found:
         if self.starts == 1:
-            nearest = descend(objective, self.unknowns, first)
+            nearest = descend(objective, self.unknowns, first, is_held=self._is_line)
             return Found(nearest, nearest)
         # A start that is bound for a poor minimum is soon overtaken by a candidate.
         steps = 20 if self._has_one_shape else 6
-        nearest = descend(objective, self.unknowns, first, steps)
+        nearest = descend(objective, self.unknowns, first, steps, is_held=self._is_line)
         is_open = np.ones(nearest.chi2.shape, dtype=bool)
         if self._has_one_shape and self.starts <= DEFAULT_STARTS:
             is_open = ~self._is_conclusive(objective, nearest)
@@ -179,6 +203,7 @@ class Search:
             objective.take(on),
             self.unknowns,
             select(nearest, on),
+            self._is_line,
             is_barred and (lambda own, at: is_barred(on[own], at)),
         )
         self._from_candidates(race, start[:, on])
@@ -263,7 +288,7 @@ class Search:
             values,
             _HELD_STEPS,
             owners=owners,
-            is_held=is_held,
+            is_held=is_held | self._is_line,
         )
         is_lower = held.chi2 < race.best.chi2[owners]
         return owners[is_lower], held.values[rows][:, is_lower]

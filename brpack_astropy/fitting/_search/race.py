@@ -6,6 +6,7 @@ expected to gain: by its progress over the last few steps, or by its linear mode
 """
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -40,10 +41,12 @@ class Race:
         objective: Objective,
         unknowns: Unknowns,
         nearest: Minimum,
+        is_held: Array,
         is_barred: IsBarred | None,
     ) -> None:
         """``is_barred`` takes pixels and values, and says which of them may not win."""
         self.objective, self._unknowns, self._is_barred = objective, unknowns, is_barred
+        self._descend = partial(descend, objective, unknowns, is_held=is_held)
         self.nearest, self.best = nearest, each_array(np.copy, nearest)
         dof = objective.statistic.used - len(nearest.values)
         self.dof = np.maximum(dof, 0) + np.zeros(nearest.chi2.shape)
@@ -84,9 +87,7 @@ class Race:
             hope = patience * progress.recent_gain - _WORTHWHILE * unit
             return is_beaten | (lag > np.maximum(hope, 0))
 
-        ends = descend(
-            self.objective, self._unknowns, starts, owners=owners, gives_up=gives_up
-        )
+        ends = self._descend(starts, owners=owners, gives_up=gives_up)
         if resumed.size:
             put(self.nearest, resumed, select(ends, np.arange(resumed.size)))
         self._enter(owners, ends)
@@ -95,9 +96,7 @@ class Race:
         """Take the first start of some pixels to its end, however far it lags."""
         on = pixels[self.nearest.is_unfinished[pixels]]
         if on.size:
-            ends = descend(
-                self.objective, self._unknowns, self.nearest.values[:, on], owners=on
-            )
+            ends = self._descend(self.nearest.values[:, on], owners=on)
             put(self.nearest, on, ends)
             self._enter(on, ends)
 

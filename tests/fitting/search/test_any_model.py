@@ -9,6 +9,7 @@ from astropy.modeling.models import (
     Const1D,
     Gaussian1D,
     Lorentz1D,
+    PowerLaw1D,
     Scale,
 )
 from fit_problems import HELD, screen
@@ -156,3 +157,13 @@ def test_a_minimum_with_its_break_on_a_data_point_has_converged():
     held = BrokenPowerLaw1D(1, 10, 0, 2, fixed={"x_break": True})
     assert result.converged
     assert result.chi2 == pytest.approx(fit(held, x, data, 0.05 * data).chi2, abs=1e-3)
+
+
+@pytest.mark.parametrize("starts", [1, None])
+@pytest.mark.parametrize("width", [0.2, 0.6, 1.0])
+def test_a_faint_line_stays_beside_a_bright_one_that_is_not_modelled(starts, width):
+    x = np.linspace(100, 120, 300)
+    continuum = PowerLaw1D(1, 110, 0.7, fixed={"x_0": True})
+    data = (continuum + Lorentz1D(0.15, 105, 0.4) + Lorentz1D(2, 115.3, 0.4))(x)
+    result = fit(continuum + Lorentz1D(0.15, 105, width), x, data, 0.03, starts=starts)
+    assert result.model.x_0_1.value == pytest.approx(105, abs=0.05)
