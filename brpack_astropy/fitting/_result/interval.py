@@ -17,6 +17,7 @@ from .._search.members import ValidPixels
 from .._search.minimum import Search
 from .._search.reduction import reduce_block
 from .._search.shared_descent import descend_with_held
+from .degeneracy import Degeneracy
 from .other_pixels import WholeMap
 from .outcome import Outcome
 from .shared import Sharing
@@ -33,6 +34,7 @@ class Profile:
     def __init__(self, job: Job, outcome: Outcome, sharing: Sharing | None) -> None:
         self._posed, self._sharing = job, sharing
         self._values, self._covariance = outcome.values, outcome.covariance
+        self._cells = outcome.degeneracy if outcome.is_degenerate.any() else None
         self._checksum = _checksum(job.layout)
 
     @quietly
@@ -64,7 +66,26 @@ class Profile:
             values = self._values.reshape(len(self._values), -1)
             ends = _own_limits(sharing, values, error.ravel(), index, sigmas)
         ends = ends.reshape(2, *layout.shape)
+        if sigmas >= 1 and self._cells is not None:
+            bounds = np.array([parameters.low[index], parameters.high[index]])
+            self._open_towards_far_points(ends, row, bounds)
         return tuple(np.where(np.isnan(self._values[row]), np.nan, ends))
+
+    def _open_towards_far_points(self, ends: Array, row: int, bounds: Array) -> None:
+        """Open an end in place, where the error is infinite but the profile has closed.
+
+        A profile follows one valley, and the fit may know of another that never ends.
+        """
+        degeneracy = Degeneracy.from_cells(self._cells)
+        if degeneracy is None:
+            return
+        own = ends[:, degeneracy.where]
+        shifts = degeneracy.far_points[..., row].T - self._values[row][degeneracy.where]
+        down, up = (np.fmax.reduce(s * shifts, axis=0, initial=0.0) for s in (-1, 1))
+        is_closed = np.all(own != bounds[:, None], axis=0)
+        is_closed &= np.isinf(self._covariance[row, row][degeneracy.where])
+        is_open = is_closed & np.array([down > up, up > down])
+        ends[:, degeneracy.where] = np.where(is_open, bounds[:, None], own)
 
 
 def _block_limits(

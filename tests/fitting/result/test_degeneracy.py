@@ -4,8 +4,9 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling import custom_model
+from astropy.table import Table
 from fit_problems import law, nebula, screen
-from support import EM, assert_close, log_uniform
+from support import EM, assert_close, external, log_uniform
 
 from brpack_astropy import models
 from brpack_astropy.fitting import fit
@@ -123,3 +124,21 @@ def test_a_temperature_that_may_be_infinite_has_an_infinite_error(shared):
     assert np.isinf(result.errors["temperature"]).tolist() == [False, True]
     assert result.interval("temperature")[1][1] > 1e10 * u.K
     assert np.isfinite(result.derive(lambda model: model(NU[3]))[1]).all()
+
+
+def test_an_interval_is_open_if_another_valley_makes_the_error_infinite():
+    rows = Table.read(
+        external("observed/pulsars.csv"), units=[None, "MHz", "mJy", "mJy"]
+    )
+    rows = rows[rows["psr"] == "J1402-5021"]
+    flat = models.FreeFreeForeground(
+        0.1 * u.mJy, reference_frequency=1 * u.GHz, fixed={"temperature": True}
+    )
+    result = fit(
+        models.Synchrotron(1 * u.mJy, -1.5) + flat, rows["nu"], rows["S"], rows["e"]
+    )
+    is_open = [
+        np.isinf(u.Quantity(result.interval(name))).any() for name in result.names
+    ]
+    assert is_open == [np.isinf(error) for error in result.errors.values()]
+    assert any(is_open)
