@@ -72,19 +72,16 @@ class Profile:
         return tuple(np.where(np.isnan(self._values[row]), np.nan, ends))
 
     def _open_towards_far_points(self, ends: Array, row: int, bounds: Array) -> None:
-        """Open an end in place, where the error is infinite but the profile has closed.
+        """Open an end in place, if the error is infinite and a far point lies beyond.
 
         A profile follows one valley, and the fit may know of another that never ends.
         """
         degeneracy = Degeneracy.from_cells(self._cells)
         if degeneracy is None:
             return
-        own = ends[:, degeneracy.where]
-        shifts = degeneracy.far_points[..., row].T - self._values[row][degeneracy.where]
-        down, up = (np.fmax.reduce(s * shifts, axis=0, initial=0.0) for s in (-1, 1))
-        is_closed = np.all(own != bounds[:, None], axis=0)
-        is_closed &= np.isinf(self._covariance[row, row][degeneracy.where])
-        is_open = is_closed & np.array([down > up, up > down])
+        own, far = ends[:, degeneracy.where], degeneracy.far_points[..., row].T
+        is_open = np.array([(far < own[0]).any(axis=0), (far > own[1]).any(axis=0)])
+        is_open &= np.isinf(self._covariance[row, row][degeneracy.where])
         ends[:, degeneracy.where] = np.where(is_open, bounds[:, None], own)
 
 
@@ -225,7 +222,10 @@ def crossing(
     limits = np.where(np.isnan(best), np.nan, bound)
     on = np.flatnonzero(np.abs(bound - best) > 0)
     best, first, direction = best[on], first[on], direction[on]
-    is_unconstrained = error == np.inf
+    is_unconstrained, has_overflowed = (
+        error == np.inf,
+        np.zeros(error.shape, dtype=bool),
+    )
     trial, inside, outside = best + direction * first, best, np.full(on.size, np.nan)
     last, last_miss = best, np.full(on.size, -sigmas)
     for trials in range(_MOST_TRIALS):
@@ -237,8 +237,9 @@ def crossing(
         is_bracketed, distance = ~np.isnan(outside), np.abs(inside - best)
         narrowest = _PRECISION**2 * np.minimum(distance, np.abs(inside))
         is_found = (np.abs(miss) < _PRECISION) | (np.abs(outside - inside) <= narrowest)
-        # Far along an open end, chi-squared jumps only because the model overflows.
-        is_overflow = is_found & ~(np.abs(miss) < 0.1) & is_unconstrained[on]
+        # An open end does not close just because the model overflows.
+        has_overflowed[on] = np.where(miss < 0, has_overflowed[on], np.isinf(miss))
+        is_overflow = is_found & (has_overflowed & is_unconstrained)[on]
         limits[on] = np.where((is_found | is_bracketed) & ~is_overflow, trial, bound)
 
         secant = trial - miss * (trial - last) / (miss - last_miss)

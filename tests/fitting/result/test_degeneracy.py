@@ -4,6 +4,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling import custom_model
+from astropy.modeling.models import BrokenPowerLaw1D
 from astropy.table import Table
 from fit_problems import law, nebula, screen
 from support import EM, assert_close, external, log_uniform
@@ -137,8 +138,12 @@ def test_an_interval_is_open_if_another_valley_makes_the_error_infinite():
     result = fit(
         models.Synchrotron(1 * u.mJy, -1.5) + flat, rows["nu"], rows["S"], rows["e"]
     )
-    is_open = [
-        np.isinf(u.Quantity(result.interval(name))).any() for name in result.names
-    ]
-    assert is_open == [np.isinf(error) for error in result.errors.values()]
-    assert any(is_open)
+    assert np.isinf(result.errors["amplitude_0"])
+    assert result.interval("amplitude_0")[0] == -np.inf * u.mJy
+
+
+def test_an_interval_ends_where_a_break_leaves_the_data():
+    x = np.geomspace(0.1, 10, 15)
+    model = BrokenPowerLaw1D(0.2, 8, 0.7, 3)
+    result = fit(model, x, model(x), 0.03 * model(x))
+    assert result.interval("x_break")[1].value == pytest.approx(10, rel=0.01)
