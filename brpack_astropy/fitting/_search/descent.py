@@ -85,6 +85,7 @@ def descend(
     *,
     owners: Array | None = None,
     is_held: Array = np.False_,
+    first_damping: float = FIRST_DAMPING,
     gives_up: Callable[[Progress], Array] | None = None,
 ) -> Minimum:
     """Go downhill from each column of ``start``, within the bounds.
@@ -105,7 +106,7 @@ def descend(
     minimum = each_array(np.copy, minimum)
 
     # From here on, the arrays hold only the members that are still on their way.
-    members, damping = np.arange(batch), np.full(batch, FIRST_DAMPING)
+    members, damping = np.arange(batch), np.full(batch, first_damping)
     was_rejected, history = (
         np.zeros(batch, dtype=bool),
         np.full((_RECENT, batch), np.inf),
@@ -220,8 +221,8 @@ def _next_step(
     if is_held.any():
         r_factor, residuals = triangularize(r_factor * ~is_held[:, None], residuals)
     whole = np.sqrt(dot(here.r_factor[rows], here.r_factor[rows]))
-    lengths = np.maximum(np.sqrt(dot(r_factor, r_factor)), _LEAST_SHARE * whole)
-    is_free = (lengths > 0) & ~is_held
+    lengths = np.sqrt(dot(r_factor, r_factor))
+    is_free = (lengths > _LEAST_SHARE * whole) & ~is_held
     errors = is_free / np.where(is_free, lengths, 1.0)  # with the other nonlinear held
     r_factor = r_factor * errors[:, None]
 

@@ -48,15 +48,14 @@ def parameters_of_lines(sampler: Sampler, start: Array, rows: list[int]) -> Arra
 
 
 def find_lines(objective: Objective, unknowns: Unknowns, rows: list[int]) -> Array:
-    """Return a column that marks the parameters of lines, if there are others too."""
+    """Return a column that marks the nonlinear parameters of lines."""
     parameters = objective.parameters
-    if len(unknowns.nonlinear) < 2 or all(map(has_kernel, leaves(parameters.model))):
+    if not rows or all(map(has_kernel, leaves(parameters.model))):
         return np.False_
     start = np.take(parameters.typical, unknowns.nonlinear)[:, None, None]
     with exploring():
         sampler = Sampler(objective, unknowns, np.zeros(0))
-        is_line = parameters_of_lines(sampler, start, rows)
-    return is_line & ~is_line.all()
+        return parameters_of_lines(sampler, start, rows)
 
 
 def has_given_range(sampler: Sampler, row: int) -> bool:
