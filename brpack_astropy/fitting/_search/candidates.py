@@ -13,13 +13,13 @@ a share of L.
 Values have the shape (nonlinear parameters, spectra, sets of values).
 """
 
+from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import choose
 from .lines import has_given_range, parameters_of_lines
 from .outlines import FLOOR, POINTS, Sampler
 
@@ -27,7 +27,8 @@ from .outlines import FLOOR, POINTS, Sampler
 # that of an ultracompact nebula, and to that of gas which no telescope would see.
 _FACTORS = np.logspace(-10, 10, 61)
 _SHARES = np.linspace(0, 1, 31)
-_MIDDLES = 0.5, 0.6, 0.7  # they differ, since the very middle of an index may be zero
+_UNSEEN = 1e-4  # a change in an outline, which is in float32
+_TRIALS = 256  # of which a dozen put two hidden parameters where both matter
 _EVEN_SHARE = 0.25  # of the candidates between two bounds, for features too faint for L
 
 
@@ -58,46 +59,87 @@ def find_ranges(sampler: Sampler, start: Array, rows: list[int]) -> Ranges:
     """Find where some of the nonlinear parameters matter, for each spectrum's start."""
     start = start[:, :, None]
     is_placed = parameters_of_lines(sampler, start, rows)
-    # Until a parameter is seen to matter, its grid holds only its start.
     grids = {row: _grid(sampler, row, start[row]) for row in rows}
-    ranges = Ranges(start, {row: _staying(start[row], grids[row][0]) for row in rows})
-    others, is_hidden = start.copy(), {row: ~is_placed[row] for row in rows}
-    # A start may hide a parameter, as equal indices hide a break. So each in turn
-    # leaves its start for the middle of its range, and those still hidden are tried
-    # again.
-    for share in _MIDDLES:
-        for row in rows:
-            if is_hidden[row].any():
-                grid, is_even = grids[row]
-                shares = _shares_of_length(sampler, others, row, grid, is_even=is_even)
-                is_found = is_hidden[row] & ~np.isnan(shares[:, -1])
-                is_hidden[row] = is_hidden[row] & ~is_found
-                ranges.grids[row] = choose(
-                    is_found[:, None], (grid, shares), ranges.grids[row]
-                )
-            others[row] = _value_at(np.array([share]), *ranges.grids[row])
-    return ranges
+    lengths = {row: np.zeros(np.diff(grids[row][0]).shape) for row in rows}
+
+    def ranges() -> Ranges:
+        return Ranges(start, {row: range_of(row) for row in rows})
+
+    def range_of(row: int) -> tuple[Array, Array]:
+        return _shares(*grids[row], lengths[row], start[row], is_placed[row])
+
+    def measure(others: Array, is_hidden: Array) -> Array:
+        """Measure L for the hidden parameters, and say which are still hidden."""
+        others, is_hidden = others.copy(), is_hidden.copy()
+        for row in (row for row in rows if is_hidden[row].any()):
+            values = np.repeat(others, grids[row][0].shape[1], axis=2)
+            values[row] = grid = grids[row][0]
+            own = _arc_lengths(sampler.outlines(values), sampler.terms, grid)
+            is_found = is_hidden[row] & (own.sum(axis=1) > 0)
+            lengths[row][is_found], is_hidden[row, is_found] = own[is_found], False
+            # The middle of its range is more likely than its start to show the others.
+            others[row, is_found] = _value_at(np.array([0.5]), *range_of(row))[is_found]
+        return is_hidden
+
+    is_hidden = measure(
+        start, np.isin(np.arange(len(start)), rows)[:, None] & ~is_placed
+    )
+    if is_hidden.any():
+        measure(_revealing_values(sampler, ranges(), grids, is_hidden), is_hidden)
+    return ranges()
 
 
-def _staying(start: Array, grid: Array) -> tuple[Array, Array]:
-    """Return a grid and its shares from which every candidate is the start."""
-    shares = np.linspace(0, 1, grid.shape[1])
-    return np.broadcast_to(start, grid.shape), np.broadcast_to(shares, grid.shape)
+def hidden_sweeps(sampler: Sampler, ranges: Ranges) -> Iterator[tuple[Array, Array]]:
+    """Sweep each parameter alone, and say in which spectra that changes nothing.
+
+    No scan can rank such values, but the other parameters may descend from them.
+    """
+    for row, own in ranges.grids.items():
+        grid = _grid(sampler, row, ranges.start[row])[0]
+        places = np.hstack([grid, _value_at(_SHARES, *own)])
+        values = np.repeat(ranges.start, places.shape[1], axis=2)
+        values[row] = places
+        changes = sampler.outlines(values) - sampler.outlines(ranges.start)
+        is_searched = np.ptp(own[0], axis=1) > 0
+        yield values, is_searched & ~np.any(np.abs(changes) > _UNSEEN, axis=(0, 1, 3))
 
 
-def _shares_of_length(
-    sampler: Sampler, others: Array, row: int, grid: Array, *, is_even: bool
-) -> Array:
-    """Return the share of L up to each point, or NaN if the parameter does nothing."""
-    values = np.repeat(others, grid.shape[1], axis=2)
-    values[row] = grid
-    lengths = _arc_lengths(sampler.outlines(values), sampler.terms, grid)
+def _shares(
+    grid: Array, is_even: bool, lengths: Array, start: Array, is_placed: Array
+) -> tuple[Array, Array]:
+    """Return a grid and the share of L up to its points. Without L, it is the start."""
     total = lengths.sum(axis=1, keepdims=True)
-    lengths /= np.where(total > 0, total, np.inf)
+    lengths = lengths / np.where(total > 0, total, np.inf)
     if is_even:
         lengths = lengths + _EVEN_SHARE * np.diff(grid) / np.ptp(grid[0])
-    shares = np.cumsum(lengths, axis=1)
-    return np.hstack([np.zeros(total.shape), shares / shares[:, -1:]])
+    stays = is_placed[:, None] | ~(lengths.sum(axis=1, keepdims=True) > 0)
+    shares = np.cumsum(np.where(stays, 1.0, lengths), axis=1)
+    shares = np.hstack([np.zeros(total.shape), shares / shares[:, -1:]])
+    return np.where(stays, start, grid), shares
+
+
+def _revealing_values(
+    sampler: Sampler,
+    ranges: Ranges,
+    grids: dict[int, tuple[Array, bool]],
+    is_hidden: Array,
+) -> Array:
+    """Return a set of values at which the hidden parameters change the spectrum.
+
+    Parameters can hide each other, as an edge outside the data and a depth of zero do.
+    So they are all moved at once, to many places on their grids.
+    """
+    trials = ranges.candidates(0, _TRIALS)
+    unmoved = np.where(is_hidden[..., None], ranges.start, trials)
+    for (row, (grid, _)), shares in zip(
+        grids.items(), _even_points(len(grids), _TRIALS), strict=True
+    ):
+        anywhere = grid[:, (shares * grid.shape[1]).astype(int)]
+        trials[row] = np.where(is_hidden[row][:, None], anywhere, trials[row])
+    outlines = sampler.outlines(trials)
+    changes = np.minimum(np.abs(outlines - sampler.outlines(unmoved)), 1)
+    scores = np.nansum(changes * _is_seen(outlines, sampler.terms), axis=(0, 1))
+    return np.take_along_axis(trials, scores.argmax(axis=1)[None, :, None], axis=2)
 
 
 def _grid(sampler: Sampler, row: int, start: Array) -> tuple[Array, bool]:
@@ -131,10 +173,7 @@ def _arc_lengths(outlines: Array, terms: Array, grid: Array) -> Array:
     """Return the length of each step along the grid, of shape (spectra, steps)."""
     changes = np.clip(np.diff(outlines, axis=-1), -FLOOR, FLOOR)
     # A term that is left on a few points only can fit little, so it counts for less.
-    floors = np.full(outlines[:, :1].shape, -FLOOR, dtype=np.float32)
-    floors[terms == 0] += outlines[terms == 0].max(axis=1, keepdims=True)
-    is_seen = outlines > floors + 0.01
-    seen = np.count_nonzero(is_seen, axis=1) / POINTS
+    seen = np.count_nonzero(_is_seen(outlines, terms), axis=1) / POINTS
     weights = np.maximum(seen[..., 1:], seen[..., :-1]) ** 2
     squares = np.einsum("tpsv,tpsv->tsv", changes, changes)
     lengths = np.sqrt((squares * weights).sum(axis=0, dtype=float))
@@ -144,9 +183,16 @@ def _arc_lengths(outlines: Array, terms: Array, grid: Array) -> Array:
         :, 0 : grid.shape[1] // 2
     ].any(axis=1)
     if is_mirrored.any():
-        differs = np.abs(outlines - outlines[..., ::-1]) > 1e-4
+        differs = np.abs(outlines - outlines[..., ::-1]) > _UNSEEN
         is_mirrored &= ~differs.any(axis=(0, 1, 3))
     return np.where(is_known & ~(is_mirrored[:, None] & (grid[:, 1:] <= 0)), lengths, 0)
+
+
+def _is_seen(outlines: Array, terms: Array) -> Array:
+    """Say at which points each term is above the floor of its outline."""
+    floors = np.full(outlines[:, :1].shape, -FLOOR, dtype=np.float32)
+    floors[terms == 0] += outlines[terms == 0].max(axis=1, keepdims=True)
+    return outlines > floors + 0.01
 
 
 def _value_at(shares: Array, grid: Array, cumulative: Array) -> Array:

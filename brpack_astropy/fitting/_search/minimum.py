@@ -12,7 +12,8 @@
    the candidates descend.
 5. If chi-squared is too high, each parameter in turn is held at its start while the
    others descend. That finds the minimum beside a good start even where chi-squared
-   jumps, as it does when an edge crosses a point.
+   jumps, as it does when an edge crosses a point. And a parameter that has no effect
+   at the start, such as the place of an edge with no depth, is swept.
 6. If the user asks for more starts, further candidates descend, whatever their rank.
 
 A line (``lines.py``) keeps its place and width until the best of all these is found. On
@@ -26,6 +27,7 @@ The numbers below are the cheapest that miss under 0.5% of the problems in
 ``tests/search_problems.py`` and ``tests/random_problems.py``.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +37,7 @@ from ..._core.memo import Memo
 from .._data.batches import choose, dot, each_array, joined, put, select
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
+from .candidates import hidden_sweeps
 from .descent import Minimum, descend
 from .kinks import settle_kinks
 from .least_squares import variances
@@ -50,6 +53,7 @@ DEFAULT_STARTS = 32  # about the most descents that steps 2 to 5 take
 _CANDIDATES_FOR_ONE_SHAPE = 32, 64, 256, 1024
 _CANDIDATES = 256, 512, 512, 2048
 _HELD_STEPS = 15
+_CAUTIOUS = 10.0  # a damping that starts a line off along the gradient, in short steps
 # Standard deviations of chi-squared above its mean, at which a fit counts as poor.
 _HIGH, _TOO_HIGH = 1.0, 3.5
 _NEARLY_AS_GOOD = 4.0  # in chi-squared
@@ -174,10 +178,11 @@ class Search:
         found = self._with_lines_held(objective, start, first, is_barred)
         if not self._is_line.any():
             return found
-        nearest = descend(objective, self.unknowns, found.nearest.values)
+        release = partial(descend, objective, self.unknowns, first_damping=_CAUTIOUS)
+        nearest = release(found.nearest.values)
         if found.minimum is found.nearest:
             return Found(nearest, nearest)
-        best = descend(objective, self.unknowns, found.minimum.values)
+        best = release(found.minimum.values)
         return Found(choose(best.chi2 < nearest.chi2, best, nearest), nearest)
 
     def _with_lines_held(
@@ -265,6 +270,7 @@ class Search:
                     *self._with_each_held(race, start, poor), _SECOND_ROUND.patience
                 )
             for each in groups:
+                _from_hidden_parameters(race, each)
                 self._from_further_candidates(race, each)
 
     def _with_each_held(
@@ -302,6 +308,23 @@ class Search:
                 3, -1
             )
             race.run(groups.pixels[group, member], values[:, group, number], np.inf)
+
+
+def _from_hidden_parameters(race: Race, groups: Groups) -> None:
+    """Where the fit is poor, descend from many values of what the start hides."""
+    is_open = race.is_poor(_TOO_HIGH)[groups.pixels]
+    if not is_open.any():
+        return
+    for values, is_hidden in hidden_sweeps(groups.sampler, groups.ranges):
+        is_tried = (is_open & is_hidden[:, None])[..., None].repeat(
+            values.shape[2], axis=2
+        )
+        group, member, number = np.nonzero(is_tried)
+        race.run(
+            groups.pixels[group, member],
+            values[:, group, number],
+            _SECOND_ROUND.patience,
+        )
 
 
 def _has_alternatives(race: Race, ranking: Ranking) -> Array:

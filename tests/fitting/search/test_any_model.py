@@ -167,3 +167,20 @@ def test_a_faint_line_stays_beside_a_bright_one_that_is_not_modelled(starts, wid
     data = (continuum + Lorentz1D(0.15, 105, 0.4) + Lorentz1D(2, 115.3, 0.4))(x)
     result = fit(continuum + Lorentz1D(0.15, 105, width), x, data, 0.03, starts=starts)
     assert result.model.x_0_1.value == pytest.approx(105, abs=0.05)
+
+
+@pytest.mark.parametrize("bounds", [(None, None), (0.01, 1000)])
+def test_an_edge_is_found_from_no_depth_and_outside_the_data(bounds):
+    @custom_model
+    def edge(x, amplitude=1.0, depth=0.0, place=100.0):
+        return amplitude * np.exp(-depth / (1 + (place / x) ** 8))
+
+    x = np.geomspace(0.1, 10, 30)
+    result = fit(edge(bounds={"place": bounds}), x, edge(3, 1, 2)(x), 0.03)
+    assert np.allclose(np.abs(result.model.parameters), [3, 1, 2], rtol=1e-4)
+
+
+def test_a_parameter_that_an_amplitude_absorbs_stays_at_its_start():
+    x = np.geomspace(0.1, 10, 15)
+    data = 2 * x**-0.7 * (1 + 0.02 * np.cos(np.arange(15)))
+    assert fit(PowerLaw1D(1, 1, 1), x, data, 0.02 * data).model.x_0.value == 1
