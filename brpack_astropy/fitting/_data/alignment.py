@@ -5,8 +5,8 @@ Along each pair, values are paired by their coordinates only on firm evidence:
 
 - coordinates of the same name that overlap;
 - a named pandas index, or one of text or dates, that holds the labels;
-- a coordinate with a spectral unit, or of floats without one, whose values are the
-  frequencies.
+- a coordinate whose values are the frequencies, if it has a spectral name or is an
+  index with a unit or without a name. Whole numbers need a unit.
 
 A partial overlap of the first two kinds is refused. Without firm evidence, values are
 paired by position, with a warning if something hints at another pairing. Row numbers

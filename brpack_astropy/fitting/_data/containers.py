@@ -201,7 +201,10 @@ def _read_xarray(name: str, array: Any) -> Record:
     def along(*dims: Hashable) -> dict[Hashable, Coordinate]:
         return {k: _coordinate(coords[k]) for k in keys if coords[k].dims == dims}
 
-    axes = tuple(Axis(dim, along(dim)) for dim in array.dims)
+    axes = tuple(
+        Axis(dim, along(dim), auxiliary=frozenset(along(dim)) - {dim})
+        for dim in array.dims
+    )
     return replace(
         record,
         grid=Grid(array.shape, axes),

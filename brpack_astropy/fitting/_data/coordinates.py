@@ -8,7 +8,14 @@ import numpy as np
 from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
 from .objects import as_label_text
-from .record import CHANNEL_KEYS, SOME_FREQUENCIES, Coordinate
+from .record import (
+    CHANNEL_KEYS,
+    FREQUENCY_GIVEN,
+    INDEX,
+    SOME_FREQUENCIES,
+    Axis,
+    Coordinate,
+)
 
 _SAME_COORDINATE = 1e-6  # relative: files often hold coordinates in single precision
 _SAME_PIXEL = 0.499  # in pixels: halfway, neither neighbour is the nearest
@@ -112,6 +119,18 @@ def may_be_frequency(key: Hashable, coordinate: Coordinate) -> bool:
     """Say whether a coordinate is likely spectral. A length may be a distance."""
     return is_frequency(key, coordinate) or (
         is_spectral(coordinate) and coordinate.unit.is_equivalent(u.Hz, None)
+    )
+
+
+def stands_for_inputs(axis: Axis, key: Hashable) -> bool:
+    """Say whether a coordinate that equals the frequencies does so by more than chance.
+
+    A bandwidth or a weight may equal them too, so its name or its role must say so.
+    """
+    own = axis.coordinates[key]
+    return not is_numbering(own) and (
+        str(key).lower() in {*_SPECTRAL_NAMES, FREQUENCY_GIVEN, INDEX}
+        or (own.unit is not None and key not in axis.auxiliary)
     )
 
 

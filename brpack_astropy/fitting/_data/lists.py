@@ -86,7 +86,8 @@ def _axis_of_items(positions: list[Position]) -> Axis:
         known = hertz[~np.isnan(hertz)]
         if known.size == 1 or np.any(known != known[:1]):
             coordinates[SOME_FREQUENCIES] = Coordinate(hertz, u.Hz)
-    return Axis(coordinates=coordinates)
+    auxiliary = frozenset(coordinates).difference(CHANNEL_KEYS)
+    return Axis(coordinates=coordinates, auxiliary=auxiliary)
 
 
 def _hertz(position: Position) -> float:

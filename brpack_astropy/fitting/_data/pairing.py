@@ -14,13 +14,15 @@ from .coordinates import (
     is_spectral,
     look_up,
     may_be_frequency,
+    stands_for_inputs,
 )
 from .record import (
+    CHANNEL_KEYS,
+    FREQUENCY_GIVEN,
     INDEX,
     ROW_NUMBER,
     SOME_FREQUENCIES,
     Axis,
-    Coordinate,
 )
 from .warning import warn
 
@@ -128,7 +130,7 @@ def _matches(own: Axis, wanted: Axis, are_rows: bool) -> list[_Match]:
     matches = []
     for key, theirs in wanted.coordinates.items():
         for own_key, mine in own.coordinates.items():
-            evidence = _evidence(own_key, mine, key, theirs, has_labels, are_rows)
+            evidence = _evidence(own, own_key, wanted, key, are_rows)
             if evidence is None:
                 continue
             are_pixels = evidence is _Evidence.NAME and not (
@@ -142,16 +144,13 @@ def _matches(own: Axis, wanted: Axis, are_rows: bool) -> list[_Match]:
 
 
 def _evidence(
-    own_key: Hashable,
-    mine: Coordinate,
-    key: Hashable,
-    theirs: Coordinate,
-    has_labels: bool,
-    are_rows: bool,
+    own: Axis, own_key: Hashable, wanted: Axis, key: Hashable, are_rows: bool
 ) -> _Evidence | None:
     """Say what it would show if two coordinates had the same values."""
     if SOME_FREQUENCIES in (own_key, key):
         return None
+    mine, theirs = own.coordinates[own_key], wanted.coordinates[key]
+    has_labels = own.has_labels or wanted.has_labels
     both = (own_key, mine), (key, theirs)
     numberings = [(k, each) for k, each in both if is_numbering(each)]
     are_frequencies = any(
@@ -166,7 +165,8 @@ def _evidence(
     if any(k in _UNNAMED for k, _ in numberings):
         return _Evidence.ROW_NUMBERS
     if are_frequencies:
-        return _Evidence.FREQUENCIES
+        is_firm = stands_for_inputs(own, own_key) and stands_for_inputs(wanted, key)
+        return _Evidence.FREQUENCIES if is_firm else _Evidence.COINCIDENCE
     if mine.values.dtype.kind not in "fiu" or (has_labels and own_key not in _UNNAMED):
         return _Evidence.LABELS
     return _Evidence.COINCIDENCE
@@ -191,6 +191,8 @@ def _doubt(match: _Match, has_labels: bool) -> str | None:
     if match.is_complete and is_in_order(np.sort(match.order)):
         if match.evidence is _Evidence.WHOLE_NUMBERS:
             how = "use floats in place of whole numbers"
+        elif match.key in (FREQUENCY_GIVEN, *CHANNEL_KEYS):
+            how = "give it the name 'nu' or 'wavelength'"
         elif match.key in _UNNAMED:
             how = "give both indices one name, as with rename_axis('id')"
         elif match.own_key == ROW_NUMBER:

@@ -38,6 +38,7 @@ class Axis(NamedTuple):
     name: Hashable = None
     coordinates: Mapping[Hashable, Coordinate] = {}
     has_labels: bool = False  # it is a named pandas index, or a catalogue's sources
+    auxiliary: frozenset[Hashable] = frozenset()  # the coordinates that are no index
 
     @property
     def keys(self) -> set[Hashable]:

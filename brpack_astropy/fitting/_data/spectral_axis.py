@@ -17,10 +17,10 @@ from .coordinates import (
     in_hertz,
     is_frequency,
     is_in_order,
-    is_numbering,
     is_spectral,
     look_up,
     may_be_frequency,
+    stands_for_inputs,
 )
 from .data_grid import DataGrid
 from .pairing import are_linked, is_same_axis, order_along
@@ -28,6 +28,7 @@ from .record import (
     AIR_WAVELENGTH,
     CHANNEL_KEYS,
     FREQUENCY_GIVEN,
+    SOME_FREQUENCIES,
     Axis,
     Coordinate,
     Grid,
@@ -168,17 +169,18 @@ def _order_by_value(inputs: Inputs, axis: Axis) -> Array | None:
     found = (
         _permutation(inputs, own)
         for key, own in axis.coordinates.items()
-        if key in axis.keys and not is_numbering(own)
+        if key in axis.keys and stands_for_inputs(axis, key)
     )
     return next((each for each in found if each is not None), None)
 
 
 def _coincidences(inputs: Inputs, axis: Axis) -> list[Array]:
-    """Return the orders in which whole numbers along an axis equal the frequencies."""
+    """Return the orders in which an axis's other coordinates equal the frequencies."""
     found = (
         _permutation(inputs, own)
-        for own in axis.coordinates.values()
-        if is_numbering(own) and not counts_rows(own)
+        for key, own in axis.coordinates.items()
+        if key != SOME_FREQUENCIES
+        and not (stands_for_inputs(axis, key) or counts_rows(own))
     )
     return [each for each in found if each is not None]
 
@@ -208,8 +210,8 @@ def _warn_of_a_coincidence(orders: list[Array]) -> None:
     if orders and not any(map(is_in_order, orders)):
         warn(
             "frequency is paired with the data by position, but they have a coordinate "
-            "of the same whole numbers in another order. If those are frequencies, "
-            "make them floats. If not, drop that coordinate."
+            "of the same numbers in another order. If those are frequencies, make "
+            "them floats and name them 'nu' or 'wavelength'. If not, drop them."
         )
 
 
@@ -217,11 +219,15 @@ def _own_frequencies(axis: Axis, inputs: Inputs) -> dict[Hashable, Coordinate]:
     """Return the coordinates along an axis that the frequencies should resemble."""
     if not axis.coordinates or not is_spectral(inputs.coordinate):
         return {}
+
+    def is_rounded(own: Coordinate) -> bool:  # the very same values are a coincidence
+        return _has_rounded_values(inputs, own) and _permutation(inputs, own) is None
+
     return {
         key: own
         for key, own in axis.coordinates.items()
         if is_frequency(key, own)
-        or (is_spectral(own) and (key == axis.name or _has_rounded_values(inputs, own)))
+        or (is_spectral(own) and (key == axis.name or is_rounded(own)))
     }
 
 

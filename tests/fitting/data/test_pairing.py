@@ -181,3 +181,21 @@ def test_a_distance_across_a_map_is_no_wavelength():
     maps = [labelled(row, "x", x=range(4)) for row in SQUARE]
     maps[3] = maps[3].assign_coords(x=("x", np.arange(4.0), {"units": "kpc"}))[::-1]
     assert_index(NU, maps)
+
+
+@pytest.mark.parametrize(
+    "own", [in_ghz(NU.value[::-1], "band"), ("band", NU.value[::-1])]
+)
+def test_other_coordinates_may_equal_the_frequencies(own):
+    data = labelled(FLUX, "band", width=own)
+    series = pandas.Series(FLUX, pandas.Index(own[1], name="hours"))
+    series.attrs["units"] = "Jy"
+    for each in (data, list(data), series):
+        with pytest.warns(FitWarning, match="by position.*name them 'nu'"):
+            assert_index(NU, each)
+    error = labelled(NOISE, "band", width=own)
+    with pytest.warns(FitWarning, match="error is paired .* the name 'nu'"):
+        result = fit(START, NU, FLUX * u.Jy, error)
+    assert_close(
+        result.covariance, fit(START, NU, FLUX * u.Jy, NOISE * u.Jy).covariance, 1e-9
+    )
