@@ -8,9 +8,10 @@ Along each pair, values are paired by their coordinates only on firm evidence:
 - a coordinate whose values are the frequencies, if it has a spectral name or is an
   index with a unit or without a name. Whole numbers need a unit.
 
-A partial overlap of the first two kinds is refused. Without firm evidence, values are
-paired by position, with a warning if something hints at another pairing. Row numbers
-are such a hint. They pick sources or pixels only if the lengths rule out position.
+A partial overlap of the first two kinds is refused, unless neither coordinate is an
+index. Without firm evidence, values are paired by position, with a warning if something
+hints at another pairing. Row numbers are such a hint. They pick sources or pixels only
+if the lengths rule out position.
 """
 
 from collections.abc import Sequence

@@ -35,9 +35,10 @@ class _Evidence(IntEnum):
     NAME = 1
     LABELS = 2
     FREQUENCIES = 3
-    ROW_NUMBERS = 4  # from here on, they are only hints
-    WHOLE_NUMBERS = 5  # beside frequencies
-    COINCIDENCE = 6
+    AUXILIARY = 4  # one name, but neither is an index
+    ROW_NUMBERS = 5  # from here on, they are only hints
+    WHOLE_NUMBERS = 6  # beside frequencies
+    COINCIDENCE = 7
 
 
 class _Match(NamedTuple):
@@ -52,7 +53,7 @@ class _Match(NamedTuple):
 
     @property
     def is_firm(self) -> bool:
-        return self.evidence <= _Evidence.FREQUENCIES
+        return self.evidence <= _Evidence.AUXILIARY
 
     @property
     def is_binding(self) -> bool:
@@ -133,7 +134,7 @@ def _matches(own: Axis, wanted: Axis, are_rows: bool) -> list[_Match]:
             evidence = _evidence(own, own_key, wanted, key, are_rows)
             if evidence is None:
                 continue
-            are_pixels = evidence is _Evidence.NAME and not (
+            are_pixels = evidence in (_Evidence.NAME, _Evidence.AUXILIARY) and not (
                 are_rows or has_labels or may_be_frequency(key, theirs)
             )
             order = look_up(mine, theirs, are_pixels)
@@ -161,12 +162,15 @@ def _evidence(
     if numberings and are_frequencies:
         return None if counts_rows(numberings[0][1]) else _Evidence.WHOLE_NUMBERS
     if own_key == key != ROW_NUMBER:
-        return _Evidence.NAME
+        is_auxiliary = key in own.auxiliary & wanted.auxiliary
+        return _Evidence.AUXILIARY if is_auxiliary else _Evidence.NAME
     if any(k in _UNNAMED for k, _ in numberings):
         return _Evidence.ROW_NUMBERS
     if are_frequencies:
         is_firm = stands_for_inputs(own, own_key) and stands_for_inputs(wanted, key)
         return _Evidence.FREQUENCIES if is_firm else _Evidence.COINCIDENCE
+    if own_key in own.auxiliary and key in wanted.auxiliary:
+        return _Evidence.COINCIDENCE
     if mine.values.dtype.kind not in "fiu" or (has_labels and own_key not in _UNNAMED):
         return _Evidence.LABELS
     return _Evidence.COINCIDENCE
@@ -200,6 +204,8 @@ def _doubt(match: _Match, has_labels: bool) -> str | None:
         else:
             how = f"give it the name {match.key!r}"
         return f"{own} would pair it otherwise. To match by that, {how}. {keep}"
+    if match.evidence is _Evidence.AUXILIARY:
+        return f"{own} differs from the data's. If the order is right, drop it."
     if match.evidence is _Evidence.NAME or (match.is_binding and has_labels):
         # Columns such as a_err and b_err differ from a and b only by their spelling.
         ranks = [np.argsort(each, kind="stable") for each in (match.own, match.wanted)]

@@ -199,3 +199,12 @@ def test_other_coordinates_may_equal_the_frequencies(own):
     assert_close(
         result.covariance, fit(START, NU, FLUX * u.Jy, NOISE * u.Jy).covariance, 1e-9
     )
+
+
+@pytest.mark.parametrize(
+    ("own", "other"), [([4.0, 5, 6, 7], [6.0, 7, 8, 9]), (list("aabb"), list("aabc"))]
+)
+def test_auxiliary_coordinates_may_differ(own, other):
+    data = labelled(2 * X + 1, "row", "", t=("row", own))
+    with pytest.warns(FitWarning, match="by position.*'t' differs"):
+        assert_line(X, data, labelled(NOISE, "row", "", t=("row", other)))
