@@ -33,6 +33,11 @@ class Alignment(NamedTuple):
     orders: Sequence[Array | None]  # the indices to take along each, if any
     ndim: int  # of the grid
 
+    @property
+    def moves_values(self) -> bool:
+        is_turned = list(self.places) != sorted(self.places)
+        return is_turned or any(order is not None for order in self.orders)
+
     def __call__(self, array: Array, leading: int = 0) -> Array:
         """Rearrange an array, but for some leading axes. It may have lengths of one."""
         for axis, order in enumerate(self.orders, leading):

@@ -67,6 +67,32 @@ def read_numbers(name: str, value: Any) -> Record:
     return read(name, value).in_one_unit(u.temperature()).computed()
 
 
+def like_items_of(data: Record, name: str, value: Any) -> Any:
+    """Give each plain item of a list the axes of the same item of the data."""
+    is_read = isinstance(value, Record)
+    items = value.items if is_read else value if is_list(value) else ()
+    if not data.are_items_moved or len(items) != len(data.items):
+        return value
+    items = [
+        None if item is None else _on_axes_of(own.grid, read(name, item))
+        for item, own in zip(items, data.items, strict=True)
+    ]
+    return read(value.name, items) if is_read else items
+
+
+def _on_axes_of(grid: Grid, item: Record) -> Record:
+    is_plain = not any(axis.name or axis.coordinates for axis in item.grid.axes)
+    if not is_plain or item.ndim != len(grid.shape):
+        return item
+    axes = tuple(
+        axis if length == full else Axis(axis.name)
+        for axis, length, full in zip(
+            grid.axes, item.grid.shape, grid.shape, strict=True
+        )
+    )
+    return replace(item, grid=item.grid._replace(axes=axes))
+
+
 def is_list(value: Any) -> bool:
     """Say whether a value is a plain list or tuple. A LazyQuantity is a named one."""
     return type(value) in (list, tuple)

@@ -23,9 +23,10 @@ from .record import (
 def stacked(name: str, records: list[Record]) -> Record:
     """Stack the items along a new first axis, once they are lined up."""
     grid = common_grid([each.grid for each in records])
-    values, masks = [], []
+    values, masks, are_items_moved = [], [], False
     for k, record in enumerate(records):
         alignment = align(f"item {k} of {name}", record.grid, grid, is_whole=True)
+        are_items_moved |= alignment.moves_values
         values.append(np.broadcast_to(alignment(record.values), grid.shape))
         masks.append(np.False_ if record.mask is None else alignment(record.mask))
     has_mask = any(each.mask is not None for each in records)
@@ -42,6 +43,8 @@ def stacked(name: str, records: list[Record]) -> Record:
         beams=_beams_of_items(records),
         item_units=units,
         are_items_alike=len({each.values.size for each in records}) == 1,
+        items=tuple(records),
+        are_items_moved=are_items_moved,
     )
 
 

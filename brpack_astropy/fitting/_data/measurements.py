@@ -13,7 +13,7 @@ from ..._core.kelvins import named_kelvin
 from ..._core.spectral_units import INTENSITY, per_hertz
 from .alignment import align
 from .bandpasses import read_bands
-from .containers import read, read_numbers
+from .containers import like_items_of, read, read_numbers
 from .data_grid import DataGrid
 from .errors import line_up_errors, read_errors
 from .labels import flags_of
@@ -118,7 +118,7 @@ def read_measurements(
         record = record.in_one_unit([])
 
     bands = read_bands(bandpass, *inputs.coordinate)
-    error = read_errors(error, record)
+    error = read_errors(like_items_of(record, "error", error), record)
     groups = split_by_unit(
         np.moveaxis(record.numbers(), grid.axis, 0),
         record.item_units or [record.unit],
@@ -135,8 +135,8 @@ def read_measurements(
         )
     if covariance is not None:
         covariance = _read_covariance(covariance, groups[0].unit, kelvin, grid.rows)
-    upper_limits = _read_limits("upper_limits", upper_limits, grid)
-    lower_limits = _read_limits("lower_limits", lower_limits, grid)
+    upper_limits = _read_limits("upper_limits", upper_limits, record, grid)
+    lower_limits = _read_limits("lower_limits", lower_limits, record, grid)
     beams = (
         _own_beams(record, grid) if beam is None else _read_beams(beam, grid, groups)
     )
@@ -196,10 +196,10 @@ def _read_covariance(
     return matrix
 
 
-def _read_limits(name: str, given: Any, grid: DataGrid) -> Array:
+def _read_limits(name: str, given: Any, data: Record, grid: DataGrid) -> Array:
     if given is None:
         return None
-    record, (count,) = read(name, given), grid.rows.shape
+    record, (count,) = read(name, like_items_of(data, name, given)), grid.rows.shape
     flags = flags_of(record)
     # A few zeros and ones could be row numbers, so they are not broadcast.
     is_plain = not any(axis.keys for axis in record.grid.axes)

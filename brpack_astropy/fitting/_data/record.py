@@ -80,6 +80,8 @@ class Record:
     position: Position = field(default_factory=dict)
     item_units: tuple[Any, ...] = ()  # in a list: each item stays in its own
     are_items_alike: bool = True  # in a list: none of them had to be broadcast
+    items: tuple["Record", ...] = ()  # in a list: as they were given
+    are_items_moved: bool = False  # in a list: some were reordered or transposed
     column_name: str | None = None
 
     @property

@@ -208,3 +208,23 @@ def test_auxiliary_coordinates_may_differ(own, other):
     data = labelled(2 * X + 1, "row", "", t=("row", own))
     with pytest.warns(FitWarning, match="by position.*'t' differs"):
         assert_line(X, data, labelled(NOISE, "row", "", t=("row", other)))
+
+
+@pytest.mark.parametrize("turn", [lambda each: each.T, lambda each: each[::-1]])
+@pytest.mark.parametrize("names", [["error"], ["lower_error", "upper_error"]])
+def test_plain_items_go_with_their_own_maps(turn, names):
+    noise = np.random.default_rng(0).uniform(0.01, 0.1, (4, 2, 2)) * u.Jy
+    cube = labelled(SQUARE.reshape(4, 2, 2), ("nu", "y", "x"), y=[0, 1])
+    limits = np.zeros(cube.shape, bool)
+    limits[3, 0, 1] = True
+    results = [
+        fit(
+            START,
+            NU,
+            form(cube),
+            upper_limits=form(limits),
+            **dict.fromkeys(names, form(noise)),
+        )
+        for form in (list, lambda maps: [maps[0], *map(turn, maps[1:])])
+    ]
+    assert_close(*(each.errors["index"] for each in results), 1e-9)
