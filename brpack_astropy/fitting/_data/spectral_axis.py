@@ -49,7 +49,14 @@ class Inputs(NamedTuple):
         return Coordinate(self.arrays[0], self.units[0])
 
     def take(self, rows: Array) -> "Inputs":
-        return self._replace(arrays=tuple(each[rows] for each in self.arrays))
+        coordinates = {
+            key: own._replace(values=own.values[rows])
+            for key, own in self.axis.coordinates.items()
+        }
+        return self._replace(
+            arrays=tuple(each[rows] for each in self.arrays),
+            axis=self.axis._replace(coordinates=coordinates),
+        )
 
 
 def read_inputs(given: Any) -> Inputs:
@@ -83,6 +90,8 @@ def read_inputs(given: Any) -> Inputs:
         ) from None
     if axis is None:
         axis = records[0].grid.axes[0] if records[0].ndim else Axis()
+    if any(c.values.shape != arrays[0].shape for c in axis.coordinates.values()):
+        axis = Axis(axis.name)  # it was broadcast
     return Inputs(tuple(arrays), tuple(units), axis)
 
 
@@ -100,11 +109,7 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
     own = data.axes[number]
     if own.coordinates:
         _warn_of_contradiction(own, inputs)
-    axis = own if own.coordinates or own.name or not inputs.axis.keys else inputs.axis
-    axis = axis._replace(
-        coordinates={**axis.coordinates, FREQUENCY_GIVEN: inputs.coordinate}
-    )
-    axes = (*data.axes[:number], axis, *data.axes[number + 1 :])
+    axes = (*data.axes[:number], _axis_of_rows(own, inputs), *data.axes[number + 1 :])
 
     air = own.coordinates.get(AIR_WAVELENGTH)
     if air is not None and inputs.units[0] is not None:
@@ -113,6 +118,18 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
             x = in_vacuum(*inputs.coordinate)
             inputs = inputs._replace(arrays=(x, *inputs.arrays[1:]), was_in_air=True)
     return inputs, DataGrid(data._replace(axes=axes), number)
+
+
+def _axis_of_rows(own: Axis, inputs: Inputs) -> Axis:
+    """Join what the data and the inputs say of the rows, once they are paired."""
+    other = inputs.axis
+    added = {k: c for k, c in other.coordinates.items() if k not in own.coordinates}
+    return Axis(
+        other.name if own.name is None else own.name,
+        {**own.coordinates, **added, FREQUENCY_GIVEN: inputs.coordinate},
+        own.has_labels or other.has_labels,
+        own.auxiliary | other.auxiliary.intersection(added),
+    )
 
 
 def _spectral_axis(inputs: Inputs, data: Grid) -> int:

@@ -228,3 +228,17 @@ def test_plain_items_go_with_their_own_maps(turn, names):
         for form in (list, lambda maps: [maps[0], *map(turn, maps[1:])])
     ]
     assert_close(*(each.errors["index"] for each in results), 1e-9)
+
+
+def test_errors_may_share_an_index_with_the_frequencies_alone():
+    table = pandas.DataFrame({"x": X, "e": NOISE}, pandas.Index(list("LSCX"), name="b"))
+    assert_line(table.x, pandas.Series(2 * X + 1), table.e.sort_index())
+    data = labelled(2 * X + 1, "nu", "", nu=X)
+    with pytest.warns(FitWarning, match="Each point gets its own"):
+        assert_line(table.x[::-1], data, table.e.sort_index())
+
+
+def test_row_numbers_of_the_frequencies_are_a_hint():
+    by = pandas.Series(list("baba")).sort_values()
+    with pytest.warns(FitWarning, match="by is paired .* by position"):
+        fit(Linear1D(), pandas.Series(X), 2 * X + 1, NOISE, by=by)
