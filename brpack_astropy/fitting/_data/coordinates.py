@@ -19,8 +19,11 @@ from .record import (
 
 _SAME_COORDINATE = 1e-6  # relative: files often hold coordinates in single precision
 _SAME_PIXEL = 0.499  # in pixels: halfway, neither neighbour is the nearest
-_SPECTRAL_NAMES = {"nu", "f", "freq", "frequency", "band", "chan", "channel", "energy"}
-_SPECTRAL_NAMES |= {"lam", "lambda", "wave", "wavelength"}
+_UNITS_BY_NAME = {  # but for a factor
+    **dict.fromkeys(["nu", "f", "freq", "frequency", "energy"], u.Hz),
+    **dict.fromkeys(["lam", "lambda", "wave", "wavelength"], u.m),
+}
+_SPECTRAL_NAMES = {*_UNITS_BY_NAME, "band", "chan", "channel"}
 _SPECTRAL_NAMES |= {*CHANNEL_KEYS, SOME_FREQUENCIES}
 
 
@@ -132,6 +135,29 @@ def stands_for_inputs(axis: Axis, key: Hashable) -> bool:
         str(key).lower() in {*_SPECTRAL_NAMES, FREQUENCY_GIVEN, INDEX}
         or (own.unit is not None and key not in axis.auxiliary)
     )
+
+
+def is_in_another_order(own: Coordinate, given: Coordinate) -> bool:
+    theirs, ours = comparable(own, given)
+    if theirs is None:
+        return False
+    return bool(np.any(np.diff(theirs.astype(float)) * np.diff(ours.astype(float)) < 0))
+
+
+def runs_against(axis: Axis, given: Coordinate) -> bool:
+    """Say whether an axis names frequencies, and in another order than those given.
+
+    Without a unit, a name still tells whether the values rise with frequency.
+    """
+    named = []
+    for key, own in axis.coordinates.items():
+        if own.unit is None and not counts_rows(own):
+            own = own._replace(unit=_UNITS_BY_NAME.get(str(key).lower()))
+        if is_frequency(key, own) and own.values.shape == given.values.shape:
+            named.append(own)
+    if not (named and is_spectral(given)):
+        return False
+    return all(is_in_another_order(own, given) for own in named)
 
 
 def in_hertz(coordinate: Coordinate) -> Array:

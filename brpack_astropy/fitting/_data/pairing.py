@@ -14,6 +14,7 @@ from .coordinates import (
     is_spectral,
     look_up,
     may_be_frequency,
+    runs_against,
     stands_for_inputs,
 )
 from .record import (
@@ -118,11 +119,19 @@ def order_along(
             raise _refusal(name, match)
     if any(not match.fits_by_position for match in matches):
         return None  # and the caller refuses the shape
+    doubt = None
     if not any(match.is_as_given and match.key == ROW_NUMBER for match in matches):
         has_labels = own.has_labels or wanted.has_labels
         doubts = (_doubt(match, has_labels) for match in matches)
-        if doubt := next(filter(None, doubts), None):
-            warn(f"{name} is paired with the data by position, but {doubt}")
+        doubt = next(filter(None, doubts), None)
+    given = wanted.coordinates.get(FREQUENCY_GIVEN)
+    if doubt is None and given is not None and runs_against(own, given):
+        doubt = (
+            "its own frequencies run in another order than those given, and have other "
+            "values. Put it in the order of the data."
+        )
+    if doubt:
+        warn(f"{name} is paired with the data by position, but {doubt}")
     return None
 
 

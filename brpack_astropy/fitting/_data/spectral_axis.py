@@ -16,10 +16,12 @@ from .coordinates import (
     counts_rows,
     in_hertz,
     is_frequency,
+    is_in_another_order,
     is_in_order,
     is_spectral,
     look_up,
     may_be_frequency,
+    runs_against,
     stands_for_inputs,
 )
 from .data_grid import DataGrid
@@ -271,7 +273,8 @@ def _warn_of_contradiction(axis: Axis, inputs: Inputs) -> None:
             for each in axis.coordinates.values()
             if each.unit is not None and each.unit.is_equivalent(given.unit, None)
         ]
-    if alike and all(_is_in_another_order(each, given) for each in alike):
+    against = [is_in_another_order(each, given) for each in alike]
+    if all(against) if against else runs_against(axis, given):
         warn(
             "frequency runs the other way than the data's own spectral axis, or in "
             "another order, and has other values. They are paired as given."
@@ -286,8 +289,3 @@ def _warn_of_contradiction(axis: Axis, inputs: Inputs) -> None:
             f"from 0), but the data say that they are at {expected:.4g} {given.unit}. "
             "The frequency given is used: check its unit and its order."
         )
-
-
-def _is_in_another_order(own: Coordinate, given: Coordinate) -> bool:
-    theirs, ours = comparable(own, given)
-    return theirs is not None and bool(np.any(np.diff(theirs) * np.diff(ours) < 0))

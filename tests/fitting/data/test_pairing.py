@@ -242,3 +242,17 @@ def test_row_numbers_of_the_frequencies_are_a_hint():
     by = pandas.Series(list("baba")).sort_values()
     with pytest.warns(FitWarning, match="by is paired .* by position"):
         fit(Linear1D(), pandas.Series(X), 2 * X + 1, NOISE, by=by)
+
+
+@pytest.mark.parametrize("given", [NU.to(u.MHz), 1.01 * NU, NU.to(u.cm, u.spectral())])
+@pytest.mark.parametrize(
+    "own", [{"nu": NU.value}, {"nu": [150, 300, 450, 600]}, {"lam": 7 / NU.value}]
+)
+def test_a_spectral_name_tells_the_order(given, own):
+    data = labelled(FLUX, list(own), **own)
+    assert_index(given, data)
+    fit(START, given, FLUX * u.Jy, data)
+    with pytest.warns(FitWarning, match="runs the other way.*paired as given"):
+        fit(START, given, data[::-1], PERCENT)
+    with pytest.warns(FitWarning, match="error is paired .* in another order"):
+        fit(START, given, FLUX * u.Jy, data[::-1])
