@@ -19,6 +19,7 @@ from .record import (
 
 _SAME_COORDINATE = 1e-6  # relative: files often hold coordinates in single precision
 _SAME_PIXEL = 0.499  # in pixels: halfway, neither neighbour is the nearest
+_JULIAN_DATE_OF_1970 = 2440587.5
 _UNITS_BY_NAME = {  # but for a factor
     **dict.fromkeys(["nu", "f", "freq", "frequency", "energy"], u.Hz),
     **dict.fromkeys(["lam", "lambda", "wave", "wavelength"], u.m),
@@ -69,6 +70,8 @@ def comparable(own: Coordinate, wanted: Coordinate) -> tuple[Array, Array]:
     kinds = {values.dtype.kind, targets.dtype.kind}
     if kinds & set("SU") and kinds <= set("SUiu"):  # identifiers are read as either
         return _as_words(values), _as_words(targets)
+    if kinds == set("MV"):  # NumPy's dates, and those of an astropy Time
+        return as_dates(values), as_dates(targets)
     if not kinds <= set("fiu"):
         return values if len(kinds) == 1 else None, targets
     if None in (own.unit, wanted.unit) or own.unit == wanted.unit:
@@ -76,6 +79,16 @@ def comparable(own: Coordinate, wanted: Coordinate) -> tuple[Array, Array]:
     if not own.unit.is_equivalent(wanted.unit, u.spectral()):
         return None, targets
     return own.unit.to(wanted.unit, values, u.spectral()), targets.astype(float)
+
+
+def as_dates(values: Array) -> Array:
+    """Round NumPy's dates, or Julian dates in two parts, to the microsecond."""
+    if values.dtype.kind == "M":
+        whole = values.astype("M8[us]")
+        return whole + (values - whole >= np.timedelta64(500, "ns")).astype("m8[us]")
+    days, rest = np.divmod(values["day"] - _JULIAN_DATE_OF_1970, 1)
+    time = np.rint((rest + values["fraction"]) * u.day.to(u.us)).astype("m8[us]")
+    return days.astype(np.int64).astype("M8[D]") + time
 
 
 def _as_words(values: Array) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .coordinates import (
+    as_dates,
     counts_rows,
     is_in_order,
     is_numbering,
@@ -185,9 +186,15 @@ def _evidence(
     return _Evidence.COINCIDENCE
 
 
+def _shown(values: Array, place: int | np.integer = 0) -> str:
+    if values.dtype.kind in "MV":
+        return str(np.datetime_as_string(as_dates(values)[place], unit="auto"))
+    return str(values[place])
+
+
 def _refusal(name: str, match: _Match) -> ValueError:
     is_found = match.order >= 0
-    lacking = f"has no value at {match.wanted[is_found.argmin()]}"
+    lacking = f"has no value at {_shown(match.wanted, is_found.argmin())}"
     return ValueError(
         f"{name} cannot be lined up with the data by the coordinate {match.key!r}: "
         f"it {'repeats some' if is_found.all() else lacking}"
@@ -221,10 +228,11 @@ def _doubt(match: _Match, has_labels: bool) -> str | None:
         if is_unnamed and np.array_equal(ranks[0], ranks[1]):
             return None
         return (
-            f"{own} has none of the data's values, such as {match.wanted[0]}. To match "
+            f"{own} has none of the data's values, such as {_shown(match.wanted)}. To match "
             f"by that, give it the same ones. {keep}"
         )
     may_be_labels = has_labels and match.own_key == ROW_NUMBER and match.overlaps
     if may_be_labels and np.any(match.order < 0) and not is_in_order(match.own):
-        return f"{own} lacks the label {match.wanted[match.order.argmin()]}. {keep}"
+        label = _shown(match.wanted, match.order.argmin())
+        return f"{own} lacks the label {label}. {keep}"
     return None

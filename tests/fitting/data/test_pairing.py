@@ -4,6 +4,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling.models import Linear1D
+from astropy.time import Time
 from support import assert_close
 
 from brpack_astropy.fitting import FitWarning, fit
@@ -256,3 +257,13 @@ def test_a_spectral_name_tells_the_order(given, own):
         fit(START, given, data[::-1], PERCENT)
     with pytest.warns(FitWarning, match="error is paired .* in another order"):
         fit(START, given, FLUX * u.Jy, data[::-1])
+
+
+def test_times_are_matched_with_dates():
+    dates = pandas.DatetimeIndex(["2020-01-01T00:00:00.0", "2020-03-04T05:06:07.8"])
+    prior = pandas.Series([0.1, 0.2], dates)
+    arguments, by = (START, NU, FLUX * u.Jy, PERCENT), Time(dates.values.repeat(2))
+    result = fit(*arguments, by=by, priors={"index": (prior[::-1], 1e-8)})
+    assert_close(result.values["index"], [0.1, 0.2], 1e-6)
+    with pytest.raises(ValueError, match=r"no value at 2020-01-01$"):
+        fit(*arguments, by=by, priors={"index": (prior[1:], 1e-8)})
