@@ -194,10 +194,14 @@ def _shown(values: Array, place: int | np.integer = 0) -> str:
 
 def _refusal(name: str, match: _Match) -> ValueError:
     is_found = match.order >= 0
-    lacking = f"has no value at {_shown(match.wanted, is_found.argmin())}"
+    if is_found.all():
+        values, counts = np.unique(match.own, return_counts=True)
+        fault = f"has {counts.max()} values at {_shown(values, counts.argmax())}"
+    else:
+        fault = f"has no value at {_shown(match.wanted, is_found.argmin())}"
     return ValueError(
         f"{name} cannot be lined up with the data by the coordinate {match.key!r}: "
-        f"it {'repeats some' if is_found.all() else lacking}"
+        f"it {fault}"
     )
 
 
@@ -227,9 +231,12 @@ def _doubt(match: _Match, has_labels: bool) -> str | None:
         ranks = [np.argsort(each, kind="stable") for each in (match.own, match.wanted)]
         if is_unnamed and np.array_equal(ranks[0], ranks[1]):
             return None
+        is_multiple = is_unnamed and _shown(match.own).startswith("(")
+        levels = ", with the levels in the same order" if is_multiple else ""
         return (
-            f"{own} has none of the data's values, such as {_shown(match.wanted)}. To match "
-            f"by that, give it the same ones. {keep}"
+            f"{own} has none of the data's values, such as {_shown(match.wanted)}: it "
+            f"starts with {_shown(match.own)}. To match by that, give it the same ones"
+            f"{levels}. {keep}"
         )
     may_be_labels = has_labels and match.own_key == ROW_NUMBER and match.overlaps
     if may_be_labels and np.any(match.order < 0) and not is_in_order(match.own):

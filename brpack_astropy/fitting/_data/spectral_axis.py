@@ -218,9 +218,9 @@ def _in_order_of(axis: Axis, inputs: Inputs) -> Inputs:
         return inputs
     if np.any(np.diff(order) < 0):
         warn(
-            "frequency runs the other way than the data's own spectral axis, or in "
-            "another order. Each point gets its own frequency, and other arguments "
-            "that have no coordinates are taken in the order of the data."
+            "frequency runs the other way than the data, or in another order. Each "
+            "point gets its own frequency, but any argument without labels or "
+            "coordinates is taken in the order of the data."
         )
     return inputs.take(order)
 

@@ -267,3 +267,13 @@ def test_times_are_matched_with_dates():
     assert_close(result.values["index"], [0.1, 0.2], 1e-6)
     with pytest.raises(ValueError, match=r"no value at 2020-01-01$"):
         fit(*arguments, by=by, priors={"index": (prior[1:], 1e-8)})
+
+
+def test_messages_name_the_labels():
+    data = pandas.Series(2 * X + 1, list("abbc"))
+    with pytest.raises(ValueError, match="has 2 values at b"):
+        assert_line(X, data, data[::-1])
+    data.index = pandas.MultiIndex.from_product([list("ab"), list("LS")])
+    error = pandas.Series(NOISE, data.index.swaplevel())
+    with pytest.warns(FitWarning, match=r"starts with \('L', 'a'\).*levels"):
+        assert_line(X, data, error)
