@@ -5,7 +5,7 @@ other leaves only its own pixel or source without a fit.
 """
 
 import math
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -66,7 +66,7 @@ class Weigher:
 
     def __init__(self, measured: Measurements, is_misplaced: Array) -> None:
         """Take the measurements, and say which rows have a frequency that is wrong."""
-        blanks: dict[str, Array] = dict.fromkeys(ARRAYS)
+        blanks: dict[str, Any] = dict.fromkeys(ARRAYS)
         self._measured = measured._replace(**blanks, grid=None)
         self._has_errors = measured.has_errors
         self._is_placed, self._is_misplaced = measured.is_placed, is_misplaced
