@@ -1,7 +1,7 @@
 """The best amplitudes for given nonlinear parameters: a linear least-squares problem.
 
-Upper limits and magnitudes make it only nearly one. Newton's method then repeats it,
-with the same columns, so the model is still evaluated once.
+Limits, magnitudes, unequal errors and a scatter make it only nearly one. Newton's
+method then repeats it, with the same columns, so the model is still evaluated once.
 """
 
 from typing import NamedTuple
@@ -9,12 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import as_rows, sum_of_squares, take
+from .._data.batches import as_rows, dot, select, sum_of_squares, take
 from .._statistic.interface import QuadraticModel, Statistic
 from .least_squares import QR, back_substitute, bounded_solution, times
 
 _NEWTON_STEPS = 40  # enough to follow limits alone until chi-squared is rounding
 _TOLERANCE = 1e-13  # of chi-squared: well below what the descent must resolve
+_SHARE_LEFT = 0.003  # of the difference from a rival
+_UNSOLVED = 1e-5  # of chi-squared: as steep as the end of a descent may be
 
 
 class LinearModel(NamedTuple):
@@ -40,16 +42,25 @@ class Projection(NamedTuple):
     r_factor: Array
     shares: Array  # of the residuals along the columns, which only a bound leaves
     remainder: Array  # the rest of the residuals
+    is_solved: Array = np.True_  # or else Newton's method has stopped short
+    slack: Array = 0.0  # what is left to gain, because a rival made it needless
 
 
-def best_factors(model: LinearModel, statistic: Statistic, guess: Array) -> Projection:
-    """Minimise chi-squared. The ``guess`` is needed only if it is not quadratic."""
+def best_factors(
+    model: LinearModel, statistic: Statistic, guess: Array, rival: Array = None
+) -> Projection:
+    """Minimise chi-squared. The ``guess`` is needed only if it is not quadratic.
+
+    Given a ``rival`` chi-squared, go only far enough to tell how the two differ.
+    """
     batch = guess.shape[1]
     if statistic.is_quadratic:
         return _project(model, statistic.quadratic_model(None), batch)
-    factors, chi2 = _newton(model, statistic, guess)
-    quadratic = statistic.quadratic_model(model(factors))
-    return _project(model, quadratic, batch)._replace(factors=factors, chi2=chi2)
+    if model.columns:
+        return _newton(model, statistic, guess, rival)
+    chi2 = statistic.cost(model.baseline) + np.zeros(batch)
+    quadratic = statistic.quadratic_model(model.baseline)
+    return _project(model, quadratic, batch)._replace(chi2=chi2)
 
 
 def _project(model: LinearModel, quadratic: QuadraticModel, batch: int) -> Projection:
@@ -72,31 +83,66 @@ def _project(model: LinearModel, quadratic: QuadraticModel, batch: int) -> Proje
 
 
 def _newton(
-    model: LinearModel, statistic: Statistic, guess: Array
-) -> tuple[Array, Array]:
+    model: LinearModel, statistic: Statistic, guess: Array, rival: Array
+) -> Projection:
     """Go downhill from the better of the guess and the solution nearest the data."""
     batch = guess.shape[1]
     factors, chi2 = guess.copy(), statistic.cost(model(guess)) + np.zeros(batch)
-    if not model.columns:
-        return factors, chi2
     trial = _project(model, statistic.rough_model(), batch).factors
-    members, length = np.arange(batch), np.full(batch, 4.0)
-    for _ in range(_NEWTON_STEPS):
-        new = statistic.cost(model(trial))
+    members, is_on = np.arange(batch), np.ones(batch, dtype=bool)
+    own_model, own = model, statistic
+    length, last, last_step = np.ones(batch), guess, np.full(guess.shape, np.nan)
+    for count in range(_NEWTON_STEPS):
+        new = own.cost(own_model(trial))
         gain = chi2[members] - new
-        is_better = gain > 0
+        is_better = is_on & (gain > 0)
         factors[:, members[is_better]] = trial[:, is_better]
         chi2[members[is_better]] = new[is_better]
 
-        on = np.flatnonzero(
-            ~(np.abs(gain) <= _TOLERANCE * new) & (chi2[members] < np.inf)
-        )
-        if not on.size:
-            break
-        members, length = members[on], np.where(is_better, 1.0, length / 4)[on]
-        model, statistic = take(model, on), statistic.take(on)
         best = factors[:, members]
-        quadratic = statistic.quadratic_model(model(best))
-        goal = _project(model, quadratic, on.size).factors
-        trial = np.where(length == 1, goal, best + length * (goal - best))
-    return factors, chi2
+        quadratic = own.quadratic_model(own_model(best))
+        here = _project(own_model, quadratic, members.size)
+        step, least = here.factors - best, _TOLERANCE * chi2[members]
+        enough = np.fmax(least, _allowance(chi2, rival)[members])
+        is_on &= sum_of_squares(times(here.r_factor, step)) > enough
+        if count:
+            is_on &= ~(np.abs(gain) <= least)
+            length = np.where(is_better, 1.0, length / 4)
+        if not is_on.any():
+            break
+        goal = here.factors + _correction(here, step, best - last, last_step - step)
+        trial = np.where(length == 1, goal, best + length * step)
+        if model.bounds is not None:
+            trial = np.clip(trial, *model.bounds)
+        last, last_step = best, step
+        if 2 * np.count_nonzero(is_on) <= members.size:
+            on = np.flatnonzero(is_on)
+            own_model, own = take(own_model, on), own.take(on)
+            members, is_on, length, trial, last, last_step = select(
+                (members, is_on, length, trial, last, last_step), on
+            )
+    if members.size < batch:
+        here = _project(model, statistic.quadratic_model(model(factors)), batch)
+    left = sum_of_squares(times(here.r_factor, here.factors - factors))
+    is_solved = ~(left > _UNSOLVED * (1 + chi2))
+    slack = np.fmin(left, _allowance(chi2, rival))
+    return here._replace(factors=factors, chi2=chi2, is_solved=is_solved, slack=slack)
+
+
+def _allowance(chi2: Array, rival: Array) -> Array:
+    """Return how much may be left to gain, when chi-squared is only to be compared."""
+    if rival is None:
+        return np.zeros(chi2.shape)
+    difference = np.abs(chi2 - rival)
+    return np.where(difference < np.inf, _SHARE_LEFT * difference, 0.0)
+
+
+def _correction(here: Projection, step: Array, move: Array, shrinkage: Array) -> Array:
+    """Return what a step lacks, given how the last move has shrunk the step.
+
+    A quadratic model whose curvature is only the expected one converges linearly. This
+    secant rule (Anderson 1965, J. ACM 12, 547) supplies the true one along the path.
+    """
+    s, m, y = (times(here.r_factor, each) for each in (step, move, shrinkage))
+    share = dot(s, y) / dot(y, y)
+    return np.where(dot(m, y) > 0, share * (move - shrinkage), 0.0)

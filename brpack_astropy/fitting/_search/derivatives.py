@@ -35,6 +35,8 @@ class Linearization(NamedTuple):
     r_factor: Array
     residuals: Array
     steps: Array  # h, for the next derivatives by the nonlinear parameters
+    is_solved: Array  # whether the amplitudes have reached their best
+    slack: Array  # in chi-squared: what they were allowed to fall short by
 
 
 def first_steps(unknowns: Unknowns, start: Array) -> Array:
@@ -46,7 +48,7 @@ def first_steps(unknowns: Unknowns, start: Array) -> Array:
 
 
 def project(
-    objective: Objective, unknowns: Unknowns, at: Array, memo: Memo
+    objective: Objective, unknowns: Unknowns, at: Array, memo: Memo, rival: Array = None
 ) -> tuple[Array, Values, Projection]:
     """Solve for the amplitudes. Return the unknowns' values, and every parameter's."""
     rows, powers = unknowns.amplitude_rows, unknowns.powers
@@ -54,12 +56,12 @@ def project(
     baseline, columns = unknowns.columns(objective, values, memo)
     model = LinearModel(baseline, columns, unknowns.factor_bounds)
     if unknowns.has_powers:
-        best = best_factors(model, objective.statistic, at[rows] ** powers)
+        best = best_factors(model, objective.statistic, at[rows] ** powers, rival)
         low, high = unknowns.low[rows], unknowns.high[rows]
         on_bounds = [best.factors <= low**powers, best.factors >= high**powers]
         amplitudes = np.select(on_bounds, [low, high], best.factors ** (1 / powers))
     else:
-        best = best_factors(model, objective.statistic, at[rows])
+        best = best_factors(model, objective.statistic, at[rows], rival)
         amplitudes = best.factors
     values = with_values(values, unknowns.amplitudes, amplitudes)
     return np.concatenate([amplitudes, at[unknowns.nonlinear_rows]]), values, best
@@ -71,13 +73,15 @@ def linearize(
     at: Array,
     steps: Array,
     others: dict[int, Array] | None = None,
+    rival: Array = None,
 ) -> Linearization:
     """Solve for the amplitudes at these values, and differentiate there.
 
-    ``others`` are further parameters to differentiate by, with their steps.
+    ``others`` are further parameters to differentiate by, with their steps. For
+    ``rival``, see `best_factors`.
     """
     memo, first, others = objective.new_memo(), len(unknowns.amplitudes), others or {}
-    at, values, best = project(objective, unknowns, at, memo)
+    at, values, best = project(objective, unknowns, at, memo, rival)
     r_factor, residuals, count = best.r_factor, best.shares, len(steps) + len(others)
     if count:
         matrix = np.empty((count + 1, len(best.remainder), at.shape[1]))
@@ -95,6 +99,13 @@ def linearize(
             lengths[:own], squares[:own], steps = _differences(
                 objective, unknowns, here, steps, memo, matrix[:own]
             )
+            if (scatter := objective.parameters.scatter) in unknowns.nonlinear:
+                k = unknowns.nonlinear.index(scatter)
+                if not at[first + k].all():
+                    matrix[k], lengths[k] = _leaving_zero(
+                        objective, here, memo, matrix[k], lengths[k]
+                    )
+                    squares[k] = dot(matrix[k], matrix[k])
         for k, (index, step) in enumerate(others.items(), own):
             matrix[k] = _derivative_of_columns(
                 objective, unknowns, values, best, index, step, memo
@@ -110,7 +121,8 @@ def linearize(
         r_factor[:first] *= _slopes_of_powers(
             at[:first], unknowns.powers, best.r_factor
         )[:, None]
-    return Linearization(at, best.chi2, r_factor, residuals, steps)
+    is_solved, slack = (np.full(at.shape[1], x) for x in (best.is_solved, best.slack))
+    return Linearization(at, best.chi2, r_factor, residuals, steps, is_solved, slack)
 
 
 def _slopes_of_powers(amplitudes: Array, powers: Array, r_factor: Array) -> Array:
@@ -153,6 +165,25 @@ class _Here(NamedTuple):
     def take(self, members: Array) -> "_Here":
         arrays = take(self._replace(quadratic=None), members)  # type: ignore[arg-type]
         return arrays._replace(quadratic=self.quadratic.take(members))
+
+
+def _leaving_zero(
+    objective: Objective, here: _Here, memo: Memo, change: Array, step: Array
+) -> tuple[Array, Array]:
+    """Lengthen the step of a scatter of zero to its error, where that leads down.
+
+    Only its square matters to the data, so their slope at zero hides the way.
+    """
+    index, quadratic = objective.parameters.scatter, here.quadratic
+    assert index is not None
+    variance = np.zeros(change.shape)
+    variance[-1] = 1
+    column = quadratic.whiten(variance)
+    residuals = quadratic.whiten(here.predicted) - quadratic.target
+    is_down = (here.values[index] == 0) & (dot(column, residuals) < 0)
+    step = np.where(is_down, dot(column, column) ** -0.25, step)
+    varied = objective.predict(with_values(here.values, [index], [step]), memo)
+    return np.where(is_down, quadratic.whiten(varied - here.predicted), change), step
 
 
 def _differences(
