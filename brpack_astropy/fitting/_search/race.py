@@ -52,10 +52,12 @@ class Race:
         self.dof = np.maximum(dof, 0) + np.zeros(nearest.chi2.shape)
 
     def is_poor(self, sigmas: float) -> Array:
-        """Say where the best fit is poor. Without errors, any may be."""
-        return is_poor(self.best.chi2, self.dof, sigmas) | (
-            not self.objective.has_errors
-        )
+        """Say where the best fit's pulls are large. Without errors, any may be."""
+        objective, chi2 = self.objective, self.best.chi2
+        if objective.parameters.scatter is not None:  # whose widths are no misfit
+            predicted = self._unknowns.predict(objective, self.best.values)
+            chi2 = chi2 - objective.statistic.normalization(predicted)
+        return is_poor(chi2, self.dof, sigmas) | (not objective.has_errors)
 
     def run(
         self,
