@@ -146,7 +146,8 @@ def _own_limits(
         is_map=isinstance(sky.layout, Map),
     )
     task = partial(_own_block_limits, held, index, sigmas)
-    return sky.run(task, shared, own, error, WholeMap.at(sky, state))[0]
+    steps = sky.steps_at(shared, state.pixels)
+    return sky.run(task, shared, own, error, WholeMap.at(sky, state), steps=steps)[0]
 
 
 def _own_block_limits(

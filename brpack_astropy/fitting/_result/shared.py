@@ -99,7 +99,8 @@ class Sharing(NamedTuple):
             ),
             far_maps=find_far_maps(sky, state, self.errors),
         )
-        outcome = sky.run(_finish_block, state.shared, None, shared)
+        steps = sky.steps_at(state.shared, state.pixels)
+        outcome = sky.run(_finish_block, state.shared, None, shared, steps=steps)
 
         # Each variable's prior and degree of freedom are spread over its pixels.
         is_fitted = ~np.isnan(outcome.chi2)

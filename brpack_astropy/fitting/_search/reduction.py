@@ -115,8 +115,9 @@ class SharedMap:
         shared values as any other does.
         """
         regions = self.regions
+        task = partial(reduce_block, holds_bounds=holds_bounds)
         pixels, own = self.run(
-            partial(reduce_block, holds_bounds=holds_bounds), shared, near.values
+            task, shared, near.values, steps=self.steps_at(shared, near)
         )
         pixels = pixels._replace(signal=near.signal)  # which says who has a fit
         prior_slopes = self.prior_weights * (shared - self.prior_means)
@@ -126,6 +127,27 @@ class SharedMap:
             regions.matrix(regions.in_cells(own.hessian)) + diags(self.prior_weights),
         )
         return State(shared, slopes, self.chi2(shared, pixels), pixels)
+
+    def steps_at(self, shared: Array, near: OwnFits) -> Array:
+        """Return the steps for the derivatives by the shared values.
+
+        Only the square of a scatter matters, so at zero its slope would show neither
+        an error nor a way down. The step is then as long as that error, unless a prior
+        shows the way.
+        """
+        steps, regions = self._short_steps(shared), self.regions
+        is_flat = (regions.owners == self.problem.parameters.scatter) & (shared == 0)
+        is_flat &= self.prior_means <= 0
+        if not is_flat.any():
+            return steps
+        own = self.run(reduce_block, shared, near.values)[1]
+        hessian = regions.in_variables(own.conditional_hessian) / steps**2
+        return np.where(is_flat & (hessian > 0), hessian**-0.25, steps)
+
+    def _short_steps(self, shared: Array) -> Array:
+        low, high, sizes = self.limits
+        steps = DIFFERENCE * scale_of(shared, low, sizes)
+        return np.where(shared + steps > high, -steps, steps)
 
     def chi2(self, shared: Array, pixels: OwnFits) -> Array:
         """Sum over each group."""
@@ -137,7 +159,12 @@ class SharedMap:
         return self.prior_weights * (shared - self.prior_means) ** 2
 
     def run(
-        self, task: Callable[..., Any], shared: Array, start: Array, *extra: Array
+        self,
+        task: Callable[..., Any],
+        shared: Array,
+        start: Array,
+        *extra: Array,
+        steps: Array = None,
     ) -> Any:
         """Run a task on the map at some shared values. Its arrays are flat maps.
 
@@ -145,9 +172,7 @@ class SharedMap:
         ``extra`` starts with the steps for their derivatives.
         """
         regions, shape = self.regions, self.layout.shape
-        low, high, sizes = self.limits
-        steps = DIFFERENCE * scale_of(shared, low, sizes)
-        steps = np.where(shared + steps > high, -steps, steps)
+        steps = self._short_steps(shared) if steps is None else steps
 
         def as_maps(tree: Any) -> Any:
             return each_array(lambda flat: flat.reshape(*flat.shape[:-1], *shape), tree)
