@@ -59,10 +59,12 @@ class DataGrid(NamedTuple):
                     _warn_of_either_axis(record, "row of the map")
                 return places
         is_matrix = record.name == "error" and own == (count, count) and len(shape) == 1
+        is_pair = record.name == "error" and own in [(2,), (2, *shape), (*shape, 2)]
         raise ValueError(
             f"{record.name} must have one value for each frequency, or broadcast to "
             f"the data; got shapes {own} and {shape}"
             + (". Pass a matrix as covariance" if is_matrix else "")
+            + (". Pass unequal errors as lower_error and upper_error" * is_pair)
         )
 
     def _has_coordinates_of_rows(self, axis: Axis) -> bool:

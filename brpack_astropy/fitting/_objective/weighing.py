@@ -31,6 +31,10 @@ _NEGLIGIBLE = 1e-6
 _ADVICE = " Give those points an error, or mask them."
 _NOT_FINITE = "data must be finite, and not healpy's UNSEEN; it is not in {}."
 _NOT_POSITIVE = "error must be positive; it is zero or negative in {}." + _ADVICE
+_NOT_DISTANCES = (
+    "lower_error and upper_error are distances from the data, but one is negative in "
+    "{}. If a table has -0.3 for the lower, drop the minus sign."
+)
 _NO_NOISE = "a limit needs an error, its noise; there is none in {}." + _ADVICE
 _BOTH_LIMITS = "a point cannot be both an upper and a lower limit, but is in {}."
 _ONE_SIDED = (
@@ -98,6 +102,8 @@ class Weigher:
             error, upper = _both_sides(error, as_float(points.upper_error), is_limit)
             is_one_sided = is_known & (np.isfinite(error) != np.isfinite(upper))
             faults.append(_Fault(is_one_sided, _ONE_SIDED, self._has_error_map))
+            is_negative = is_known & (np.minimum(error, upper) < 0)
+            faults.append(_Fault(is_negative, _NOT_DISTANCES, self._has_error_map))
             upper = self._with_scatter(upper, data)
         if self._measured.has_scatter or upper is not None:
             error = self._with_scatter(error, data)
