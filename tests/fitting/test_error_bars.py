@@ -4,9 +4,11 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling.models import Const1D
+from error_bar_problems import SCATTER, TARGETS, differences
 from scipy.stats import norm
 
-from brpack_astropy.fitting import Likelihood, fit
+from brpack_astropy.fitting import FitWarning, Likelihood, fit
+from brpack_astropy.models import Synchrotron
 
 X = np.arange(1.0, 7.0)
 DATA = np.array([1.3, 0.7, 1.1, 1.6, 0.9, 0.8])
@@ -37,3 +39,117 @@ def test_without_errors_a_constant_has_the_mean_and_the_standard_deviation():
     expected = DATA.std() / DATA.mean()
     assert result.values["intrinsic_scatter"].value == pytest.approx(expected, rel=1e-5)
     assert np.isnan(result.p_value)
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(6), pytest.param(range(6, 300), marks=pytest.mark.slow)]
+)
+def test_random_problems_agree_with_iminuit(seeds):
+    pytest.importorskip("iminuit")
+    for seed in seeds:
+        assert np.all(differences(seed) <= TARGETS), seed
+
+
+@pytest.mark.filterwarnings("ignore::brpack_astropy.fitting.FitWarning")
+def test_the_amplitude_is_unbiased_and_the_error_of_the_index_covers():
+    nu, law = np.geomspace(0.1, 10, 20) * u.GHz, Synchrotron(1 * u.Jy, -0.7)
+    noise = np.hypot(0.25, 0.03) * np.random.default_rng(1).normal(size=(20, 3000))
+    data = law(nu)[:, None] * (1 + noise)
+    result = fit(law, nu, data, 0.03 * law(nu), intrinsic_scatter=True)
+    assert result.converged.all()
+    assert result.values["amplitude"].value.mean() == pytest.approx(1, abs=0.01)
+    is_covered = np.abs(result.values["index"] + 0.7) < result.errors["index"]
+    assert 0.60 < is_covered.mean() < 0.72
+
+
+@pytest.mark.parametrize("start", [-1e3, -1, 0, 1e-8, 1e8])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_no_start_leads_to_a_vanishing_model_with_an_endless_scatter(start, sign):
+    data = sign * np.array([0.1, 0.2, 0.05, 9.0, 0.3, -0.4])
+    result = fit(Const1D(start), X, data, 0.01, intrinsic_scatter=True)
+    assert result.values["amplitude"].value == pytest.approx(data.mean(), rel=1e-4)
+    assert result.converged
+
+
+def test_a_needless_scatter_ends_on_zero_and_costs_one_parameter():
+    with pytest.warns(FitWarning, match="bound"):
+        result = fit(Const1D(1), X, DATA, 1.0, intrinsic_scatter=True)
+    assert result.values[SCATTER] == 0
+    assert result.chi2 == pytest.approx(6 * DATA.var())
+    assert result.aic == pytest.approx(6 * DATA.var() + 4)
+
+
+def test_chi2_is_the_sum_of_squared_pulls_and_aic_has_the_widths_too():
+    result = fit(Const1D(1), X, DATA, 0.1, intrinsic_scatter=True)
+    assert result.chi2 == pytest.approx(6, rel=1e-5)
+    assert result.aic == pytest.approx(6 + 6 * np.log(DATA.var() / 0.01) + 4)
+    assert result.bic - result.aic == pytest.approx(2 * np.log(6) - 4)
+
+
+@pytest.mark.parametrize("blank", [np.nan, 0.0])
+def test_a_scatter_stands_for_an_error_that_is_blank_or_zero(blank):
+    error = np.where(X == 4, blank, 1e-4)
+    result = fit(Const1D(1), X, DATA, error, intrinsic_scatter=True)
+    assert result.dof == 4
+    assert result.values["amplitude"].value == pytest.approx(DATA.mean(), rel=1e-5)
+
+
+def test_a_point_of_zero_needs_an_error_since_its_likelihood_has_no_greatest_value():
+    data = np.where(X == 4, 0.0, DATA)
+    with pytest.raises(ValueError, match="rows 3 .*Give those points an error"):
+        fit(Const1D(1), X, data, intrinsic_scatter=True)
+
+
+def test_a_poor_fit_names_the_option():
+    assert "intrinsic_scatter=True" in str(fit(Const1D(1), X, DATA, 0.01))
+    assert SCATTER not in str(fit(Const1D(1), X, DATA, 0.3))
+
+
+SIDES = {"lower_error": 0.1, "upper_error": 0.2}
+
+
+@pytest.mark.parametrize(
+    ("options", "exception", "message"),
+    [
+        ({"lower_error": 0.1}, TypeError, "given together"),
+        ({"upper_error": 0.1}, TypeError, "given together"),
+        (SIDES | {"error": 0.1}, TypeError, "either error, or"),
+        (SIDES | {"covariance": np.eye(6)}, TypeError, "a gain instead"),
+        (SIDES | {"lower_error": -0.3}, ValueError, "distances.*minus sign"),
+        (SIDES | {"lower_error": -0.3, SCATTER: True}, ValueError, "minus sign"),
+        (SIDES | {"upper_error": 0 * X}, ValueError, "must be positive"),
+        (
+            SIDES | {"lower_error": np.where(X > 1, 1, np.nan)},
+            ValueError,
+            "one is blank",
+        ),
+        (
+            {"error": (0.1 * DATA, 0.2 * DATA)},
+            ValueError,
+            "lower_error and upper_error",
+        ),
+        ({"error": np.ones((2, 6))}, ValueError, "lower_error and upper_error"),
+        ({"error": (0.1, 0.2)}, ValueError, "lower_error and upper_error"),
+        ({"error": -0.1, SCATTER: True}, ValueError, "must be positive"),
+        ({"error": 0.1, SCATTER: 0.2}, TypeError, "True or False"),
+        ({"covariance": np.eye(6), SCATTER: True}, ValueError, "a gain instead"),
+        ({"lower_limits": X == 1}, ValueError, "need errors"),
+        ({"error": 0.1, "lower_limits": [2]}, (TypeError, ValueError), "row numbers"),
+        (SIDES | {"lower_limits": X < 3, "upper_limits": X < 2}, ValueError, "both an"),
+        (
+            {"covariance": np.eye(6) + 1, "lower_limits": X < 2},
+            ValueError,
+            "no covariance",
+        ),
+    ],
+)
+def test_what_has_no_sound_meaning_is_refused(options, exception, message):
+    with pytest.raises(exception, match=message):
+        fit(Const1D(1), X, DATA, **options)
+
+
+def test_unequal_errors_are_in_magnitudes_only_where_the_data_are():
+    law, flux = Synchrotron(1 * u.Jy), DATA * u.Jy
+    for data, error in [(flux, 0.1 * u.mag), (flux.to(u.ABmag), 0.1 * u.Jy)]:
+        with pytest.raises(u.UnitsError, match="a lower magnitude is a higher flux"):
+            fit(law, X * u.GHz, data, lower_error=error, upper_error=2 * error)

@@ -1,0 +1,120 @@
+"""Random spectra with published kinds of error bars, and their fits by iminuit.
+
+``python tests/error_bar_problems.py COUNT`` prints where ours differ.
+"""
+
+import sys
+import warnings
+
+import astropy.units as u
+import numpy as np
+from scipy.special import log_ndtr
+
+from brpack_astropy.fitting import Dataset, fit
+from brpack_astropy.models import Synchrotron
+
+SCATTER = "intrinsic_scatter"
+# In errors; as a share of an interval's length; and in AIC.
+TARGETS = 0.02, 0.02, 0.01
+
+
+def cost(p, data, lower, upper, f=0.0, above=False, below=False, *, is_mag=False):
+    """Return -2 ln L. The source is ``above`` or ``below`` the points so marked."""
+    added = f * (2.5 / np.log(10) if is_mag else p)
+    minus, plus = np.hypot(lower, added), np.hypot(upper, added)
+    z = (p - data) / np.where(p > data, plus, minus)
+    shares = z**2 + 2 * np.log((minus + plus) / (lower + upper))
+    shares = np.where(above, -2 * log_ndtr(z), shares)
+    return np.where(below, -2 * log_ndtr(-z), shares).sum(axis=0)
+
+
+def problem(seed):
+    """Return our fit, -2 ln L as a function of its free values, and their truth."""
+    rng = np.random.default_rng(seed)
+    count = round(6 * 100 ** rng.random())
+    is_unequal, has_limits, has_scatter, is_mag, has_prior, has_gain, knows_f = (
+        rng.random(7) < [0.5, 0.5, 0.75, 0.25, 0.3, 0.3, 0.25]
+    ).tolist()
+    ghz = np.geomspace(0.1, 10, count)
+    truth = {"amplitude": 10 ** rng.uniform(-3, 3), "index": rng.uniform(-2, 1)}
+    f = rng.uniform(0, 0.35) * has_scatter
+    flux = truth["amplitude"] * ghz ** truth["index"]
+    exact = 8.9 - 2.5 * np.log10(flux) if is_mag else flux
+    size = 1.0 if is_mag else flux
+    lower = size * 0.02 * 10 ** rng.random(count)
+    upper = lower * 2 ** (is_unequal * rng.uniform(-1, 1, count))
+    data = exact + np.hypot(lower, f * size) * rng.normal(size=count)
+    kinds = rng.permutation(count) % 6 if has_limits else np.full(count, 2)
+    is_fainter, is_brighter = kinds == 0, kinds == 1
+    below, above = (is_brighter, is_fainter) if is_mag else (is_fainter, is_brighter)
+    is_second = has_gain & (np.arange(count) % 2 == 1)
+    priors = {"index": (truth["index"] + 0.05, 0.1)} if has_prior else {}
+    if has_gain:
+        truth["gain_b"] = 1.0
+    if has_scatter:
+        truth[SCATTER] = f + 0.02
+        priors |= {SCATTER: (0.15, 0.1)} if knows_f else {}
+
+    def statistic(*values):
+        at = dict(zip(truth, values, strict=True))
+        gain = at.get("gain_b", 1.0)
+        p = at["amplitude"] * ghz ** at["index"] * np.where(is_second, gain, 1.0)
+        p = 8.9 - 2.5 * np.log10(p) if is_mag else p
+        own = cost(
+            p, data, lower, upper, at.get(SCATTER, 0), above, below, is_mag=is_mag
+        )
+        own += sum(((at[k] - mean) / width) ** 2 for k, (mean, width) in priors.items())
+        return own + ((gain - 1) / 0.1) ** 2
+
+    def dataset(own, **options):
+        unit, step = (u.ABmag, u.mag) if is_mag else (u.Jy, u.Jy)
+        if is_unequal:
+            options.update(lower_error=lower[own] * step, upper_error=upper[own] * step)
+        else:
+            options.update(error=lower[own] * step)
+        if has_limits:
+            options.update(upper_limits=is_fainter[own], lower_limits=is_brighter[own])
+        return Dataset(ghz[own] * u.GHz, data[own] * unit, **options)
+
+    datasets = [dataset(~is_second)]
+    if has_gain:
+        datasets.append(dataset(is_second, gain=0.1, name="b"))
+    model = Synchrotron(1 * u.Jy)
+    result = fit(model, datasets, priors=priors, intrinsic_scatter=has_scatter)
+    return result, statistic, truth
+
+
+def differences(seed):
+    """Return the largest differences from iminuit, in the order of `TARGETS`."""
+    from iminuit import Minuit
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result, statistic, truth = problem(seed)
+        assert result.converged
+        minuit = Minuit(statistic, *truth.values(), name=list(truth))
+        minuit.tol, minuit.strategy = 1e-4, 2
+        if SCATTER in truth:
+            minuit.limits[SCATTER] = 0, None
+        minuit.migrad().minos()
+        values, intervals = [], []
+        for name in truth:
+            best, own = minuit.values[name], minuit.merrors[name]
+            value, error = (
+                u.Quantity(x[name]).value for x in (result.values, result.errors)
+            )
+            ends = np.array([u.Quantity(end).value for end in result.interval(name)])
+            expected = np.array([own.lower, own.upper])
+            values.append(abs(value - best) / error)
+            intervals.append(
+                np.abs(ends - best - expected).max() / np.ptp(expected) * 2
+            )
+    aic = abs(result.aic - minuit.fval - 2 * len(truth))
+    return np.array([np.max(values), np.max(intervals), aic])
+
+
+if __name__ == "__main__":
+    found = np.array([differences(seed) for seed in range(int(sys.argv[1]))])
+    for seed in np.flatnonzero(~(found <= TARGETS).all(axis=1)):
+        print(f"seed {seed}: {found[seed]}")
+    print(f"largest: {found.max(axis=0)}, for targets of {TARGETS}")
