@@ -6,12 +6,14 @@ proves that later releases open its fits whole.
 
 import sys
 import warnings
+from functools import partial
 
 import astropy.units as u
 import numpy as np
 from astropy.modeling import custom_model
 from astropy.modeling.models import Identity, Mapping, Polynomial1D
 from astropy.table import Column
+from astropy.time import Time
 from fit_problems import HELD, nebula, screen
 from support import CM3
 
@@ -72,17 +74,38 @@ def doubtful():
     yield "no model", fit(JET * own, NU, FLUX, 2 * u.percent)
 
 
+def error_bars():
+    """Yield fits that need format 1.3.0."""
+    wiggle = WIGGLE**10
+    flux, maps, is_last = FLUX * wiggle, MAPS * wiggle[:, None, None], NU.value > 15
+    sides = {"lower_error": 2 * u.percent, "upper_error": 5 * u.percent}
+    in_mag = {"lower_error": 0.02 * u.mag, "upper_error": 0.05 * u.mag}
+    scattered = partial(fit, JET, NU, intrinsic_scatter=True)
+    rows, days = (JET, NU, FLUX, 2 * u.percent), ["2020-01-01", "2021-06-30"] * 4
+    yield "unequal errors", fit(JET, NU, FLUX, **sides)
+    yield "lower limits", fit(*rows, lower_limits=is_last)
+    yield "scatter", scattered(flux, **sides, upper_limits=is_last)
+    yield "scatter alone", scattered(flux)
+    yield "scatter in magnitudes", scattered(flux.to(u.ABmag), **in_mag)
+    yield "scatter in a map", scattered(maps, 2 * u.percent)
+    yield "shared scatter", scattered(maps, 2 * u.percent, shared=["intrinsic_scatter"])
+    yield "dates", fit(*rows, by=np.array(days, dtype="datetime64[D]"))
+    yield "times", fit(*rows, by=Time(days))
+
+
 def every_kind():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return dict([*spectra(), *surveys(), *doubtful()])
+        return dict([*spectra(), *surveys(), *doubtful(), *error_bars()])
 
 
 def record_of(result):
     """Return what a result says, as arrays and text that need none of our code."""
     record = {"covariance": np.array(result.covariance), "shared": str(result.shared)}
     for name, column in result.to_table().columns.items():
-        record[f"column {name}"] = np.array(column)
+        values = np.array(column.isot if isinstance(column, Time) else column)
+        is_date = values.dtype.kind == "M"
+        record[f"column {name}"] = values.astype(str) if is_date else values
         record[f"about {name}"] = f"{column.info.unit}: {column.info.description}"
     for name in ("aic", "bic", "p_value"):
         record[name] = np.ravel(getattr(result, name))

@@ -37,7 +37,7 @@ def assert_whole(path):
         return dict(file["fits"]), dict(file["records"])
 
 
-@pytest.mark.parametrize("version", ["1.2.0"])
+@pytest.mark.parametrize("version", ["1.2.0", "1.3.0"])
 def test_every_kind_of_fit_opens_and_can_be_saved_again(version, tmp_path):
     fits, records = assert_whole(ROOT / f"data/fits-{version}.asdf")
     asdf.AsdfFile({"fits": fits, "records": records, "points": {}}).write_to(
