@@ -57,6 +57,22 @@ def measure_catalogue():
     )
     compare("940 pulsars / a loop of least_squares", ours, by_hand, 1, rounds=3)
 
+    def both(**options):
+        data = rows["nu"], rows["S"], rows["e"]
+        options |= {"by": rows["psr"], "progress": False}
+        return [fit(each, *data, **options).aic for each in (model.left, model)]
+
+    scattered = partial(both, intrinsic_scatter=True)
+    compare(
+        "the same, two models: with scatter / without", scattered, both, 3, rounds=3
+    )
+    for name, call in [("without", both), ("with", scattered)]:
+        gain = np.subtract(*call())
+        detail = f"{np.sum(gain > 10)} by more than 10"
+        report(
+            f"turnovers that lower AIC, {name} scatter", np.sum(gain > 0), None, detail
+        )
+
     def memory(longest):
         labels = np.append(np.arange(20_000) // 5, np.full(longest, -1))
         nu = RNG.uniform(1, 10, labels.size) * u.GHz
