@@ -24,8 +24,8 @@ def cost(p, data, lower, upper, f=0.0, above=False, below=False, *, is_mag=False
     minus, plus = np.hypot(lower, added), np.hypot(upper, added)
     z = (p - data) / np.where(p > data, plus, minus)
     shares = z**2 + 2 * np.log((minus + plus) / (lower + upper))
-    shares = np.where(above, -2 * log_ndtr(z), shares)
-    return np.where(below, -2 * log_ndtr(-z), shares).sum(axis=0)
+    shares = np.where(above, -2 * log_ndtr((p - data) / minus), shares)
+    return np.where(below, -2 * log_ndtr((data - p) / plus), shares).sum(axis=0)
 
 
 def problem(seed):

@@ -29,7 +29,8 @@ def test_the_likelihood_is_that_of_two_piece_normals_and_limits():
     below, above = np.hypot([lower, upper], f * p)
     z = (p - DATA) / np.where(p > DATA, above, below)
     measured = -(z**2) / 2 - np.log((below + above) / (lower + upper))
-    expected = norm.logcdf(-z[0]) + norm.logcdf(z[1]) + measured[2:].sum()
+    limits = norm.logcdf([(DATA[0] - p) / above[0], (p - DATA[1]) / below[1]])
+    expected = limits.sum() + measured[2:].sum()
     assert likelihood([p, f]) == pytest.approx(expected, rel=1e-12)
 
 
@@ -98,6 +99,14 @@ def test_a_point_of_zero_needs_an_error_since_its_likelihood_has_no_greatest_val
     data = np.where(X == 4, 0.0, DATA)
     with pytest.raises(ValueError, match="rows 3 .*Give those points an error"):
         fit(Const1D(1), X, data, intrinsic_scatter=True)
+
+
+def test_a_limit_with_unequal_errors_has_no_kink_to_stall_on():
+    nu = [0.1, 0.15, 0.3, 0.6, 1.4, 2.7, 5, 8.4] * u.GHz
+    flux = [5.9, 3.1, 2.8, 1.2, 0.95, 0.41, 0.36, 0.19] * u.Jy
+    bars = {"lower_error": 0.15 * flux, "upper_error": 0.3 * flux}
+    law = Synchrotron(1 * u.Jy)
+    assert fit(law, nu, flux, **bars, lower_limits=nu == nu[0]).converged
 
 
 def test_a_poor_fit_names_the_option():

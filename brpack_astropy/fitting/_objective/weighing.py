@@ -5,7 +5,8 @@ other leaves only its own pixel or source without a fit.
 """
 
 import math
-from typing import Any, NamedTuple, TypeAlias
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -212,6 +213,8 @@ class Weigher:
                 upper = upper * abs(one - zero)
                 error, upper = (error, upper) if one > zero else (upper, error)
         others = tuple((kind, flags & is_used) for kind, flags in limits)
+        if upper is not None:
+            error, upper = _one_noise_for_limits(error, upper, others)
         has_scatter = self._measured.has_scatter
         if is_log or others or has_scatter or upper is not None:
             return Pointwise(
@@ -231,6 +234,20 @@ def _both_sides(lower: Array, upper: Array, is_limit: Array) -> tuple[Array, Arr
         np.where(is_limit & (np.isnan(own) | (own == 0)), other, own)
         for own, other in [(lower, upper), (upper, lower)]
     )
+    return lower, upper
+
+
+def _one_noise_for_limits(
+    lower: Array, upper: Array, limits: Iterable[tuple[Kind, Array]]
+) -> tuple[Array, Array]:
+    """Give a limit, on both sides, the error of the side that it forbids.
+
+    Its share of -2 ln L has a slope where the model meets it, so a change of error
+    there would be a kink, on which a descent stalls.
+    """
+    for kind, flags in limits:
+        noise = lower if isinstance(kind, LowerLimit) else upper
+        lower, upper = np.where(flags, noise, lower), np.where(flags, noise, upper)
     return lower, upper
 
 
