@@ -6,7 +6,7 @@ other leaves only its own pixel or source without a fit.
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
