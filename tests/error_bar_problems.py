@@ -8,6 +8,7 @@ import warnings
 
 import astropy.units as u
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import log_ndtr
 
 from brpack_astropy.fitting import Dataset, fit
@@ -84,6 +85,18 @@ def problem(seed):
     return result, statistic, truth
 
 
+def _greatest_scatter(statistic, minuit):
+    """Return where the profile of the last parameter has risen by one."""
+    *others, best = minuit.values
+
+    def rise(f):
+        held = type(minuit)(statistic, *others, f, name=minuit.parameters)
+        held.fixed[SCATTER], held.tol = True, minuit.tol
+        return held.migrad().fval - minuit.fval - 1
+
+    return brentq(rise, best, 1.0, rtol=1e-5)
+
+
 def differences(seed):
     """Return the largest differences from iminuit, in the order of `TARGETS`."""
     from iminuit import Minuit
@@ -105,6 +118,8 @@ def differences(seed):
             )
             ends = np.array([u.Quantity(end).value for end in result.interval(name)])
             expected = np.array([own.lower, own.upper])
+            if name == SCATTER and not own.upper_valid:  # MINOS may fail from a bound
+                expected[1] = _greatest_scatter(statistic, minuit) - best
             values.append(abs(value - best) / error)
             intervals.append(
                 np.abs(ends - best - expected).max() / np.ptp(expected) * 2
