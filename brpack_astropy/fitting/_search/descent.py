@@ -140,7 +140,7 @@ def descend(
             )
             parts = _in_parts(objective, owners[members])
         moved = np.concatenate([here.values[unknowns.amplitude_rows], step.values])
-        trial = _linearize(parts, unknowns, moved, here.steps)
+        trial = _linearize(parts, unknowns, moved, here.steps, here.chi2)
         damping = next_damping(
             damping, step, (here.chi2 - trial.chi2) / step.gain, is_small
         )
@@ -158,17 +158,25 @@ def _in_parts(objective: Objective, owners: Array) -> list[Objective]:
 
 
 def _linearize(
-    objectives: list[Objective], unknowns: Unknowns, values: Array, steps: Array
+    objectives: list[Objective],
+    unknowns: Unknowns,
+    values: Array,
+    steps: Array,
+    rival: Array = None,
 ) -> Linearization:
     if len(objectives) == 1:
-        return linearize(objectives[0], unknowns, values, steps)
+        return linearize(objectives[0], unknowns, values, steps, rival=rival)
     pairs = zip(objectives, objectives[0].parts(values.shape[1]), strict=True)
     return joined(
-        [linearize(own, unknowns, values[:, p], steps[:, p]) for own, p in pairs]
+        [
+            linearize(own, unknowns, values[:, p], steps[:, p], rival=take(rival, p))
+            for own, p in pairs
+        ]
     )
 
 
 def _minimum_at(here: Linearization, converged: Array, is_unfinished: Array) -> Minimum:
+    converged = converged & here.is_solved
     return Minimum(here.values, here.chi2, here.r_factor, converged, is_unfinished)
 
 
@@ -246,8 +254,9 @@ def _next_step(
 
     change = times(r_factor, step)
     is_blocked = np.where(gradient > 0, at_low[rows], at_high[rows])
-    gain = np.abs(dot(change, 2 * residuals + change))
+    gain = np.abs(dot(change, 2 * residuals + change)) + here.slack
     steepness = sum_of_squares(gradient * ~is_blocked)
-    return Step(bounds.after(step * errors), gain, dot(step, step), steepness), dot(
-        residuals, residuals
-    )
+    most_gain = dot(residuals, residuals) + here.slack
+    return Step(
+        bounds.after(step * errors), gain, dot(step, step), steepness
+    ), most_gain
