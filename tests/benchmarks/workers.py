@@ -1,6 +1,7 @@
 """Measure maps on two dask workers, set up as the manual says, against one core.
 
 Run ``python tests/benchmarks/workers.py`` on an idle machine with two cores or more.
+It takes about seven minutes.
 """
 
 from harness import interleaved, print_header, report  # isort: skip
