@@ -167,3 +167,20 @@ def test_unequal_errors_are_in_magnitudes_only_where_the_data_are():
     for data, error in [(flux, 0.1 * u.mag), (flux.to(u.ABmag), 0.1 * u.Jy)]:
         with pytest.raises(u.UnitsError, match="a lower magnitude is a higher flux"):
             fit(law, X * u.GHz, data, lower_error=error, upper_error=2 * error)
+
+
+def test_one_column_of_signs_gives_both_kinds_of_limit():
+    signs, points = np.array(["<", ">", "", "=", "", ""]), (Const1D(1), X, DATA, 0.1)
+    flagged = fit(*points, upper_limits=X == 1, lower_limits=X == 2)
+    assert fit(*points, upper_limits=signs, lower_limits=signs).chi2 == flagged.chi2
+    for name in ("upper_limits", "lower_limits"):
+        with pytest.raises(TypeError, match="got the text"):
+            fit(*points, **{name: signs})
+    with pytest.raises(TypeError, match="got the text"):
+        fit(
+            Synchrotron(1 * u.Jy),
+            X * u.GHz,
+            DATA * u.ABmag,
+            0.1 * u.mag,
+            lower_limits=[">", *[""] * 5],
+        )

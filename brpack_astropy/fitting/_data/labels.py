@@ -14,7 +14,7 @@ from .epochs import warn_of_split_epochs
 from .objects import as_label_text, as_text
 from .record import Axis, Coordinate, Grid, Record, blockwise
 
-_TRUE = "true", "t", "yes", "y", "1", "<"
+_TRUE = "true", "t", "yes", "y", "1"
 _FALSE = "false", "f", "no", "n", "0", "=", ""
 
 
@@ -98,22 +98,33 @@ def _is_kept(own: Array, merged: Array) -> bool:
     return _family(own) != "number" or own.tolist() == merged.tolist()
 
 
-def flags_of(record: Record) -> Array:
+def flags_of(
+    record: Record, true_signs: tuple[str, ...], false_signs: tuple[str, ...]
+) -> Array:
     """Return True or False for each point: from flags, from 0 and 1, or from text.
 
     A blank of any kind is False.
     """
     mask = np.False_ if record.mask is None else record.mask
     mask = np.broadcast_to(mask, record.grid.shape)
-    return blockwise(partial(_as_flags, record.name), record.values, mask, dtype=bool)
+    words = _TRUE + true_signs, _FALSE + false_signs
+    return blockwise(
+        partial(_as_flags, record.name, *words), record.values, mask, dtype=bool
+    )
 
 
-def _as_flags(name: str, values: Array, is_blank: Array) -> Array:
+def _as_flags(
+    name: str,
+    true: tuple[str, ...],
+    false: tuple[str, ...],
+    values: Array,
+    is_blank: Array,
+) -> Array:
     if values.dtype == bool:
         return values & ~is_blank
     if values.dtype.kind in "SU":
         words = np.char.lower(np.char.strip(as_text(values)))
-        is_true, is_false = np.isin(words, _TRUE), np.isin(words, _FALSE)
+        is_true, is_false = np.isin(words, true), np.isin(words, false)
     else:
         is_true, is_false = values == 1, (values == 0) | (values != values)
     is_other = ~(is_true | is_false | is_blank)
@@ -121,6 +132,6 @@ def _as_flags(name: str, values: Array, is_blank: Array) -> Array:
         first = as_text(values[is_other]).item(0)
         got = f"{first!r}: row numbers are not taken"
         if values.dtype.kind in "SU":
-            got = f"the text {first!r}, which is not in {_TRUE} or {_FALSE}"
+            got = f"the text {first!r}, which is not in {true} or {false}"
         raise TypeError(f"{name} must be True or False for each point; got {got}")
     return is_true & ~is_blank

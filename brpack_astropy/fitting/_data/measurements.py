@@ -135,8 +135,16 @@ def read_measurements(
         )
     if covariance is not None:
         covariance = _read_covariance(covariance, groups[0].unit, kelvin, grid.rows)
-    upper_limits = _read_limits("upper_limits", upper_limits, record, grid)
-    lower_limits = _read_limits("lower_limits", lower_limits, record, grid)
+    # A sign counts only if its kind of limit is given. In magnitudes, > means fainter.
+    is_flux = not any(isinstance(each.unit, u.MagUnit) for each in groups)
+    below = ("<",) * (upper_limits is not None)
+    above = (">",) * (lower_limits is not None and is_flux)
+    upper_limits = _read_limits(
+        "upper_limits", upper_limits, record, grid, below, above
+    )
+    lower_limits = _read_limits(
+        "lower_limits", lower_limits, record, grid, above, below
+    )
     beams = (
         _own_beams(record, grid) if beam is None else _read_beams(beam, grid, groups)
     )
@@ -196,11 +204,13 @@ def _read_covariance(
     return matrix
 
 
-def _read_limits(name: str, given: Any, data: Record, grid: DataGrid) -> Array:
+def _read_limits(
+    name: str, given: Any, data: Record, grid: DataGrid, *signs: tuple[str, ...]
+) -> Array:
     if given is None:
         return None
     record, (count,) = read(name, like_items_of(data, name, given)), grid.rows.shape
-    flags = flags_of(record)
+    flags = flags_of(record, *signs)
     # A few zeros and ones could be row numbers, so they are not broadcast.
     is_plain = not any(axis.keys for axis in record.grid.axes)
     could_be_rows = record.ndim < 2 and record.values.dtype != bool and is_plain
