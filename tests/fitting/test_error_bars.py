@@ -7,7 +7,7 @@ from astropy.modeling.models import Const1D
 from error_bar_problems import SCATTER, TARGETS, differences
 from scipy.stats import norm
 
-from brpack_astropy.fitting import FitWarning, Likelihood, fit
+from brpack_astropy.fitting import Dataset, FitWarning, Likelihood, fit
 from brpack_astropy.models import Synchrotron
 
 X = np.arange(1.0, 7.0)
@@ -184,3 +184,11 @@ def test_one_column_of_signs_gives_both_kinds_of_limit():
             0.1 * u.mag,
             lower_limits=[">", *[""] * 5],
         )
+
+
+def test_what_would_be_misread_is_refused():
+    law, points = Synchrotron(1 * u.Jy), (X * u.GHz, DATA * u.Jy)
+    with pytest.raises(ValueError, match="cannot go with an offset"):
+        fit(law, Dataset(*points, 0.1 * u.Jy, offset=1 * u.Jy), intrinsic_scatter=True)
+    with pytest.raises(u.UnitsError, match="lower_error is logarithmic"):
+        fit(law, *points, lower_error=0.1 * u.dex, upper_error=0.3 * u.dex)

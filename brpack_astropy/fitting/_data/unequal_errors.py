@@ -21,7 +21,9 @@ def read_unequal_errors(
         raise TypeError("lower_error and upper_error must be given together")
     sides = read("lower_error", lower), read("upper_error", upper)
     below, above = (read_with(error=side) for side in sides)
-    _check_directions(read("data", data), *sides)
+    record = read("data", data)
+    _check_directions(record, *sides)
+    _refuse_ratios_of_fluxes(record, *sides)
     if [part.unit for part in below] != [part.unit for part in above]:
         raise u.UnitsError(
             "lower_error and upper_error must both be logarithmic, or both in flux"
@@ -50,10 +52,26 @@ def _check_directions(data: Record, *errors: Record) -> None:
         )
 
 
+def _refuse_ratios_of_fluxes(data: Record, *errors: Record) -> None:
+    """Refuse them, since ``error`` takes such ratios to first order, as symmetric."""
+    is_flux = [not _is_logarithm(unit) for unit in data.item_units or [data.unit]]
+    for error in errors:
+        is_ratio = [_is_logarithm(unit) for unit in error.item_units or [error.unit]]
+        if np.any(np.logical_and(is_flux, is_ratio)):
+            raise u.UnitsError(
+                f"{error.name} is logarithmic, so the data must be too: convert them, "
+                "as with data.to(u.dex(data.unit))"
+            )
+
+
+def _is_logarithm(unit: Any) -> bool:
+    own = difference_unit(unit)
+    return own is not None and own.is_equivalent(u.dex)
+
+
 def _is_magnitude(unit: Any) -> bool:
     """Say whether a unit grows as the flux falls, which dex and decibels do not."""
-    own = difference_unit(unit)
-    return own is not None and own.is_equivalent(u.dex) and own.to(u.dex) < 0
+    return _is_logarithm(unit) and difference_unit(unit).to(u.dex) < 0
 
 
 def _absolute(part: Measurements) -> Array:

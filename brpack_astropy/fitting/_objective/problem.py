@@ -242,6 +242,12 @@ def _check_errors(parts: list[Measurements], *, has_priors: bool) -> None:
                     "each point on its own. For a shared calibration error, give the "
                     "Dataset a gain instead."
                 )
+        if part.has_scatter and part.offset is not None:
+            with naming(part.name):
+                raise ValueError(
+                    "intrinsic_scatter cannot go with an offset, since the scatter "
+                    "would be a share of that too. Subtract the zero level first."
+                )
         has_limits = part.upper_limits is not None or part.lower_limits is not None
         is_weighed = has_priors or len(parts) > 1 or has_limits
         if is_weighed and not part.has_errors:
