@@ -192,3 +192,10 @@ def test_what_would_be_misread_is_refused():
         fit(law, Dataset(*points, 0.1 * u.Jy, offset=1 * u.Jy), intrinsic_scatter=True)
     with pytest.raises(u.UnitsError, match="lower_error is logarithmic"):
         fit(law, *points, lower_error=0.1 * u.dex, upper_error=0.3 * u.dex)
+
+
+def test_a_scatter_of_zero_leaves_derived_errors_as_they_are():
+    with pytest.warns(FitWarning, match="bound of intrinsic_scatter"):
+        result = fit(Const1D(1), X, DATA, 1.0, intrinsic_scatter=True)
+    error = result.derive(lambda model: model.amplitude)[1]
+    assert error.value == pytest.approx(1 / np.sqrt(6), rel=1e-3)

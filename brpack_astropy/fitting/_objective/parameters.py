@@ -80,6 +80,8 @@ class Parameters:
     def index_of(self, name: str, argument: str) -> int:
         """Return the place in the list of a parameter that an argument has named."""
         known = aliases(self.model) | {each: each for each in self.names}
+        if name == SCATTER and name not in known:
+            raise ValueError(f"{argument} names {name!r}, which needs {name}=True")
         if name not in known:
             raise ValueError(
                 f"{argument} names {name!r}, which is not in {tuple(known)}"

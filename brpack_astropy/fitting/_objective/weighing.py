@@ -39,7 +39,8 @@ _NOT_DISTANCES = (
 _NO_NOISE = "a limit needs an error, its noise; there is none in {}." + _ADVICE
 _BOTH_LIMITS = "a point cannot be both an upper and a lower limit, but is in {}."
 _ONE_SIDED = (
-    "lower_error and upper_error are both needed; one is blank in {}." + _ADVICE
+    "lower_error and upper_error are both needed; one is blank or infinite in {}."
+    + _ADVICE
 )
 _NO_FREQUENCY = "frequency must be positive and finite; it is not in {}."
 _LINKED = (
@@ -231,7 +232,7 @@ class Weigher:
 def _both_sides(lower: Array, upper: Array, is_limit: Array) -> tuple[Array, Array]:
     """Give a limit its one known error on both sides, as tables often have it."""
     lower, upper = (
-        np.where(is_limit & (np.isnan(own) | (own == 0)), other, own)
+        np.where(is_limit & (~np.isfinite(own) | (own == 0)), other, own)
         for own, other in [(lower, upper), (upper, lower)]
     )
     return lower, upper

@@ -119,6 +119,15 @@ def warn_of_pairing(
         )
 
 
+def is_on_a_bound(model: Model) -> bool:
+    """Say whether a free parameter of the model itself is, in any pixel."""
+    parameters = Parameters(model)
+    values, low, high = parameters.values_in(model), parameters.low, parameters.high
+    return any(
+        np.any((values[i] <= low[i]) | (values[i] >= high[i])) for i in parameters.free
+    )
+
+
 def _step(value: Array, error: Array) -> Array:
     size = np.abs(value)
     within_errors = np.clip(_STEP * size, _SHORTEST * error, _LONGEST * error)

@@ -18,7 +18,7 @@ from ...models._compounds.tree import leaves
 from .._data.labels import Labels
 from .._data.warning import warn
 from .degeneracy import Degeneracy
-from .derive import propagate, warn_of_pairing
+from .derive import is_on_a_bound, propagate, warn_of_pairing
 from .entries import ByName, Entry, entries_of, quantity
 from .spectrum import Spectrum
 from .statistics import Statistics
@@ -210,7 +210,7 @@ class FitResult:
         """
         if self._details.lost is not None:
             raise ValueError(f"this saved result cannot derive: {self._details.lost}")
-        if np.any(self.on_bound):
+        if np.any(self.on_bound) and is_on_a_bound(self._fitted):
             warn(
                 "Where on_bound is True, a derived error is only a guide, and can be "
                 "far off. Evaluate the function at the ends of the interval instead."
