@@ -159,7 +159,9 @@ def _labels_of_rows(part: Measurements, column: Any) -> Record:
             f"by has no label in row {record.mask.argmax()} (counting from 0): give it "
             "one, or leave out such rows"
         )
-    return replace(record, values=align("by", record.grid, rows)(record.values))
+    alignment = align("by", record.grid, rows)
+    part.grid.warn_if_data_stay(record, alignment)
+    return replace(record, values=alignment(record.values))
 
 
 def _kinds(parts: list[Measurements], indices: list[_Index]) -> Array:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from .alignment import align
-from .coordinates import look_up
+from .alignment import Alignment, align
+from .coordinates import is_frequency, look_up
 from .pairing import is_same_axis
 from .record import FREQUENCY_GIVEN, Axis, Grid, Record
 from .warning import warn
@@ -17,6 +17,7 @@ class DataGrid(NamedTuple):
 
     grid: Grid
     axis: int
+    has_plain_rows: bool = False  # if so, any labels are those of other arguments
 
     @property
     def rows(self) -> Grid:
@@ -30,7 +31,34 @@ class DataGrid(NamedTuple):
         """Rearrange arrays on a record's grid to broadcast, with frequency first."""
         places = self._places(record)
         alignment = align(record.name, record.grid, self.grid, places)
+        self.warn_if_data_stay(record, alignment)
         return [np.moveaxis(alignment(each), self.axis, 0) for each in arrays]
+
+    def with_labels_of(self, error: Record | None) -> "DataGrid":
+        """Let the errors label the rows of a table, if nothing else does."""
+        rows = self.grid.axes[self.axis]
+        is_unlabelled = len(self.grid.shape) == len(rows.coordinates) == 1
+        if error is None or not is_unlabelled or error.grid.shape != self.grid.shape:
+            return self
+        (own,) = error.grid.axes
+        if any(is_frequency(*each) for each in own.coordinates.items()):
+            return self  # whose order is not that of the rows
+        rows = own._replace(coordinates={**own.coordinates, **rows.coordinates})
+        return self._replace(grid=self.grid._replace(axes=(rows,)))
+
+    def warn_if_data_stay(self, record: Record, alignment: Alignment) -> None:
+        """Warn if labels reorder an argument, though the data have none to follow."""
+        has_labels = len(self.grid.axes[self.axis].coordinates) > 1
+        orders = dict(zip(alignment.places, alignment.orders, strict=True))
+        is_reordered = (
+            self.has_plain_rows and has_labels and orders.get(self.axis) is not None
+        )
+        has_plain_maps = not any(axis.keys for axis in self.pixels.axes)
+        if is_reordered or (record.are_items_moved and has_plain_maps):
+            warn(
+                f"{record.name} is reordered by its labels, but the data have none and "
+                "stay as they are. Give them labels too, to be sure of the pairing."
+            )
 
     def _places(self, record: Record) -> list[int] | None:
         """Return the data's axis for each of a record's, or None if names tell."""

@@ -127,6 +127,7 @@ def read_measurements(
         bands,
         kelvin,
     )
+    grid = grid.with_labels_of(error)
     if len(groups) > 1 and (error is None or covariance is not None):
         units = " and ".join(f"'{each.unit or u.one}'" for each in groups)
         raise u.UnitsError(

@@ -119,7 +119,7 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
         if np.all(look_up(air, inputs.coordinate)[is_known] >= 0):
             x = in_vacuum(*inputs.coordinate)
             inputs = inputs._replace(arrays=(x, *inputs.arrays[1:]), was_in_air=True)
-    return inputs, DataGrid(data._replace(axes=axes), number)
+    return inputs, DataGrid(data._replace(axes=axes), number, not own.coordinates)
 
 
 def _axis_of_rows(own: Axis, inputs: Inputs) -> Axis:
