@@ -82,7 +82,7 @@ class Sampled:
     """
 
     def __init__(self, model: Any, nu: Array, x_unit: u.UnitBase) -> None:
-        self._model, self._x_unit = model, x_unit
+        self._wrapped, self._x_unit = model, x_unit
         with probing():
             first = as_quantity(_NAME, _call(model, in_unit(nu[0], x_unit)))
             first = u.Quantity(first, subok=True)
@@ -114,7 +114,7 @@ class Sampled:
 
     def _together(self, nu: Array) -> Array:
         x = in_unit(nu, self._x_unit).reshape(-1, *[1] * len(self._shape))
-        is_set = isinstance(self._model, Model) and len(self._model) > 1
+        is_set = isinstance(self._wrapped, Model) and len(self._wrapped) > 1
         values = self._numbers(x.ravel()).T if is_set else self._numbers(x)
         shape = nu.size, *self._shape
         return np.broadcast_to(values, shape).reshape(nu.size, self.count)
@@ -126,7 +126,7 @@ class Sampled:
         return values
 
     def _numbers(self, x: u.Quantity) -> Array:
-        values, unit, mask = unpack(_NAME, _call(self._model, x))
+        values, unit, mask = unpack(_NAME, _call(self._wrapped, x))
         self._is_masked |= mask is not None
         unit = u.one if unit is None else unit
         return values if unit == self.unit else np.asarray(unit.to(self.unit, values))

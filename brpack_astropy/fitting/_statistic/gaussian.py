@@ -32,17 +32,17 @@ class Gaussian(Statistic):
         return bool(self.correlations)
 
     @cached_property
-    def _model(self) -> QuadraticModel:
+    def _exact_model(self) -> QuadraticModel:
         model = QuadraticModel(self.weights, None, self.is_left_out, self.correlations)
         return model._replace(target=model.whiten(self.data))
 
     def cost(self, predicted: Array, variance: Array = None) -> Array:
-        return sum_of_squares(self._model.whiten(predicted - self.data))
+        return sum_of_squares(self._exact_model.whiten(predicted - self.data))
 
     def expand(
         self, predicted: Array, variance: Array = None
     ) -> tuple[QuadraticModel, None]:
-        return self._model, None
+        return self._exact_model, None
 
     def as_gaussian(self) -> tuple[Array, Array]:
         return self.data, self.weights

@@ -29,7 +29,7 @@ class LinearSpectra:
     def __init__(
         self, model: Model, terms: list[LinearTerm], x_unit: u.UnitBase
     ) -> None:
-        self._model, self._x_unit = model, x_unit
+        self._wrapped, self._x_unit = model, x_unit
         self._amounts = [term.amount for term in terms]
         self.unit = terms[0].spectrum.unit
         self.first = self._columns(terms)  # at the frequencies that `of` was given
@@ -42,7 +42,9 @@ class LinearSpectra:
 
     def __call__(self, nu: Array) -> Array:
         """Return a column for each term."""
-        return self._columns(linear_terms(self._model, in_unit(nu, self._x_unit)) or [])
+        return self._columns(
+            linear_terms(self._wrapped, in_unit(nu, self._x_unit)) or []
+        )
 
     def assemble(self, means: Array) -> Array:
         """Return the model's average, from those of the columns."""
