@@ -34,13 +34,13 @@ class DataGrid(NamedTuple):
         self.warn_if_data_stay(record, alignment)
         return [np.moveaxis(alignment(each), self.axis, 0) for each in arrays]
 
-    def with_labels_of(self, error: Record | None) -> "DataGrid":
-        """Let the errors label the rows of a table, if nothing else does."""
+    def with_labels_of(self, record: Record) -> "DataGrid":
+        """Let a column label the rows of a table, if nothing else does."""
         rows = self.grid.axes[self.axis]
         is_unlabelled = len(self.grid.shape) == len(rows.coordinates) == 1
-        if error is None or not is_unlabelled or error.grid.shape != self.grid.shape:
+        if not is_unlabelled or record.grid.shape != self.grid.shape:
             return self
-        (own,) = error.grid.axes
+        (own,) = record.grid.axes
         if any(is_frequency(*each) for each in own.coordinates.items()):
             return self  # whose order is not that of the rows
         rows = own._replace(coordinates={**own.coordinates, **rows.coordinates})

@@ -127,7 +127,14 @@ def read_measurements(
         bands,
         kelvin,
     )
-    grid = grid.with_labels_of(error)
+    others = {
+        "error": error,
+        "upper_limits": upper_limits,
+        "lower_limits": lower_limits,
+    }
+    for name, given in others.items():
+        if given is not None and record.ndim == 1:
+            grid = grid.with_labels_of(read(name, given))
     if len(groups) > 1 and (error is None or covariance is not None):
         units = " and ".join(f"'{each.unit or u.one}'" for each in groups)
         raise u.UnitsError(

@@ -32,3 +32,9 @@ def test_error_maps_that_differ_in_their_axes_warn():
     error = xr.DataArray([[0.1, 0.2], [0.3, 0.4]], dims=("y", "x"))
     with pytest.warns(FitWarning, match="error is reordered"):
         fit(Const1D(1), X[:2], [np.ones((2, 2))] * 2, [error, error.T])
+
+
+def test_sources_in_another_order_than_the_limits_warn():
+    limits, sources = pd.Series(X == 1, ROWS), pd.Series(list("ppqq"), ROWS)
+    with pytest.warns(FitWarning, match="by is reordered"):
+        fit(Const1D(1), X, DATA, 0.1, upper_limits=limits, by=sources[::-1])
