@@ -13,7 +13,6 @@ a share of L.
 Values have the shape (nonlinear parameters, spectra, sets of values).
 """
 
-from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -27,6 +26,10 @@ from .outlines import FLOOR, POINTS, Sampler
 # that of an ultracompact nebula, and to that of gas which no telescope would see.
 _FACTORS = np.logspace(-10, 10, 61)
 _SHARES = np.linspace(0, 1, 31)
+_ENDS = np.array([0.02, 0.98])  # shares of L, between which a profile is evenly spaced
+_PROFILE_SHARES = np.linspace(0, 1, 24)
+# From 28% to 0.2%, which is the spacing of 2000 points in two decades.
+_NEARBY_FACTORS = np.exp(np.outer([-1, 1], 0.5 ** np.arange(2, 10)).ravel())
 _UNSEEN = 1e-4  # a change in an outline, which is in float32
 _TRIALS = 256  # of which a dozen put two hidden parameters where both matter
 _EVEN_SHARE = 0.25  # of the candidates between two bounds, for features too faint for L
@@ -45,6 +48,18 @@ class Ranges(NamedTuple):
         for (row, grid), own in zip(self.grids.items(), shares, strict=True):
             values[row] = _value_at(own, *grid)
         return values
+
+    def profile_values(self, row: int, spectra: Array, best: Array) -> Array:
+        """Return a row of values of one parameter for each of some best fits.
+
+        Some cover its range evenly. The others close in on the best value from both
+        sides, so that they find the next gap between the data, however narrow.
+        """
+        grid, shares = (each[spectra] for each in self.grids[row])
+        ends = _value_at(_ENDS, grid, shares)
+        even = _value_at(_PROFILE_SHARES, ends, np.array([[0.0, 1.0]] * len(ends)))
+        near = np.clip(best[:, None] * _NEARBY_FACTORS, grid[:, :1], grid[:, -1:])
+        return np.hstack([even, near])
 
 
 def scanned_rows(sampler: Sampler) -> list[int]:
@@ -87,21 +102,6 @@ def find_ranges(sampler: Sampler, start: Array, rows: list[int]) -> Ranges:
     if is_hidden.any():
         measure(_revealing_values(sampler, ranges(), grids, is_hidden), is_hidden)
     return ranges()
-
-
-def hidden_sweeps(sampler: Sampler, ranges: Ranges) -> Iterator[tuple[Array, Array]]:
-    """Sweep each parameter alone, and say in which spectra that changes nothing.
-
-    No scan can rank such values, but the other parameters may descend from them.
-    """
-    for row, own in ranges.grids.items():
-        grid = _grid(sampler, row, ranges.start[row])[0]
-        places = np.hstack([grid, _value_at(_SHARES, *own)])
-        values = np.repeat(ranges.start, places.shape[1], axis=2)
-        values[row] = places
-        changes = sampler.outlines(values) - sampler.outlines(ranges.start)
-        is_searched = np.ptp(own[0], axis=1) > 0
-        yield values, is_searched & ~np.any(np.abs(changes) > _UNSEEN, axis=(0, 1, 3))
 
 
 def _shares(

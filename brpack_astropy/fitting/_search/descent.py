@@ -152,6 +152,16 @@ def descend(
     return minimum
 
 
+def has_flat_direction(minimum: Minimum, unknowns: Unknowns) -> Array:
+    """Say where some change of the nonlinear parameters has no effect."""
+    rows = unknowns.nonlinear_rows
+    columns, pivots = (
+        minimum.r_factor[rows],
+        np.einsum("kkb->kb", minimum.r_factor)[rows],
+    )
+    return np.any(pivots**2 <= _LEAST_SHARE**2 * dot(columns, columns), axis=0)
+
+
 def _in_parts(objective: Objective, owners: Array) -> list[Objective]:
     """Return the objective of each member, in parts that fit the cache."""
     return [objective.take(owners[part]) for part in objective.parts(owners.size)]

@@ -11,10 +11,12 @@
 4. If chi-squared is still high, or the scan finds other fits nearly as good, more of
    the candidates descend.
 5. If chi-squared is too high, each parameter in turn is held at its start while the
-   others descend. That finds the minimum beside a good start even where chi-squared
-   jumps, as it does when an edge crosses a point. And a parameter that has no effect
-   at the start, such as the place of an edge with no depth, is swept.
-6. If the user asks for more starts, further candidates descend, whatever their rank.
+   others descend. So to free a parameter does not make a fit worse.
+6. A descent cannot cross a jump in chi-squared, as when an edge passes a point, nor
+   move a parameter that has no effect, such as the place of an edge with no depth. So
+   if chi-squared is too high, or is flat in some direction, each parameter is held at
+   a series of values while the others descend: its *profile*.
+7. If the user asks for more starts, further candidates descend, whatever their rank.
 
 A line (``lines.py``) keeps its place and width until the best of all these is found. On
 a wrong continuum a faint line has no amplitude, and nothing would keep it from
@@ -37,7 +39,6 @@ from ..._core.memo import Memo
 from .._data.batches import choose, dot, each_array, joined, put, select
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
-from .candidates import hidden_sweeps
 from .descent import Minimum, descend
 from .kinks import settle_kinks
 from .least_squares import variances
@@ -52,11 +53,12 @@ DEFAULT_STARTS = 32  # about the most descents that steps 2 to 5 take
 # For one, two, three and more nonlinear parameters.
 _CANDIDATES_FOR_ONE_SHAPE = 32, 64, 256, 1024
 _CANDIDATES = 256, 512, 512, 2048
-_HELD_STEPS = 15
+_OPTIMISM = 1.2  # see `Race.lowest_held`
 _CAUTIOUS = 10.0  # a damping that starts a line off along the gradient, in short steps
 # Standard deviations of chi-squared above its mean, at which a fit counts as poor.
 _HIGH, _TOO_HIGH = 1.0, 3.5
 _NEARLY_AS_GOOD = 4.0  # in chi-squared
+_WORTH_A_ROUND = 0.1  # a gain in chi-squared, after which the profiles are repeated
 _DOMINANT = 10.0  # times chi-squared: a term that explains more is no feature of noise
 _ALIKE = 10.0  # the inflation of a variance by terms so alike that they can cancel
 _MOST_DRIFT = 3.0  # errors by which correlations may move a model off the data
@@ -266,38 +268,10 @@ class Search:
         race.finish_nearest(poor)
         with exploring():
             if poor.size and count > 1:
-                race.run(
-                    *self._with_each_held(race, start, poor), _SECOND_ROUND.patience
-                )
+                _hold_each_at_start(race, start, poor)
             for each in groups:
-                _from_hidden_parameters(race, each)
+                _from_profiles(race, each, start)
                 self._from_further_candidates(race, each)
-
-    def _with_each_held(
-        self, race: Race, start: Array, pixels: Array
-    ) -> tuple[Array, Array]:
-        """Hold each parameter at its start, and return the fits that beat the best.
-
-        The others descend from their starts, and again from their best values.
-        """
-        rows, count = self.unknowns.nonlinear_rows, len(self.unknowns.nonlinear)
-        owners, kinds = (
-            np.repeat(pixels, 2 * count),
-            np.tile(np.arange(2 * count), pixels.size),
-        )
-        is_held = np.arange(count)[:, None] == kinds % count
-        values = np.where(kinds < count, start[:, owners], race.best.values[:, owners])
-        values[rows] = np.where(is_held, start[rows, owners], values[rows])
-        held = descend(
-            race.objective,
-            self.unknowns,
-            values,
-            _HELD_STEPS,
-            owners=owners,
-            is_held=is_held | self._is_line,
-        )
-        is_lower = held.chi2 < race.best.chi2[owners]
-        return owners[is_lower], held.values[rows][:, is_lower]
 
     def _from_further_candidates(self, race: Race, groups: Groups) -> None:
         """Run them in batches of a fixed size, so that more only add to fewer."""
@@ -310,21 +284,46 @@ class Search:
             race.run(groups.pixels[group, member], values[:, group, number], np.inf)
 
 
-def _from_hidden_parameters(race: Race, groups: Groups) -> None:
-    """Where the fit is poor, descend from many values of what the start hides."""
-    is_open = race.is_poor(_TOO_HIGH)[groups.pixels]
-    if not is_open.any():
+def _hold_each_at_start(race: Race, start: Array, pixels: Array) -> None:
+    """Take step 5. The others descend from their starts, and from their best values."""
+    start, best = (
+        each[race.nonlinear_rows, pixels] for each in (start, race.best.values)
+    )
+    trials = [
+        (pixels, np.where(is_held, start, others), is_held.repeat(pixels.size, axis=1))
+        for others in (start, best)
+        for is_held in np.eye(len(start), dtype=bool)[:, :, None]
+    ]
+    race.run(*race.lowest_held(*joined(trials), np.inf), _SECOND_ROUND.patience)
+
+
+def _from_profiles(race: Race, groups: Groups, start: Array) -> None:
+    """Take step 6, and repeat it for as long as it finds better fits."""
+    # A parameter without effect may be anywhere in the best fit, so use the start too.
+    _step_each_parameter(race, groups, start, race.is_stuck)
+    is_open = race.is_poor(_TOO_HIGH) | race.is_stuck
+    while is_open[groups.pixels].any():
+        goal = race.best.chi2 - _WORTH_A_ROUND * race.chi2_per_dof
+        _step_each_parameter(race, groups, race.best.values, is_open)
+        is_open = race.best.chi2 < goal
+
+
+def _step_each_parameter(
+    race: Race, groups: Groups, origin: Array, is_open: Array
+) -> None:
+    """Hold each parameter at many values, while the others descend from an origin."""
+    spectra, members = np.nonzero(is_open[groups.pixels])
+    if not spectra.size:
         return
-    for values, is_hidden in hidden_sweeps(groups.sampler, groups.ranges):
-        is_tried = (is_open & is_hidden[:, None])[..., None].repeat(
-            values.shape[2], axis=2
-        )
-        group, member, number = np.nonzero(is_tried)
-        race.run(
-            groups.pixels[group, member],
-            values[:, group, number],
-            _SECOND_ROUND.patience,
-        )
+    pixels, trials = groups.pixels[spectra, members], []
+    centres = origin[race.nonlinear_rows, pixels]
+    for row in groups.ranges.grids:
+        steps = groups.ranges.profile_values(row, spectra, centres[row])
+        own, place = np.nonzero(steps != centres[row, :, None])
+        values, is_held = centres[:, own], np.zeros((len(centres), own.size), bool)
+        values[row], is_held[row] = steps[own, place], True
+        trials.append((pixels[own], values, is_held))
+    race.run(*race.lowest_held(*joined(trials), _OPTIMISM), _SECOND_ROUND.patience)
 
 
 def _has_alternatives(race: Race, ranking: Ranking) -> Array:

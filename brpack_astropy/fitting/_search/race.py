@@ -13,13 +13,15 @@ import numpy as np
 from ..._core.arrays import Array
 from .._data.batches import each_array, put, select, take
 from .._objective.objective import Objective
-from .descent import ROUNDING, Minimum, Progress, descend
+from .descent import ROUNDING, Minimum, Progress, descend, has_flat_direction
 from .unknowns import Unknowns
 
 _SAME_MINIMUM = 1e-8  # of chi-squared: a later start must gain more than this to win
 # These two are in units of chi-squared per degree of freedom.
 _NEARLY_THERE = 0.1  # so near a minimum, the linear model says how low it is
 _WORTHWHILE = 0.01  # a start that cannot win by this much is not followed
+
+_HELD_STEPS = 15  # enough for the other parameters to follow a held one
 
 IsBarred = Callable[[Array, Array], Array]
 
@@ -47,6 +49,7 @@ class Race:
         """``is_barred`` takes pixels and values, and says which of them may not win."""
         self.objective, self._unknowns, self._is_barred = objective, unknowns, is_barred
         self._descend = partial(descend, objective, unknowns, is_held=is_held)
+        self._is_held, self.nonlinear_rows = is_held, unknowns.nonlinear_rows
         self.nearest, self.best = nearest, each_array(np.copy, nearest)
         dof = objective.statistic.used - len(nearest.values)
         self.dof = np.maximum(dof, 0) + np.zeros(nearest.chi2.shape)
@@ -93,6 +96,41 @@ class Race:
         if resumed.size:
             put(self.nearest, resumed, select(ends, np.arange(resumed.size)))
         self._enter(owners, ends)
+
+    @property
+    def chi2_per_dof(self) -> Array:
+        """The variance of a pull in the best fit, even if the errors are unknown."""
+        return self.best.chi2 / (self.dof + 1)
+
+    @property
+    def is_stuck(self) -> Array:
+        """Say where the slopes cannot show that the best fit is a minimum."""
+        return ~self.best.converged | has_flat_direction(self.best, self._unknowns)
+
+    def lowest_held(
+        self, owners: Array, starts: Array, is_held: Array, optimism: float
+    ) -> tuple[Array, Array]:
+        """Descend with some parameters held. Return each pixel's best, if it is new.
+
+        A start may lag by ``optimism`` times what its linear model can gain.
+        """
+        lowest = self.best.chi2.copy()
+
+        def gives_up(progress: Progress) -> Array:
+            pixels = owners[progress.members]
+            np.minimum.at(lowest, pixels, progress.chi2)
+            return progress.chi2 - lowest[pixels] > optimism * progress.greatest_gain
+
+        amplitudes = self.best.values[self._unknowns.amplitude_rows, owners]
+        ends = self._descend(
+            np.vstack([amplitudes, starts]),
+            _HELD_STEPS,
+            owners=owners,
+            is_held=is_held | self._is_held,
+            gives_up=gives_up,
+        )
+        is_lowest = (ends.chi2 <= lowest[owners]) & (ends.chi2 < self.best.chi2[owners])
+        return owners[is_lowest], ends.values[self.nonlinear_rows, is_lowest]
 
     def finish_nearest(self, pixels: Array) -> None:
         """Take the first start of some pixels to its end, however far it lags."""
