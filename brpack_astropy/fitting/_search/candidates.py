@@ -73,7 +73,7 @@ def scanned_rows(sampler: Sampler) -> list[int]:
 def find_ranges(sampler: Sampler, start: Array, rows: list[int]) -> Ranges:
     """Find where some of the nonlinear parameters matter, for each spectrum's start."""
     start = start[:, :, None]
-    is_placed = parameters_of_lines(sampler, start, rows)
+    is_placed = parameters_of_lines(sampler, start, rows).is_placed
     grids = {row: _grid(sampler, row, start[row]) for row in rows}
     lengths = {row: np.zeros(np.diff(grids[row][0]).shape) for row in rows}
 

@@ -9,6 +9,8 @@ signs, and if either
   same one whether the feature is taken far to the left or far to the right.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._core.arrays import Array
@@ -26,14 +28,21 @@ _FAR = 1e6  # times v
 _NEGLIGIBLE = 0.05  # of the feature's own effect
 
 
-def parameters_of_lines(sampler: Sampler, start: Array, rows: list[int]) -> Array:
-    """Say which nonlinear parameters of each spectrum belong to a term with a line.
+class Lines(NamedTuple):
+    """Which nonlinear parameters belong to lines, with a column for each spectrum."""
+
+    is_centre: Array
+    is_placed: Array  # the centres, and the other parameters of their terms
+
+
+def parameters_of_lines(sampler: Sampler, start: Array, rows: list[int]) -> Lines:
+    """Test some of the nonlinear parameters, at each spectrum's start.
 
     The whole term stays, since a wide start would slide to the other line too. But
     between two bounds of the user's, any parameter is searched.
     """
     parameters, indices = sampler.objective.parameters, sampler.unknowns.nonlinear
-    is_placed = np.zeros(start.shape[:2], dtype=bool)
+    is_centre, is_placed = np.zeros((2, *start.shape[:2]), dtype=bool)
     for leaf in leaves(parameters.model):
         own = parameters.indices_of(leaf)
         open_rows = [
@@ -43,15 +52,16 @@ def parameters_of_lines(sampler: Sampler, start: Array, rows: list[int]) -> Arra
         ]
         if not has_kernel(leaf):  # none of ours has a line
             for row in open_rows:
-                is_placed[open_rows] |= _is_centre(sampler, start, row)
-    return is_placed
+                is_centre[row] = _is_centre(sampler, start, row)
+                is_placed[open_rows] |= is_centre[row]
+    return Lines(is_centre, is_placed)
 
 
-def find_lines(objective: Objective, unknowns: Unknowns, rows: list[int]) -> Array:
-    """Return a column that marks the nonlinear parameters of lines."""
+def find_lines(objective: Objective, unknowns: Unknowns, rows: list[int]) -> Lines:
+    """Find the lines of the model's typical values, for all pixels alike."""
     parameters = objective.parameters
     if not rows or all(map(has_kernel, leaves(parameters.model))):
-        return np.False_
+        return Lines(np.False_, np.False_)
     start = np.take(parameters.typical, unknowns.nonlinear)[:, None, None]
     with exploring():
         sampler = Sampler(objective, unknowns, np.zeros(0))

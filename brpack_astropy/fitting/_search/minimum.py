@@ -20,7 +20,7 @@
 
 A line (``lines.py``) keeps its place and width until the best of all these is found. On
 a wrong continuum a faint line has no amplitude, and nothing would keep it from
-wandering.
+wandering. Nor has it one if it is far too wide, so its width is freed before its place.
 
 No step looks at another pixel, or at a later step. So a pixel of a map gets what its
 own fit would, in blocks of any size, and more starts are never worse.
@@ -101,7 +101,7 @@ class Search:
 
         self.effects = effects(self.quick(objective), unknowns)
         is_scanned = ~parameters.is_calibration(np.array(unknowns.nonlinear, dtype=int))
-        self._is_line = find_lines(
+        self._is_centre, self._is_line = find_lines(
             self.quick(objective), unknowns, list(np.flatnonzero(is_scanned))
         )
         self.starts = (starts or DEFAULT_STARTS) if is_scanned.any() else 1
@@ -180,7 +180,11 @@ class Search:
         found = self._with_lines_held(objective, start, first, is_barred)
         if not self._is_line.any():
             return found
-        release = partial(descend, objective, self.unknowns, first_damping=_CAUTIOUS)
+        free = partial(descend, objective, self.unknowns, first_damping=_CAUTIOUS)
+
+        def release(values: Array) -> Minimum:
+            return free(free(values, is_held=self._is_centre).values)
+
         nearest = release(found.nearest.values)
         if found.minimum is found.nearest:
             return Found(nearest, nearest)

@@ -114,6 +114,8 @@ class Race:
 
         A start may lag by ``optimism`` times what its linear model can gain.
         """
+        if not owners.size:
+            return owners, starts
         lowest = self.best.chi2.copy()
 
         def gives_up(progress: Progress) -> Array:

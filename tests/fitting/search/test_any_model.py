@@ -184,3 +184,12 @@ def test_a_parameter_that_an_amplitude_absorbs_stays_at_its_start():
     x = np.geomspace(0.1, 10, 15)
     data = 2 * x**-0.7 * (1 + 0.02 * np.cos(np.arange(15)))
     assert fit(PowerLaw1D(1, 1, 1), x, data, 0.02 * data).model.x_0.value == 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_two_lines_may_start_ten_times_too_wide(seed):
+    x, noise = np.linspace(1, 2, 150), np.random.default_rng(seed).normal(size=150)
+    continuum = PowerLaw1D(1, 1, 0.7, fixed={"x_0": True})
+    truth = continuum + Gaussian1D(0.15, 1.42, 0.01) + Gaussian1D(0.5, 1.55, 0.01)
+    start = continuum + Gaussian1D(0.1, 1.42, 0.1) + Gaussian1D(0.1, 1.55, 0.1)
+    assert fit(start, x, truth(x) + 0.015 * noise, 0.015).chi2 < noise @ noise

@@ -19,7 +19,7 @@ def absorbed(place, depth):
     return PowerLaw1D(1, 1, 0.7, fixed={"x_0": True}) * absorption(place, depth)
 
 
-@pytest.mark.parametrize("points", [12, 60, pytest.param(1200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("points", [12, 60, pytest.param(400, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("start", [(8, 0), (100, 0), (100, 1), (10, 0.3)])
 def test_a_sharp_edge_is_found_in_random_spectra(points, start):
     rng, x = np.random.default_rng(points), np.geomspace(1, 30, points)
