@@ -36,8 +36,8 @@ class Covariance:
     conditional_errors
         What each error would be with all the other parameters held. It is zero for a
         parameter that has no effect.
-    is_singular
-        Some combination of the parameters has no effect.
+    is_flat
+        For each unknown, whether it is part of a combination that has no effect.
     """
 
     def __init__(self, r_factor: Array, amplitudes: int) -> None:
@@ -46,36 +46,36 @@ class Covariance:
         scaled = r_factor * errors[:, None]
         inverse = _inverse(scaled)
         self.inflation = np.einsum("kkb->kb", inverse).copy()
-        self.is_singular = np.zeros(r_factor.shape[-1], dtype=bool)
-        # A pivot of zero leaves an inflation of zero. In most fits, damping is no
-        # matter.
+        self.is_flat = np.zeros(errors.shape, dtype=bool)
+        # A pivot of zero leaves an inflation of zero. Most fits need no damping.
         is_sound = (self.inflation > 0.5) & (
             self.inflation < _NEGLIGIBLE / LEAST_DAMPING
         )
         on = np.flatnonzero(~is_sound.all(axis=0))
         if on.size:
-            inverse[..., on], self.inflation[:, on], self.is_singular[on] = _damped(
+            inverse[..., on], self.inflation[:, on], self.is_flat[:, on] = _damped(
                 scaled[..., on], amplitudes
             )
         self.matrix = inverse * (errors[:, None] * errors)
 
 
 def _damped(r_factor: Array, amplitudes: int) -> tuple[Array, Array, Array]:
-    """Return C, its diagonal with the least damping, and where R is singular."""
+    """Return C, its diagonal with the least damping, and which unknowns are flat."""
     is_exact = np.arange(len(r_factor))[:, None] < amplitudes
     damping = np.where(is_exact, _EXACT_DAMPING, LEAST_DAMPING)
-    inverse = _inverse(_with_damping(r_factor, damping))
+    inverse = _inverse(with_damping(r_factor, damping))
     inflation = np.einsum("kkb->kb", inverse)
     damped = np.einsum("ijb,ijb,j->ib", inverse, inverse, damping[:, 0])
     is_damped = ~(damped < DAMPED_SHARE * inflation)
     if np.any(is_damped & is_exact):  # whose variance would round off all others
         inverse = _inverse(
-            _with_damping(r_factor, np.where(is_damped, LEAST_DAMPING, damping))
+            with_damping(r_factor, np.where(is_damped, LEAST_DAMPING, damping))
         )
-    return inverse, inflation, is_damped.any(axis=0)
+    return inverse, inflation, is_damped
 
 
-def _with_damping(r_factor: Array, damping: Array) -> Array:
+def with_damping(r_factor: Array, damping: Array) -> Array:
+    """Return the R factor of R^T R + diag(damping)."""
     identity = np.eye(len(r_factor))[:, :, None] + np.zeros(r_factor.shape[-1])
     matrix = np.concatenate([r_factor, identity * np.sqrt(damping)], axis=1)
     return triangularize(matrix, np.zeros(matrix.shape[1:]))[0]

@@ -25,6 +25,8 @@ from .shared import Sharing
 _PRECISION = 1e-4  # of a limit, in errors
 _GROWTH = 4.0  # of the distance, until the limit is passed: the others must follow
 _FURTHEST = 1e30  # times the first distance: if it has not risen by then, it never does
+# The same for an infinite error. Much further out, the others would fail to follow.
+_FURTHEST_IF_UNCONSTRAINED = 1e12
 _SECANTS, _MOST_TRIALS = 6, 100  # after so many secants, every other trial bisects
 
 
@@ -252,7 +254,8 @@ def crossing(
             is_ahead & (direction * (furthest - secant) > 0), secant, furthest
         )
         between = np.where(is_usable, secant, _halfway(best, inside, outside))
-        goes_on = ~is_found & (inside != bound) & (distance < _FURTHEST * first)
+        reach = np.where(is_unconstrained[on], _FURTHEST_IF_UNCONSTRAINED, _FURTHEST)
+        goes_on = ~is_found & (inside != bound) & (distance < reach * first)
         last, last_miss, trial = trial, miss, np.where(is_bracketed, between, grown)
         on, best, first, direction, trial, inside, outside, last, last_miss = select(
             (on, best, first, direction, trial, inside, outside, last, last_miss),

@@ -14,10 +14,15 @@ from .._objective.problem import Job, Problem
 from .._objective.regions import rank_within
 from .._search.members import ValidPixels
 from .._search.minimum import Found, Search
-from .._search.open_ends import FarPoints, find_far_points
+from .._search.open_ends import FarPoints, explore_limits
 from .._search.unknowns import Unknowns
 from .degeneracy import Degeneracy
-from .diagnostics import Covariance, collinear_amplitudes, has_secondary_minimum
+from .diagnostics import (
+    Covariance,
+    collinear_amplitudes,
+    has_secondary_minimum,
+    with_damping,
+)
 
 
 class Outcome(NamedTuple):
@@ -156,8 +161,14 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
     matrix = covariance.matrix * variance
     conditional = covariance.conditional_errors * np.sqrt(variance)
     errors = np.sqrt(np.einsum("kkb->kb", matrix))
-    far = find_far_points(
-        objective, unknowns, search.effects, minimum, (errors, conditional), variance
+    far, widths = explore_limits(
+        objective,
+        unknowns,
+        search.effects,
+        minimum,
+        (errors, conditional),
+        covariance.is_flat,
+        variance,
     )
     is_collinear = np.zeros(minimum.values.shape, dtype=bool)
     is_collinear[:count] = collinear_amplitudes(
@@ -165,6 +176,14 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
     )
     if is_collinear.any():
         is_collinear &= ~_is_coefficient(objective, unknowns)
+    is_plateau = widths < np.inf
+    if is_plateau.any():
+        # As priors, the widths give the other parameters' errors too. Those of one
+        # plateau must together count as one.
+        weights = variance / (widths**2 * np.maximum(is_plateau.sum(axis=0), 1))
+        covariance = Covariance(with_damping(minimum.r_factor, weights), count)
+        matrix = covariance.matrix * variance
+        conditional = covariance.conditional_errors * np.sqrt(variance)
     outcome = Outcome(
         values=minimum.values,
         covariance=matrix,
@@ -174,13 +193,13 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
         scatter=scatter,
         converged=minimum.converged & ~found.is_adrift,
         on_bound=unknowns.is_on_bound(minimum.values),
-        is_degenerate=is_collinear,
+        is_degenerate=is_collinear | is_plateau,
         is_unused=is_unused,
         is_adrift=found.is_adrift | np.zeros(chi2.shape, dtype=bool),
         has_secondary_minimum=has_secondary_minimum(found, unknowns, variance),
         degeneracy=np.full(chi2.shape, None),
     )
-    return Estimate(outcome, conditional, covariance.is_singular, far)
+    return Estimate(outcome, conditional, covariance.is_flat.any(axis=0), far)
 
 
 def _is_coefficient(objective: Objective, unknowns: Unknowns) -> Array:

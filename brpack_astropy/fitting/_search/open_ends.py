@@ -10,6 +10,10 @@ chi-squared has risen by less than 1, take it
 That is a property of the set of those models, so no unit or reference frequency changes
 it. To test it, the parameter is moved ever further, and the others descend at each
 place.
+
+Chi-squared may also be flat for a short way only, as when an edge may lie anywhere
+between two points. The Hessian is singular on such a *plateau*, though the data limit
+the parameter on both sides. Its error is then the distance to the further end.
 """
 
 from collections.abc import Callable
@@ -36,7 +40,19 @@ _FAR = 100.0  # errors, beyond which an end counts as open
 _VANISHED = 1e6  # a scale that has fallen by this factor counts as zero
 _DIVERGED = 4.0  # an amplitude that still grows by this factor there counts as infinite
 _STEPS = 15  # enough for the other parameters to follow such a growth
+_NARROWEST = 1e-6  # a plateau, relative to the first distance that lay outside it
+_BISECTIONS = 8  # of the logarithm of its width, which is then known to 3%
 _FINEST = 1e-10  # of the signal: the least change in the residuals that can be trusted
+
+
+TryValues = Callable[[Array, Array], tuple[Array, Array]]
+
+
+class Ends(NamedTuple):
+    """Where a walk has ended, with a row for down and one for up."""
+
+    is_open: Array
+    outside: Array  # the first value beyond one sigma, or NaN if there was none
 
 
 class Walk(NamedTuple):
@@ -50,10 +66,8 @@ class Walk(NamedTuple):
     high: Array
     edge: Array  # the top of the domain
 
-    def open_ends(
-        self, try_values: Callable[[Array, Array], tuple[Array, Array]]
-    ) -> Array:
-        """Say at which ends each is unconstrained: a row for down, and one for up.
+    def ends(self, try_values: TryValues) -> Ends:
+        """Find at which ends each is unconstrained.
 
         ``try_values`` takes some of the ends, numbered through both rows, and a value
         for each. It returns the rise in chi-squared, and the `amplitude_growth` since
@@ -72,7 +86,7 @@ class Walk(NamedTuple):
 
         is_reached, is_open = best == bound, np.zeros(2 * count, dtype=bool)
         distance, on = np.minimum(2 * error, 3 * scale), np.flatnonzero(~is_reached)
-        is_first = True
+        is_first, outside = True, np.full(2 * count, np.nan)
         while on.size:
             moved = np.where(
                 is_inward, best / (1 + distance / size), best + sign * distance
@@ -91,12 +105,29 @@ class Walk(NamedTuple):
             has_overflowed = np.isinf(rise) & ~is_inward[on] & (not is_first)
             is_open[on] = (is_inside & (is_far | has_diverged)) | has_overflowed
             is_reached[on] = is_inside & is_last
+            outside[on] = np.where(is_inside | has_overflowed, np.nan, moved[on])
             on = on[is_inside & ~is_last & ~has_diverged]
             distance, is_first = (
                 distance * np.where(is_inward, _INWARD_GROWTH, _GROWTH),
                 False,
             )
-        return is_open.reshape(2, count) | is_reached.reshape(2, count).all(axis=0)
+        is_open = is_open.reshape(2, count) | is_reached.reshape(2, count).all(axis=0)
+        return Ends(is_open, outside.reshape(2, count))
+
+    def plateau_widths(self, try_values: TryValues, outside: Array) -> Array:
+        """Bisect between the best and two outside values. Without both, return inf."""
+        widths = np.full(self.best.size, np.inf)
+        on = np.flatnonzero(~np.isnan(outside).any(axis=0))
+        if on.size:
+            ends, best = np.append(on, on + widths.size), np.tile(self.best[on], 2)
+            far = outside[:, on].ravel() - best
+            near = _NARROWEST * far
+            for _ in range(_BISECTIONS):
+                middle = far * np.sqrt(near / far)
+                rise, _ = try_values(ends, best + middle)
+                near, far = np.where(rise < 1, [middle, far], [near, middle])
+            widths[on] = np.abs(far).reshape(2, -1).max(axis=0)
+        return widths
 
 
 def has_large_error(values: Array, errors: Array, is_index: Array) -> Array:
@@ -123,18 +154,19 @@ class FarPoints(NamedTuple):
     values: Array
 
 
-def find_far_points(
+def explore_limits(
     objective: Objective,
     unknowns: Unknowns,
     effects: Array,
     minimum: Minimum,
     errors: tuple[Array, Array],
+    is_flat: Array,
     variance: Array,
-) -> FarPoints:
-    """Return a point for each end at which a parameter is unconstrained.
+) -> tuple[FarPoints, Array]:
+    """Return a point for each open end, and the widths of plateaus, or else inf.
 
-    ``errors`` are the whole and the conditional ones, and ``variance`` is that of a
-    pull.
+    ``errors`` are the whole and the conditional ones, ``is_flat`` marks the unknowns in
+    the Hessian's null space, and ``variance`` is that of a pull.
     """
     error, conditional = errors
     values, first = minimum.values, len(unknowns.amplitudes)
@@ -149,6 +181,7 @@ def find_far_points(
         is_doubtful[first:] |= ~(effects[:, :1] | (effects[:, 1:] @ is_detected))
     rows, members = np.nonzero(is_doubtful & (minimum.chi2 < np.inf))
     found = [FarPoints(members[:0], rows[:0], values[:, :0])]
+    widths, walked = np.full(values.shape, np.inf), (rows, members)
     if rows.size:
         edges = domain_edges(objective.parameters, unknowns.indices)
         walk = Walk(
@@ -196,11 +229,14 @@ def find_far_points(
             ), growth
 
         with exploring():
-            is_open = walk.open_ends(try_values).ravel()
+            ends = walk.ends(try_values)
+            outside = np.where(is_flat[walked], ends.outside, np.nan)
+            widths[walked] = walk.plateau_widths(try_values, outside)
+        is_open = ends.is_open.ravel()
         found.append(FarPoints(members[is_open], rows[is_open], points[:, is_open]))
     if not objective.statistic.is_quadratic:
         found += _far_amplitudes(objective, unknowns, minimum, conditional, unit)
-    return joined(found)
+    return joined(found), widths
 
 
 def _is_blank(minimum: Minimum) -> Array:

@@ -72,7 +72,7 @@ def _far_maps(
         return rise, growth
 
     found = []
-    for is_open, state in zip(walk.open_ends(try_values), states, strict=True):
+    for is_open, state in zip(walk.ends(try_values).is_open, states, strict=True):
         if is_open.any():
             pixels = np.isin(regions.cells[row], variables[is_open])[regions.cell_of]
             found.append(

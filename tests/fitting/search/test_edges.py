@@ -1,9 +1,13 @@
 """Models whose chi-squared jumps whenever an edge passes a point."""
 
+from itertools import pairwise
+
+import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling import custom_model
 from astropy.modeling.models import PowerLaw1D
+from scipy.optimize import curve_fit
 
 from brpack_astropy.fitting import fit
 
@@ -28,3 +32,36 @@ def test_a_sharp_edge_is_found_in_random_spectra(points, start):
     noise = rng.normal(size=exact.shape)
     result = fit(absorbed(*start), x, exact * (1 + 0.02 * noise), 0.02 * exact)
     assert np.all(result.chi2 < np.sum(noise**2, axis=0) + 0.5)
+
+
+@pytest.mark.parametrize("place", [2.2, 5.0, 13.0])
+def test_the_error_of_an_edge_reaches_to_the_further_point_beside_it(place):
+    x = np.geomspace(1, 30, 25)
+    data = absorbed(place, 0.5)(x)
+    result = fit(absorbed(8, 0), x, data, 0.01 * data)
+    gap, best = x[np.searchsorted(x, place) + np.array([-1, 0])], result.model.place_1
+    assert np.allclose(result.interval("place_1"), gap, rtol=1e-3)
+    assert np.isclose(result.errors["place_1"], np.abs(gap - best).max(), rtol=0.1)
+    assert np.isfinite(result.derive(lambda m: m.depth_1)[1])
+
+
+def test_an_edge_moves_within_a_band():
+    edges = np.geomspace(1, 30, 13) * u.GHz
+    bands = [(u.Quantity([0.9 * a, 1.1 * b]), [1, 1]) for a, b in pairwise(edges)]
+
+    @custom_model
+    def step(nu, level=1.0, place=4.1, depth=0.4):
+        return level * (1 - depth * (nu > place * u.GHz)) * u.Jy
+
+    def means(level, place, depth):
+        low, high = np.transpose([nu.value for nu, _ in bands])
+        return level * (1 - depth * np.clip((high - place) / (high - low), 0, 1))
+
+    data, truth = means(1, 4.8, 0.5), [1, 4.8, 0.5]
+    result = fit(step(), edges[1:], data * u.Jy, 0.01 * u.Jy, bandpass=bands)
+    _, covariance = curve_fit(
+        lambda _, *p: means(*p), None, data, truth, np.full(12, 0.01), True
+    )
+    error = covariance[1, 1] ** 0.5
+    assert abs(result.model.place - 4.8) < error / 2
+    assert np.isclose(result.errors["place"], error, rtol=0.5)
