@@ -90,6 +90,12 @@ def stack_rows(parts: Sequence[Array]) -> Array:
     return whole
 
 
+def with_rows(array: Array, rows: slice, new: Array) -> Array:
+    """Return an array in which some rows are replaced. Either may be shared."""
+    parts = array[: rows.start], new, array[rows.stop :]
+    return stack_rows([part for part in parts if len(part)])
+
+
 def dot(first: Array, second: Array) -> Array:
     """Return the scalar products of columns."""
     return np.einsum("...nb,...nb->...b", first, second)

@@ -247,7 +247,7 @@ def _one_noise_for_limits(
     there would be a kink, on which a descent stalls.
     """
     for kind, flags in limits:
-        noise = lower if isinstance(kind, LowerLimit) else upper
+        noise = upper if kind.forbidden_side > 0 else lower
         lower, upper = np.where(flags, noise, lower), np.where(flags, noise, upper)
     return lower, upper
 

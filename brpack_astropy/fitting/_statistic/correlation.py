@@ -75,6 +75,11 @@ class OwnCorrelation(NamedTuple):
 
 
 Correlation = CommonCorrelation | OwnCorrelation
+Correlations = tuple[tuple[slice, Correlation], ...]  # each with its rows
+
+
+def take_correlations(correlations: Correlations, members: Array) -> Correlations:
+    return tuple((rows, each.take(members)) for rows, each in correlations)
 
 
 class Correlator:

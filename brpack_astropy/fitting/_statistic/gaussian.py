@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import stack_rows, sum_of_squares, take
-from .correlation import Correlation
+from .._data.batches import sum_of_squares, take, with_rows
+from .correlation import Correlations, take_correlations
 from .interface import QuadraticModel, Statistic
 
 
@@ -19,7 +19,7 @@ class Gaussian(Statistic):
     weights: Array
     signal: Array
     is_left_out: Array = None  # None if all are used
-    correlations: tuple[tuple[slice, Correlation], ...] = ()
+    correlations: Correlations = ()
 
     is_quadratic = True
 
@@ -51,15 +51,13 @@ class Gaussian(Statistic):
         data, weights, signal, is_left_out = take(
             (self.data, self.weights, self.signal, self.is_left_out), members
         )
-        correlations = tuple((rows, c.take(members)) for rows, c in self.correlations)
+        correlations = take_correlations(self.correlations, members)
         return Gaussian(data, weights, signal, is_left_out, correlations)
 
     def without_correlations(self) -> "Gaussian":
         weights = self.weights
         for rows, correlation in self.correlations:
-            own = weights[rows] * correlation.own_weights
-            parts = weights[: rows.start], own, weights[rows.stop :]
-            weights = stack_rows([part for part in parts if len(part)])
+            weights = with_rows(weights, rows, weights[rows] * correlation.own_weights)
         return replace(self, weights=weights, correlations=())
 
 

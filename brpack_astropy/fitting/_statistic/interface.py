@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import stack_rows, sum_of_squares, take
-from .correlation import Correlation
+from .._data.batches import sum_of_squares, take, with_rows
+from .correlation import Correlations, take_correlations
 
 
 class Coupling(NamedTuple):
@@ -34,7 +34,7 @@ class QuadraticModel(NamedTuple):
     scales: Array  # of each row
     target: Array
     is_left_out: Array = None  # rows at which the model need have no value
-    correlations: tuple[tuple[slice, Correlation], ...] = ()
+    correlations: Correlations = ()
     coupling: Array = None  # what each row takes from the last, which is then v
 
     def whiten(self, change: Array, out: Array = None) -> Array:
@@ -46,16 +46,16 @@ class QuadraticModel(NamedTuple):
         if coupled is not None:
             rows = rows + coupled
         for own, correlation in self.correlations:
-            parts = rows[: own.start], correlation(rows[own]), rows[own.stop :]
-            rows = stack_rows([part for part in parts if len(part)])
+            rows = with_rows(rows, own, correlation(rows[own]))
         if out is not None and rows is not out:
             out[:] = rows
         return rows
 
     def take(self, members: Array) -> "QuadraticModel":
-        correlations = tuple((rows, c.take(members)) for rows, c in self.correlations)
         arrays = take(self._replace(correlations=()), members)
-        return arrays._replace(correlations=correlations)
+        return arrays._replace(
+            correlations=take_correlations(self.correlations, members)
+        )
 
 
 class Statistic(ABC):

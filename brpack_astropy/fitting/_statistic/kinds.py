@@ -13,6 +13,8 @@ _FAR_BEYOND = 1e3  # errors past a limit, where K'' / 2 is 1 and would be rounde
 class Kind(Protocol):
     #: Whether L is a density, and so falls as sigma grows. If not, it is a probability.
     is_density: bool
+    #: For a limit, the sign of the pulls that it forbids. It is 0 for a measurement.
+    forbidden_side: int
 
     def share(self, z: Array) -> Array:
         """Return K(z)."""
@@ -28,6 +30,7 @@ class Measurement:
     """K = z^2."""
 
     is_density = True
+    forbidden_side = 0
 
     def share(self, z: Array) -> Array:
         return z * z
@@ -43,6 +46,7 @@ class UpperLimit:
     """K = -2 ln Phi(-z): a measurement of the model would have been below the limit."""
 
     is_density = False
+    forbidden_side = 1
 
     def share(self, z: Array) -> Array:
         from scipy.special import log_ndtr  # slow to import
@@ -61,6 +65,8 @@ class UpperLimit:
 
 class LowerLimit(UpperLimit):
     """K = -2 ln Phi(z), the mirror image of an upper limit."""
+
+    forbidden_side = -1
 
     def share(self, z: Array) -> Array:
         return super().share(-z)
