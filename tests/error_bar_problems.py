@@ -19,9 +19,11 @@ SCATTER = "intrinsic_scatter"
 TARGETS = 0.02, 0.02, 0.01
 
 
-def cost(p, data, lower, upper, f=0.0, above=False, below=False, *, is_mag=False):
+def cost(
+    p, data, lower, upper, f=0.0, above=False, below=False, *, is_mag=False, offset=0.0
+):
     """Return -2 ln L. The source is ``above`` or ``below`` the points so marked."""
-    added = f * (2.5 / np.log(10) if is_mag else p)
+    added = f * (2.5 / np.log(10) if is_mag else p - offset)
     minus, plus = np.hypot(lower, added), np.hypot(upper, added)
     z = (p - data) / np.where(p > data, plus, minus)
     shares = z**2 + 2 * np.log((minus + plus) / (lower + upper))
@@ -85,6 +87,59 @@ def problem(seed):
     return result, statistic, truth
 
 
+def problem_with_offsets(seed):
+    """Return what `problem` does, for a scatter and up to three zero levels."""
+    rng = np.random.default_rng(seed)
+    amplitude, f = 10 ** rng.uniform(-3, 3), rng.uniform(0.03, 0.25)
+    truth = {"amplitude": amplitude, "index": rng.uniform(-2, -0.7)}
+    datasets, parts = [], []
+    for name in "abc"[: rng.integers(1, 4)]:
+        count = round(12 * 8 ** rng.random())
+        is_unequal, has_limits, is_mag, has_gain, is_free = (
+            rng.random(5) < [0.5, 0.4, 0.2, 0.4, 0.4]
+        ).tolist()
+        ghz = np.geomspace(0.1, 10, count)
+        flux = amplitude * ghz ** truth["index"]
+        unit, step, size = (u.ABmag, u.mag, 1.0) if is_mag else (u.Jy, u.Jy, flux)
+        level = 0.1 if is_mag else amplitude * 10 ** rng.uniform(-2, 2)
+        width = np.inf if is_free and not is_mag else level
+        options = {"name": name, "offset": width * step}
+        if has_gain:
+            options["gain"], truth[f"gain_{name}"] = 0.1, 1.0
+        truth[f"offset_{name}"] = offset = level * rng.normal()
+        lower = size * 0.02 * 5 ** rng.random(count)
+        upper = lower * 2 ** (is_unequal * rng.uniform(-1, 1, count))
+        data = offset + (8.9 - 2.5 * np.log10(flux) if is_mag else flux)
+        data += np.hypot(lower, f * size) * rng.normal(size=count)
+        kinds = rng.permutation(count) % 8 if has_limits else np.full(count, 2)
+        below, above = kinds == int(is_mag), kinds == 1 - int(is_mag)
+        if is_unequal:
+            options.update(lower_error=lower * step, upper_error=upper * step)
+        else:
+            options.update(error=lower * step)
+        if has_limits:
+            options.update(upper_limits=kinds == 0, lower_limits=kinds == 1)
+        datasets.append(Dataset(ghz * u.GHz, data * unit, **options))
+        parts.append((name, ghz, (data, lower, upper), (above, below), is_mag, width))
+    truth[SCATTER] = f
+
+    def statistic(*values):
+        at, total = dict(zip(truth, values, strict=True)), 0.0
+        for name, ghz, bars, limits, is_mag, width in parts:
+            gain, offset = at.get(f"gain_{name}", 1.0), at[f"offset_{name}"]
+            p = gain * at["amplitude"] * ghz ** at["index"]
+            p = offset + (8.9 - 2.5 * np.log10(p) if is_mag else p)
+            total += cost(p, *bars, at[SCATTER], *limits, is_mag=is_mag, offset=offset)
+            total += ((gain - 1) / 0.1) ** 2 + (offset / width) ** 2
+        return total
+
+    return (
+        fit(Synchrotron(1 * u.Jy), datasets, intrinsic_scatter=True),
+        statistic,
+        truth,
+    )
+
+
 def _greatest_scatter(statistic, minuit):
     """Return where the profile of the last parameter has risen by one."""
     *others, best = minuit.values
@@ -97,7 +152,7 @@ def _greatest_scatter(statistic, minuit):
     return brentq(rise, best, 1.0, rtol=1e-5)
 
 
-def differences(seed):
+def differences(seed, problem=problem):
     """Return the largest differences from iminuit, in the order of `TARGETS`."""
     from iminuit import Minuit
 
@@ -129,7 +184,8 @@ def differences(seed):
 
 
 if __name__ == "__main__":
-    found = np.array([differences(seed) for seed in range(int(sys.argv[1]))])
-    for seed in np.flatnonzero(~(found <= TARGETS).all(axis=1)):
-        print(f"seed {seed}: {found[seed]}")
-    print(f"largest: {found.max(axis=0)}, for targets of {TARGETS}")
+    for kind in (problem, problem_with_offsets):
+        found = np.array([differences(seed, kind) for seed in range(int(sys.argv[1]))])
+        for seed in np.flatnonzero(~(found <= TARGETS).all(axis=1)):
+            print(f"seed {seed}: {found[seed]}")
+        print(f"{kind.__name__}: at most {found.max(axis=0)}, for targets of {TARGETS}")

@@ -4,7 +4,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling.models import Const1D
-from error_bar_problems import SCATTER, TARGETS, differences
+from error_bar_problems import SCATTER, TARGETS, differences, problem_with_offsets
 from scipy.stats import norm
 
 from brpack_astropy.fitting import Dataset, FitWarning, Likelihood, fit
@@ -54,6 +54,24 @@ def test_random_problems_agree_with_iminuit(seeds):
         # There the profile has two branches in the scatter. MINOS keeps to the higher,
         # and ends the amplitude's interval where -2 ln L has risen by only 0.53.
         assert intervals or seed == 195, seed
+
+
+@pytest.mark.parametrize(
+    "seeds", [range(4), pytest.param(range(4, 60), marks=pytest.mark.slow)]
+)
+def test_random_problems_with_offsets_agree_with_iminuit(seeds):
+    pytest.importorskip("iminuit")
+    for seed in seeds:
+        assert np.all(differences(seed, problem_with_offsets) <= TARGETS), seed
+
+
+def test_the_scatter_is_a_share_of_the_source_times_the_gain_without_the_offset():
+    points = Dataset(X, DATA, 0.1, gain=0.1, offset=0.5, name="a")
+    likelihood = Likelihood(Const1D(1), points, intrinsic_scatter=True)
+    source, gain, offset, f = 0.6, 1.1, 0.4, 0.3
+    pulls = norm.logpdf(DATA, gain * source + offset, np.hypot(0.1, f * gain * source))
+    expected = np.sum(pulls - norm.logpdf(0, 0, 0.1)) - (1**2 + 0.8**2) / 2
+    assert likelihood([source, gain, offset, f]) == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.filterwarnings("ignore::brpack_astropy.fitting.FitWarning")
@@ -188,8 +206,6 @@ def test_one_column_of_signs_gives_both_kinds_of_limit():
 
 def test_what_would_be_misread_is_refused():
     law, points = Synchrotron(1 * u.Jy), (X * u.GHz, DATA * u.Jy)
-    with pytest.raises(ValueError, match="cannot go with an offset"):
-        fit(law, Dataset(*points, 0.1 * u.Jy, offset=1 * u.Jy), intrinsic_scatter=True)
     with pytest.raises(u.UnitsError, match="lower_error is logarithmic"):
         fit(law, *points, lower_error=0.1 * u.dex, upper_error=0.3 * u.dex)
 

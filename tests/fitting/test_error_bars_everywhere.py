@@ -73,6 +73,38 @@ def test_datasets_in_different_units_have_one_scatter():
     np.testing.assert_allclose(values_of(result), least(DATA[:, 0]).x, atol=2e-4)
 
 
+@pytest.mark.parametrize("kind", ["map", "catalogue", "shared"])
+def test_a_free_offset_takes_up_a_zero_level_and_leaves_the_scatter_alone(kind):
+    def total(x):
+        members = zip(x[:4], x[4:8], np.resize(x[8:-4], 4), x[-4:], DATA.T, strict=True)
+        return sum(
+            statistic(a * NU.value**index, data - offset, f)
+            for a, index, f, offset, data in members
+        )
+
+    count = 1 if kind == "shared" else 4
+    expected = minimize(total, [1] * 4 + [-0.7] * 4 + [0.2] * count + [0] * 4)
+    rows, bars, options = (NU, (DATA + 100) * u.Jy), BARS, {}
+    if kind == "catalogue":
+        bars = {name: np.repeat(each, 4) for name, each in BARS.items()}
+        rows = np.repeat(NU, 4), (DATA.ravel() + 100) * u.Jy
+        options = {"by": np.tile(np.arange(4), 12)}
+    elif kind == "shared":
+        options = {"shared": [SCATTER]}
+    points = Dataset(*rows, **bars, offset=np.inf * u.Jy)
+    result = fit(LAW, points, intrinsic_scatter=True, **options)
+    np.testing.assert_allclose(
+        values_of(result).ravel(),
+        np.r_[expected.x[:8], np.resize(expected.x[8:-4], 4)],
+        atol=5e-4,
+    )
+    offsets = result.values["offset_0"].value - 100
+    np.testing.assert_allclose(offsets, expected.x[-4:], atol=5e-4)
+    assert np.sum(result.aic) == pytest.approx(
+        expected.fun + 2 * expected.x.size, abs=1e-4
+    )
+
+
 def test_a_shared_scatter_is_the_minimum_of_the_sum():
     def total(x):
         pairs = zip(x[:4], x[4:8], DATA.T, strict=True)

@@ -12,7 +12,7 @@ from .._statistic.interface import Statistic
 from .._statistic.joint import join
 from .dependence import changed_rows
 from .parameters import Parameters, Values
-from .response import Response
+from .response import Response, added_offsets
 
 POINTS_PER_BLOCK = 50_000  # so that a Jacobian stays in the processor's cache
 
@@ -22,7 +22,7 @@ NO_DATA = Gaussian(np.zeros((0, 1)), np.zeros((0, 1)), np.zeros(1))
 class Objective(NamedTuple):
     """A model and its data.
 
-    The rows are each dataset's points, the priors, and the variance of any scatter.
+    The rows are each dataset's points, the priors, and any scatter terms.
     """
 
     parameters: Parameters
@@ -48,6 +48,8 @@ class Objective(NamedTuple):
         if self.joint_prior:
             rows.append(sum(weights * values[i] for i, weights in self.joint_prior))
         if self.parameters.scatter is not None:
+            for index in added_offsets(self.responses):
+                rows.append(np.reshape(values[index], (1, -1)))
             rows.append(np.reshape(values[self.parameters.scatter], (1, -1)) ** 2)
         return stack_rows(rows)
 

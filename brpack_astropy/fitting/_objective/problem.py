@@ -26,7 +26,7 @@ from .dependence import dependence
 from .objective import NO_DATA, Objective
 from .parameters import Parameters, Values
 from .priors import Priors, read_prior, weigh_priors
-from .response import misplaced_rows, response_to
+from .response import added_offsets, misplaced_rows, response_to
 from .scatter import scatter_parameter
 from .weighing import Weighed, Weigher
 
@@ -49,8 +49,12 @@ class Problem:
         for part in parts:
             with naming(part.name), explaining_velocities(part):
                 is_misplaced = misplaced_rows(parameters.model, part)
-                self.responses.append(response_to(parameters, part, is_misplaced))
-                self._weighers.append(Weigher(part, is_misplaced))
+                response = response_to(parameters, part, is_misplaced)
+            term = None
+            if part.has_scatter and response.added_offset is not None:
+                term = len(added_offsets(self.responses))
+            self.responses.append(response)
+            self._weighers.append(Weigher(part, is_misplaced, term))
         self.are_bands_accurate, self.has_refined_bands = True, False
         if any(response.passbands for response in self.responses):
             self.refine_bands(parameters.typical)
@@ -112,7 +116,7 @@ class Problem:
             parts, is_usable = [*parts, priors], is_usable & ~is_blank
         statistic = join(parts)
         if self.parameters.scatter is not None:
-            statistic = WithScatter(statistic)
+            statistic = WithScatter(statistic, len(added_offsets(responses)) + 1)
         objective = Objective(
             self.parameters,
             responses,
@@ -241,12 +245,6 @@ def _check_errors(parts: list[Measurements], *, has_priors: bool) -> None:
                     "intrinsic_scatter cannot go with a covariance, since it treats "
                     "each point on its own. For a shared calibration error, give the "
                     "Dataset a gain instead."
-                )
-        if part.has_scatter and part.offset is not None:
-            with naming(part.name):
-                raise ValueError(
-                    "intrinsic_scatter cannot go with an offset, since the scatter "
-                    "would be a share of that too. Subtract the zero level first."
                 )
         has_limits = part.upper_limits is not None or part.lower_limits is not None
         is_weighed = has_priors or len(parts) > 1 or has_limits

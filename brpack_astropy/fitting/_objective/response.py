@@ -92,6 +92,11 @@ class Response(NamedTuple):
         ), is_accurate
 
     @property
+    def added_offset(self) -> int | None:
+        """The place of an offset that is added to the flux. In magnitudes none is."""
+        return self.offset if self.log_unit is None else None
+
+    @property
     def coordinate(self) -> Array:
         """The frequency of each point in Hz, or else its first input as it is."""
         return self.sampling.inputs[0] if np.isnan(self.hertz[0, 0]) else self.hertz
@@ -113,6 +118,11 @@ class Response(NamedTuple):
         return self._replace(
             sampling=self.sampling.take(members), hertz=take(self.hertz, members)
         )
+
+
+def added_offsets(responses: list[Response]) -> list[int]:
+    """Return the places of the offsets that a scatter must leave out."""
+    return [each.added_offset for each in responses if each.added_offset is not None]
 
 
 def misplaced_rows(model: Model, measured: Measurements) -> Array:

@@ -70,8 +70,14 @@ class Weighed(NamedTuple):
 class Weigher:
     """Turns blocks of one dataset's points into a `Statistic`."""
 
-    def __init__(self, measured: Measurements, is_misplaced: Array) -> None:
-        """Take the measurements, and say which rows have a frequency that is wrong."""
+    def __init__(
+        self, measured: Measurements, is_misplaced: Array, offset: int | None
+    ) -> None:
+        """Take the measurements, and say which rows have a frequency that is wrong.
+
+        ``offset`` is the place of the dataset's offset among any scatter terms.
+        """
+        self._offset = offset
         blanks: dict[str, Any] = dict.fromkeys(ARRAYS)
         self._measured = measured._replace(**blanks, grid=None)
         self._has_errors = measured.has_errors
@@ -219,7 +225,15 @@ class Weigher:
         has_scatter = self._measured.has_scatter
         if is_log or others or has_scatter or upper is not None:
             return Pointwise(
-                data, error, upper, is_used, others, is_log, has_scatter, correlation
+                data,
+                error,
+                upper,
+                is_used,
+                others,
+                is_log,
+                has_scatter,
+                correlation,
+                self._offset,
             )
         weights = 1 / error
         if is_left_out is not None:

@@ -36,11 +36,11 @@ class Gaussian(Statistic):
         model = QuadraticModel(self.weights, None, self.is_left_out, self.correlations)
         return model._replace(target=model.whiten(self.data))
 
-    def cost(self, predicted: Array, variance: Array = None) -> Array:
+    def cost(self, predicted: Array, terms: Array = None) -> Array:
         return sum_of_squares(self._exact_model.whiten(predicted - self.data))
 
     def expand(
-        self, predicted: Array, variance: Array = None
+        self, predicted: Array, terms: Array = None
     ) -> tuple[QuadraticModel, None]:
         return self._exact_model, None
 

@@ -4,10 +4,12 @@ Both are functions of the predictions p, which have a row for each point and a c
 for each member of a batch. The rest of the fitter calls -2 ln L "chi-squared", which it
 is for Gaussian errors. Its constant is chosen so that it is never negative.
 
-Some statistics also depend on the variance v = f^2 of a fractional scatter f.
+With a fractional scatter f, a statistic also depends on a few *scatter terms* u: any
+offsets, of which the scatter is no share, and last the variance v = f^2.
 """
 
 from abc import ABC, abstractmethod
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +20,10 @@ from .correlation import Correlations, take_correlations
 
 
 class Coupling(NamedTuple):
-    """How a quadratic model depends on a change dv in the scatter's variance.
+    """How a quadratic model depends on a change du in the scatter terms.
 
-    Each row gains ``scales`` dv, and the whole gains hessian dv^2 + 2 gradient dv.
+    Each row gains ``scales`` . du, and the whole du . hessian . du + 2 gradient . du.
+    The terms run along the first axis of each, and along the Hessian's second.
     """
 
     scales: Array
@@ -35,11 +38,14 @@ class QuadraticModel(NamedTuple):
     target: Array
     is_left_out: Array = None  # rows at which the model need have no value
     correlations: Correlations = ()
-    coupling: Array = None  # what each row takes from the last, which is then v
+    coupling: Array = None  # what each row takes from each of the last, which are u
 
     def whiten(self, change: Array, out: Array = None) -> Array:
         """Turn a change of the predictions into one of independent residuals."""
-        coupled = None if self.coupling is None else self.coupling * change[-1]
+        coupled = None
+        if self.coupling is not None:
+            terms = change[-len(self.coupling) :]
+            coupled = reduce(np.add, map(np.multiply, self.coupling, terms))
         rows = np.multiply(self.scales, change, out=out)
         if self.is_left_out is not None:
             rows = np.where(self.is_left_out, 0.0, rows)
@@ -67,12 +73,12 @@ class Statistic(ABC):
     is_correlated = False
 
     @abstractmethod
-    def cost(self, predicted: Array, variance: Array = None) -> Array:
+    def cost(self, predicted: Array, terms: Array = None) -> Array:
         """Return -2 ln L, which is infinite where the model has no value."""
 
     @abstractmethod
     def expand(
-        self, predicted: Array, variance: Array = None
+        self, predicted: Array, terms: Array = None
     ) -> tuple[QuadraticModel, Coupling | None]:
         """Return a model with the true gradient, and no negative curvature."""
 
@@ -87,7 +93,7 @@ class Statistic(ABC):
     def take(self, members: Array) -> "Statistic":
         """Return the statistic of some members of the batch."""
 
-    def normalization(self, predicted: Array, variance: Array = None) -> Array:
+    def normalization(self, predicted: Array, terms: Array = None) -> Array:
         """Return the part of -2 ln L that comes from the widths, and not from pulls."""
         return np.zeros(1)
 

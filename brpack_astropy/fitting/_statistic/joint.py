@@ -1,7 +1,7 @@
 """The statistic of several independent parts, such as datasets and priors."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,8 +17,8 @@ def join(parts: Sequence[Statistic]) -> Statistic:
     """Put the rows of several statistics below each other."""
     if len(parts) == 1:
         return parts[0]
-    if isinstance(parts[0], WithScatter):  # whose own row stays last
-        return WithScatter(join([parts[0].points, *parts[1:]]))
+    if isinstance(parts[0], WithScatter):  # whose own rows stay last
+        return replace(parts[0], points=join([parts[0].points, *parts[1:]]))
     gaussians = [part for part in parts if isinstance(part, Gaussian)]
     if len(gaussians) < len(parts):
         return Joint(tuple(parts))
@@ -55,6 +55,11 @@ def _join_models(models: Sequence[QuadraticModel]) -> QuadraticModel:
     )
 
 
+def _join_couplings(parts: Sequence[Array]) -> Array:
+    """Join their rows, for each of the scatter terms."""
+    return np.stack([stack_rows(rows) for rows in zip(*parts, strict=True)])
+
+
 @dataclass(frozen=True)
 class Joint(Statistic):
     """The sum of its parts, each of which has the next few rows."""
@@ -78,27 +83,25 @@ class Joint(Statistic):
         for part in self.parts:
             yield part, predicted[first : (first := first + len(part.is_used))]
 
-    def cost(self, predicted: Array, variance: Array = None) -> Array:
-        return sum(part.cost(own, variance) for part, own in self._split(predicted))
+    def cost(self, predicted: Array, terms: Array = None) -> Array:
+        return sum(part.cost(own, terms) for part, own in self._split(predicted))
 
-    def normalization(self, predicted: Array, variance: Array = None) -> Array:
-        return sum(
-            part.normalization(p, variance) for part, p in self._split(predicted)
-        )
+    def normalization(self, predicted: Array, terms: Array = None) -> Array:
+        return sum(part.normalization(p, terms) for part, p in self._split(predicted))
 
     def expand(
-        self, predicted: Array, variance: Array = None
+        self, predicted: Array, terms: Array = None
     ) -> tuple[QuadraticModel, Coupling | None]:
-        expansions = [part.expand(p, variance) for part, p in self._split(predicted)]
+        expansions = [part.expand(p, terms) for part, p in self._split(predicted)]
         model = _join_models([own for own, _ in expansions])
-        if variance is None:
+        if terms is None:
             return model, None
         couplings = [
-            coupling or Coupling(np.zeros((len(own.scales), 1)), 0.0, 0.0)
+            coupling or Coupling(np.zeros((len(terms), len(own.scales), 1)), 0.0, 0.0)
             for own, coupling in expansions
         ]
         return model, Coupling(
-            stack_rows([each.scales for each in couplings]),
+            _join_couplings([each.scales for each in couplings]),
             sum(each.hessian for each in couplings),
             sum(each.gradient for each in couplings),
         )
@@ -116,16 +119,18 @@ class Joint(Statistic):
 
 @dataclass(frozen=True)
 class WithScatter(Statistic):
-    """Points with a fitted scatter, whose variance v is the last of the predictions.
+    """Points with a fitted scatter, whose terms u are the last of the predictions.
 
     The search can then treat the scatter as it treats any parameter.
     """
 
     points: Statistic
+    term_count: int
 
     @cached_property
     def is_used(self) -> Array:  # type: ignore[override]
-        return stack_rows([self.points.is_used, np.ones((1, 1), dtype=bool)])
+        own = np.ones((self.term_count, 1), dtype=bool)
+        return stack_rows([self.points.is_used, own])
 
     @property
     def used(self) -> Array:
@@ -135,33 +140,52 @@ class WithScatter(Statistic):
     def signal(self) -> Array:  # type: ignore[override]
         return self.points.signal
 
-    def cost(self, predicted: Array, variance: Array = None) -> Array:
-        return self.points.cost(predicted[:-1], predicted[-1:])
+    def _split(self, predicted: Array) -> tuple[Array, Array]:
+        return predicted[: -self.term_count], predicted[-self.term_count :]
 
-    def normalization(self, predicted: Array, variance: Array = None) -> Array:
-        return self.points.normalization(predicted[:-1], predicted[-1:])
+    def cost(self, predicted: Array, terms: Array = None) -> Array:
+        return self.points.cost(*self._split(predicted))
+
+    def normalization(self, predicted: Array, terms: Array = None) -> Array:
+        return self.points.normalization(*self._split(predicted))
 
     def expand(
-        self, predicted: Array, variance: Array = None
+        self, predicted: Array, terms: Array = None
     ) -> tuple[QuadraticModel, None]:
-        variance = predicted[-1:]
-        model, coupling = self.points.expand(predicted[:-1], variance)
+        predicted, terms = self._split(predicted)
+        model, coupling = self.points.expand(predicted, terms)
         assert coupling is not None
-        scale = np.sqrt(np.maximum(coupling.hessian, 0))[None]
-        residual = np.where(scale > 0, coupling.gradient / scale, 0.0)
-        model = model._replace(target=model.target + coupling.scales * variance)
+        columns, residuals = _as_squares(coupling.hessian, coupling.gradient)
         model = _join_models(
-            [model, QuadraticModel(scale, scale * variance - residual)]
+            [model, QuadraticModel(np.zeros((self.term_count, 1)), -residuals)]
         )
-        return model._replace(
-            coupling=stack_rows([coupling.scales, np.zeros((1, 1))])
-        ), None
+        scales = _join_couplings([coupling.scales, columns])
+        target = sum(map(np.multiply, scales, terms), start=model.target)
+        return model._replace(target=target, coupling=scales), None
 
     def as_gaussian(self) -> tuple[Array, Array]:
         data, weights = self.points.as_gaussian()
-        return stack_rows([data, np.full((1, 1), USUAL_SCATTER**2)]), stack_rows(
-            [weights, np.ones((1, 1))]
+        is_variance = np.eye(self.term_count)[:, -1:]
+        return (
+            stack_rows([data, USUAL_SCATTER**2 * is_variance]),
+            stack_rows([weights, is_variance]),
         )
 
     def take(self, members: Array) -> "WithScatter":
-        return WithScatter(self.points.take(members))
+        return replace(self, points=self.points.take(members))
+
+
+def _as_squares(hessian: Array, gradient: Array) -> tuple[Array, Array]:
+    """Write du . hessian . du + 2 gradient . du as |R du + r|^2 + constant.
+
+    Return the columns of R, and r. This is Cholesky's method, but a pivot may be zero,
+    as an offset's is when the scatter is.
+    """
+    columns, residuals = np.zeros(hessian.shape), np.zeros(gradient.shape)
+    for k in range(len(gradient)):
+        pivot = np.sqrt(np.maximum(hessian[k, k], 0))
+        np.divide(hessian[k], pivot, out=columns[:, k], where=pivot > 0)
+        np.divide(gradient[k], pivot, out=residuals[k], where=pivot > 0)
+        hessian = hessian - columns[:, k] * columns[:, k, None]
+        gradient = gradient - columns[:, k] * residuals[k]
+    return columns, residuals

@@ -4,8 +4,9 @@ With data d, quoted errors e- and e+, and the variance s that a scatter adds,
 
     sigma-+^2 = e-+^2 + s,    z = (y - d) / sigma,
 
-where sigma is sigma+ if y > d, and sigma- elsewhere. For fluxes y = p and s = v p^2.
-For magnitudes y = ln p and s = v, which is the same scatter to first order.
+where sigma is sigma+ if y > d, and sigma- elsewhere. For fluxes y = p and
+s = v (p - b)^2, where b is any offset in p. For magnitudes y = ln p and s = v, which is
+the same scatter to first order.
 
 A point's share of -2 ln L is K(z) (see ``kinds.py``). A measurement adds to it
 
@@ -47,14 +48,15 @@ class Pointwise(Statistic):
     is_log: bool = False
     has_scatter: bool = False
     correlation: Correlation | None = None  # of measurements with equal errors
+    offset: int | None = None  # the place of b among the scatter terms
     usual: Kind = Measurement()  # noqa: RUF009 (a kind has no state)
 
     @property
     def is_correlated(self) -> bool:  # type: ignore[override]
         return self.correlation is not None
 
-    def cost(self, predicted: Array, variance: Array = None) -> Array:
-        z, _, widths = self._pulls(predicted, variance)
+    def cost(self, predicted: Array, terms: Array = None) -> Array:
+        z, _, widths = self._pulls(predicted, terms)
         (shares,) = self._by_kind(lambda kind, z: [kind.share(z)], z)
         if self.correlation is not None:
             pulls = np.where(self._is_density, z, np.sqrt(shares))
@@ -63,16 +65,16 @@ class Pointwise(Statistic):
             shares = shares + self._log_widths(*widths)
         return np.fmin(np.sum(shares, axis=0, where=self.is_used), np.inf)
 
-    def normalization(self, predicted: Array, variance: Array = None) -> Array:
+    def normalization(self, predicted: Array, terms: Array = None) -> Array:
         if not self.has_scatter:
             return np.zeros(1)
-        widths = self._pulls(predicted, variance)[2]
+        widths = self._pulls(predicted, terms)[2]
         return np.sum(self._log_widths(*widths), axis=0, where=self.is_used)
 
     def expand(
-        self, predicted: Array, variance: Array = None
+        self, predicted: Array, terms: Array = None
     ) -> tuple[QuadraticModel, Coupling | None]:
-        z, sigma, (lower, upper) = self._pulls(predicted, variance)
+        z, sigma, (lower, upper) = self._pulls(predicted, terms)
         slope, curvature = self._by_kind(lambda kind, z: kind.derivatives(z), z)
         # Halves of the derivatives of a share, which are named after their variables.
         y_p = 1 / np.maximum(predicted, _FAINTEST) if self.is_log else 1.0
@@ -82,9 +84,7 @@ class Pointwise(Statistic):
                 0
             ], None
 
-        s_p, s_v = (
-            (0.0, 1.0) if self.is_log else (2 * variance * predicted, predicted**2)
-        )
+        s_p, s_u = self._derivatives_of_variance(predicted, terms)
         z_s, width_s = z / (-2 * sigma**2), self._is_density / (2 * lower * upper)
         g_s, h_ss = slope * z_s + width_s, 2 * width_s**2
         g_p = slope * z_p + g_s * s_p
@@ -92,19 +92,18 @@ class Pointwise(Statistic):
             z_s = z_s * ~self._is_density
             z_p = z_p + z_s * s_p
         h_pp = curvature * z_p**2 + h_ss * s_p**2
-        h_pv, h_vv = h_ss * s_p * s_v, h_ss * s_v**2
+        h_ps = h_ss * s_p
         if self.others:
-            h_pv, h_vv = (
-                h_pv + curvature * z_p * z_s * s_v,
-                h_vv + curvature * (z_s * s_v) ** 2,
-            )
+            h_ps, h_ss = h_ps + curvature * z_p * z_s, h_ss + curvature * z_s**2
         model, residuals = self._as_squares(predicted, g_p, np.sqrt(h_pp))
-        scales = np.where(model.scales > 0, h_pv / model.scales, 0.0)
+        # Each row takes what it can of the terms in ds. The rest are summed.
+        scales = np.where(model.scales > 0, h_ps / model.scales, 0.0)
+        h_left, g_left = np.maximum(h_ss - scales**2, 0), g_s - scales * residuals
         hessian, gradient = (
-            np.sum(each, axis=0, where=self.is_used)
-            for each in (h_vv - scales**2, g_s * s_v - scales * residuals)
+            np.sum(each, axis=-2, where=self.is_used)
+            for each in (h_left * s_u * s_u[:, None], g_left * s_u)
         )
-        return model, Coupling(scales, hessian, gradient)
+        return model, Coupling(scales * s_u, hessian, gradient)
 
     def as_gaussian(self) -> tuple[Array, Array]:
         return self._rough
@@ -173,13 +172,31 @@ class Pointwise(Statistic):
                 result[where] = part
         return results
 
+    def _source(self, predicted: Array, terms: Array) -> Array:
+        """Return p - b, of which the scatter is a share."""
+        return predicted if self.offset is None else predicted - terms[self.offset]
+
+    def _derivatives_of_variance(
+        self, predicted: Array, terms: Array
+    ) -> tuple[Array, Array]:
+        """Return ds / dp, and ds / du for each of the scatter terms u."""
+        if self.is_log:
+            return 0.0, np.eye(len(terms))[-1, :, None, None]
+        source = np.where(self.is_used, self._source(predicted, terms), 0.0)
+        s_p, s_u = 2 * terms[-1] * source, np.zeros((len(terms), *source.shape))
+        s_u[-1] = source**2
+        if self.offset is not None:
+            s_u[self.offset] = -s_p
+        return s_p, s_u
+
     def _pulls(
-        self, predicted: Array, variance: Array
+        self, predicted: Array, terms: Array
     ) -> tuple[Array, Array, tuple[Array, Array]]:
         """Return z, its sigma, and both sigma- and sigma+."""
         lower, upper = self.lower, self.upper
         if self.has_scatter:
-            added = variance if self.is_log else variance * predicted**2
+            size = 1.0 if self.is_log else self._source(predicted, terms)
+            added = terms[-1] * size**2
             lower = np.sqrt(lower**2 + added)
             upper = None if upper is None else np.sqrt(upper**2 + added)
         if self.is_log:
