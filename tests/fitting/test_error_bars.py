@@ -180,11 +180,57 @@ def test_what_has_no_sound_meaning_is_refused(options, exception, message):
         fit(Const1D(1), X, DATA, **options)
 
 
-def test_unequal_errors_are_in_magnitudes_only_where_the_data_are():
-    law, flux = Synchrotron(1 * u.Jy), DATA * u.Jy
-    for data, error in [(flux, 0.1 * u.mag), (flux.to(u.ABmag), 0.1 * u.Jy)]:
-        with pytest.raises(u.UnitsError, match="a lower magnitude is a higher flux"):
-            fit(law, X * u.GHz, data, lower_error=error, upper_error=2 * error)
+def test_unequal_errors_are_in_magnitudes_where_the_data_are():
+    with pytest.raises(u.UnitsError, match="a lower magnitude is a higher flux"):
+        Dataset(X * u.GHz, DATA * u.ABmag, lower_error=1 * u.Jy, upper_error=2 * u.Jy)
+
+
+def likelihood_at(fluxes, data, **errors):
+    """Return ln L of some fluxes in Jy, for one point."""
+    likelihood = Likelihood(Const1D(1 * u.Jy), [1] * u.GHz, data, **errors)
+    return likelihood(np.reshape(fluxes, (-1, 1)))
+
+
+@pytest.mark.parametrize(
+    ("unit", "lower", "upper", "ends"),
+    [
+        (u.Jy, 0.1 * u.dex, 0.3 * u.dex, [4 / 10**0.1, 4 * 10**0.3]),
+        (u.mJy, 1 * u.Jy, 10 * u.dB, [3, 40]),
+        (u.dex(u.Jy), 25 * u.percent, 50 * u.percent, [3, 6]),
+    ],
+)
+def test_a_bar_of_ratios_ends_where_it_was_published(unit, lower, upper, ends):
+    data = ([4] * u.Jy).to(unit)
+    found = likelihood_at(ends, data, lower_error=lower, upper_error=upper)
+    np.testing.assert_allclose(found, -0.5)
+
+
+def test_beside_fluxes_the_lower_error_in_magnitudes_is_the_fainter_side():
+    bar = {"lower_error": 2.5 * u.mag, "upper_error": 5 * u.mag}
+    with pytest.warns(FitWarning, match="lower_error is taken as the fainter side"):
+        found = likelihood_at([0.4, 400], [4] * u.Jy, **bar)
+    np.testing.assert_allclose(found, -0.5)
+
+
+@pytest.mark.parametrize(
+    ("lower", "message"), [(-0.1, "minus sign"), (np.inf, "blank or infinite")]
+)
+def test_a_bad_error_in_dex_stays_bad_in_flux(lower, message):
+    with pytest.raises(ValueError, match=message):
+        likelihood_at(4, [4] * u.Jy, lower_error=lower * u.dex, upper_error=1 * u.dex)
+
+
+def test_plain_lists_of_unequal_errors_follow_transposed_maps():
+    xr = pytest.importorskip("xarray")
+    first, second = DATA.reshape(2, 3), 3 * DATA.reshape(2, 3)
+    data = [
+        xr.DataArray(first, dims=("y", "x")),
+        xr.DataArray(second.T, dims=("x", "y")),
+    ]
+    lower, upper = [0.1 * first, 0.2 * first.T], [0.2 * first, 0.5 * first.T]
+    # The errors that face each other are equal, so the fit lies half way.
+    result = fit(Const1D(1), [1, 2], data, lower_error=lower, upper_error=upper)
+    np.testing.assert_allclose(result.values["amplitude"], 2 * first, rtol=1e-6)
 
 
 def test_one_column_of_signs_gives_both_kinds_of_limit():
@@ -202,12 +248,6 @@ def test_one_column_of_signs_gives_both_kinds_of_limit():
             0.1 * u.mag,
             lower_limits=[">", *[""] * 5],
         )
-
-
-def test_what_would_be_misread_is_refused():
-    law, points = Synchrotron(1 * u.Jy), (X * u.GHz, DATA * u.Jy)
-    with pytest.raises(u.UnitsError, match="lower_error is logarithmic"):
-        fit(law, *points, lower_error=0.1 * u.dex, upper_error=0.3 * u.dex)
 
 
 def test_a_scatter_of_zero_leaves_derived_errors_as_they_are():

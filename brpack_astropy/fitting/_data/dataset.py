@@ -16,7 +16,6 @@ from .containers import is_list, read_numbers
 from .headers import stokes_names
 from .measurements import ARRAYS, Measurements, read_measurements
 from .record import SPECTRAL, VELOCITY, Grid
-from .unequal_errors import read_unequal_errors
 from .units import scale_between, scale_to_data
 from .warning import warn
 
@@ -82,10 +81,12 @@ class Dataset:
     ) -> None:
         self.name = None if name is None else str(name)
         with naming(self.name):
-            read_with = partial(
-                read_measurements,
+            parts = read_measurements(
                 frequency,
                 data,
+                error,
+                lower_error=lower_error,
+                upper_error=upper_error,
                 covariance=covariance,
                 upper_limits=upper_limits,
                 lower_limits=lower_limits,
@@ -93,19 +94,6 @@ class Dataset:
                 beam=beam,
                 kelvin=kelvin,
             )
-            if lower_error is None and upper_error is None:
-                parts = read_with(error=error)
-            elif error is not None:
-                raise TypeError("give either error, or lower_error and upper_error")
-            elif covariance is not None:
-                raise TypeError(
-                    "a covariance describes Gaussian errors, so it cannot go with "
-                    "lower_error and upper_error. For a shared calibration error, give "
-                    "the Dataset a gain instead."
-                )
-            else:
-                own = frequency if data is None else data
-                parts = read_unequal_errors(read_with, own, lower_error, upper_error)
             if offset is not None and len(parts) > 1:
                 raise u.UnitsError("an offset needs data in one unit")
             gain = _read_width("gain", gain, partial(scale_between, wanted=u.one))

@@ -93,6 +93,8 @@ def read_measurements(
     data: Any,
     error: Any,
     *,
+    lower_error: Any,
+    upper_error: Any,
     covariance: Any,
     upper_limits: Any,
     lower_limits: Any,
@@ -118,24 +120,26 @@ def read_measurements(
         record = record.in_one_unit([])
 
     bands = read_bands(bandpass, *inputs.coordinate)
-    error = read_errors(like_items_of(record, "error", error), record)
+    errors = read_errors(record, error, lower_error, upper_error)
+    if len(errors) > 1 and covariance is not None:
+        raise TypeError(
+            "a covariance describes Gaussian errors, so it cannot go with lower_error "
+            "and upper_error. For a shared calibration error, give the Dataset a gain "
+            "instead."
+        )
     groups = split_by_unit(
         np.moveaxis(record.numbers(), grid.axis, 0),
         record.item_units or [record.unit],
-        *line_up_errors(error, grid),
+        [line_up_errors(each, grid) for each in errors],
         inputs.coordinate,
         bands,
         kelvin,
     )
-    others = {
-        "error": error,
-        "upper_limits": upper_limits,
-        "lower_limits": lower_limits,
-    }
-    for name, given in others.items():
+    limits = {"upper_limits": upper_limits, "lower_limits": lower_limits}
+    for name, given in ({each.name: each for each in errors} | limits).items():
         if given is not None and record.ndim == 1:
             grid = grid.with_labels_of(read(name, given))
-    if len(groups) > 1 and (error is None or covariance is not None):
+    if len(groups) > 1 and (not errors or covariance is not None):
         units = " and ".join(f"'{each.unit or u.one}'" for each in groups)
         raise u.UnitsError(
             f"data in the units {units} need errors, and can have no covariance: "
@@ -165,6 +169,7 @@ def read_measurements(
             bands=_bands_of_rows(bands, rows.numbers),
             data=_kept(rows.data),
             error=_kept(rows.error),
+            upper_error=_kept(rows.upper_error),
             error_scale=rows.error_scale,
             is_error_relative=rows.is_error_relative,
             covariance=covariance,

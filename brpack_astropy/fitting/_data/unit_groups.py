@@ -1,25 +1,30 @@
 """Grouping the rows of the data by unit, each with its errors in that unit."""
 
 import math
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, as_float
 from ..._core.kelvins import is_plain_kelvin
 from ..._core.spectral_units import conversion, per_hertz
 from .coordinates import in_hertz, is_spectral
-from .record import Coordinate, converted
+from .errors import Errors
+from .record import Coordinate, blockwise, converted
 from .units import (
     difference_unit,
+    is_log_ratio,
     is_logarithmic,
+    is_magnitude,
     linear_unit,
     of_rows,
     scale_between,
     scale_to_data,
 )
+from .warning import warn
 
 
 class Rows(NamedTuple):
@@ -31,6 +36,7 @@ class Rows(NamedTuple):
     error: Array = None
     error_scale: float = 1.0
     is_error_relative: bool = False  # if so, the errors are times the data too
+    upper_error: Array = None  # if there is one, ``error`` is the lower
 
     def in_unit(self, unit: Any) -> "Rows":
         """Convert the data linearly, and put the errors in the same unit."""
@@ -46,8 +52,7 @@ class Rows(NamedTuple):
 def split_by_unit(
     data: Array,
     units: Sequence[Any],
-    error: Array,
-    error_units: Sequence[Any],
+    errors: Sequence[Errors],
     x: Coordinate,
     with_bands: Collection[int],
     kelvin: str | None,
@@ -57,10 +62,31 @@ def split_by_unit(
     The units are one for all rows, or one for each. A group is given the unit of its
     row with the least input ``x``, so the order of the rows does not matter.
     """
+    sides = [
+        _grouped(_rows_of_like_units(data, units, each, x, with_bands, kelvin))
+        for each in errors or [Errors("error", None, [None])]
+    ]
+    return sides[0] if len(sides) == 1 else _with_both_sides(*sides)
+
+
+def _with_both_sides(below: list[Rows], above: list[Rows]) -> list[Rows]:
+    def layout(groups: list[Rows]) -> list[Any]:
+        return [(rows.unit, rows.numbers.tolist()) for rows in groups]
+
+    if layout(below) != layout(above):
+        raise u.UnitsError(
+            "beside logarithmic data, lower_error and upper_error must both be "
+            "logarithmic, or neither"
+        )
+    return [
+        low.in_unit(low.unit)._replace(upper_error=high.in_unit(high.unit).error)
+        for low, high in zip(below, above, strict=True)
+    ]
+
+
+def _grouped(parts: Iterable[Rows]) -> list[Rows]:
     groups: list[list[Rows]] = []
-    for rows in _rows_of_like_units(
-        data, units, error, error_units, x, with_bands, kelvin
-    ):
+    for rows in parts:
         alike = (g for g in groups if _are_multiples(g[0].unit, rows.unit))
         if (group := next(alike, None)) is None:
             groups.append([rows])
@@ -72,15 +98,17 @@ def split_by_unit(
 def _rows_of_like_units(
     data: Array,
     units: Sequence[Any],
-    error: Array,
-    error_units: Sequence[Any],
+    errors: Errors,
     x: Coordinate,
     with_bands: Collection[int],
     kelvin: str | None,
 ) -> Iterator[Rows]:
+    error, error_units, side = errors.values, errors.units, errors.side
     if len(set(units)) == len(set(error_units)) == 1:
         rows = Rows(np.arange(len(x.values)), units[0], data, error)
-        yield _with_errors("error", rows, error_units[0], x, with_bands, kelvin)
+        yield _with_errors(
+            errors.name, side, rows, error_units[0], x, with_bands, kelvin
+        )
         return
     rows_by_units: dict[tuple[Any, Any], list[int]] = {}
     for row in np.argsort(x.values, kind="stable").tolist():
@@ -89,19 +117,24 @@ def _rows_of_like_units(
     for (unit, error_unit), listed in rows_by_units.items():
         numbers = np.sort(listed)
         rows = Rows(numbers, unit, data[numbers], of_rows(error, numbers))
-        name = f"error in row {numbers[0]} (counting from 0)"
-        yield _with_errors(name, rows, error_unit, x, with_bands, kelvin)
+        name = f"{errors.name} in row {numbers[0]} (counting from 0)"
+        yield _with_errors(name, side, rows, error_unit, x, with_bands, kelvin)
 
 
 def _with_errors(
     name: str,
+    side: int,
     rows: Rows,
     error_unit: Any,
     x: Coordinate,
     with_bands: Collection[int],
     kelvin: str | None,
 ) -> Rows:
-    """Work out what the unit of the errors means beside that of the data."""
+    """Work out what the unit of the errors means beside that of the data.
+
+    Errors that hold for both sides are converted to first order. Those of one ``side``
+    are converted exactly, so that each bar ends where it was published.
+    """
     if rows.error is None or (
         error_unit is rows.unit and not is_logarithmic(error_unit)
     ):
@@ -109,7 +142,12 @@ def _with_errors(
     unit, own = rows.unit, difference_unit(error_unit)
     linear = linear_unit(unit)
     needs_frequency = _differ_by_frequency(own, linear) and is_spectral(x)
+    if side:
+        _check_direction(name, unit, own)
     if is_logarithmic(unit):
+        if own == u.percent and side:
+            flux = converted(rows.data, unit, linear)
+            return Rows(rows.numbers, linear, flux, rows.error, 0.01, True)
         if own == u.percent:
             per_dex = abs(u.dex.to(unit.function_unit))
             return rows._replace(error_scale=0.01 / math.log(10) * per_dex)
@@ -118,21 +156,49 @@ def _with_errors(
             rows = rows._replace(unit=linear, data=converted(rows.data, unit, linear))
     elif own == u.percent and not linear.is_equivalent(u.one, None):
         return rows._replace(error_scale=0.01, is_error_relative=True)
-    elif own is not None and own.is_equivalent(u.dex) and not own.is_equivalent(linear):
+    elif is_log_ratio(own) and not own.is_equivalent(linear):
         scale = math.log(10) * abs(own.to(u.dex))
+        if side:
+            shares = blockwise(
+                partial(_share_of_flux, side * scale), rows.error, dtype=float
+            )
+            return rows._replace(error=shares, is_error_relative=True)
         return rows._replace(error_scale=scale, is_error_relative=True)
     if not needs_frequency:
         return rows._replace(error_scale=scale_to_data(name, own, rows.unit, kelvin))
     if banded := sorted(set(rows.numbers.tolist()).intersection(with_bands)):
         raise u.UnitConversionError(
-            f"error in row {banded[0]} (counting from 0) must be in a unit like "
-            f"'{linear}'; got '{own}', which no single frequency converts over a band"
+            f"{name} must be in a unit like '{linear}'; got '{own}', which no single "
+            f"frequency converts over the band in row {banded[0]} (counting from 0)"
         )
     hertz = in_hertz(x)[rows.numbers]
     hertz = np.where((hertz > 0) & (hertz < np.inf), hertz, 1.0)  # refused when used
     factors = conversion(own, linear)(np.ones(hertz.shape), hertz)
     return rows._replace(
         error=rows.error * factors.reshape(-1, *[1] * (rows.data.ndim - 1))
+    )
+
+
+def _share_of_flux(ln_per_unit: float, error: Array) -> Array:
+    """Return |exp(k e) - 1|, with the sign of e. An infinite error stays infinite."""
+    share = np.sign(ln_per_unit) * np.expm1(ln_per_unit * as_float(error))
+    return np.where(np.isinf(error), error, share)
+
+
+def _check_direction(name: str, data_unit: Any, error_unit: Any) -> None:
+    """Object to one side's errors if "lower" may mean either fainter or brighter."""
+    if error_unit is None or is_magnitude(data_unit) == is_magnitude(error_unit):
+        return
+    if is_magnitude(data_unit):
+        raise u.UnitsError(
+            f"{name} must be in magnitudes as the data are, since a lower magnitude is "
+            f"a higher flux; got '{error_unit}'. Convert the errors to magnitudes, or "
+            "the data to flux."
+        )
+    warn(
+        "Unequal errors are in magnitudes, but the data are not. lower_error is "
+        "taken as the fainter side, and so as the step to a higher magnitude. To "
+        "be sure, convert the data to magnitudes, or give the errors in dex."
     )
 
 

@@ -27,6 +27,16 @@ def difference_unit(unit: Any) -> Any:
     return getattr(unit, "function_unit", unit)
 
 
+def is_log_ratio(unit: Any) -> bool:
+    """Say whether a difference in a unit is the logarithm of a ratio."""
+    return unit is not None and difference_unit(unit).is_equivalent(u.dex)
+
+
+def is_magnitude(unit: Any) -> bool:
+    """Say whether a unit grows as the flux falls, which dex and decibels do not."""
+    return is_log_ratio(unit) and difference_unit(unit).to(u.dex) < 0
+
+
 def is_per_beam(unit: Any) -> bool:
     return u.beam in linear_unit(unit).decompose().bases
 
