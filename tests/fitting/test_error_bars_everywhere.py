@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from astropy.modeling.models import Const1D
 from error_bar_problems import SCATTER, cost
-from scipy.optimize import brentq, minimize
+from scipy.optimize import approx_fprime, brentq, minimize
 
 from brpack_astropy.fitting import Dataset, FitWarning, fit
 from brpack_astropy.models import Synchrotron, band_average
@@ -103,6 +103,30 @@ def test_a_free_offset_takes_up_a_zero_level_and_leaves_the_scatter_alone(kind):
     assert np.sum(result.aic) == pytest.approx(
         expected.fun + 2 * expected.x.size, abs=1e-4
     )
+
+
+def test_the_covariance_of_offsets_and_a_scatter_is_the_inverse_information():
+    data, halves = (
+        DATA[:, 0] + np.resize([3, -2], 12),
+        [slice(0, 12, 2), slice(1, 12, 2)],
+    )
+    datasets = [
+        Dataset(NU[rows], data[rows] * u.Jy, LOWER[rows] * u.Jy, offset=10 * u.Jy)
+        for rows in halves
+    ]
+    result = fit(LAW, datasets, intrinsic_scatter=True)
+    best = np.array([u.Quantity(result.values[name]).value for name in result.names])
+
+    def moments(x):
+        amplitude, index, *offsets, f = x
+        source = amplitude * NU.value**index
+        return np.r_[source + np.resize(offsets, 12), LOWER**2 + (f * source) ** 2]
+
+    # A Gaussian's information is d(mean)^2 / variance + d(variance)^2 / 2 variance^2.
+    variance, jacobian = moments(best)[12:], approx_fprime(best, moments)
+    information = jacobian.T / np.r_[variance, 2 * variance**2] @ jacobian
+    information += np.diag([0, 0, 1, 1, 0]) / 10**2
+    np.testing.assert_allclose(result.covariance, np.linalg.inv(information), rtol=2e-3)
 
 
 def test_a_shared_scatter_is_the_minimum_of_the_sum():
