@@ -48,13 +48,17 @@ class Alignment(NamedTuple):
         return array[(*[slice(None)] * leading, *own, ...)]
 
 
+def leading_grid(grids: Sequence[Grid]) -> int:
+    """Return the place of the first of the largest maps that names its axes."""
+    ranks = [
+        (len(g.shape), 1 not in g.shape, any(a.keys for a in g.axes)) for g in grids
+    ]
+    return ranks.index(max(ranks))
+
+
 def common_grid(grids: Sequence[Grid]) -> Grid:
-    """Return the grid of the first of the largest maps that names its axes."""
-    grid = max(
-        grids,
-        key=lambda g: (len(g.shape), 1 not in g.shape, any(a.keys for a in g.axes)),
-    )
-    return grid._replace(
+    """Return the leading grid, with what the others say of the sky."""
+    return grids[leading_grid(grids)]._replace(
         sky=next((g.sky for g in grids if g.sky is not None), None),
         stokes=frozenset().union(*(g.stokes for g in grids)),
     )
@@ -68,20 +72,21 @@ def align(
     *,
     is_whole: bool = False,
     allowed: str = "a map",
+    other: str = "the data",
 ) -> Alignment:
     """Line an array up with a grid, to which it must then broadcast.
 
     ``places`` pairs the axes, in place of their names. If ``is_whole``, the array may
-    hold nothing beyond the grid.
+    hold nothing beyond the grid. Messages call the grid's owner ``other``.
     """
     mismatch = ValueError(
-        f"{name} must be {allowed} like the data's of shape {grid.shape}, "
+        f"{name} must be {allowed} like {other}'s of shape {grid.shape}, "
         f"with the same pixels; got shape {own.shape}"
     )
     if len(own.shape) > len(grid.shape):
         raise mismatch
     if places is None:
-        places = _places_by_name(name, own.axes, grid.axes)
+        places = _places_by_name(name, own.axes, grid.axes, other)
     orders = []
     for axis, length, place in zip(own.axes, own.shape, places, strict=True):
         # An axis of length one only says where an image is. But a single value with a
@@ -92,7 +97,9 @@ def align(
         )
         wanted = grid.axes[place]
         are_rows = FREQUENCY_GIVEN in wanted.coordinates
-        order = None if is_position else order_along(name, axis, wanted, are_rows)
+        order = (
+            None if is_position else order_along(name, axis, wanted, are_rows, other)
+        )
         if (order is None or is_whole) and length not in (1, grid.shape[place]):
             raise mismatch
         orders.append(order)
@@ -101,7 +108,7 @@ def align(
 
 
 def _places_by_name(
-    name: str, own: Sequence[Axis], others: Sequence[Axis]
+    name: str, own: Sequence[Axis], others: Sequence[Axis], other: str
 ) -> list[int]:
     """Pair the axes that share a name, and then the rest from the last."""
     places: dict[int, int] = {}
@@ -113,7 +120,7 @@ def _places_by_name(
     places |= zip(unpaired[::-1], left[::-1], strict=False)
     if any(own[k].name and others[places[k]].name for k in unpaired):
         names = [[axis.name for axis in each] for each in (own, others)]
-        message = f"{name} has the axes {names[0]}, but the data have {names[1]}"
+        message = f"{name} has the axes {names[0]}, but {other}'s are {names[1]}"
         if len(own) < len(others):
             raise ValueError(f"{message}: rename them")
         warn(f"{message}. They are paired by position: rename them to be sure.")

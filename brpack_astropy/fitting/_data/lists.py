@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array
-from .alignment import align, common_grid
+from .alignment import align, common_grid, leading_grid
 from .coordinates import comparable, in_hertz, is_frequency
 from .record import (
     CHANNEL_KEYS,
@@ -22,10 +22,13 @@ from .record import (
 
 def stacked(name: str, records: list[Record]) -> Record:
     """Stack the items along a new first axis, once they are lined up."""
-    grid = common_grid([each.grid for each in records])
+    grids = [each.grid for each in records]
+    grid, other = common_grid(grids), f"item {leading_grid(grids)}"
     values, masks, are_items_moved = [], [], False
     for k, record in enumerate(records):
-        alignment = align(f"item {k} of {name}", record.grid, grid, is_whole=True)
+        alignment = align(
+            f"item {k} of {name}", record.grid, grid, is_whole=True, other=other
+        )
         are_items_moved |= alignment.moves_values
         values.append(np.broadcast_to(alignment(record.values), grid.shape))
         masks.append(np.False_ if record.mask is None else alignment(record.mask))

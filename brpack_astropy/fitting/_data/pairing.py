@@ -96,11 +96,12 @@ def are_linked(own: Axis, rows: Axis) -> bool:
 
 
 def order_along(
-    name: str, own: Axis, wanted: Axis, are_rows: bool = True
+    name: str, own: Axis, wanted: Axis, are_rows: bool = True, other: str = "the data"
 ) -> Array | None:
     """Return where an axis has each place of another, or None to pair them as given.
 
     Unless ``are_rows``, they are pixels or sources, and not along the spectral axis.
+    Messages call the two ``name`` and ``other``.
     """
     if not (own.coordinates and wanted.coordinates):
         return None
@@ -114,16 +115,16 @@ def order_along(
         if match.is_complete and (match.is_firm or is_only_reading(match)):
             return None if match.is_as_given else match.order
         if match.evidence is _Evidence.NAME and match.overlaps:
-            raise _refusal(name, match)
+            raise _refusal(name, other, match)
     for match in matches:
         if (match.is_binding or is_only_reading(match)) and match.overlaps:
-            raise _refusal(name, match)
+            raise _refusal(name, other, match)
     if any(not match.fits_by_position for match in matches):
         return None  # and the caller refuses the shape
     doubt = None
     if not any(match.is_as_given and match.key == ROW_NUMBER for match in matches):
         has_labels = own.has_labels or wanted.has_labels
-        doubts = (_doubt(match, has_labels) for match in matches)
+        doubts = (_doubt(match, has_labels, other) for match in matches)
         doubt = next(filter(None, doubts), None)
     given = wanted.coordinates.get(FREQUENCY_GIVEN)
     if doubt is None and given is not None and runs_against(own, given):
@@ -132,7 +133,7 @@ def order_along(
             "values. Put it in the order of the data."
         )
     if doubt:
-        warn(f"{name} is paired with the data by position, but {doubt}")
+        warn(f"{name} is paired with {other} by position, but {doubt}")
     return None
 
 
@@ -192,7 +193,7 @@ def _shown(values: Array, place: int | np.integer = 0) -> str:
     return str(values[place])
 
 
-def _refusal(name: str, match: _Match) -> ValueError:
+def _refusal(name: str, other: str, match: _Match) -> ValueError:
     is_found = match.order >= 0
     if is_found.all():
         values, counts = np.unique(match.own, return_counts=True)
@@ -200,16 +201,16 @@ def _refusal(name: str, match: _Match) -> ValueError:
     else:
         fault = f"has no value at {_shown(match.wanted, is_found.argmin())}"
     return ValueError(
-        f"{name} cannot be lined up with the data by the coordinate {match.key!r}: "
+        f"{name} cannot be lined up with {other} by the coordinate {match.key!r}: "
         f"it {fault}"
     )
 
 
-def _doubt(match: _Match, has_labels: bool) -> str | None:
+def _doubt(match: _Match, has_labels: bool, other: str) -> str | None:
     """Say what hints at another pairing than by position, and how to settle it."""
     is_unnamed = match.own_key in _UNNAMED
     own = "its index" if is_unnamed else f"its coordinate {match.own_key!r}"
-    keep = "To keep the order, pass its to_numpy()."
+    keep = "To keep the order, pass its to_numpy(), times any unit."
     if match.is_as_given:
         return None
     if match.is_complete and is_in_order(np.sort(match.order)):
@@ -225,7 +226,7 @@ def _doubt(match: _Match, has_labels: bool) -> str | None:
             how = f"give it the name {match.key!r}"
         return f"{own} would pair it otherwise. To match by that, {how}. {keep}"
     if match.evidence is _Evidence.AUXILIARY:
-        return f"{own} differs from the data's. If the order is right, drop it."
+        return f"{own} differs from {other}'s. If the order is right, drop it."
     if match.evidence is _Evidence.NAME or (match.is_binding and has_labels):
         # Columns such as a_err and b_err differ from a and b only by their spelling.
         ranks = [np.argsort(each, kind="stable") for each in (match.own, match.wanted)]
@@ -234,7 +235,7 @@ def _doubt(match: _Match, has_labels: bool) -> str | None:
         is_multiple = is_unnamed and _shown(match.own).startswith("(")
         levels = ", with the levels in the same order" if is_multiple else ""
         return (
-            f"{own} has none of the data's values, such as {_shown(match.wanted)}: it "
+            f"{own} has none of {other}'s values, such as {_shown(match.wanted)}: it "
             f"starts with {_shown(match.own)}. To match by that, give it the same ones"
             f"{levels}. {keep}"
         )

@@ -79,7 +79,7 @@ def read_inputs(given: Any) -> Inputs:
         if x.ndim > 1 and x.size == len(x):  # as in bands[:, None]
             x = x.ravel()
         if x.ndim == 1 and axis is not None:
-            order = order_along("an input", record.grid.axes[0], axis)
+            order = order_along("an input", record.grid.axes[0], axis, other="another")
             x = x if order is None else x[order]
         arrays.append(x)
         units.append(unit)

@@ -223,5 +223,5 @@ def test_maps_at_other_places_are_refused():
             fit(START, *arguments)
     with pytest.raises(ValueError, match="same pixels"):
         fit(START, [Dataset(data.nu, data[..., :4], error), first])
-    with pytest.raises(ValueError, match=r"axes \['lat'\], but the data have"):
+    with pytest.raises(ValueError, match=r"axes \['lat'\], but the data's are"):
         fit(START, data.nu, data, data[0, 0].rename(x="lat"))
