@@ -1,6 +1,6 @@
 """The function that fits."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from numbers import Integral
 from typing import Any
 
@@ -90,6 +90,8 @@ def fit(
     """
     if starts is not None and not (isinstance(starts, Integral) and starts >= 1):
         raise ValueError(f"starts must be a positive integer; got {starts!r}")
+    if not (shared is None or isinstance(shared, Sized)):
+        raise TypeError(f"shared must be a list or a dict of names; got {shared!r}")
     parts = gather(
         frequency,
         data,

@@ -149,7 +149,9 @@ SIDES = {"lower_error": 0.1, "upper_error": 0.2}
         (SIDES | {"covariance": np.eye(6)}, TypeError, "a gain instead"),
         (SIDES | {"lower_error": -0.3}, ValueError, "distances.*minus sign"),
         (SIDES | {"lower_error": -0.3, SCATTER: True}, ValueError, "minus sign"),
-        (SIDES | {"upper_error": 0 * X}, ValueError, "must be positive"),
+        (SIDES | {"upper_error": 0 * X}, ValueError, "^upper_error must be positive"),
+        (SIDES | {"lower_error": 0 * X}, ValueError, "^lower_error must be positive"),
+        (SIDES | {"upper_error": 1 * u.K}, u.UnitsError, "but upper_error is in 'K'"),
         (
             SIDES | {"lower_error": np.where(X > 1, 1, np.nan)},
             ValueError,
@@ -238,9 +240,9 @@ def test_one_column_of_signs_gives_both_kinds_of_limit():
     flagged = fit(*points, upper_limits=X == 1, lower_limits=X == 2)
     assert fit(*points, upper_limits=signs, lower_limits=signs).chi2 == flagged.chi2
     for name in ("upper_limits", "lower_limits"):
-        with pytest.raises(TypeError, match="got the text"):
+        with pytest.raises(TypeError, match="Pass the column as both"):
             fit(*points, **{name: signs})
-    with pytest.raises(TypeError, match="got the text"):
+    with pytest.raises(TypeError, match="but fainter for a magnitude"):
         fit(
             Synchrotron(1 * u.Jy),
             X * u.GHz,
@@ -248,6 +250,11 @@ def test_one_column_of_signs_gives_both_kinds_of_limit():
             0.1 * u.mag,
             lower_limits=[">", *[""] * 5],
         )
+
+
+def test_the_sign_of_a_limit_in_magnitudes_is_not_reversed_in_silence():
+    with pytest.warns(FitWarning, match="'<' is taken to mean fainter"):
+        Dataset([1, 2] * u.GHz, [20, 21] * u.ABmag, 0.1 * u.mag, upper_limits=["<", ""])
 
 
 def test_a_scatter_of_zero_leaves_derived_errors_as_they_are():

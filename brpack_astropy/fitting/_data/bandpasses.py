@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import astropy.units as u
+import numpy as np
 
 from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
@@ -21,7 +22,11 @@ def read_bands(
     """Return the band of each row that has one. Rows given one object share it."""
     if bandpass is None:
         return {}
-    if len(bandpass) != len(x) or any(isinstance(b, u.Quantity) for b in bandpass):
+    is_list_of_bands = np.iterable(bandpass) and all(
+        band is None or (np.iterable(band) and not isinstance(band, u.Quantity))
+        for band in bandpass
+    )
+    if not is_list_of_bands or len(bandpass) != len(x):
         raise ValueError(
             f"bandpass must hold, for each of the {len(x)} frequencies, a pair "
             "(frequency, transmission) or None"

@@ -143,10 +143,16 @@ def _warn_of_blank_text(labels: Labels) -> None:
 
 
 def _labels_of_rows(part: Measurements, column: Any) -> Record:
-    if part.data.ndim != 1 or part.covariance is not None:
+    if part.data.ndim != 1:
         raise ValueError(
-            "a catalogue needs one row for each point, each with its frequency, and no "
-            "covariance: for an uncertain calibration, give its Dataset a gain"
+            "a catalogue needs one row for each point, each with its frequency; got "
+            f"data of shape {part.data.shape}. To fit each spectrum of an array, leave "
+            "out by."
+        )
+    if part.covariance is not None:
+        raise ValueError(
+            "a catalogue can have no covariance: for an uncertain calibration, give "
+            "its Dataset a gain"
         )
     record, rows = read_labels("by", column), part.grid.rows
     if record.grid.shape != rows.shape:

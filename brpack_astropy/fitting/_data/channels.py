@@ -115,7 +115,8 @@ def in_vacuum(x: Array, unit: Any) -> Array:
     if np.any(air < 0.2):
         raise ValueError(
             "the WCS says that the wavelengths are in air, but air has no standard "
-            "refractive index below 200 nm: pass the vacuum wavelengths as frequency"
+            "refractive index below 200 nm. If they are in vacuum, correct the WCS, or "
+            "pass the spectral axis and the flux as plain Quantities."
         )
     for _ in range(3):
         square = vacuum**-2

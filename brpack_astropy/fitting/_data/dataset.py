@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.blocks import quietly
 from ..._core.docstrings import shared_parameters
-from .alignment import align, common_grid
+from .alignment import align, common_grid, leading_grid
 from .channels import is_velocity
 from .containers import is_list, read_numbers
 from .headers import stokes_names
@@ -149,10 +149,9 @@ def _parts_of(frequency: Any, *others: Any, **options: Any) -> list[Measurements
         return Dataset(frequency, *others, **options)._parts
     if not all(isinstance(item, Dataset) for item in items):
         raise TypeError("a list of datasets must hold nothing else")
-    if any(each is not None for each in (*others, *options.values())):
-        raise TypeError(
-            f"give data, error, {', '.join(options)} to each Dataset, not beside it"
-        )
+    arguments = dict(zip(("data", "error"), others, strict=True)) | options
+    if given := [name for name, each in arguments.items() if each is not None]:
+        raise TypeError(f"give {' and '.join(given)} to each Dataset, not beside it")
     names = [str(k) if each.name is None else each.name for k, each in enumerate(items)]
     if len(set(names)) < len(names):
         raise ValueError(f"each dataset needs a name of its own; got {names}")
@@ -166,7 +165,7 @@ def _parts_of(frequency: Any, *others: Any, **options: Any) -> list[Measurements
 def on_common_pixels(parts: list[Measurements]) -> tuple[list[Measurements], Grid]:
     """Line up the maps of all datasets, and return the grid of their pixels."""
     grids = [part.grid.pixels for part in parts]
-    grid = common_grid(grids)
+    grid, other = common_grid(grids), f"dataset {parts[leading_grid(grids)].name}"
     lined_up, alignments = [], {}
     for part, own in zip(parts, grids, strict=True):
         with naming(part.name):
@@ -177,7 +176,7 @@ def on_common_pixels(parts: list[Measurements]) -> tuple[list[Measurements], Gri
                 )
         if part.name not in alignments:
             name = f"the dataset {part.name!r}"
-            alignments[part.name] = align(name, own, grid, is_whole=True)
+            alignments[part.name] = align(name, own, grid, is_whole=True, other=other)
         arrays: dict[str, Any] = {
             key: alignments[part.name](array, leading=1)
             for key in ARRAYS

@@ -98,6 +98,18 @@ def _is_kept(own: Array, merged: Array) -> bool:
     return _family(own) != "number" or own.tolist() == merged.tolist()
 
 
+def has_word(record: Record, word: str) -> bool:
+    """Say whether any cell that is not masked holds this text."""
+    if record.values.dtype.kind not in "SU":
+        return False
+    is_blank = np.False_ if record.mask is None else record.mask
+    return bool(np.any((_words(record.values) == word) & ~is_blank))
+
+
+def _words(text: Array) -> Array:
+    return np.char.lower(np.char.strip(as_text(text)))
+
+
 def flags_of(
     record: Record, true_signs: tuple[str, ...], false_signs: tuple[str, ...]
 ) -> Array:
@@ -123,7 +135,7 @@ def _as_flags(
     if values.dtype == bool:
         return values & ~is_blank
     if values.dtype.kind in "SU":
-        words = np.char.lower(np.char.strip(as_text(values)))
+        words = _words(values)
         is_true, is_false = np.isin(words, true), np.isin(words, false)
     else:
         is_true, is_false = values == 1, (values == 0) | (values != values)

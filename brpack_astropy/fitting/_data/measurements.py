@@ -1,6 +1,6 @@
 """Checking the shapes and units of measurements. Their values are checked in use."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from .bandpasses import read_bands
 from .containers import like_items_of, read, read_numbers
 from .data_grid import DataGrid
 from .errors import line_up_errors, read_errors
-from .labels import flags_of
+from .labels import flags_of, has_word
 from .pairing import order_along
 from .record import Grid, Record, is_lazy
 from .spectral_axis import pair_with_data, read_inputs
@@ -27,9 +27,11 @@ from .units import (
     of_rows,
     scale_to_data,
 )
+from .warning import warn
 
 #: Those of `Measurements` that may differ between pixels, in the order of `Points`.
 ARRAYS = "data", "error", "upper_error", "upper_limits", "lower_limits"
+_SIGNS = {"upper_limits": "<", "lower_limits": ">"}
 
 
 class Measurements(NamedTuple):
@@ -141,22 +143,22 @@ def read_measurements(
             grid = grid.with_labels_of(read(name, given))
     if len(groups) > 1 and (not errors or covariance is not None):
         units = " and ".join(f"'{each.unit or u.one}'" for each in groups)
+        fault = (
+            "need errors: give error=..., or"
+            if covariance is None
+            else "can have no covariance:"
+        )
         raise u.UnitsError(
-            f"data in the units {units} need errors, and can have no covariance: "
-            "give error=..., or convert the data to one unit"
+            f"data in the units {units} {fault} convert them to one unit"
         )
     if covariance is not None:
         covariance = _read_covariance(covariance, groups[0].unit, kelvin, grid.rows)
-    # A sign counts only if its kind of limit is given. In magnitudes, > means fainter.
-    is_flux = not any(isinstance(each.unit, u.MagUnit) for each in groups)
-    below = ("<",) * (upper_limits is not None)
-    above = (">",) * (lower_limits is not None and is_flux)
-    upper_limits = _read_limits(
-        "upper_limits", upper_limits, record, grid, below, above
-    )
-    lower_limits = _read_limits(
-        "lower_limits", lower_limits, record, grid, above, below
-    )
+    given_limits = {name: each for name, each in limits.items() if each is not None}
+    in_magnitudes = any(isinstance(each.unit, u.MagUnit) for each in groups)
+    flags = {
+        name: _read_limits(name, each, record, grid, given_limits, in_magnitudes)
+        for name, each in given_limits.items()
+    }
     beams = (
         _own_beams(record, grid) if beam is None else _read_beams(beam, grid, groups)
     )
@@ -173,8 +175,8 @@ def read_measurements(
             error_scale=rows.error_scale,
             is_error_relative=rows.is_error_relative,
             covariance=covariance,
-            upper_limits=_kept(of_rows(upper_limits, rows.numbers)),
-            lower_limits=_kept(of_rows(lower_limits, rows.numbers)),
+            upper_limits=_kept(of_rows(flags.get("upper_limits"), rows.numbers)),
+            lower_limits=_kept(of_rows(flags.get("lower_limits"), rows.numbers)),
             beams=None if beams is None else beams[rows.numbers],
             was_in_air=inputs.was_in_air,
             rows=rows.numbers,
@@ -218,12 +220,18 @@ def _read_covariance(
 
 
 def _read_limits(
-    name: str, given: Any, data: Record, grid: DataGrid, *signs: tuple[str, ...]
+    name: str,
+    given: Any,
+    data: Record,
+    grid: DataGrid,
+    kinds: Collection[str],
+    in_magnitudes: bool,
 ) -> Array:
-    if given is None:
-        return None
+    """Read one kind of limit. ``kinds`` names all those that the user has given."""
     record, (count,) = read(name, like_items_of(data, name, given)), grid.rows.shape
-    flags = flags_of(record, *signs)
+    _check_signs(record, kinds, in_magnitudes)
+    others = tuple(sign for kind, sign in _SIGNS.items() if kind != name)
+    flags = flags_of(record, (_SIGNS[name],), others)
     # A few zeros and ones could be row numbers, so they are not broadcast.
     is_plain = not any(axis.keys for axis in record.grid.axes)
     could_be_rows = record.ndim < 2 and record.values.dtype != bool and is_plain
@@ -233,6 +241,27 @@ def _read_limits(
             f"frequencies, and not row numbers; got {given!r}"
         )
     return grid.line_up(replace(record, values=flags), flags)[0]
+
+
+def _check_signs(record: Record, kinds: Collection[str], in_magnitudes: bool) -> None:
+    """Object to a sign that would be dropped, or that could mean either limit."""
+    advice = (
+        "Pass True and False: upper_limits where the source is fainter, and "
+        "lower_limits where it is brighter."
+    )
+    if in_magnitudes and has_word(record, ">"):
+        raise TypeError(
+            f"{record.name} has the sign '>', which means brighter for a flux, but "
+            f"fainter for a magnitude. {advice}"
+        )
+    for kind, sign in _SIGNS.items():
+        if kind not in kinds and has_word(record, sign):
+            raise TypeError(
+                f"{record.name} has the sign {sign!r}, which marks {kind}. "
+                + (advice if in_magnitudes else "Pass the column as both.")
+            )
+    if in_magnitudes and has_word(record, "<"):
+        warn(f"The sign '<' is taken to mean fainter, even in magnitudes. {advice}")
 
 
 def _own_beams(data: Record, grid: DataGrid) -> Array | None:

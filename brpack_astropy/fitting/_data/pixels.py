@@ -89,6 +89,10 @@ def per_pixel(name: str, values: Array, grid: Grid, own: Grid | None = None) -> 
     values = np.where(is_unseen(values), np.nan, as_float(values))
     if values.size == 1 and not (own and own.axes and own.axes[0].coordinates):
         return np.float64(values.item())
+    if not grid.shape:
+        raise ValueError(
+            f"{name} must be one value for a single spectrum; got shape {values.shape}"
+        )
     own = own or Grid.plain(values.shape)
     values = align(name, own, grid, allowed="one value, or a map")(values)
     return np.float64(values.item()) if values.size == 1 else values

@@ -50,9 +50,8 @@ def scale_between(name: str, unit: Any, wanted: Any) -> float:
         raise TypeError(f"{name} must be a Quantity, in a unit like '{wanted}'")
     unit = u.one if unit is None else unit
     if not unit.is_equivalent(wanted, None):
-        raise u.UnitConversionError(
-            f"{name} must be in a unit like '{wanted}'; got '{unit}'"
-        )
+        kind = "a plain number" if wanted == u.one else f"in a unit like '{wanted}'"
+        raise u.UnitConversionError(f"{name} must be {kind}; got '{unit}'")
     return abs(unit.to(wanted))  # a magnitude is minus 0.4 dex
 
 

@@ -29,8 +29,9 @@ def through_beams(
         if kinds[1] == PER_BEAM and kinds[0] not in (PER_BEAM, None):
             raise u.UnitConversionError(
                 f"the model's values in '{model.unit}' cannot be compared with data in "
-                f"'{data.unit}'. If the source is unresolved, multiply the data by "
-                "u.beam. If it fills the beam, use a model of surface brightness."
+                f"'{data.unit}'. If the source is unresolved, multiply the data and "
+                "their errors by u.beam. If it fills the beam, use a model of "
+                "surface brightness."
             )
         return model, data, None
     beams = measured.beams

@@ -47,6 +47,15 @@ def exploring() -> Iterator[None]:
         _is_exploring.reset(token)
 
 
+@contextmanager
+def _advising_on_units() -> Iterator[None]:
+    try:
+        yield
+    except u.UnitsError as error:
+        error.add_note(_ADVICE_ON_UNITS)
+        raise
+
+
 def _is_refusal(error: Exception) -> bool:
     if _is_exploring.get():
         return True
@@ -105,16 +114,13 @@ class Called:
                 values = np.nan
                 if not _is_exploring.get():
                     parameters.refusal = error.with_traceback(None)
-            result[:, member] = _numbers_in(self.unit, values)
+            with _advising_on_units():  # as when an exponent changes the unit
+                result[:, member] = _numbers_in(self.unit, values)
         return result
 
     def _call(self, model: Model, inputs: list[Array]) -> Any:
-        with WithheldDoubts():
-            try:
-                return model(*map(_with_unit, inputs, self.input_units))
-            except u.UnitsError as error:
-                error.add_note(_ADVICE_ON_UNITS)
-                raise
+        with WithheldDoubts(), _advising_on_units():
+            return model(*map(_with_unit, inputs, self.input_units))
 
 
 class _Evaluated:

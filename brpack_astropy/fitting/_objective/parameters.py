@@ -1,5 +1,6 @@
 """The distinct parameters of a model, as a list of plain values."""
 
+import re
 import threading
 from collections.abc import Sequence
 from typing import Any, TypeAlias
@@ -12,6 +13,8 @@ from ..._core.arguments import numbers_in
 from ..._core.arrays import Array
 from ..._core.domain import is_unseen
 from ...models._astropy_workarounds.private_names import refresh_shapes
+from ...models._base.declaration import options_of
+from ...models._compounds.tree import leaves
 from ...models._parameters.bounds import bounds_in_domain, domain_of
 from ...models._parameters.checked import CheckedParameter
 from .names import aliases, distinct_names
@@ -46,8 +49,11 @@ class Parameters:
         self.names = self._own + [each.name for each in calibration]
         self.all = [getattr(self.model, name) for name in self._own] + list(calibration)
         if len(set(self.names)) < len(self.names):
+            name = next(each.name for each in calibration if each.name in self._own)
+            whose = "" if name == SCATTER else ", or give the Dataset another name"
             raise ValueError(
-                f"a gain, offset or scatter has the name of a parameter: {self.names}"
+                f"a gain, offset or scatter has the name of a parameter, {name!r}: "
+                f"rename the model's{whose}"
             )
         self.scatter = (
             len(self.names) - 1 if any(p.name == SCATTER for p in calibration) else None
@@ -80,13 +86,24 @@ class Parameters:
     def index_of(self, name: str, argument: str) -> int:
         """Return the place in the list of a parameter that an argument has named."""
         known = aliases(self.model) | {each: each for each in self.names}
-        if name == SCATTER and name not in known:
-            raise ValueError(f"{argument} names {name!r}, which needs {name}=True")
         if name not in known:
-            raise ValueError(
-                f"{argument} names {name!r}, which is not in {tuple(known)}"
-            )
+            fault = self._why_unknown(str(name)) or f"is not in {tuple(known)}"
+            raise ValueError(f"{argument} names {name!r}, which {fault}")
         return self.names.index(known[name])
+
+    def _why_unknown(self, name: str) -> str | None:
+        """Say what a name is, if the user may have taken it for a parameter's."""
+        if name == SCATTER:
+            return f"needs {SCATTER}=True"
+        word = re.sub(r"^.*\.|_\d+$", "", name)  # as in nebula.redshift or redshift_0
+        for leaf in leaves(self.model):
+            if word in options_of(type(leaf)):
+                return (
+                    f"is an option of {type(leaf).__name__} and not a parameter, so it "
+                    "is never fitted. Set it when you make the model. To choose "
+                    "between values, fit with each and compare the results."
+                )
+        return None
 
     def is_calibration(self, index: Array) -> Array:
         return index >= len(self._own)

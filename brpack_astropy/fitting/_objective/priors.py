@@ -15,6 +15,7 @@ from .._data.record import Grid
 from .._data.units import is_logarithmic
 from .._statistic.gaussian import Gaussian, gaussian_prior
 from .parameters import in_unit_of
+from .scatter import SCATTER
 
 Priors: TypeAlias = Mapping[str, tuple[Any, Any]]
 
@@ -27,9 +28,17 @@ def read_prior(name: str, parameter: Parameter, prior: Any, grid: Grid) -> list[
     )
     if not is_pair:
         raise ValueError(f"{label} must be (mean, width); got {prior!r}")
-    not_linear = u.UnitsError(
-        f"{label} must be in a unit proportional to '{parameter.unit or 1}'"
+    wanted = (
+        "plain numbers"
+        if parameter.unit in (None, u.one)
+        else f"in a unit proportional to '{parameter.unit}'"
     )
+    fault = f"{label} must be {wanted}; got {prior!r}"
+    if parameter.name == SCATTER:
+        fault += (
+            ". It is a share of the model: 0.1 dex is about 0.23, and 0.1 mag 0.092."
+        )
+    not_linear = u.UnitConversionError(fault)
     converted = []
     for given, is_difference in zip(prior, (False, True), strict=True):
         record = read_numbers(label, given)
@@ -39,15 +48,24 @@ def read_prior(name: str, parameter: Parameter, prior: Any, grid: Grid) -> list[
             raise TypeError(f"{label} must be Quantities; got {prior!r}")
         raw = per_pixel(label, record.numbers(), grid, record.grid)
         unit = 1 if record.unit is None else record.unit
-        if is_difference:  # which matters in degrees Celsius
-            zero, one, two = in_unit_of(parameter, np.arange(3.0) * unit)
+        try:
+            # A width is a difference, which matters in degrees Celsius.
+            own = in_unit_of(
+                parameter, (np.arange(3.0) if is_difference else raw) * unit
+            )
+        except u.UnitsError:
+            raise not_linear from None
+        if is_difference:
+            zero, one, two = own
             if not np.isclose(two - one, one - zero, rtol=1e-9, atol=0):
                 raise not_linear
-            converted.append(raw * (one - zero))
-        else:
-            converted.append(in_unit_of(parameter, raw * unit))
-    if np.ndim(converted[1]) == 0 and not converted[1] > 0:
+            own = raw * (one - zero)
+        converted.append(own)
+    mean, width = converted
+    if np.ndim(width) == 0 and not width > 0:
         raise ValueError(f"{label} must have a positive width")
+    if not grid.shape and width < np.inf and not np.isfinite(mean):
+        raise ValueError(f"{label} must have a finite mean")
     return converted
 
 

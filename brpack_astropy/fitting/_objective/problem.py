@@ -1,6 +1,6 @@
 """A fit, split into what all pixels share and what each has of its own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -26,7 +26,7 @@ from .dependence import dependence
 from .objective import NO_DATA, Objective
 from .parameters import Parameters, Values
 from .priors import Priors, read_prior, weigh_priors
-from .response import added_offsets, misplaced_rows, response_to
+from .response import Response, added_offsets, misplaced_rows, response_to
 from .scatter import scatter_parameter
 from .weighing import Weighed, Weigher
 
@@ -45,7 +45,8 @@ class Problem:
         self.parameters, self.with_priors = parameters, with_priors
         self.has_errors = all(part.has_errors for part in parts)
         self._names = [part.name for part in parts]
-        self.responses, self._weighers = [], []
+        self.responses: list[Response] = []
+        self._weighers = []
         for part in parts:
             with naming(part.name), explaining_velocities(part):
                 is_misplaced = misplaced_rows(parameters.model, part)
@@ -182,12 +183,17 @@ def build_problem(
         ]
         for parameter, width in calibration
     }
+    if priors and not isinstance(priors, Mapping):
+        raise TypeError(f"priors must be {{name: (mean, width)}}; got {priors!r}")
     given = [parameters.index_of(name, "priors") for name in priors or {}]
     if len(set(given)) < len(given):
         raise ValueError(f"priors names one parameter twice: {list(priors or {})}")
     for index, (name, prior) in zip(given, (priors or {}).items(), strict=True):
         if index not in parameters.free + parameters.tied:
-            raise ValueError(f"{name} is fixed, so a prior on it would do nothing")
+            raise ValueError(
+                f"{name} is fixed, so a prior on it would do nothing: free it, or "
+                "drop the prior"
+            )
         read[index] = read_prior(name, parameters.all[index], prior, grid)
     _check_errors(parts, has_priors=bool(read))
     problem = Problem(parameters, parts, list(read))
@@ -222,16 +228,24 @@ def _calibration(parts: list[Measurements]) -> list[tuple[Parameter, float]]:
 
 
 def _check_model(model: Model, parts: list[Measurements]) -> None:
+    if isinstance(model, type) and issubclass(model, Model):
+        raise TypeError(f"model is a class: make a model of it, as {model.__name__}()")
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"model must be an astropy model; got {model!r}. To make one of a "
+            "function, use astropy.modeling.custom_model."
+        )
+    if model.n_outputs != 1:
+        raise TypeError(f"model must have one output; it has {model.n_outputs}")
     for part in parts:
-        count = len(part.inputs)
-        if not isinstance(model, Model) or (model.n_inputs, model.n_outputs) != (
-            count,
-            1,
-        ):
+        if len(part.inputs) != model.n_inputs:
+            form = (
+                "one array" if model.n_inputs == 1 else "a tuple with an array for each"
+            )
             with naming(part.name):
                 raise TypeError(
-                    f"model must be a {count}-d astropy model, or be given a tuple "
-                    f"with an array for each of its inputs; got {model!r}"
+                    f"the model has the inputs {model.inputs}, so frequency must be "
+                    f"{form}; got {len(part.inputs)}"
                 )
     if len(model) > 1:
         raise ValueError("a model set cannot be fitted: use maps, without n_models")
@@ -246,13 +260,16 @@ def _check_errors(parts: list[Measurements], *, has_priors: bool) -> None:
                     "each point on its own. For a shared calibration error, give the "
                     "Dataset a gain instead."
                 )
-        has_limits = part.upper_limits is not None or part.lower_limits is not None
-        is_weighed = has_priors or len(parts) > 1 or has_limits
-        if is_weighed and not part.has_errors:
+        needs = {
+            "limits": part.upper_limits is not None or part.lower_limits is not None,
+            "joint fits": len(parts) > 1,
+            "gains and offsets": part.gain is not None or part.offset is not None,
+            "priors": has_priors,
+        }
+        need = next((name for name, is_there in needs.items() if is_there), None)
+        if need and not part.has_errors:
             with naming(part.name):
-                raise ValueError(
-                    "priors, limits and joint fits need errors for the data"
-                )
+                raise ValueError(f"{need} need errors for the data: give error=...")
 
 
 def _warn_of_ignored_priors(parameters: Parameters) -> None:

@@ -116,7 +116,10 @@ def read_regions(
     cell_of = np.zeros(is_included.size, dtype=int)
     for index, name in sorted(by_index.items()):
         if index not in parameters.free:
-            raise ValueError(f"{name} is fixed or tied, so it cannot be shared")
+            raise ValueError(
+                f"{name} is fixed or tied, so it cannot be shared: free it, or leave "
+                "it out of shared"
+            )
         own = np.broadcast_to(0, cell_of.shape)
         if shared[name] is not None:
             own, is_blank = _read_labels(name, shared[name], grid)

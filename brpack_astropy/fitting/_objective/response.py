@@ -13,7 +13,17 @@ from ..._core.bandpass import Scale
 from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, is_plain_kelvin, named_kelvin
 from ..._core.memo import Memo
-from ..._core.spectral_units import conversion, could_be_luminosity
+from ..._core.spectral_units import (
+    FLUX_DENSITY,
+    INTENSITY,
+    LUMINOSITY,
+    PER_BEAM,
+    Conversion,
+    conversion,
+    could_be_luminosity,
+    per_hertz,
+)
+from ...models._base.amplitude import ScaledModel
 from ...models._base.spectral import SpectralModel, has_kernel, jumps_of
 from ...models._compounds.kelvins import common_kelvin, kelvin_of
 from ...models._compounds.tree import leaves
@@ -28,6 +38,14 @@ from .beams import through_beams
 from .foreign import Part, exploring
 from .parameters import Parameters, Values, agree
 from .terms import Term, at_every_point, compile_tree
+
+_ADVICE_FOR_MODEL_OF_KIND = {
+    PER_BEAM: "If the source is unresolved, divide the data and errors by u.beam.",
+    INTENSITY: "A surface brightness is no flux density: divide the data and their "
+    "errors by the source's solid angle, or use a model of a whole source.",
+    FLUX_DENSITY: "A flux density is no surface brightness: put the data and their "
+    "errors in Jy / sr and multiply them by the source's solid angle.",
+}
 
 
 class Response(NamedTuple):
@@ -158,7 +176,7 @@ def response_to(
     units = measured.input_units
     source, target = _scales(parameters.model, term.unit, measured)
     source, target, beam_factors = through_beams(source, target, measured, is_seen)
-    convert = conversion(source.unit, target.unit, source.kelvin, target.kelvin)
+    convert = _conversion(parameters.model, source, target, measured)
     x = _in_place_of_unseen(measured.inputs[0], is_seen)
     if convert.power or convert.cmb:
         checked("frequency", x, units[0], FREQUENCY)
@@ -187,6 +205,45 @@ def response_to(
         beam_factors,
         passbands,
     )
+
+
+def _conversion(
+    model: Model, source: Scale, target: Scale, measured: Measurements
+) -> Conversion:
+    """Convert the model's values to the data's unit, or say how to make them agree."""
+    try:
+        return conversion(source.unit, target.unit, source.kelvin, target.kelvin)
+    except u.UnitConversionError:
+        is_joint = measured.name is not None
+        advice = _advice_on_units(model, source.unit, target.unit, is_joint=is_joint)
+        if advice is None:
+            raise
+    raise u.UnitConversionError(
+        f"the model's values in '{source.unit}' cannot be expressed in "
+        f"'{target.unit}', the unit of the data. {advice}"
+    )
+
+
+def _advice_on_units(
+    model: Model, own: Any, wanted: Any, *, is_joint: bool
+) -> str | None:
+    """Return what would work for this model, or None if the usual advice holds."""
+    kind, wanted_kind = per_hertz(own), per_hertz(wanted)
+    if LUMINOSITY in (kind, wanted_kind) or wanted in (u.mag, u.one):
+        return None
+    if kind not in _ADVICE_FOR_MODEL_OF_KIND:
+        return f"Give the model's parameters units that make its values '{wanted}'."
+    if wanted_kind not in (INTENSITY, FLUX_DENSITY):
+        return f"Convert the data to a unit like '{own}'."
+    # Terms without a unit, such as screens, only multiply the others.
+    terms = [
+        each for each in leaves(model) if getattr(each, "output_unit", None) != u.one
+    ]
+    advice = _ADVICE_FOR_MODEL_OF_KIND[kind]
+    if not all(isinstance(each, ScaledModel) for each in terms):
+        return advice
+    lead = f"{advice} Or, if all datasets are like this, make" if is_joint else "Make"
+    return f"{lead} the model with each amplitude in '{wanted}'."
 
 
 def _in_accepted_unit(

@@ -5,7 +5,7 @@ other leaves only its own pixel or source without a fit.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -31,21 +31,31 @@ _UNRESOLVED = 1e16
 _NEGLIGIBLE = 1e-6
 _ADVICE = " Give those points an error, or mask them."
 _NOT_FINITE = "data must be finite, and not healpy's UNSEEN; it is not in {}."
-_NOT_POSITIVE = "error must be positive; it is zero or negative in {}." + _ADVICE
+_NOT_POSITIVE = " must be positive; it is zero or negative in {}." + _ADVICE
+_SHARE_OF_ZERO = (
+    "error must be positive, but is a share of data that are zero in {}. Give those "
+    "points an error in the data's unit, or mask them."
+)
+_SCATTER_OF_ZERO = (
+    "a scatter cannot stand for the error of a point of zero, as in {}." + _ADVICE
+)
 _NOT_DISTANCES = (
     "lower_error and upper_error are distances from the data, but one is negative in "
     "{}. If a table has -0.3 for the lower, drop the minus sign."
 )
 _NO_NOISE = "a limit needs an error, its noise; there is none in {}." + _ADVICE
-_BOTH_LIMITS = "a point cannot be both an upper and a lower limit, but is in {}."
+_BOTH_LIMITS = (
+    "a point cannot be both an upper and a lower limit, but is in {}. Give it as two "
+    "points."
+)
 _ONE_SIDED = (
     "lower_error and upper_error are both needed; one is blank or infinite in {}."
     + _ADVICE
 )
 _NO_FREQUENCY = "frequency must be positive and finite; it is not in {}."
 _LINKED = (
-    "a limit must have no covariance with other points, but has in {}. Give "
-    "their Dataset a gain instead."
+    "a limit must have no covariance with other points, but has in {}. For a shared "
+    "calibration error, give the Dataset a gain instead."
 )
 
 
@@ -114,15 +124,14 @@ class Weigher:
             faults.append(_Fault(is_negative, _NOT_DISTANCES, self._has_error_map))
             upper = self._with_scatter(upper, data)
         if self._measured.has_scatter or upper is not None:
-            error = self._with_scatter(error, data)
-            own_error = error if upper is None else np.minimum(error, upper)
+            own_error = error = self._with_scatter(error, data)
         is_used = is_known & np.isfinite(error)
 
         is_absurd = np.isinf(data) | is_unseen(data)
         is_absurd |= (data < -_UNRESOLVED * error) & (own_error > 0)
         faults += [
             _Fault(is_used & is_absurd, _NOT_FINITE, True),
-            _Fault(is_used & (own_error <= 0), _NOT_POSITIVE, self._has_error_map),
+            *self._faults_of_errors(points, own_error, upper, is_used),
             _Fault(is_used & self._is_misplaced[rows], _NO_FREQUENCY, False),
             *self._faults_of_limits(is_limit, is_used),
         ]
@@ -183,6 +192,27 @@ class Weigher:
             return error
         size = 1.0 if is_logarithmic(self._measured.unit) else np.abs(data)
         return np.where(np.isnan(error) | (error == 0), _NEGLIGIBLE * size, error)
+
+    def _faults_of_errors(
+        self, points: Points, error: Array, upper: Array, is_used: Array
+    ) -> Iterator[_Fault]:
+        """Find the errors that are not positive, and blame what the user gave."""
+        measured = self._measured
+        if upper is not None:
+            sides = {"lower_error": error, "upper_error": upper}
+        elif points.error is None and measured.covariance is not None:
+            sides = {"the diagonal of covariance": error}
+        else:
+            sides = {"error": error}
+        for name, own in sides.items():
+            if not (is_bad := is_used & (own <= 0)).any():
+                continue
+            is_zero = is_bad & (own == 0) & (points.data == 0)
+            if measured.is_error_relative:
+                yield _Fault(is_zero, _SHARE_OF_ZERO, self._has_error_map)
+            elif measured.has_scatter:
+                yield _Fault(is_zero, _SCATTER_OF_ZERO, self._has_error_map)
+            yield _Fault(is_bad, name + _NOT_POSITIVE, self._has_error_map)
 
     def _faults_of_both_limits(self, limits: _Limits) -> list[_Fault]:
         if len(limits) < 2:

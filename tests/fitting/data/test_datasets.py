@@ -194,7 +194,10 @@ def test_the_plot_tells_datasets_apart(result):
         (lambda: Dataset(LOW, FAINT * u.Jy, gain=0), "one positive width"),
         (lambda: Dataset(LOW, FAINT * u.Jy, offset=1), "offset must be a Quantity"),
         (lambda: Dataset(LOW, FAINT * u.Jy), "dataset '2': .* need errors"),
-        (lambda: Dataset(LOW, FAINT * u.K, 1 * u.K), "dataset '2': a spectrum in 'Jy'"),
+        (
+            lambda: Dataset(LOW, FAINT * u.K, 1 * u.K),
+            "dataset '2': the model's values in 'Jy'.*solid angle",
+        ),
         (
             lambda: Dataset(LOW, FAINT * u.Jy, np.arange(8) * u.Jy),
             "'2': error .* rows 0",
@@ -204,7 +207,7 @@ def test_the_plot_tells_datasets_apart(result):
         (lambda: Dataset(LOW, FAINT * u.Jy, 1 * u.Jy, name="mwa"), "name of its own"),
         (
             lambda: Dataset((LOW, LOW), FAINT * u.Jy, 1 * u.Jy),
-            "'2': model must be a 2-d",
+            "'2': .* must be one array",
         ),
         (lambda: LOW, "nothing else"),
     ],

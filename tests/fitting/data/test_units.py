@@ -103,7 +103,7 @@ def test_errors_in_another_spectral_unit_are_converted(unit):
 def test_errors_that_no_frequency_converts_are_named():
     errors = [*ERROR[:2], ERROR.to(PER_ANGSTROM, DENSITY)[2], ERROR[3]]
     bands = [None, None, ([3.9, 4, 4.1] * u.GHz, [1, 1, 1]), None]
-    with pytest.raises(u.UnitsError, match="error in row 2 .* over a band"):
+    with pytest.raises(u.UnitsError, match="error in row 2 .* over the band in row 2"):
         fit(START, NU, FLUX, errors, bandpass=bands)
     with pytest.raises(u.UnitsError, match="error in row 3 .* like 'Jy / sr'; got 'K'"):
         fit(START, NU, FLUX / u.sr, [*ERROR[:3] / u.sr, 1 * u.K])

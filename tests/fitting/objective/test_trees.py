@@ -232,9 +232,9 @@ def test_nothing_free_gives_chi_squared():
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (stock.Gaussian2D(), "1-d astropy model"),
-        (lambda x: x, "1-d astropy model"),
-        (models.FreeFreeSource([1, 2] * EM), "must be one value, or a map"),
+        (stock.Gaussian2D(), "a tuple with an array for each"),
+        (lambda x: x, "custom_model"),
+        (models.FreeFreeSource([1, 2] * EM), "must be one value for a single spectrum"),
         (models.FreeFreeSlab([1, 2] * EM, [9, 9] * u.kK, n_models=2), "model set"),
         (models.FreeFreeSlab(), "cannot be expressed in 'Jy'"),
         (law(1) ** stock.Const1D(1), "exponent .* must be fixed"),
