@@ -13,7 +13,7 @@ place.
 
 Chi-squared may also be flat for a short way only, as when an edge may lie anywhere
 between two points. The Hessian is singular on such a *plateau*, though the data limit
-the parameter on both sides. Its error is then the distance to the further end.
+the parameter on both sides. Its error is then about the distance to the further end.
 """
 
 from collections.abc import Callable

@@ -41,7 +41,8 @@ def test_the_error_of_an_edge_reaches_to_the_further_point_beside_it(place):
     result = fit(absorbed(8, 0), x, data, 0.01 * data)
     gap, best = x[np.searchsorted(x, place) + np.array([-1, 0])], result.model.place_1
     assert np.allclose(result.interval("place_1"), gap, rtol=1e-3)
-    assert np.isclose(result.errors["place_1"], np.abs(gap - best).max(), rtol=0.1)
+    # The depth shares the plateau, and its width can add up to as much variance again.
+    assert 1 <= result.errors["place_1"] / np.abs(gap - best).max() < 2**0.5
     assert np.isfinite(result.derive(lambda m: m.depth_1)[1])
 
 
