@@ -17,6 +17,9 @@ from .pixels import Pixels, Points, gather_blocks
 from .record import Record
 from .warning import warn
 
+# In a block. To fit so many points takes about as long as to start another block.
+_MOST_PADDING = 10_000
+
 
 class _Index(NamedTuple):
     """Where each source's rows are in one dataset."""
@@ -104,14 +107,15 @@ class Catalogue:
         return take(self.pixels._replace(points=[]), sources)._replace(points=points)
 
     def _groups(self, size: int) -> Iterator[Array]:
-        """Yield sources of lengths within a factor of two, so little is padded."""
+        """Yield sources of one kind and similar lengths, from the longest down."""
         lengths = np.sum([index.counts for index in self.indices], axis=0)
-        keys = np.transpose([self.kinds, np.frexp(lengths)[1]])
-        groups = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-        order = np.lexsort([lengths, groups])
-        for sources in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
-            most = max(1, size // int(lengths[sources[-1]]))
-            yield from np.split(sources, range(most, sources.size, most))
+        order = np.lexsort([-lengths, self.kinds])
+        for left in np.split(order, np.flatnonzero(np.diff(self.kinds[order])) + 1):
+            while left.size:
+                own = lengths[left[: max(1, size // lengths[left[0]])]]
+                count = np.count_nonzero(np.cumsum(own[0] - own) <= _MOST_PADDING)
+                yield left[:count]
+                left = left[count:]
 
 
 def read_sources(by: Any, parts: list[Measurements]) -> tuple[Labels, list[Array]]:
