@@ -15,7 +15,7 @@ from .least_squares import QR, back_substitute, bounded_solution, times
 
 _NEWTON_STEPS = 40  # enough to follow limits alone until chi-squared is rounding
 _TOLERANCE = 1e-13  # of chi-squared: well below what the descent must resolve
-_SHARE_LEFT = 0.003  # of the difference from a rival
+_SHARE_LEFT = 0.003  # of the difference from the previous point
 _UNSOLVED = 1e-5  # of chi-squared: as steep as the end of a descent may be
 
 
@@ -31,6 +31,13 @@ class LinearModel(NamedTuple):
         return sum((column * factor for column, factor in pairs), start=self.baseline)
 
 
+class Previous(NamedTuple):
+    """The point of a descent with which a trial is to be compared."""
+
+    chi2: Array
+    predicted: Array
+
+
 class Projection(NamedTuple):
     """The best factors, and the residuals there, resolved along their columns."""
 
@@ -43,21 +50,24 @@ class Projection(NamedTuple):
     shares: Array  # of the residuals along the columns, which only a bound leaves
     remainder: Array  # the rest of the residuals
     is_solved: Array = np.True_  # or else Newton's method has stopped short
-    slack: Array = 0.0  # what is left to gain, because a rival made it needless
+    slack: Array = 0.0  # what is left to gain, because a comparison does not need it
 
 
 def best_factors(
-    model: LinearModel, statistic: Statistic, guess: Array, rival: Array = None
+    model: LinearModel,
+    statistic: Statistic,
+    guess: Array,
+    previous: Previous | None = None,
 ) -> Projection:
     """Minimise chi-squared. The ``guess`` is needed only if it is not quadratic.
 
-    Given a ``rival`` chi-squared, go only far enough to tell how the two differ.
+    Given a ``previous`` point, go only far enough to tell how the two differ.
     """
     batch = guess.shape[1]
     if statistic.is_quadratic:
         return _project(model, statistic.quadratic_model(None), batch)
     if model.columns:
-        return _newton(model, statistic, guess, rival)
+        return _newton(model, statistic, guess, previous)
     chi2 = statistic.cost(model.baseline) + np.zeros(batch)
     quadratic = statistic.quadratic_model(model.baseline)
     return _project(model, quadratic, batch)._replace(chi2=chi2)
@@ -83,12 +93,21 @@ def _project(model: LinearModel, quadratic: QuadraticModel, batch: int) -> Proje
 
 
 def _newton(
-    model: LinearModel, statistic: Statistic, guess: Array, rival: Array
+    model: LinearModel, statistic: Statistic, guess: Array, previous: Previous | None
 ) -> Projection:
-    """Go downhill from the better of the guess and the solution nearest the data."""
+    """Go downhill from the guess, or from the minimum of a first quadratic model.
+
+    The previous point's model is a function of the predictions, so it holds for new
+    columns too.
+    """
     batch = guess.shape[1]
     factors, chi2 = guess.copy(), statistic.cost(model(guess)) + np.zeros(batch)
-    trial = _project(model, statistic.rough_model(), batch).factors
+    first = (
+        statistic.quadratic_model(previous.predicted)
+        if previous
+        else statistic.rough_model()
+    )
+    trial = _project(model, first, batch).factors
     members, is_on = np.arange(batch), np.ones(batch, dtype=bool)
     own_model, own = model, statistic
     length, last, last_step = np.ones(batch), guess, np.full(guess.shape, np.nan)
@@ -103,7 +122,7 @@ def _newton(
         quadratic = own.quadratic_model(own_model(best))
         here = _project(own_model, quadratic, members.size)
         step, least = here.factors - best, _TOLERANCE * chi2[members]
-        enough = np.fmax(least, _allowance(chi2, rival)[members])
+        enough = np.fmax(least, _allowance(chi2, previous)[members])
         is_on &= sum_of_squares(times(here.r_factor, step)) > enough
         if count:
             is_on &= ~(np.abs(gain) <= least)
@@ -125,15 +144,15 @@ def _newton(
         here = _project(model, statistic.quadratic_model(model(factors)), batch)
     left = sum_of_squares(times(here.r_factor, here.factors - factors))
     is_solved = ~(left > _UNSOLVED * (1 + chi2))
-    slack = np.fmin(left, _allowance(chi2, rival))
+    slack = np.fmin(left, _allowance(chi2, previous))
     return here._replace(factors=factors, chi2=chi2, is_solved=is_solved, slack=slack)
 
 
-def _allowance(chi2: Array, rival: Array) -> Array:
+def _allowance(chi2: Array, previous: Previous | None) -> Array:
     """Return how much may be left to gain, when chi-squared is only to be compared."""
-    if rival is None:
+    if previous is None:
         return np.zeros(chi2.shape)
-    difference = np.abs(chi2 - rival)
+    difference = np.abs(chi2 - previous.chi2)
     return np.where(difference < np.inf, _SHARE_LEFT * difference, 0.0)
 
 

@@ -16,7 +16,7 @@ from .._data.batches import dot, take
 from .._objective.objective import Objective
 from .._objective.parameters import Values, with_values
 from .._statistic.interface import QuadraticModel
-from .amplitudes import LinearModel, Projection, best_factors
+from .amplitudes import LinearModel, Previous, Projection, best_factors
 from .unknowns import Unknowns
 
 DIFFERENCE = 1e-7  # about the root of the rounding error
@@ -37,6 +37,7 @@ class Linearization(NamedTuple):
     steps: Array  # h, for the next derivatives by the nonlinear parameters
     is_solved: Array  # whether the amplitudes have reached their best
     slack: Array  # in chi-squared: what they were allowed to fall short by
+    predicted: Array  # None if the statistic is quadratic, and so has no use for it
 
 
 def first_steps(unknowns: Unknowns, start: Array) -> Array:
@@ -48,7 +49,11 @@ def first_steps(unknowns: Unknowns, start: Array) -> Array:
 
 
 def project(
-    objective: Objective, unknowns: Unknowns, at: Array, memo: Memo, rival: Array = None
+    objective: Objective,
+    unknowns: Unknowns,
+    at: Array,
+    memo: Memo,
+    previous: Previous | None = None,
 ) -> tuple[Array, Values, Projection]:
     """Solve for the amplitudes. Return the unknowns' values, and every parameter's."""
     rows, powers = unknowns.amplitude_rows, unknowns.powers
@@ -56,12 +61,12 @@ def project(
     baseline, columns = unknowns.columns(objective, values, memo)
     model = LinearModel(baseline, columns, unknowns.factor_bounds)
     if unknowns.has_powers:
-        best = best_factors(model, objective.statistic, at[rows] ** powers, rival)
+        best = best_factors(model, objective.statistic, at[rows] ** powers, previous)
         low, high = unknowns.low[rows], unknowns.high[rows]
         on_bounds = [best.factors <= low**powers, best.factors >= high**powers]
         amplitudes = np.select(on_bounds, [low, high], best.factors ** (1 / powers))
     else:
-        best = best_factors(model, objective.statistic, at[rows], rival)
+        best = best_factors(model, objective.statistic, at[rows], previous)
         amplitudes = best.factors
     values = with_values(values, unknowns.amplitudes, amplitudes)
     return np.concatenate([amplitudes, at[unknowns.nonlinear_rows]]), values, best
@@ -73,15 +78,15 @@ def linearize(
     at: Array,
     steps: Array,
     others: dict[int, Array] | None = None,
-    rival: Array = None,
+    previous: Previous | None = None,
 ) -> Linearization:
     """Solve for the amplitudes at these values, and differentiate there.
 
     ``others`` are further parameters to differentiate by, with their steps. For
-    ``rival``, see `best_factors`.
+    ``previous``, see `best_factors`.
     """
     memo, first, others = objective.new_memo(), len(unknowns.amplitudes), others or {}
-    at, values, best = project(objective, unknowns, at, memo, rival)
+    at, values, best = project(objective, unknowns, at, memo, previous)
     r_factor, residuals, count = best.r_factor, best.shares, len(steps) + len(others)
     if count:
         matrix = np.empty((count + 1, len(best.remainder), at.shape[1]))
@@ -122,7 +127,14 @@ def linearize(
             at[:first], unknowns.powers, best.r_factor
         )[:, None]
     is_solved, slack = (np.full(at.shape[1], x) for x in (best.is_solved, best.slack))
-    return Linearization(at, best.chi2, r_factor, residuals, steps, is_solved, slack)
+    predicted = (
+        None
+        if objective.statistic.is_quadratic
+        else best.model(best.factors) + np.zeros(at.shape[1])
+    )
+    return Linearization(
+        at, best.chi2, r_factor, residuals, steps, is_solved, slack, predicted
+    )
 
 
 def _slopes_of_powers(amplitudes: Array, powers: Array, r_factor: Array) -> Array:

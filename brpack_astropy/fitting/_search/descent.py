@@ -31,6 +31,7 @@ from .._data.batches import (
     take,
 )
 from .._objective.objective import Objective
+from .amplitudes import Previous
 from .derivatives import DIFFERENCE, Linearization, first_steps, linearize
 from .least_squares import step_in_a_box, times, triangularize
 from .steps import StepBounds
@@ -140,7 +141,9 @@ def descend(
             )
             parts = _in_parts(objective, owners[members])
         moved = np.concatenate([here.values[unknowns.amplitude_rows], step.values])
-        trial = _linearize(parts, unknowns, moved, here.steps, here.chi2)
+        trial = _linearize(
+            parts, unknowns, moved, here.steps, Previous(here.chi2, here.predicted)
+        )
         damping = next_damping(
             damping, step, (here.chi2 - trial.chi2) / step.gain, is_small
         )
@@ -172,14 +175,16 @@ def _linearize(
     unknowns: Unknowns,
     values: Array,
     steps: Array,
-    rival: Array = None,
+    previous: Previous | None = None,
 ) -> Linearization:
     if len(objectives) == 1:
-        return linearize(objectives[0], unknowns, values, steps, rival=rival)
+        return linearize(objectives[0], unknowns, values, steps, previous=previous)
     pairs = zip(objectives, objectives[0].parts(values.shape[1]), strict=True)
     return joined(
         [
-            linearize(own, unknowns, values[:, p], steps[:, p], rival=take(rival, p))
+            linearize(
+                own, unknowns, values[:, p], steps[:, p], previous=take(previous, p)
+            )
             for own, p in pairs
         ]
     )
