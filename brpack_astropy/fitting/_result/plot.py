@@ -1,6 +1,7 @@
 """The plot of a fitted spectrum."""
 
 from collections.abc import Callable
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -19,17 +20,24 @@ from .._data.units import is_logarithmic
 from .._objective.parameters import Parameters
 from .._objective.response import response_to
 from .plot_axes import (
+    add_legend,
     choose_scale,
     finish_axes,
     name_as_wavelength,
     new_figure,
     spans_decades,
 )
+from .plot_points import Points, draw_as_measured, draw_data
 from .spectrum import Spectrum
 
 _MOST_CURVES = 10  # as many as there are colours
-_MARKERS = "osD^<>pPXh"
+_DASHES = (4, 2), (7, 1.5, 1.5, 1.5), (2, 1.5), (9, 3)  # for print without colour
 _STEP = 1e-3  # in errors: a conversion to or from magnitudes is straight over that
+_VISIBLE = 0.1  # in errors: the least difference from the curve that is drawn
+_NEGATIVE = {"ls": ":", "lw": 1.5}
+# The factors by which a logarithmic axis reaches below the faintest point:
+_TAIL = 10  # for the model and the error bars
+_FAINTEST_TERM = 100  # for the peak of a term
 
 
 class _Frame(NamedTuple):
@@ -42,13 +50,33 @@ class _Frame(NamedTuple):
     def input_units(self) -> tuple[Any, ...]:
         return self.first.x_unit, *self.first.other_units
 
-    def curve(self, model: Model, inputs: Array) -> Array:
-        """Return a model's values for rows of inputs."""
+    def linear_curve(self, model: Model, inputs: Array) -> Array:
+        """Return a model's values for rows of inputs, as fluxes if in magnitudes."""
         parameters, unit = Parameters(_without_ties(model)), self.first.unit
         kelvin = named_kelvin(unit) or self.first.kelvin
         points = Measurements(tuple(inputs), self.input_units, unit, kelvin, {})
-        values = response_to(parameters, points)(parameters.typical, Memo())[:, 0]
+        return response_to(parameters, points)(parameters.typical, Memo())[:, 0]
+
+    def curve(self, model: Model, inputs: Array) -> Array:
+        """Return a model's values in the unit of the plot."""
+        return self.from_linear(self.linear_curve(model, inputs))
+
+    def from_linear(self, values: Array) -> Array:
+        unit = self.first.unit
         return unit.from_physical(values) if is_logarithmic(unit) else values
+
+    def to_linear(self, values: Array) -> Array:
+        unit = self.first.unit
+        return unit.to_physical(values) if is_logarithmic(unit) else values
+
+
+class _Term(NamedTuple):
+    """The curve of one term of a sum, in a linear unit."""
+
+    x: Array
+    values: Array
+    label: str
+    style: dict[str, Any]
 
 
 @quietly
@@ -65,82 +93,56 @@ def plot_spectra(
     inputs = np.hstack([_inputs(each) for each in shown])
     # Light curves have few frequencies and many times.
     frame = _Frame(shown[0], int(np.argmax([np.unique(each).size for each in inputs])))
-    names = list(dict.fromkeys(each.name for each in spectra))
-    for k, (own, converted) in enumerate(zip(spectra, shown, strict=True)):
-        place = names.index(own.name)
-        style = {
-            "color": f"C{place + 1}" if names[1:] else "k",
-            "marker": _MARKERS[place % 10],
-        }
-        is_new = all(each.name != own.name for each in spectra[:k])
-        label = (own.name or "data") if is_new else None
-        _draw_points(
-            top,
-            bottom,
-            _inputs(converted)[frame.across],
-            converted,
-            own.pulls,
-            label,
-            style,
-        )
-
-    data, error, predicted, is_limit = (
+    datasets = [
+        Points(_inputs(each)[frame.across], each, _pulls(own, frame.first.unit))
+        for own, each in zip(spectra, shown, strict=True)
+    ]
+    data, error, is_limit = (
         np.concatenate([getattr(each, name) for each in shown])
-        for name in ("data", "error", "predicted", "is_limit")
+        for name in ("data", "error", "is_limit")
     )
     choose_scale(top, data, error, is_limit, frame.first.unit)
+    draw_data(top, bottom, datasets)
+
     is_drawn = model is not None and _draw_model(top, model, frame, inputs, error_of)
-    if not (
-        is_drawn
-        and np.allclose(frame.curve(model, inputs), predicted, rtol=1e-6, atol=0)
-    ):
-        top.plot(
-            inputs[frame.across],
-            predicted,
-            "C0s",
-            mfc="none",
-            label="model, as measured",
-        )
-    if is_drawn and len(inputs) == 1:
-        _draw_terms(top, model, frame, _grid(inputs[0])[None])
-    units = frame.input_units[frame.across], frame.first.unit
-    finish_axes(top, bottom, inputs[frame.across], *units, frame.first.kelvin)
+    draw_as_measured(
+        top, _off_curve(datasets, frame.curve(model, inputs)) if is_drawn else datasets
+    )
+    has_terms = is_drawn and len(inputs) == 1
+    terms = _term_curves(model, frame, _grid(inputs[0])) if has_terms else []
+    if top.get_yscale() == "log" or is_logarithmic(frame.first.unit):
+        _draw_sizes_of_terms(top, terms, frame, data)
+    else:
+        for term in terms:
+            top.plot(term.x, term.values, label=term.label, **term.style)
+
+    x_unit = frame.input_units[frame.across]
+    finish_axes(
+        top, bottom, inputs[frame.across], x_unit, frame.first.unit, frame.first.kelvin
+    )
     takes_spectra = any(each.input_units_equivalencies for each in leaves(model))
-    if takes_spectra and u.m.is_equivalent(units[0] or u.one, None):
+    if takes_spectra and u.m.is_equivalent(x_unit or u.one, None):
         name_as_wavelength(bottom)
+    add_legend(top)
     return figure
 
 
-def _draw_points(
-    top: Any,
-    bottom: Any,
-    x: Array,
-    spectrum: Spectrum,
-    pulls: Array,
-    label: str | None,
-    style: dict[str, str],
-) -> None:
-    data, error, is_limit = spectrum.data, spectrum.errors, spectrum.is_limit
-    bars = style | {"ls": "", "markersize": 3 if x.size < 200 else 1, "lw": 0.8}
-    if not is_limit.all():
-        top.errorbar(
-            x[~is_limit], data[~is_limit], error[:, ~is_limit], label=label, **bars
+def _pulls(spectrum: Spectrum, unit: Any) -> Array:
+    """Return the pulls, with the sign that they have in the unit of the plot."""
+    is_reversed = isinstance(spectrum.unit, u.MagUnit) != isinstance(unit, u.MagUnit)
+    return -spectrum.pulls if is_reversed else spectrum.pulls
+
+
+def _off_curve(datasets: list[Points], curve: Array) -> list[Points]:
+    """Return the datasets whose bands, gain or offset visibly move the model."""
+    parts = np.split(curve, np.cumsum([each.x.size for each in datasets])[:-1])
+    return [
+        points
+        for points, own in zip(datasets, parts, strict=True)
+        if not np.all(
+            np.abs(points.spectrum.predicted - own) <= _VISIBLE * points.spectrum.error
         )
-        bottom.errorbar(x[~is_limit], pulls[~is_limit], 1, **bars)
-    for words, marker, flags in [
-        ("upper limit", "v", spectrum.upper_limits),
-        ("lower limit", "^", spectrum.lower_limits),
-    ]:
-        if np.any(flags):
-            label = words if spectrum.name is None else f"{spectrum.name}, {words}"
-            arrows = {
-                "marker": marker,
-                "ls": "",
-                "color": style["color"],
-                "mfc": "none",
-            }
-            top.plot(x[flags], data[flags], label=label, **arrows)
-            bottom.plot(x[flags], pulls[flags], **arrows)
+    ]
 
 
 def _draw_model(
@@ -177,21 +179,51 @@ def _draw_model(
     return True
 
 
-def _draw_terms(axes: Any, model: Model, frame: _Frame, grid: Array) -> None:
-    terms, (low, high) = _terms(_without_ties(model)), axes.get_ylim()
-    if len(terms) > 1:
-        for k, (sign, term) in enumerate(terms):
-            label = "minus " * (sign < 0) + _label(term)
-            axes.plot(
-                grid[0],
-                frame.curve(term, grid),
-                "--",
-                color=f"C{(9 - k) % 10}",
-                lw=1,
-                label=label,
-            )
-        # A faint term must not stretch the axis.
-        axes.set_ylim(low / 10 if axes.get_yscale() == "log" else low, high)
+def _term_curves(model: Model, frame: _Frame, x: Array) -> list[_Term]:
+    """Return the terms of a sum, each with its sign."""
+    terms = _terms(_without_ties(model))
+    if len(terms) == 1:
+        return []
+    try:
+        curves = [sign * frame.linear_curve(term, x[None]) for sign, term in terms]
+    except u.UnitsError:  # in a sum of magnitudes, a term such as extinction is no flux
+        return []
+    styles = (
+        {"color": f"C{9 - k % 9}", "ls": (0, dashes), "lw": 1, "zorder": 2.5}
+        for k, dashes in enumerate(cycle(_DASHES))
+    )
+    return [
+        _Term(x, curve, _label(term), next(styles))
+        for curve, (_, term) in zip(curves, terms, strict=True)
+    ]
+
+
+def _draw_sizes_of_terms(
+    axes: Any, terms: list[_Term], frame: _Frame, data: Array
+) -> None:
+    """Draw terms on a logarithmic axis, and set its range.
+
+    A curve may fall without end there, so only its peak has to be in view.
+    """
+    faintest = frame.to_linear(data).min()
+    low, high = np.sort(frame.to_linear(axes.dataLim.intervaly))
+    in_view = [max(low if low > 0 else axes.dataLim.minposy, faintest / _TAIL), high]
+    for term in terms:
+        peak = np.nanmax(np.abs(term.values))
+        if not peak > faintest / _FAINTEST_TERM:
+            axes.plot([], [], label=f"{term.label} (too faint to show)", **term.style)
+            continue
+        in_view += [peak / 3, peak]
+        for values, label, style in [
+            (term.values, term.label, term.style),
+            (-term.values, f"{term.label} (negative)", term.style | _NEGATIVE),
+        ]:
+            if np.any(values > 0):
+                heights = frame.from_linear(np.where(values >= 0, values, np.nan))
+                axes.plot(term.x, heights, label=label, **style)
+    low, high = min(in_view), max(in_view)
+    margin = (high / low) ** axes.margins()[1]
+    axes.set_ylim(frame.from_linear(np.array([low / margin, high * margin])))
 
 
 def _inputs(spectrum: Spectrum) -> Array:

@@ -1,4 +1,4 @@
-"""The scales and labels of a plot's axes."""
+"""The scales, labels and legend of a plot's axes."""
 
 from typing import Any
 
@@ -11,7 +11,8 @@ from .._data.units import is_logarithmic
 
 try:
     import matplotlib.pyplot as plt
-    from matplotlib import ticker
+    from matplotlib import colors, ticker, transforms
+    from matplotlib.lines import Line2D
 except ImportError as error:
     raise ImportError(
         "Plots need matplotlib: install the 'plot' extra of brpack_astropy, or run: "
@@ -19,8 +20,16 @@ except ImportError as error:
     ) from error
 
 
+_MOST_COLUMNS = 6
+
+
 def new_figure() -> Any:
     return plt.figure(layout="constrained")
+
+
+def lightened(color: str, share: float) -> Array:
+    """Mix a colour with white. A transparent one would darken where bars overlap."""
+    return share + (1 - share) * np.array(colors.to_rgb(color))
 
 
 def choose_scale(
@@ -52,9 +61,44 @@ def finish_axes(
     if top.get_yscale() == "log":
         _label_decades(top.yaxis)
     top.set_ylabel(_axis_label(unit, kelvin))
-    top.legend()
-    bottom.axhline(0)
+    top.yaxis.get_offset_text().set_horizontalalignment("right")  # clear of the legend
+    bottom.axhline(0, lw=1, zorder=3)
     bottom.set(xlabel=_axis_label(x_unit), ylabel=r"Residual ($\sigma$)")
+
+
+def add_legend(axes: Any) -> None:
+    """Put the legend above the axes, where it can cover nothing, and make room."""
+    handles, labels = axes.get_legend_handles_labels()
+    # Matplotlib lists error bars last, but the data should come first.
+    order = np.argsort([each not in axes.containers for each in handles], kind="stable")
+    for columns in range(_MOST_COLUMNS, 0, -1):
+        legend = axes.legend(
+            [handles[k] for k in order],
+            [labels[k] for k in order],
+            loc="lower left",
+            bbox_to_anchor=(0, 1),
+            ncols=columns,
+            fontsize="small",
+            frameon=False,
+            borderaxespad=0.1,
+            columnspacing=1,
+            handletextpad=0.4,
+        )
+        box = legend.get_window_extent()
+        if box.width <= axes.bbox.width:
+            break
+    for line in legend.findobj(Line2D):
+        line.set_markersize(max(line.get_markersize(), 4))
+
+    # A figure without a layout engine would not make room by itself.
+    place, figure = axes.get_position(), axes.figure
+    axes.set_position(place.shrunk(1, max(1 - box.height / axes.bbox.height, 0.3)))
+    axes.set_in_layout(True)
+    # A title keeps clear of inset axes, though not of a legend.
+    inches = figure.dpi_scale_trans + transforms.ScaledTranslation(0, 1, axes.transAxes)
+    spacer = axes.inset_axes([0, 0, 1, box.height / figure.dpi], transform=inches)
+    spacer.set_axis_off()
+    spacer.set_in_layout(False)
 
 
 def _label_decades(axis: Any) -> None:
