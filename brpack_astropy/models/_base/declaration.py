@@ -15,6 +15,41 @@ _Class = TypeVar("_Class", bound=type)
 _Argument = inspect.Parameter
 
 
+def _not_a_parameter(name: str) -> str:
+    return (
+        f"{name} is an option, not a parameter: it is set when the model is made, and "
+        "no fit can vary it. To try another value, make another model."
+    )
+
+
+class _EqualToFloat(type):
+    """YAML, and so ECSV and ASDF, look a number's writer up by its exact type."""
+
+    def __eq__(cls, other: object) -> bool:
+        return other is cls or other is float
+
+    def __hash__(cls) -> int:
+        return hash(float)
+
+
+class _OptionNumber(float, metaclass=_EqualToFloat):
+    """A float that explains why it has no ``fixed`` or ``bounds`` to set."""
+
+    _option: str
+
+    @classmethod
+    def of(cls, name: str, value: float) -> float:
+        number = cls(value)
+        vars(number)["_option"] = name
+        return number
+
+    def __setattr__(self, attribute: str, value: Any) -> None:
+        raise AttributeError(_not_a_parameter(self._option))
+
+    def __reduce__(self) -> tuple[type, tuple[float]]:
+        return float, (float(self),)
+
+
 class Option:
     """A keyword of a model's constructor that is not a parameter. It is read-only.
 
@@ -33,10 +68,12 @@ class Option:
         if model is None:
             return self
         value = model._options[self.name]
+        if type(value) is float:
+            return _OptionNumber.of(self.name, value)
         return value.copy() if hasattr(value, "copy") else value
 
     def __set__(self, model: Any, value: Any) -> None:
-        raise AttributeError(f"{self.name} is set when the model is made")
+        raise AttributeError(_not_a_parameter(self.name))
 
 
 def choice_option(choices: tuple[str, ...], description: str) -> Option:
@@ -55,6 +92,19 @@ def check_parameters(cls: type) -> None:
                 "the model with another, as in model * Const1D(), or call the plain "
                 "functions from a Fittable1DModel of your own"
             )
+
+
+def check_constraints(cls: Any, given: dict[str, Any]) -> None:
+    """Refuse to fix, bound or tie anything but a parameter."""
+    for keyword in ("fixed", "bounds", "tied"):
+        for name in given.get(keyword, {}):
+            if name in cls._declared_options:
+                raise ValueError(_not_a_parameter(name))
+            if name not in cls.param_names:
+                raise ValueError(
+                    f"{keyword} names {name!r}, which is not one of the parameters of "
+                    f"{cls.__name__}: {', '.join(cls.param_names)}"
+                )
 
 
 def options_of(cls: type) -> dict[str, Option]:

@@ -23,7 +23,7 @@ from .._astropy_workarounds.fitters import StockFittable, is_from_joint_fitter
 from .._compounds.kelvins import guarded_sum
 from .._compounds.tree import leaves
 from .._parameters.checked import CheckedParameter
-from .declaration import check_parameters, options_of
+from .declaration import check_constraints, check_parameters, options_of
 from .inputs import only_input, outside_box, spectral_input
 
 _SPECTRAL = u.spectral()
@@ -70,6 +70,7 @@ class SpectralModel(StockFittable):
 
     def _initialize(self, *, output_unit: Any = None, **given: Any) -> None:
         """Do the constructor's work. What the user left out is not in ``given``."""
+        check_constraints(type(self), given)
         self._options = {
             name: option.check(name, given.pop(name, option.default))
             for name, option in self._declared_options.items()
