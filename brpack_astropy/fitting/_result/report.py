@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Iterator
 
+import astropy.units as u
 import numpy as np
 from astropy.modeling import Model
 
 from ..._core.arguments import Operand
 from ..._core.arrays import Array
+from ...models._base.plasma import LOWEST_FITTED, SourceModel
 from ...models._base.spectral import SpectralModel
 from ...models._compounds.tree import leaves
 from ...models._parameters.bounds import bounds_in_domain
@@ -34,6 +36,7 @@ def report(
     job: Job, outcome: Outcome, model: Model, names: Callable[[], list[str]]
 ) -> None:
     """Warn of each kind of fault. A catalogue gets one warning for them all."""
+    record_lowest_frequency(model, job)
     _warn_of_physics(model, job)
     faults = [*_faults(job, outcome, names), *_stray_ties(model)]
     for fault in [" ".join(faults)] if faults and job.labels else faults:
@@ -130,18 +133,26 @@ def _stray_ties(model: Model) -> Iterator[str]:
                 yield f"The tie of {name} overrides its bounds, {parameter.bounds}."
 
 
-def _warn_of_physics(model: Model, job: Job) -> None:
-    """Give the warnings of the fitted model, which its trial steps did not.
-
-    It also learns where its data began, for the warnings of its ionising rate.
-    """
-    hertz = np.concatenate([each.hertz[:, 0] for each in job.problem.responses])
-    if np.isnan(hertz).all():
-        return
+def record_lowest_frequency(model: Model, job: Job) -> None:
+    """Note in each source's ``meta`` where the data began, for its ionising rate."""
+    hertz = _frequencies(job)
     for leaf in leaves(model):
-        if isinstance(leaf, SpectralModel):
+        if isinstance(leaf, SourceModel) and hertz.size:
+            leaf.meta[LOWEST_FITTED] = hertz.min() / 1e9 * u.GHz
+
+
+def _frequencies(job: Job) -> Array:
+    """Return the data's distinct frequencies in Hz: none, if the input is not one."""
+    hertz = np.concatenate([each.hertz[:, 0] for each in job.problem.responses])
+    return np.unique(hertz[~np.isnan(hertz)])
+
+
+def _warn_of_physics(model: Model, job: Job) -> None:
+    """Give the warnings of the fitted model, which its trial steps did not."""
+    hertz = _frequencies(job)
+    for leaf in leaves(model):
+        if isinstance(leaf, SpectralModel) and hertz.size:
             parameters = leaf._operands_by_name()
             pixel_axes = [1] * max(each.raw.ndim for each in parameters.values())
-            column = np.unique(hertz).reshape(-1, *pixel_axes)
+            column = hertz.reshape(-1, *pixel_axes)
             leaf._warn(Operand.derived("frequency", column), parameters)
-            leaf._lowest_fitted = np.nanmin(hertz)

@@ -5,7 +5,7 @@ from typing import Any
 
 import astropy.units as u
 
-from ..._core.arguments import ION_CHARGE, REDSHIFT, Operand, read_one
+from ..._core.arguments import FREQUENCY, ION_CHARGE, REDSHIFT, Operand, read_one
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..._core.domain import check_flag
@@ -16,6 +16,9 @@ from ..._thermal.recombination import recombinations, warn_of_recombination
 from ...theory._electron_ion.methods import METHODS
 from .declaration import Option, choice_option
 from .spectral import SpectralModel
+
+# The key in a source's ``meta``, under which `fit` says where its data began.
+LOWEST_FITTED = "lowest_fitted_frequency"
 
 
 def method_option() -> Option:
@@ -77,7 +80,10 @@ class SourceModel(PlasmaModel):
 
     def _warn_of_other_light(self, temperature: Operand) -> None:
         """Warn if it was fitted only where a nebula's light is not all free-free."""
-        emitted = self._lowest_fitted * (1 + self._options.get("redshift", 0))
+        if LOWEST_FITTED not in self.meta:
+            return
+        observed = read_one(LOWEST_FITTED, self.meta[LOWEST_FITTED], FREQUENCY)
+        emitted = observed * (1 + self._options.get("redshift", 0))
         warn_of_recombination(Operand.constant("frequency", emitted), temperature)
 
     def _recombinations(

@@ -1,6 +1,5 @@
 """The unit layer that all the models share, over a kernel on plain arrays."""
 
-import math
 from typing import Any
 
 import astropy.units as u
@@ -40,8 +39,6 @@ class SpectralModel(StockFittable):
     # The spectrum is proportional to this parameter, to this power.
     _amplitude: str | None = None
     _amplitude_power = 1.0
-    # In Hz, of the data that `fit` last saw. It says what light those data hold.
-    _lowest_fitted = math.nan
 
     def _kernel(self, nu: Array, *parameters: Any) -> Array:
         """Return the spectrum in the native unit, from float64 arrays that broadcast.
