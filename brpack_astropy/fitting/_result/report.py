@@ -8,13 +8,14 @@ from astropy.modeling import Model
 
 from ..._core.arguments import Operand
 from ..._core.arrays import Array
-from ...models._base.plasma import LOWEST_FITTED, SourceModel
+from ..._thermal import validity
+from ...models._base.plasma import LOWEST_FITTED, PlasmaModel, SourceModel
 from ...models._base.spectral import SpectralModel
 from ...models._compounds.tree import leaves
 from ...models._parameters.bounds import bounds_in_domain
 from .._data.catalogue import Catalogue
 from .._data.warning import warn
-from .._objective.names import distinct_names
+from .._objective.names import aliases, distinct_names
 from .._objective.problem import Job
 from .outcome import Outcome
 
@@ -37,7 +38,7 @@ def report(
 ) -> None:
     """Warn of each kind of fault. A catalogue gets one warning for them all."""
     record_lowest_frequency(model, job)
-    _warn_of_physics(model, job)
+    _warn_of_physics(model, job, outcome)
     faults = [*_faults(job, outcome, names), *_stray_ties(model)]
     for fault in [" ".join(faults)] if faults and job.labels else faults:
         warn(fault)
@@ -47,60 +48,87 @@ def _faults(
     job: Job, outcome: Outcome, names: Callable[[], list[str]]
 ) -> Iterator[str]:
     """Yield a sentence for each kind of fault, which names its parameters."""
+
+    def named(flags: Array) -> list[str]:
+        return [name for name, own in zip(names(), flags, strict=True) if own.any()]
+
     is_missing = np.isnan(outcome.chi2)
-    is_unfinished = ~outcome.converged & ~is_missing & ~outcome.is_adrift
-    everything = np.ones(outcome.values.shape, dtype=bool)
     if is_missing.any():
         reasons = _reasons(job, outcome, np.flatnonzero(is_missing))
         where = _where(job, is_missing)
         yield f"There is no fit{where}, where the results are NaN. {reasons}"
-    refusal = job.problem.parameters.refusal
     # A model that refuses the way ahead stops a descent, or leaves it no slope.
-    refused = " At some trial values the model raised {refusal!r}." * bool(refusal)
-    kinds = [
-        (
-            everything & is_unfinished,
-            "The fit of {names} has not converged{where}. Try another start, or fix "
-            "a parameter." + refused,
-        ),
-        (
-            everything & outcome.is_adrift,
-            "The fit of {names} lies far from the data{where}, and blames the "
-            "difference on their covariance. The model fits poorly, or the errors of "
-            "single points are too small.",
-        ),
-        (
-            outcome.on_bound,
-            "The fit ends on a bound of {names}{where}, where errors are only a guide: "
-            "quote the result's interval.",
-        ),
-        (
-            everything & outcome.has_secondary_minimum,
-            "The start leads to another minimum{where}, far from this one and nearly "
-            "as low, so the data cannot choose. To keep that one, pass starts=1; to "
-            "rule this one out, set bounds, such as a least amplitude of zero.",
-        ),
-        (
-            outcome.is_degenerate,
-            "The data cannot separate or determine {names}{where}. Fix a parameter, "
-            "or give it a prior or bounds. Terms of a sum can cancel, unless their "
-            "amplitudes have a least value of zero." + refused,
-        ),
+    refused = _refusal(job)
+    if (flags := ~outcome.converged & ~is_missing & ~outcome.is_adrift).any():
+        remedy = ", or fix a parameter" if len(names()) > 1 else ""
+        yield (
+            f"The fit of {', '.join(names())} has not converged{_where(job, flags)}. "
+            f"Try another start{remedy}.{refused}"
+        )
+    if (flags := outcome.is_adrift).any():
+        yield (
+            f"The fit of {', '.join(names())} lies far from the data"
+            f"{_where(job, flags)}, and blames the difference on their covariance. The "
+            "model fits poorly, or the errors of single points are too small."
+        )
+    if (flags := outcome.on_bound).any():
+        bounded = named(flags)
+        yield (
+            f"The fit ends on a bound of {', '.join(bounded)}"
+            f"{_where(job, flags.any(axis=0))}, where errors are only a guide: quote "
+            f"limits, such as result.interval({bounded[0]!r})."
+        )
+    if (flags := outcome.has_secondary_minimum).any():
+        yield (
+            f"The start leads to another minimum{_where(job, flags)}, far from this "
+            "one and nearly as low, so the data cannot choose. To keep that one, pass "
+            "starts=1; to rule either out, set bounds."
+            + _advise_least_of_zero(named(flags & _is_negative_amplitude(job, outcome)))
+        )
+    if (flags := outcome.is_degenerate).any():
+        free = named(flags)
+        which = "it" if len(free) == 1 else "one or more of them"
+        yield (
+            f"The data cannot separate or determine {', '.join(free)}"
+            f"{_where(job, flags.any(axis=0))}. Fix {which}, or use priors."
+            + _advise_least_of_zero(named(flags & _is_negative_amplitude(job, outcome)))
+            + refused
+        )
+
+
+def _refusal(job: Job) -> str:
+    error = job.problem.parameters.refusal
+    return "" if error is None else f" At some trial values the model raised {error!r}."
+
+
+def _is_negative_amplitude(job: Job, outcome: Outcome) -> Array:
+    """Say where a free amplitude is negative, or within its error of being so."""
+    parameters = job.problem.parameters
+    amplitudes = [
+        index
+        for leaf in leaves(parameters.model)
+        for name, index in zip(
+            leaf.param_names, parameters.indices_of(leaf), strict=True
+        )
+        if name == "amplitude" and parameters.low[index] < 0
     ]
-    for flags, text in kinds:
-        if flags.any():
-            named = [
-                name for name, own in zip(names(), flags, strict=True) if own.any()
-            ]
-            where = _where(job, flags.any(axis=0))
-            yield text.format(names=", ".join(named), where=where, refusal=refusal)
+    flags = outcome.values < np.sqrt(np.einsum("kk...->k...", outcome.covariance))
+    flags[~np.isin(parameters.free, amplitudes)] = False
+    return flags
+
+
+def _advise_least_of_zero(names: list[str]) -> str:
+    if not names:
+        return ""
+    return f" If {' or '.join(names)} cannot be negative, give it a min of zero."
 
 
 def _where(job: Job, flags: Array) -> str:
     if job.labels is None:
         return f" in {flags.sum()} of {flags.size} pixels" if flags.ndim else ""
     named = [*map(str, job.labels.values[flags][:_SOURCES_NAMED])]
-    named += ["..."] * bool(flags.sum() > _SOURCES_NAMED)
+    if flags.sum() > _SOURCES_NAMED:
+        named.append("...")
     return f" in {flags.sum()} of {flags.size} sources ({', '.join(named)})"
 
 
@@ -130,7 +158,15 @@ def _stray_ties(model: Model) -> Iterator[str]:
         if parameter.tied:
             low, high = bounds_in_domain(parameter)
             if np.any((parameter.value < low) | (parameter.value > high)):
-                yield f"The tie of {name} overrides its bounds, {parameter.bounds}."
+                shown = next(
+                    (
+                        a
+                        for a, own in aliases(model).items()
+                        if own == name and "." in a
+                    ),
+                    name,
+                )
+                yield f"The tie of {shown} overrides its bounds, {parameter.bounds}."
 
 
 def record_lowest_frequency(model: Model, job: Job) -> None:
@@ -147,12 +183,27 @@ def _frequencies(job: Job) -> Array:
     return np.unique(hertz[~np.isnan(hertz)])
 
 
-def _warn_of_physics(model: Model, job: Job) -> None:
-    """Give the warnings of the fitted model, which its trial steps did not."""
-    hertz = _frequencies(job)
+def _warn_of_physics(model: Model, job: Job, outcome: Outcome) -> None:
+    """Give the warnings of the fitted terms, which the trial steps did not."""
+    hertz, parameters = _frequencies(job), job.problem.parameters
+    is_undetermined = {
+        id(getattr(model, parameters.names[index])): flags
+        for index, flags in zip(parameters.free, outcome.is_degenerate, strict=True)
+        if not parameters.is_calibration(index)
+    }
     for leaf in leaves(model):
-        if isinstance(leaf, SpectralModel) and hertz.size:
-            parameters = leaf._operands_by_name()
-            pixel_axes = [1] * max(each.raw.ndim for each in parameters.values())
-            column = hertz.reshape(-1, *pixel_axes)
-            leaf._warn(Operand.derived("frequency", column), parameters)
+        if not (isinstance(leaf, SpectralModel) and hertz.size):
+            continue
+        operands = leaf._operands_by_name()
+        if isinstance(leaf, PlasmaModel):
+            # Noise can carry a temperature anywhere, which says nothing of the gas.
+            own, usual = leaf.temperature, type(leaf).temperature.default
+            if np.any(flags := is_undetermined.get(id(own), False)):
+                operands["temperature"] = own.operand(np.where(flags, usual, own.value))
+        pixel_axes = [1] * max(each.raw.ndim for each in operands.values())
+        frequency = Operand.derived("frequency", hertz.reshape(-1, *pixel_axes))
+        with validity.WithheldDoubts() as messages:
+            leaf._warn(frequency, operands)
+        term = f" This is in the term {leaf.name!r}." if leaf.name else ""
+        for message in messages:
+            validity.warn(message + term)
