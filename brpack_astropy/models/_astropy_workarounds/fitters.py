@@ -77,11 +77,15 @@ class StockFittable(HookedModel):
                 self._fit = StockFit(self._input_unit)
             return
         x_unit = self._input_unit if data.x is None else _unit_of(data.x)
-        if x_unit == u.one or (data.y is not None and not self._can_fit(data.y)):
+        if isinstance(_unit_of(data.y), u.FunctionUnitBase):
             raise u.UnitConversionError(
-                "astropy's fitters need x and y with linear units, as Quantities; got "
-                f"'{x_unit}' and '{_unit_of(data.y)}'. brpack_astropy.fitting.fit "
-                "takes magnitudes too."
+                f"astropy's fitters need y in a linear unit; got '{_unit_of(data.y)}'. "
+                "brpack_astropy.fitting.fit takes magnitudes too."
+            )
+        if x_unit == u.one or (data.y is not None and not self._can_fit(data.y)):
+            bare = "x" if x_unit == u.one else "y"
+            raise u.UnitConversionError(
+                f"astropy's fitters need x and y as Quantities, but {bare} has no unit"
             )
         with np.errstate(all="ignore"):
             checked("the data's x", np.empty(0), x_unit, FREQUENCY)

@@ -48,6 +48,8 @@ class ScaledModel(BrightnessModel):
     )
 
     _amplitude = "amplitude"
+    _amplitude_kinds: tuple[u.UnitBase, ...] = INTENSITY, FLUX_DENSITY, PER_BEAM
+    _amplitude_words = "a temperature, an intensity or a flux density"
     _pivot = "reference_frequency"
 
     def _initialize(self, **given: Any) -> None:
@@ -55,11 +57,25 @@ class ScaledModel(BrightnessModel):
         if amplitude is None:
             amplitude = type(self).amplitude.declared_default
         self._made_in = unpack("amplitude", amplitude)[1]
-        self._native_unit = _native_unit_of(self._made_in)
+        self._native_unit = self._native_unit_of(self._made_in)
         super()._initialize(**given)
         self._from_amplitude = conversion(
             self.amplitude.held_unit, self._native_unit, self.kelvin
         )
+
+    def _native_unit_of(self, unit: Any) -> u.UnitBase:
+        """Return the cgs unit of an amplitude's kind, or raise an error."""
+        allowed = f"amplitude must be {self._amplitude_words}"
+        if unit is None:
+            raise TypeError(f"{allowed}; got a number with no unit")
+        if per_hertz(unit) not in self._amplitude_kinds:
+            raise u.UnitConversionError(f"{allowed}; got unit '{unit}'")
+        return per_hertz(unit)
+
+    def _advice_on(self, unit: u.UnitBase) -> str:
+        if per_hertz(unit) not in self._amplitude_kinds:
+            return ""
+        return f"For values in '{unit}', make the model with an amplitude in that unit."
 
     def _unit_that_settles_kelvin(self, given: dict[str, Any]) -> u.UnitBase | None:
         if is_kelvin(self._made_in):
@@ -102,15 +118,6 @@ class ScaledModel(BrightnessModel):
         common_shape({each.name: each.raw.shape for each in (frequency, amplitude)})
         values = amplitude.values * evaluate(self._per_amplitude, frequency, *others)
         return values if amplitude.mask is None else np.ma.masked_invalid(values)
-
-
-def _native_unit_of(unit: u.UnitBase | None) -> u.UnitBase:
-    allowed = "amplitude must be a temperature, an intensity or a flux density"
-    if unit is None:
-        raise TypeError(f"{allowed}; got a number with no unit")
-    if per_hertz(unit) not in (INTENSITY, FLUX_DENSITY, PER_BEAM):
-        raise u.UnitConversionError(f"{allowed}; got unit '{unit}'")
-    return per_hertz(unit)
 
 
 def _well_scaled(unit: u.UnitBase) -> u.UnitBase:

@@ -24,9 +24,10 @@ def only_input(model: Model, inputs: tuple[Any, ...], kwargs: dict[str, Any]) ->
     """Return the one input, which may be given by its name."""
     named = kwargs.keys() - _KEYWORDS
     if len(inputs) + len(named) != 1 or not named <= set(model.inputs):
+        keywords = f" and the keywords {sorted(named)}" if named else ""
         raise ValueError(
             f"{type(model).__name__} takes one input, {model.inputs[0]!r}; got "
-            f"{len(inputs)} and the keywords {sorted(named)}"
+            f"{len(inputs)}{keywords}"
         )
     return inputs[0] if inputs else kwargs.pop(model.inputs[0])
 

@@ -16,7 +16,7 @@ from ..._core.arguments import (
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
 from ..._core.kelvins import CMB, is_plain_kelvin, parse_unit
-from ..._core.spectral_units import Conversion, conversion
+from ..._core.spectral_units import Conversion, conversion, conversion_advice
 from .._astropy_workarounds.compounds import refuse_sum_of_two_kelvins
 from .._astropy_workarounds.fitters import StockFittable, is_from_joint_fitter
 from .._compounds.kelvins import guarded_sum
@@ -112,8 +112,20 @@ class SpectralModel(StockFittable):
     @output_unit.setter
     def output_unit(self, unit: u.UnitBase | str) -> None:
         unit = parse_unit(unit)
-        self._to_output = self._conversion_to(unit)
+        try:
+            self._to_output = self._conversion_to(unit)
+        except u.UnitConversionError:
+            own = self._usual_unit
+            advice = self._advice_on(unit) or conversion_advice(own, unit)
+            raise u.UnitConversionError(
+                f"the values of {type(self).__name__}, in '{own}', cannot be expressed "
+                f"in '{unit}'. {advice}".strip()
+            ) from None
         self._output_unit = unit
+
+    def _advice_on(self, unit: u.UnitBase) -> str:
+        """Say how to get values in a unit that the model refuses, if there is a way."""
+        return ""
 
     def _conversion_to(self, unit: u.UnitBase) -> Conversion:
         return conversion(self._native_unit, unit)

@@ -8,6 +8,7 @@ import numpy as np
 from ..._core.arguments import DISTANCE, FREQUENCY, Operand, read
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
+from ..._core.spectral_units import FLUX_DENSITY, per_hertz
 from ..._thermal import formulae
 from .._base.brightness import BrightnessModel
 from .._base.declaration import choice_option, model
@@ -131,6 +132,10 @@ class FreeFreeSlab(BrightnessModel, ColumnModel):
 
     def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
         return self._brightness("slab", nu, emission_measure, temperature)
+
+    def _advice_on(self, unit: u.UnitBase) -> str:
+        is_flux = per_hertz(unit) == FLUX_DENSITY
+        return "For a flux density, use FreeFreeSource." if is_flux else ""
 
 
 @model

@@ -17,7 +17,7 @@ from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
 from ..._core.domain import FINITE
 from ..._core.kelvins import parse_unit
-from ..._core.spectral_units import INTENSITY
+from ..._core.spectral_units import INTENSITY, PER_BEAM
 from ..._thermal import formulae
 from .._base.amplitude import ScaledModel
 from .._base.declaration import model
@@ -187,10 +187,16 @@ class FreeFreeForeground(ScaledModel, RedshiftedModel):
 
     def _per_column(self, solid_angle: u.Quantity | None) -> Operand:
         """Return the amplitude that 1 pc / cm6 gives."""
-        if (solid_angle is None) != (self._native_unit == INTENSITY):
+        unit, is_brightness = self.amplitude.unit, self._native_unit == INTENSITY
+        if is_brightness and solid_angle is not None:
             raise ValueError(
-                "solid_angle is needed if, and only if, the amplitude is a flux "
-                f"density; got {solid_angle} for '{self.amplitude.unit}'"
+                f"an amplitude in '{unit}' is a surface brightness already: leave out "
+                "solid_angle"
+            )
+        if not is_brightness and solid_angle is None:
+            owner = "beam" if self._native_unit == PER_BEAM else "source"
+            raise ValueError(
+                f"an amplitude in '{unit}' needs solid_angle, that of the {owner}"
             )
         area = read(
             "solid_angle", u.sr * 1 if solid_angle is None else solid_angle, SOLID_ANGLE

@@ -11,7 +11,7 @@ from ..._core.arrays import Array
 from ..._core.constants import KELVIN_PER_HERTZ
 from ..._core.domain import POSITIVE
 from ..._core.kelvins import CMB, RAYLEIGH_JEANS, is_kelvin, named_kelvin
-from ..._core.spectral_units import INTENSITY_PER_KELVIN, cmb_response
+from ..._core.spectral_units import INTENSITY, INTENSITY_PER_KELVIN, cmb_response
 from .._base.amplitude import Amplitude, ScaledModel
 from .._base.declaration import model
 from .._parameters.checked import CheckedParameter
@@ -244,6 +244,8 @@ class CMBAnisotropy(ScaledModel):
     """
 
     amplitude = Amplitude(default=1 * u.uK, description="Change in the temperature")
+
+    _amplitude_kinds, _amplitude_words = (INTENSITY,), "in CMB kelvin"
 
     def _kernel(self, nu: Array) -> Array:
         return cmb_response(nu) * nu * nu * INTENSITY_PER_KELVIN

@@ -42,7 +42,7 @@ def test_a_foreground_is_a_thin_column(unit, kelvin, solid_angle):
     assert model(nu).unit == unit
     assert_close(model(nu), thick(nu) * [1, -2], 1e-8)
     assert_close(model.to_emission_measure(solid_angle), column, 1e-12)
-    with pytest.raises(ValueError, match="solid_angle is needed if, and only if"):
+    with pytest.raises(ValueError, match="(needs|leave out) solid_angle"):
         model.to_emission_measure(1 * u.sr if kelvin else None)
 
 
