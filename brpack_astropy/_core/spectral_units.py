@@ -118,11 +118,17 @@ def conversion_advice(*units: u.UnitBase) -> str:
             "value.to(u.Jy / u.sr, u.beam_angular_area(beam_area)), or multiply an "
             "unresolved source's by u.beam."
         )
-    return (
-        "A surface brightness is per solid angle, or in kelvin; a flux density is "
-        "neither. A model with an amplitude takes its kind from that: give one in Jy "
-        "for flux densities, since the default is 1 K."
-    )
+    if any(unit.is_equivalent(u.mgy, None) for unit in units):
+        return (
+            "Maggies need a zero point: convert them with "
+            "value.to(u.Jy, u.zero_point_flux(3631.1 * u.Jy))."
+        )
+    if {per_hertz(unit) for unit in units} <= {INTENSITY, FLUX_DENSITY}:
+        return (
+            "A surface brightness is per solid angle, or in kelvin. A flux density is "
+            "that times the source's solid angle."
+        )
+    return "That is another kind of quantity."
 
 
 def _intervals_of(unit: u.UnitBase) -> tuple[tuple[u.UnitBase, float, int], ...]:

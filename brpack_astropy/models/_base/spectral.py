@@ -116,7 +116,7 @@ class SpectralModel(StockFittable):
             self._to_output = self._conversion_to(unit)
         except u.UnitConversionError:
             own = self._usual_unit
-            advice = self._advice_on(unit) or conversion_advice(own, unit)
+            advice = f"{conversion_advice(own, unit)} {self._advice_on(unit)}"
             raise u.UnitConversionError(
                 f"the values of {type(self).__name__}, in '{own}', cannot be expressed "
                 f"in '{unit}'. {advice}".strip()

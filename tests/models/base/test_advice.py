@@ -1,10 +1,12 @@
 """A model that refuses something advises only what would work for that model."""
 
 import astropy.units as u
+import numpy as np
 import pytest
 from astropy.modeling.fitting import TRFLSQFitter
 
 from brpack_astropy import models
+from brpack_astropy.fitting import fit
 
 NU, FLUX = [1, 2, 4] * u.GHz, [4, 2, 1] * u.Jy
 
@@ -57,3 +59,25 @@ def test_astropys_fitters_are_told_which_argument_is_wrong(x, y, words):
 def test_an_emission_measure_says_which_solid_angle_it_needs(unit, solid_angle, words):
     model = models.FreeFreeForeground(1 * unit)
     assert words in refusal(model.to_emission_measure, solid_angle)
+
+
+@pytest.mark.parametrize(
+    ("model", "unit"),
+    [
+        (models.FreeFreeSource, u.K),
+        (models.CMBAnisotropy, u.Jy),
+        (models.FreeFreeEmissivity, u.Jy),
+        (models.Synchrotron, u.m),
+    ],
+)
+def test_no_amplitude_is_advised_where_none_would_help(model, unit):
+    assert "amplitude" not in refusal(model, output_unit=unit)
+
+
+@pytest.mark.parametrize("unit", [u.MJy / u.sr, u.nmgy])
+def test_a_nebula_refuses_data_without_advising_an_amplitude(unit):
+    model = models.NebularContinuum(fixed={"solid_angle": True})
+    x, data = [3500, 3600, 3800, 4000] * u.AA, np.array([5, 5, 1, 1]) * unit
+    message = refusal(fit, model, x, data, 2 * u.percent)
+    assert f"cannot be expressed in '{unit}'" in message
+    assert "amplitude" not in message
