@@ -12,7 +12,7 @@ from .derive import tied_errors
 from .entries import Entry, kelvin_fact, quantity
 from .interval import Profile
 from .outcome import Outcome
-from .report import check_spectrum, report
+from .report import check_spectrum, record_lowest_frequency, report
 from .result import Details, FitResult
 from .shared import Sharing
 from .spectrum import fitted_spectra
@@ -29,13 +29,15 @@ def make_result(
     problem, layout, labels = job.problem, job.layout, job.labels
     parameters, spectra, scatter = problem.parameters, [], None
     if not layout.shape:
-        check_spectrum(outcome)
-        spectra = fitted_spectra(problem, flattened(layout.pixels), parts, outcome)
+        block = flattened(layout.pixels)
+        check_spectrum(problem, block, outcome)
+        spectra = fitted_spectra(problem, block, parts, outcome)
     if not problem.has_errors:
         unit = parts[0].unit
         scatter = quantity(outcome.scatter, difference_unit(unit))
 
     fitted = parameters.fitted_model(model, outcome.values)
+    record_lowest_frequency(fitted, job)
     covariance = np.moveaxis(outcome.covariance, (0, 1), (-2, -1))
     tied = [parameters.names[index] for index in parameters.tied]
     degeneracy = (
@@ -79,7 +81,7 @@ def make_result(
             profile=Profile(job, outcome, sharing),
         ),
     )
-    report(job, outcome, fitted, lambda: result._shown_names)
+    report(job, outcome, fitted, lambda: result._shown_names, is_shared=bool(shared))
     return result
 
 

@@ -14,32 +14,53 @@ from ...models._base.spectral import SpectralModel
 from ...models._compounds.tree import leaves
 from ...models._parameters.bounds import bounds_in_domain
 from .._data.catalogue import Catalogue
+from .._data.pixels import Pixels
 from .._data.warning import warn
 from .._objective.names import aliases, distinct_names
-from .._objective.problem import Job
+from .._objective.problem import Job, Problem
 from .outcome import Outcome
 
 _SOURCES_NAMED = 5
 
 
-def check_spectrum(outcome: Outcome) -> None:
-    """Raise an error if a single spectrum has no fit."""
-    free = len(outcome.values)
-    if outcome.dof < 0 or outcome.dof + free == 0:
+def check_spectrum(
+    problem: Problem, block: Pixels, outcome: Outcome, *, is_shared: bool = False
+) -> None:
+    """Raise an error that says why, if a batch of one spectrum has no fit."""
+    if not np.isnan(outcome.chi2):
+        return
+    objective, _ = problem.objective(block, strict=True)
+    points = int(np.sum(objective.statistic.used))
+    if points == 0:
+        raise ValueError("there is no usable point: all are masked or NaN")
+    if outcome.dof < 0:
         raise ValueError(
-            f"{outcome.dof + free:.0f} usable points cannot fix {free} free parameters"
+            f"{points} usable points cannot fix {points - outcome.dof:.0f} free "
+            "parameters: fix some, or give them priors"
         )
-    if np.isnan(outcome.chi2):
-        raise ValueError("the model is not finite at the start, nor anywhere near it")
+    blank = (
+        "its label or prior for a shared parameter is blank, or " if is_shared else ""
+    )
+    raise ValueError(
+        f"{blank}the model is not finite at the start, nor anywhere near it"
+    )
 
 
 def report(
-    job: Job, outcome: Outcome, model: Model, names: Callable[[], list[str]]
+    job: Job,
+    outcome: Outcome,
+    model: Model,
+    names: Callable[[], list[str]],
+    *,
+    is_shared: bool,
 ) -> None:
     """Warn of each kind of fault. A catalogue gets one warning for them all."""
-    record_lowest_frequency(model, job)
     _warn_of_physics(model, job, outcome)
-    faults = [*_faults(job, outcome, names), *_stray_ties(model)]
+    faults = [
+        *_missing(job, outcome, is_shared=is_shared),
+        *_faults(job, outcome, names),
+        *_stray_ties(model),
+    ]
     for fault in [" ".join(faults)] if faults and job.labels else faults:
         warn(fault)
 
@@ -53,10 +74,6 @@ def _faults(
         return [name for name, own in zip(names(), flags, strict=True) if own.any()]
 
     is_missing = np.isnan(outcome.chi2)
-    if is_missing.any():
-        reasons = _reasons(job, outcome, np.flatnonzero(is_missing))
-        where = _where(job, is_missing)
-        yield f"There is no fit{where}, where the results are NaN. {reasons}"
     # A model that refuses the way ahead stops a descent, or leaves it no slope.
     refused = _refusal(job)
     if (flags := ~outcome.converged & ~is_missing & ~outcome.is_adrift).any():
@@ -132,23 +149,32 @@ def _where(job: Job, flags: Array) -> str:
     return f" in {flags.sum()} of {flags.size} sources ({', '.join(named)})"
 
 
-def _reasons(job: Job, outcome: Outcome, members: Array) -> str:
-    """Say why there is no fit: for the first few sources, as their own fits would."""
+def _missing(job: Job, outcome: Outcome, *, is_shared: bool) -> Iterator[str]:
+    """Say where and why there is no fit: for a few sources, as their own fits would."""
     problem, layout, labels = job.problem, job.layout, job.labels
-    if labels is None or not isinstance(layout, Catalogue):
-        return (
-            "The data are masked, too few, infinite or UNSEEN, an error or a prior is "
-            "blank or not positive, a region's label is blank, or the model has no "
-            "value."
-        )
+    is_missing = np.isnan(outcome.chi2)
+    if not is_missing.any():
+        return
     reasons = []
-    for member in members[:_SOURCES_NAMED]:
-        try:
-            problem.objective(layout.block(np.array([member])), strict=True)
-            check_spectrum(Outcome(*(each[..., member] for each in outcome)))
-        except ValueError as error:
-            reasons.append(f"{labels.values[member]}: {str(error).rstrip('.')}.")
-    return " ".join(reasons)
+    if labels is not None and isinstance(layout, Catalogue):
+        for member in np.flatnonzero(is_missing)[:_SOURCES_NAMED]:
+            own = Outcome(*(each[..., member] for each in outcome))
+            block = layout.block(np.array([member]))
+            try:
+                check_spectrum(problem, block, own, is_shared=is_shared)
+            except ValueError as error:
+                reasons.append(f"{labels.values[member]}: {str(error).rstrip('.')}.")
+    else:
+        reasons.append("The data are masked, too few, infinite or UNSEEN,")
+        if problem.has_errors:
+            reasons.append("an error is blank or not positive,")
+        if problem.with_priors:
+            reasons.append("a prior is blank or its width not positive,")
+        if is_shared:
+            reasons.append("a region's label is blank,")
+        reasons.append("or the model has no value.")
+    where = _where(job, is_missing)
+    yield f"There is no fit{where}, where the results are NaN. {' '.join(reasons)}"
 
 
 def _stray_ties(model: Model) -> Iterator[str]:

@@ -92,3 +92,20 @@ def test_a_stray_tie_is_called_by_the_name_of_its_term():
     )
     model.index_1.tied = lambda m: m.index_0.value
     assert "The tie of lobe.index overrides" in told(model, NU, 2 * FLUX, ERROR)
+
+
+def test_a_spectrum_without_data_is_not_said_to_have_a_point():
+    with pytest.raises(ValueError, match="no usable point"):
+        fit(LAW, NU, FLUX * np.nan, ERROR)
+
+
+def test_a_map_without_priors_or_regions_is_not_told_to_check_them():
+    flux = FLUX[:, None] * [1, np.nan, 1]
+    assert not re.search("prior|label", told(LAW, NU, flux, ERROR))
+    assert "label" in told(LAW, NU, flux, ERROR, shared={"index": [0, 0, np.nan]})
+    assert "prior" in told(LAW, NU, flux, ERROR, priors={"index": (-0.8, 1)})
+
+
+def test_a_source_in_no_region_is_told_of_its_label():
+    rows, by = (np.tile(NU, 2), np.tile(FLUX, 2), ERROR), list("aaaaabbbbb")
+    assert "b: its label" in told(LAW, *rows, by=by, shared={"index": [0, np.nan]})
