@@ -342,6 +342,7 @@ class FitResult:
         """Plot the data, the model, the terms of its sum, and the residuals.
 
         Each dataset has its own colour, and all are shown in the first one's units.
+        The legend is above the axes. See also :ref:`the symbols <plots>`.
 
         Parameters
         ----------

@@ -82,8 +82,7 @@ print(result)
 # amplitudes are known to 2% and 6%, the thermal one is known only to about 20%. The
 # plot shows why.
 
-figure = result.plot()
-figure.axes[0].legend(loc="upper left", ncols=2, fontsize="small")
+result.plot()
 plt.show()
 
 # %%
