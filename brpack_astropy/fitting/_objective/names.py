@@ -21,7 +21,7 @@ def aliases(model: Model) -> dict[str, str]:
     meanings = defaultdict(set)
     for name in model.param_names:
         meanings[name].add(first[id(getattr(model, name))])
-    for branch in _branches(model):
+    for branch in branches(model):
         for leaf in leaves(branch) if branch.name else []:
             for name in leaf.param_names:
                 meanings[f"{branch.name}.{name}"].add(first[id(getattr(leaf, name))])
@@ -35,8 +35,8 @@ def _first_names(model: Model) -> dict[int, str]:
     return names
 
 
-def _branches(model: Model) -> list[Model]:
+def branches(model: Model) -> list[Model]:
     """Return every part of a tree, with the parts before the whole."""
     if isinstance(model, CompoundModel):
-        return [*_branches(model.left), *_branches(model.right), model]
+        return [*branches(model.left), *branches(model.right), model]
     return [model] if isinstance(model, Model) else []  # fixed inputs are a dict

@@ -10,7 +10,7 @@ from .._objective.problem import Job
 from .degeneracy import Degeneracy
 from .derive import tied_errors
 from .entries import Entry, kelvin_fact, quantity
-from .interval import Profile
+from .one_pixel import FittedData
 from .outcome import Outcome
 from .report import check_spectrum, record_lowest_frequency, report
 from .result import Details, FitResult
@@ -59,6 +59,7 @@ def make_result(
     names = tuple(parameters.names[index] for index in parameters.free)
     shared = {} if sharing is None else sharing.counts(outcome)
     is_own = np.array([name not in shared for name in names], dtype=bool)
+    data = FittedData(job, parts, outcome, sharing)
     result = FitResult(
         fitted,
         names,
@@ -78,7 +79,8 @@ def make_result(
             if outcome.is_unused.any()
             else 0,
             normalization=None if parameters.scatter is None else outcome.normalization,
-            profile=Profile(job, outcome, sharing),
+            profile=data.profile,
+            data=data if layout.shape else None,
         ),
     )
     report(job, outcome, fitted, lambda: result._shown_names, is_shared=bool(shared))

@@ -1,8 +1,8 @@
 """The result of a fit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
 from typing import Any
 
 import astropy.units as u
@@ -20,6 +20,8 @@ from .._data.warning import warn
 from .degeneracy import Degeneracy
 from .derive import is_on_a_bound, propagate, warn_of_pairing
 from .entries import ByName, Entry, entries_of, quantity
+from .lookup import index_of
+from .one_pixel import FittedData, Limits, degeneracy_at, model_at, value_at
 from .spectrum import Spectrum
 from .statistics import Statistics
 from .table import healpix_file, image_file, make_table
@@ -28,6 +30,8 @@ from .text import summary
 _LEVEL = Kind(
     u.one, Interval(1e-300, np.nextafter(1, 0), "between 0 and 1"), "a plain number"
 )
+_NUMBERS = "chi2", "dof", "converged", "on_bound", "degenerate"
+_CHANGED = "the data have been changed in place since the fit: fit again"
 
 
 @dataclass(frozen=True)
@@ -45,13 +49,19 @@ class Details:
     unused: Array = 0  # how many of its own parameters have no effect on each pixel
     normalization: Array = None  # -2 ln L less chi2, if a scatter is fitted
     lost: str | None = None  # what of the model could not be saved
-    profile: Callable[[str, float], tuple[Array, Array]] | None = None  # needs the data
+    profile: Limits | None = None  # needs the data
+    data: FittedData | None = None  # of a map or a catalogue, unless it was saved
+    has_changed_data: bool = False  # since the fit, so that this pixel has none
 
 
 class FitResult:
     """What `fit` returns. For a map or a catalogue, each number is an array.
 
     It prints as a table, and can be put in an ASDF file as it is.
+
+    ``result[index]`` is the result of one pixel, and ``result[label]`` that of one
+    source. If a catalogue's labels are numbers, a number is always a label. See
+    :ref:`one-of-many`.
 
     Attributes
     ----------
@@ -117,6 +127,38 @@ class FitResult:
         self._details = _details
         if model is not None:
             _store_errors(model, names, covariance, _details.tied_errors)
+
+    def __getitem__(self, key: Any) -> "FitResult":
+        """Return the result of one pixel or source."""
+        index, whole = index_of(key, np.shape(self.chi2), self.labels), self._details
+        at = partial(value_at, index)
+        spectra, profile = ([], None) if whole.data is None else whole.data.at(index)
+        details = replace(
+            whole,
+            spectra=spectra,
+            entries=[
+                e._replace(value=at(e.value), error=at(e.error)) for e in whole.entries
+            ],
+            tied_errors={name: at(each) for name, each in whole.tied_errors.items()},
+            degeneracy=degeneracy_at(index, whole.degeneracy),
+            labels=None,
+            unused=at(whole.unused),
+            normalization=at(whole.normalization),
+            profile=profile,
+            data=None,
+            has_changed_data=whole.data is not None and profile is None,
+        )
+        return FitResult(
+            None if self._fitted is None else model_at(index, self._fitted),
+            self.names,
+            self.covariance[index].copy(),
+            **{name: at(getattr(self, name)).item() for name in _NUMBERS},
+            scatter=at(self.scatter),
+            _details=details,
+        )
+
+    # Python would otherwise iterate by result[0], result[1], ..., which may be labels.
+    __iter__ = None
 
     @cached_property
     def _entries(self) -> list[Entry]:
@@ -266,10 +308,13 @@ class FitResult:
                 f"{name!r} is not one of the free parameters, {self.names}. For the "
                 "error of anything else, use derive."
             )
+        if self._details.has_changed_data:
+            raise ValueError(_CHANGED)
         if self._details.profile is None:
+            start = "" if self._details.lost else ", with result.model as the start"
             raise ValueError(
                 "an interval needs the data, which a saved result does not have: fit "
-                "them again, with result.model as the start"
+                f"them again{start}"
             )
         low, high = self._details.profile(found[0].name, level)
         return quantity(low, found[0].unit), quantity(high, found[0].unit)
@@ -294,7 +339,7 @@ class FitResult:
         >>> result.to_table().colnames[:4]
         ['amplitude', 'amplitude_error', 'chi2', 'dof']
         """
-        names = ["chi2", "dof", "converged", "on_bound", "degenerate", "scatter"]
+        names = [*_NUMBERS, "scatter"]
         if self.labels is not None and not self.shared:
             names += "aic", "bic", "p_value"
         others = {n: getattr(self, n) for n in names if getattr(self, n) is not None}
@@ -357,10 +402,7 @@ class FitResult:
             With the spectrum in its first axes, and the residuals in its second.
         """
         if not self._details.spectra:
-            raise ValueError(
-                "only the fit of one spectrum can be plotted: fit a pixel of "
-                "the map, or a source of the catalogue, on its own"
-            )
+            raise ValueError(self._why_there_is_no_plot())
         if band and self._fitted is None:
             raise ValueError(f"this saved result has no band: {self._details.lost}")
         from .plot import plot_spectra  # needs matplotlib
@@ -370,6 +412,19 @@ class FitResult:
 
         return plot_spectra(
             self._fitted, self._details.spectra, figure, error_of if band else None
+        )
+
+    def _why_there_is_no_plot(self) -> str:
+        if np.ndim(self.chi2) and self._details.data is not None:
+            key = "index" if self.labels is None else "label"
+            return f"only one spectrum can be plotted: use result[{key}].plot()"
+        if not np.ndim(self.chi2) and np.isnan(self.chi2):
+            return "this pixel or source has no fit, so there is nothing to plot"
+        if self._details.has_changed_data:
+            return _CHANGED
+        return (
+            "a plot needs the data, which a saved map or catalogue does not have. Fit "
+            "them again. To keep the plot of one pixel or source, save its own result."
         )
 
     def __repr__(self) -> str:

@@ -25,6 +25,8 @@ class Statistics(NamedTuple):
         if has_scatter := details.normalization is not None:
             chi2 = chi2 + details.normalization
         if regions := details.shared:
+            if not np.ndim(chi2):  # one of those pixels is no fit of its own
+                return cls(np.nan, np.nan, np.nan)
             is_fitted = ~np.isnan(chi2)
             free = np.sum((free - len(regions)) * is_fitted) + sum(regions.values())
             chi2, dof = chi2[is_fitted].sum(), np.rint(dof[is_fitted].sum())

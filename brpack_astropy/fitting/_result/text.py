@@ -26,8 +26,12 @@ def summary(result: Any, entries: list[Entry]) -> str:
     a, b, c, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = [f"{n:{a}}  {v:>{b}}  {e:>{c}}  {unit}".rstrip() for n, v, e, unit in rows]
 
+    size = np.size(result.chi2) if np.ndim(result.chi2) else 0
+    is_fitted = ~np.isnan(result.chi2)
     dof = f"{_median(result.dof):.0f} degrees of freedom"
-    if result.scatter is None:
+    if not is_fitted.any():
+        lines.append("There is no fit")
+    elif result.scatter is None:
         lines.append(f"chi2 = {_median(result.chi2):.2f} for {dof}")
     else:
         scatter = _median(result.scatter.value) * result.scatter.unit
@@ -35,14 +39,14 @@ def summary(result: Any, entries: list[Entry]) -> str:
             f"No errors were given: the uncertainties come from the scatter, "
             f"{scatter:.3g}, with {dof}"
         )
-    size = np.size(result.chi2) if np.ndim(result.chi2) else 0
-    is_fitted = ~np.isnan(result.chi2)
-    if size:
+    if size and is_fitted.any():
         members = "pixels" if result.labels is None else "sources"
         lines.append(f"These are medians over {np.sum(is_fitted)} {members}")
         if not is_fitted.all():
             lines[-1] += f". The other {np.sum(~is_fitted)} have no fit"
-    if result.shared:
+    if result.shared and not size:
+        lines.append("This is one part of a fit with shared parameters")
+    elif result.shared:
         lines.append(
             f"In total, chi2 = {np.nansum(result.chi2):.2f} for "
             f"{np.nansum(result.dof):.0f} degrees of freedom"
