@@ -69,6 +69,7 @@ def make_result(
         _details=Details(
             spectra=spectra,
             kelvin=problem.responses[0].model_kelvin,
+            data_kelvin=problem.responses[0].data_kelvin,
             entries=_calibration(parts, job, outcome),
             tied_errors=dict(zip(tied, errors, strict=True)),
             degeneracy=degeneracy,

@@ -19,12 +19,15 @@ from .._data.labels import Labels
 from .._data.warning import warn
 from .degeneracy import Degeneracy
 from .derive import is_on_a_bound, propagate, warn_of_pairing
-from .entries import ByName, Entry, entries_of, quantity
+from .entries import ByName, Entry, entries_of, kelvin_fact, quantity
+from .fits_files import healpix_file, image_file
+from .latex import latex_table
 from .lookup import index_of
 from .one_pixel import FittedData, Limits, degeneracy_at, model_at, value_at
 from .spectrum import Spectrum
 from .statistics import Statistics
-from .table import healpix_file, image_file, make_table
+from .table import make_table
+from .table_files import format_of, write_columns, write_text
 from .text import summary
 
 _LEVEL = Kind(
@@ -40,6 +43,7 @@ class Details:
 
     spectra: list[Spectrum] = field(default_factory=list)  # none for a map
     kelvin: str | None = None  # of the model's values
+    data_kelvin: str | None = None  # of the scatter, if no errors were given
     entries: list[Entry] = field(default_factory=list)  # those not in the model
     tied_errors: dict[str, Array] = field(default_factory=dict)
     degeneracy: Degeneracy | None = None
@@ -319,7 +323,7 @@ class FitResult:
         low, high = self._details.profile(found[0].name, level)
         return quantity(low, found[0].unit), quantity(high, found[0].unit)
 
-    def to_table(self) -> QTable:
+    def to_table(self, named: bool = False) -> QTable:
         """Return a table with a row for each spectrum: pixels are in C order.
 
         Each free or tied parameter has a column, and another with the suffix
@@ -328,6 +332,12 @@ class FitResult:
         tables of several fits can be stacked, and astropy warns if those differ. A
         catalogue's labels come first, under the name of their column or as ``label``.
         If its sources share no parameter, each also has its `aic`, `bic` and `p_value`.
+
+        Parameters
+        ----------
+        named : bool, optional
+            Whether to call the columns after the terms, like ``"dust.beta"``, where
+            those have names.
 
         Examples
         --------
@@ -343,10 +353,40 @@ class FitResult:
         if self.labels is not None and not self.shared:
             names += "aic", "bic", "p_value"
         others = {n: getattr(self, n) for n in names if getattr(self, n) is not None}
-        table = make_table(self._varied, others, np.shape(self.chi2))
+        table = make_table(self._varied, others, np.shape(self.chi2), named=named)
+        if self.scatter is not None:
+            kelvin = self._details.data_kelvin
+            table["scatter"].info.meta = kelvin_fact(self.scatter.unit, kelvin)
         if (labels := self._details.labels) is not None:
             table.add_column(labels.values, 0, labels.name, rename_duplicate=True)
         return table
+
+    def write_table(
+        self, path: Any, *, format: str | None = None, overwrite: bool = False
+    ) -> None:
+        """Write the table to a file, with the columns called after the terms.
+
+        LaTeX is rounded for a paper. Every other format holds ``to_table(named=True)``
+        with all its digits. See :ref:`tables`.
+
+        Parameters
+        ----------
+        path : str, pathlib.Path or file
+            Its extension gives the format: ``.tex``, ``.mrt`` (the AAS journals'
+            machine-readable table), ``.csv``, ``.ecsv``, ``.fits``, ``.vot`` or
+            ``.html``.
+        format : str, optional
+            Any that astropy writes, such as ``"aastex"`` for a ``deluxetable``.
+        overwrite : bool, optional
+            Whether to replace an existing file.
+        """
+        form = format_of(path, format)
+        if not np.size(self.chi2):
+            raise ValueError("this result has no pixels, so its table has no rows")
+        if form in ("latex", "aastex"):
+            write_text(latex_table(self, form), path, overwrite=overwrite)
+        else:
+            write_columns(self.to_table(named=True), path, form, overwrite=overwrite)
 
     def write_maps(
         self,
@@ -354,34 +394,41 @@ class FitResult:
         *,
         header: Any = None,
         nest: bool = False,
+        named: bool = False,
         overwrite: bool = False,
     ) -> None:
         """Write each column of `to_table` as a map in a FITS file, with its unit.
 
         A map with one axis is written as HEALPix, for ``healpy.read_map``, with UNSEEN
         where there is no fit. Any other is written as images, one in each extension.
+        A brightness in kelvin has the card ``KELVIN``, or ``TKELVn`` for HEALPix column
+        n, which is ``"cmb"`` or ``"rayleigh-jeans"``.
 
         Parameters
         ----------
         path : str or pathlib.Path
             The file to write.
         header : dict or astropy.io.fits.Header, optional
-            Further cards, such as ``{"COORDSYS": "G"}`` or ``wcs.to_header()``.
+            Further cards, such as ``{"COORDSYS": "G"}`` or ``wcs.to_header()``. Of
+            the header of an input map or cube, the coordinates and notes are kept.
         nest : bool, optional
             Whether the HEALPix pixels were in NESTED order. They are not reordered.
+        named : bool, optional
+            Whether to call the maps after the terms, as in `to_table`.
         overwrite : bool, optional
             Whether to replace an existing file.
         """
         shape = np.shape(self.chi2)
         if not shape or self.labels is not None:
-            raise ValueError("this is not the fit of a map: write to_table() instead")
-        table = self.to_table()
+            raise ValueError("this is not the fit of a map: use write_table instead")
+        table = self.to_table(named)
         table["dof"] = np.where(np.isnan(table["chi2"]), np.nan, table["dof"])
         if len(shape) == 1:
             file = healpix_file(table, header, nest=nest)
         else:
             file = image_file(table, header, shape)
-        file.writeto(path, overwrite=overwrite)
+        # The header of an old file may break rules that are easily mended.
+        file.writeto(path, output_verify="silentfix", overwrite=overwrite)
 
     def plot(self, figure: Any = None, *, band: bool = False) -> Any:
         """Plot the data, the model, the terms of its sum, and the residuals.

@@ -54,6 +54,7 @@ class ResultConverter:
             "degenerate": _plain(result.degenerate),
             "scatter": _unless_none(_scatter_node, result.scatter),
             "kelvin": details.kelvin,
+            "data_kelvin": details.data_kelvin,
             "spectra": list(map(_spectrum_node, details.spectra)),
             "parameters": list(map(_entry_node, entries)),
             "tied_errors": {k: _plain(v) for k, v in details.tied_errors.items()},
@@ -72,6 +73,7 @@ class ResultConverter:
         details = Details(
             spectra=list(map(_read_spectrum, spectra)),
             kelvin=node.get("kelvin"),
+            data_kelvin=node.get("data_kelvin"),
             entries=list(map(_read_entry, node.get("parameters", []))),
             tied_errors={k: _copied(v) for k, v in node.get("tied_errors", {}).items()},
             degeneracy=_unless_none(_read_degeneracy, node.get("degeneracy")),

@@ -25,6 +25,9 @@ properties:
   kelvin:
     description: What plain kelvin mean in the model's values.
     enum: [rayleigh-jeans, cmb]
+  data_kelvin:
+    description: What plain kelvin mean in the first dataset, and so in the scatter.
+    enum: [rayleigh-jeans, cmb]
   spectra:
     description: |
       For a single spectrum, the points of each dataset that were fitted. They may also

@@ -1,0 +1,275 @@
+"""A result as a table for a paper."""
+
+import contextlib
+import io
+import math
+import unicodedata
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import astropy.units as u
+import numpy as np
+from astropy.table import Table
+
+from ..._core.arrays import Array
+from ..._core.kelvins import CMB
+from ...models._parameters.bounds import bounds_in_domain
+from .entries import Entry
+from .table_files import plain_values
+
+_ROWS_ON_A_PAGE = 35
+_ONE_SIDED_95 = 0.9  # as the level of an interval
+_BLANK = r"\ldots"
+_CAPTION = "Fitted parameters."
+_FLAGS = {
+    "B": "a parameter is on a bound, so the errors are only a guide",
+    "D": "the data cannot separate some parameters",
+    "N": "the fit has not converged",
+    "X": "there is no fit",
+}
+_ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "\N{MINUS SIGN}": "$-$",
+    "\N{PRIME}": "$'$",
+    "\N{DOUBLE PRIME}": "$''$",
+}
+_ESCAPES |= {character: f"${character}$" for character in "<>|"}
+# At the start of a row, these would be taken for options of the line break before it.
+_ESCAPES |= {character: f"{{{character}}}" for character in "[*"}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi o pi rho "
+    "varsigma sigma tau upsilon phi chi psi omega "
+    "A B Gamma Delta E Z H Theta I K Lambda M N Xi O Pi P Sigma Sigma T Upsilon Phi "
+    "X Psi Omega"
+)
+_ESCAPES |= {
+    chr(code): name if len(name) == 1 else f"$\\{name}$"
+    for code, name in zip(
+        [*range(0x3B1, 0x3CA), *range(0x391, 0x3AA)], _GREEK.split(), strict=True
+    )
+}
+
+
+class _Column(NamedTuple):
+    """All of it is LaTeX."""
+
+    heading: list[str]  # with any term's name first
+    unit: str
+    cells: list[str]
+
+
+def latex_table(result: Any, form: str) -> str:
+    """Return a `FitResult` in astropy's format "latex" or "aastex".
+
+    A map or a catalogue has a row for each spectrum, and a single spectrum a row for
+    each parameter.
+    """
+    is_fitted = np.ravel(~np.isnan(result.chi2))
+    columns = [_parameter(result, entry) for entry in result._varied]
+    notes = _notes(result, columns)
+    columns += _quality(result, is_fitted)
+    flags = _flags(result, is_fitted)
+    if used := sorted(set("".join(flags))):
+        columns.append(_Column(["Flags"], "", flags))
+        meanings = "; ".join(f"{flag}, {_FLAGS[flag]}" for flag in used)
+        notes.append(f"Flags: {meanings}.")
+    if np.ndim(result.chi2):
+        columns.insert(0, _names_of_rows(result))
+    else:
+        columns = [
+            _Column(["Parameter"], "", [" ".join(each.heading) for each in columns]),
+            _Column(["Value"], "", [each.cells[0] for each in columns]),
+            _Column(["Unit"], "", [each.unit for each in columns]),
+        ]
+    return _typeset(columns, " ".join(notes), form)
+
+
+def _parameter(result: Any, entry: Entry) -> _Column:
+    shape = np.shape(result.chi2)
+    values, errors = (np.ravel(f(shape).value) for f in (entry.values, entry.errors))
+    cells = list(map(_with_error, values, errors))
+    for row, limit in _limits(result, entry, values).items():
+        place = _last_place(abs(limit - values[row]))
+        (number,), power = _rounded([limit], place)
+        cells[row] = f"${'<' if limit > values[row] else '>'} {number}{power}$"
+    return _Column(_heading(entry), _unit(entry.unit), cells)
+
+
+def _limits(result: Any, entry: Entry, values: Array) -> dict[int, float]:
+    """Return the one-sided limit in each row in which a parameter is on its bound."""
+    model, low, high = result._fitted, 0.0, math.inf  # those of a gain or a scatter
+    if model is None or entry.state != "free":
+        return {}
+    if entry.name in model.param_names:
+        low, high = bounds_in_domain(getattr(model, entry.name))
+    is_on_bound = np.ravel(result.on_bound) & ((values == low) | (values == high))
+    if is_on_bound.any():
+        with contextlib.suppress(ValueError):  # it no longer has the data
+            lower, upper = result.interval(entry.name, _ONE_SIDED_95)
+            ends = np.where(values == low, np.ravel(upper.value), np.ravel(lower.value))
+            rows = np.flatnonzero(is_on_bound & (low < ends) & (ends < high))
+            return dict(zip(rows, ends[rows], strict=True))
+    return {}
+
+
+def _quality(result: Any, is_fitted: Array) -> list[_Column]:
+    def cells(values: Array, template: str) -> list[str]:
+        return [
+            f"${value:{template}}$" if is_known else _BLANK
+            for value, is_known in zip(np.ravel(values), is_fitted, strict=True)
+        ]
+
+    dof = _Column(["d.o.f."], "", cells(result.dof, ".1f" if result.shared else ".0f"))
+    if result.scatter is None:
+        return [_Column([r"$\chi^2$"], "", cells(result.chi2, ".1f")), dof]
+    scatter = [_number(each, 2) for each in np.ravel(result.scatter.value)]
+    return [_Column(["scatter"], _unit(result.scatter.unit), scatter), dof]
+
+
+def _flags(result: Any, is_fitted: Array) -> list[str]:
+    is_unfinished = is_fitted & ~np.ravel(result.converged)
+    kinds = np.ravel(result.on_bound), np.ravel(result.degenerate), is_unfinished
+    return [
+        "".join(flag for flag, is_set in zip(_FLAGS, row, strict=True) if is_set)
+        for row in zip(*kinds, ~is_fitted, strict=True)
+    ]
+
+
+def _names_of_rows(result: Any) -> _Column:
+    if (labels := result._details.labels) is not None:
+        names = [escaped(str(each)) for each in plain_values(labels.values)]
+        return _Column([escaped(labels.name)], "", names)
+    indices = np.ndindex(result.chi2.shape)
+    return _Column(["pixel"], "", [", ".join(map(str, each)) for each in indices])
+
+
+def _notes(result: Any, columns: list[_Column]) -> list[str]:
+    """Say what a reader needs besides the numbers."""
+    notes = [r"Errors are $1\sigma$."]
+    if any(cell.startswith(("$<", "$>")) for each in columns for cell in each.cells):
+        notes.append(r"Limits are one-sided, at 95\%, from the profile likelihood.")
+    varied = result._varied
+    groups = {
+        "In CMB kelvin": [e for e in varied if e.facts.get("kelvin") == CMB],
+        "In Rayleigh-Jeans kelvin": [
+            e for e in varied if e.facts.get("kelvin") not in (None, CMB)
+        ],
+        "Shared": [e for e in varied if e.name in result.shared],
+        "Tied": [e for e in varied if e.state == "tied"],
+    }
+    for words, entries in groups.items():
+        if entries:
+            notes.append(f"{words}: {', '.join(map(_name, entries))}.")
+    if fixed := [entry for entry in result._entries if entry.error is None]:
+        notes.append(f"Fixed: {', '.join(map(_fixed, fixed))}.")
+    return notes
+
+
+def _heading(entry: Entry) -> list[str]:
+    has_term = entry.shown != entry.name
+    return list(map(escaped, entry.shown.rsplit(".", 1) if has_term else [entry.name]))
+
+
+def _name(entry: Entry) -> str:
+    return " ".join(_heading(entry))
+
+
+def _fixed(entry: Entry) -> str:
+    values = np.unique(entry.value)
+    if values.size > 1:
+        return f"{_name(entry)} (for each row)"
+    return f"{_name(entry)}~=~{_number(values[0])}~{_unit(entry.unit)}".removesuffix(
+        "~"
+    )
+
+
+def _typeset(columns: list[_Column], notes: str, form: str) -> str:
+    # Astropy needs distinct names, and an empty group tells them apart unseen.
+    names: list[str] = []
+    for column in columns:
+        name = r"\\".join(column.heading)
+        name = rf"\shortstack{{\strut {name}}}" if column.heading[1:] else name
+        while name in names:
+            name += "{}"
+        names.append(name)
+    table = Table([[cell or "{}" for cell in c.cells] for c in columns], names=names)
+    units = {n: f"({c.unit})" for n, c in zip(names, columns, strict=True) if c.unit}
+    style: dict[str, Any] = {"col_align": "l".ljust(len(columns), "c"), "units": units}
+    is_long, opening = len(table) > _ROWS_ON_A_PAGE, ""
+    if form == "aastex":
+        opening = "\\startlongtable\n" if is_long else ""
+        style |= {"caption": _CAPTION, "tablefoot": rf"\tablecomments{{{notes}}}"}
+    elif is_long:
+        opening = "% This needs \\usepackage{longtable}.\n"
+        style |= {
+            "tabletype": None,
+            "header_start": rf"\caption{{{_CAPTION}}} \\ \hline\hline",
+            "header_end": r"\hline\noalign{\smallskip} \endhead \hline \endfoot",
+            "tablefoot": rf"\noindent{{\footnotesize {notes}\par}}",
+        }
+    else:
+        style |= {
+            "preamble": r"\centering",
+            "caption": _CAPTION,
+            "header_start": r"\hline\hline",
+            "header_end": r"\hline\noalign{\smallskip}",
+            "data_end": r"\hline",
+            "tablefoot": rf"\par\smallskip{{\footnotesize {notes}\par}}",
+        }
+    buffer = io.StringIO()
+    table.write(buffer, format=f"ascii.{form}", latexdict=style)
+    text = "\n".join([*buffer.getvalue().splitlines(), ""])
+    return opening + (text.replace("{tabular}", "{longtable}") if is_long else text)
+
+
+def escaped(text: str) -> str:
+    """Return a user's text as LaTeX that prints it."""
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    text = "".join(_ESCAPES.get(character, character) for character in text)
+    return text.replace("--", "-{}-").replace("--", "-{}-")
+
+
+def _unit(unit: Any) -> str:
+    if unit is None or unit == u.one:
+        return ""
+    if isinstance(unit, u.UnitBase):
+        return unit.to_string("latex_inline")
+    return escaped(str(unit))
+
+
+def _with_error(value: float, error: float) -> str:
+    """Round an error to two digits, and its value to the same place."""
+    if math.isnan(value) or math.isnan(error):
+        return _number(value)
+    if not 1e-12 * abs(value) < error < math.inf:
+        return (
+            f"${_digits(value, 6 if error < math.inf else 2)} \\pm {_digits(error, 2)}$"
+        )
+    numbers, power = _rounded([value, error], _last_place(error))
+    both = r" \pm ".join(numbers)
+    return f"$({both}){power}$" if power else f"${both}$"
+
+
+def _last_place(error: float) -> int:
+    """Return the power of ten of an error's second digit, once it is rounded."""
+    return int(f"{error:.1e}".partition("e")[-1]) - 1
+
+
+def _rounded(numbers: list[float], place: int) -> tuple[list[str], str]:
+    """Round to a power of ten, and take out any factor that saves many zeros."""
+    steps = [round(Decimal(each).scaleb(-place)) for each in numbers]
+    power = place + len(str(max(map(abs, steps)))) - 1
+    power = 0 if -4 < power < 5 else power
+    digits = [f"{Decimal(each).scaleb(place - power):f}" for each in steps]
+    return digits, rf" \times 10^{{{power}}}" if power else ""
+
+
+def _number(value: float, digits: int = 6) -> str:
+    return _BLANK if math.isnan(value) else f"${_digits(value, digits)}$"
+
+
+def _digits(value: float, count: int) -> str:
+    mantissa, _, power = f"{value:.{count}g}".replace("inf", r"\infty").partition("e")
+    return rf"{mantissa} \times 10^{{{int(power)}}}" if power else mantissa
