@@ -4,6 +4,7 @@ import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import astropy.units as u
 import numpy as np
 from astropy.modeling import Model
 from numpy.typing import ArrayLike
@@ -16,7 +17,7 @@ from .._core.memo import Memo
 from ..models._parameters.bounds import domain_of
 from ._data.dataset import gather
 from ._data.pixels import flattened
-from ._objective.names import aliases
+from ._objective.names import aliases, shown_names
 from ._objective.parameters import in_unit_of, with_values
 from ._objective.priors import Priors
 from ._objective.problem import build_problem
@@ -48,6 +49,9 @@ class Likelihood:
         last.
     units : tuple
         Their units, with None for a plain number.
+    labels : list of str
+        Their names after their terms, with their units, for Matplotlib's axes, as in
+        ``corner.corner(chain, labels=likelihood.labels)``.
     start : numpy.ndarray
         Their values in ``model``.
     bounds : numpy.ndarray
@@ -102,7 +106,9 @@ class Likelihood:
             kelvin=kelvin,
             beam=beam,
         )
-        if any(part.data.ndim > 1 or not part.has_errors for part in parts):
+        if any(part.data.ndim > 1 for part in parts):
+            raise ValueError("a Likelihood needs one spectrum: pass one pixel's data")
+        if not all(part.has_errors for part in parts):
             raise ValueError("a Likelihood needs one spectrum, with its errors")
         job = build_problem(model, parts, priors)
         job.problem.warn_of_bands()
@@ -117,6 +123,8 @@ class Likelihood:
         self.names = tuple(parameters.names[i] for i in free)
         self._aliases = aliases(model)
         self.units = tuple(parameters.all[i].unit for i in free)
+        self._shown = tuple(shown_names(model, self.names))
+        self.labels = list(map(_axis_label, self._shown, self.units))
         self.start = np.array([parameters.typical[i] for i in free])
         low, high = parameters.low[free], parameters.high[free]
         self._limits = np.clip([low, high], -LARGEST, LARGEST).T.tolist()
@@ -169,7 +177,7 @@ class Likelihood:
         if type(values) is not np.ndarray and isinstance(values, Mapping):
             given = {self._aliases.get(key, key): values[key] for key in values}
             if given.keys() != set(self.names) or len(given) < len(values):
-                raise ValueError(f"the keys must be {self.names}; got {tuple(values)}")
+                raise ValueError(f"the keys must be {self._shown}; got {tuple(values)}")
             columns = (
                 in_unit_of(self._objective.parameters.all[index], given[name])
                 for index, name in zip(self._free, self.names, strict=True)
@@ -180,6 +188,14 @@ class Likelihood:
         trials = np.asarray(values, dtype=np.float64)
         if trials.shape[-1:] != (len(self.names),):
             raise ValueError(
-                f"the last axis must hold {self.names}; got shape {trials.shape}"
+                f"the last axis must hold {self._shown}; got shape {trials.shape}"
             )
         return trials
+
+
+def _axis_label(name: str, unit: Any) -> str:
+    name = name.replace("$", r"\$")
+    if unit is None or unit == u.one:
+        return name
+    text = unit.to_string("latex_inline") if isinstance(unit, u.UnitBase) else unit
+    return f"{name} ({text})"

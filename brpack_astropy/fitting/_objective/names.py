@@ -1,6 +1,7 @@
 """The names by which a model's parameters can be called."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 
 from astropy.modeling import CompoundModel, Model
 
@@ -26,6 +27,15 @@ def aliases(model: Model) -> dict[str, str]:
             for name in leaf.param_names:
                 meanings[f"{branch.name}.{name}"].add(first[id(getattr(leaf, name))])
     return {alias: each.pop() for alias, each in meanings.items() if len(each) == 1}
+
+
+def shown_names(model: Model, names: Iterable[str]) -> list[str]:
+    """Call parameters after their terms, as in "dust.beta", where those have names."""
+    shown: dict[str, str] = {}
+    for alias, name in aliases(model).items():
+        if "." in alias:
+            shown.setdefault(name, alias)
+    return [shown.get(name, name) for name in names]
 
 
 def _first_names(model: Model) -> dict[int, str]:

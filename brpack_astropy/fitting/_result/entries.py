@@ -56,10 +56,11 @@ class ByName(dict[str, u.Quantity]):
     def __init__(self, found: list[tuple[Entry, u.Quantity]]) -> None:
         super().__init__({e.name: value for e, value in found if e.state == "free"})
         self._all = {name: value for e, value in found for name in (e.name, *e.aliases)}
+        self._shown = [entry.shown for entry, _ in found]
 
     def __missing__(self, name: str) -> u.Quantity:
         if name not in self._all:
-            raise KeyError(f"{name!r} is not one of the fitted {list(self._all)}")
+            raise KeyError(f"{name!r} is not one of the fitted {self._shown}")
         return self._all[name]
 
     def __contains__(self, name: object) -> bool:

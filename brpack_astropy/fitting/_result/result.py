@@ -34,6 +34,10 @@ _LEVEL = Kind(
     u.one, Interval(1e-300, np.nextafter(1, 0), "between 0 and 1"), "a plain number"
 )
 _NUMBERS = "chi2", "dof", "converged", "on_bound", "degenerate"
+_WITHOUT_INTERVAL = {
+    "tied": " It is tied, and its error is in result.errors.",
+    "fixed": " It is fixed: free it, and fit again.",
+}
 _CHANGED = "the data have been changed in place since the fit: fit again"
 
 
@@ -52,6 +56,7 @@ class Details:
     shared: dict[str, int] = field(default_factory=dict)  # and their number of regions
     unused: Array = 0  # how many of its own parameters have no effect on each pixel
     normalization: Array = None  # -2 ln L less chi2, if a scatter is fitted
+    allows_scatter: bool = False  # whether these data could be fitted with one
     lost: str | None = None  # what of the model could not be saved
     profile: Limits | None = None  # needs the data
     data: FittedData | None = None  # of a map or a catalogue, unless it was saved
@@ -257,11 +262,14 @@ class FitResult:
         if self._details.lost is not None:
             raise ValueError(f"this saved result cannot derive: {self._details.lost}")
         if np.any(self.on_bound) and is_on_a_bound(self._fitted):
-            warn(
+            fault = (
                 "Where on_bound is True, a derived error is only a guide, and can be "
-                "far off. Evaluate the function at the ends of the interval instead."
+                "far off."
             )
-        if np.any(self.degenerate | (~self.converged & ~np.isnan(self.chi2))):
+            advice = "For a limit on that parameter, use interval."
+            warn(fault if self._details.profile is None else f"{fault} {advice}")
+        is_unfinished = np.logical_not(self.converged) & ~np.isnan(self.chi2)
+        if np.any(self.degenerate | is_unfinished):
             warn(
                 "Where the fit is degenerate or has not converged, a derived error is "
                 "only a guide: distant values of the parameters may fit as well."
@@ -308,9 +316,10 @@ class FitResult:
         level = read_one("level", level, _LEVEL)
         found = [e for e in self._entries if name in (e.name, *e.aliases)]
         if not found or found[0].state != "free":
+            free = tuple(self._shown_names)
+            advice = _WITHOUT_INTERVAL[found[0].state] if found else ""
             raise ValueError(
-                f"{name!r} is not one of the free parameters, {self.names}. For the "
-                "error of anything else, use derive."
+                f"{name!r} is not one of the free parameters, {free}.{advice}"
             )
         if self._details.has_changed_data:
             raise ValueError(_CHANGED)

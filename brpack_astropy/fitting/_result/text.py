@@ -20,8 +20,10 @@ def summary(result: Any, entries: list[Entry]) -> str:
             cells = f"{value:.6g}", entry.state
         else:
             cells = _with_error(value, _median(entry.error))
-            notes += ["(tied)"] * (entry.state == "tied")
-            notes += ["(shared)"] * (entry.name in result.shared)
+            if entry.state == "tied":
+                notes.append("(tied)")
+            if entry.name in result.shared:
+                notes.append("(shared)")
         rows.append((entry.shown, *cells, " ".join(notes).strip()))
     a, b, c, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = [f"{n:{a}}  {v:>{b}}  {e:>{c}}  {unit}".rstrip() for n, v, e, unit in rows]
@@ -52,16 +54,17 @@ def summary(result: Any, entries: list[Entry]) -> str:
             f"{np.nansum(result.dof):.0f} degrees of freedom"
         )
     if _median(result.p_value) < _TINY_P_VALUE:
-        lines.append(
-            "So poor a fit makes these errors too small: try intrinsic_scatter=True"
+        advice = (
+            ": try intrinsic_scatter=True" if result._details.allows_scatter else ""
         )
+        lines.append(f"So poor a fit makes these errors too small{advice}")
     for flags, words in [
         (is_fitted & np.logical_not(result.converged), "Not converged"),
         (result.on_bound, "On a bound"),
         (result.degenerate, "Parameters not separated"),
     ]:
         if np.any(flags):
-            lines.append(words + f" in {np.sum(flags)} of them" * bool(size))
+            lines.append(f"{words} in {np.sum(flags)} of them" if size else words)
     return "\n".join(lines)
 
 

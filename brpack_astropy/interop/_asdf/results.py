@@ -17,6 +17,7 @@ from ...fitting import FitResult
 from ...fitting._data.containers import TimeScale
 from ...fitting._data.labels import Labels, as_time
 from ...fitting._data.warning import warn
+from ...fitting._objective.names import shown_names
 from ...fitting._result.degeneracy import Degeneracy
 from ...fitting._result.entries import Entry
 from ...fitting._result.result import Details
@@ -64,6 +65,7 @@ class ResultConverter:
             "unused_parameters": _plain(details.unused),
             "normalization": _unless_none(_plain, details.normalization),
             "frequency_counts": sorted(details.frequencies),
+            "allows_intrinsic_scatter": details.allows_scatter,
         }
         return {key: value for key, value in node.items() if value is not None}
 
@@ -82,6 +84,7 @@ class ResultConverter:
             unused=_copied(node.get("unused_parameters", 0)),
             frequencies=frozenset(node.get("frequency_counts", [])),
             normalization=_unless_none(_copied, node.get("normalization")),
+            allows_scatter=node.get("allows_intrinsic_scatter", False),
             lost=node.get("lost"),
         )
         if details.lost is not None:
@@ -261,7 +264,9 @@ def _storable_model(result: FitResult, ctx: Any) -> tuple[Any, str | None]:
             parameter.tied, parameter.fixed = False, True
             tied.append(name)
     if tied:
-        subject = " and ".join(tied) + (" were" if tied[1:] else " was")
+        subject = " and ".join(shown_names(model, tied)) + (
+            " were" if tied[1:] else " was"
+        )
         lost = f"{subject} tied by a function, which ASDF cannot store"
     for leaf in leaves(model):
         is_ours = isinstance(

@@ -84,7 +84,7 @@ def test_a_tied_parameter_has_an_error():
     assert list(result.errors) == ["amplitude_0", "alpha_0"]
     assert_close(result.errors["amplitude_1"], result.errors["amplitude_0"] / 8, 1e-9)
     assert "(tied)" in str(result)
-    with pytest.raises(ValueError, match="use derive"):
+    with pytest.raises(ValueError, match="its error is in result.errors"):
         result.interval("amplitude_1")
 
 

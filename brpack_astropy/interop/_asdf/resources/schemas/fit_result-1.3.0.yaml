@@ -80,6 +80,9 @@ properties:
     type: array
     items:
       type: integer
+  allows_intrinsic_scatter:
+    description: Whether the same data could be fitted with an intrinsic scatter.
+    type: boolean
   lost:
     description: What of the model could not be stored, in words.
     type: string
