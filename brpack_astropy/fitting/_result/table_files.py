@@ -107,7 +107,9 @@ def plain_values(column: Any) -> np.ndarray:
     """Return an array, in which dates are text unless they were given as numbers."""
     if not hasattr(column, "jd1"):
         values = np.asarray(column)
-        return values.astype(str) if values.dtype.kind in "mM" else values
+        if values.dtype.kind == "M":  # with no more digits than each date needs
+            return np.datetime_as_string(values, unit="auto")
+        return values.astype(str) if values.dtype.kind == "m" else values
     values, options = np.asarray(column.value), {"scale": column.scale}
     if values.dtype.kind in "fU":
         again = type(column)(values, format=column.format, **options)
