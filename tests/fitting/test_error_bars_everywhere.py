@@ -221,6 +221,19 @@ def test_a_saved_fit_keeps_its_scatter_and_its_plot(spectrum):
         assert np.isnan(again.p_value)
 
 
+def test_the_pulls_of_a_saved_fit_with_an_offset_and_a_scatter_add_up_to_chi2():
+    asdf = pytest.importorskip("asdf")
+    pytest.importorskip("asdf_astropy")
+    points = Dataset(NU, (DATA[:, 0] + 5) * u.Jy, LOWER * u.Jy, offset=np.inf * u.Jy)
+    result, file = fit(LAW, points, intrinsic_scatter=True), io.BytesIO()
+    asdf.AsdfFile({"fit": result}).write_to(file)
+    with asdf.open(io.BytesIO(file.getvalue())) as saved:
+        assert saved["fit"].values == result.values
+        assert saved["fit"].aic == result.aic
+        (spectrum,) = saved["fit"]._details.spectra
+        assert np.sum(spectrum.pulls**2) == pytest.approx(result.chi2)
+
+
 def test_a_negative_error_spoils_only_its_own_pixel():
     lower = np.outer(LOWER, [1, -1, 1, 1]) * u.Jy
     with pytest.warns(FitWarning):

@@ -105,10 +105,11 @@ def fitted_spectra(
             else _column(points.upper_error, part)[own],
         )
         if (index := objective.parameters.scatter) is not None:
+            offset = response.added_offset
             sizes = (
                 np.full(own.shape, 1 / _ln_per_unit(part.unit))
                 if is_logarithmic(part.unit)
-                else predicted
+                else predicted - (0.0 if offset is None else values[offset])
             )
             spectrum = spectrum._replace(scatter=values[index] * np.abs(sizes))
         if response.beam_factors is not None:
