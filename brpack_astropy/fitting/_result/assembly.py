@@ -80,9 +80,7 @@ def make_result(
             if outcome.is_unused.any()
             else 0,
             normalization=None if parameters.scatter is None else outcome.normalization,
-            allows_scatter=all(
-                p.covariance is None and p.offset is None for p in parts
-            ),
+            allows_scatter=all(part.covariance is None for part in parts),
             profile=data.profile,
             data=data if layout.shape else None,
         ),

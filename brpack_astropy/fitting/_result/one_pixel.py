@@ -8,12 +8,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, TypeAlias
 
+import astropy.units as u
 import numpy as np
 from astropy.modeling import CompoundModel, Model
 
 from ..._core.arrays import Array
 from ..._core.blocks import quietly
 from ...models._astropy_workarounds.private_names import refresh_shapes
+from ...models._base.plasma import LOWEST_FITTED
+from ...models._compounds.tree import leaves
 from ...models._parameters.checked import CheckedParameter
 from .._data.batches import each_array
 from .._data.measurements import ARRAYS, Measurements
@@ -63,6 +66,14 @@ def model_at(index: Index, model: Model) -> Model:
         if isinstance(parameter := getattr(own, name), CheckedParameter):
             parameter.was_masked &= bool(np.isnan(parameter.value))
     return own
+
+
+def note_lowest_frequency(model: Model, spectra: list[Spectrum]) -> None:
+    """Say where a pixel's own data began, in the terms that know it of the map's."""
+    for leaf in leaves(model):
+        if spectra and LOWEST_FITTED in leaf.meta:
+            nu = (each.x_unit.to(u.GHz, each.x, u.spectral()) for each in spectra)
+            leaf.meta[LOWEST_FITTED] = min(map(np.min, nu)) * u.GHz
 
 
 def _arrays_in(holder: object) -> list[Array]:

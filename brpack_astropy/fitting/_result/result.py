@@ -23,7 +23,14 @@ from .entries import ByName, Entry, entries_of, kelvin_fact, quantity
 from .fits_files import healpix_file, image_file
 from .latex import latex_table
 from .lookup import index_of
-from .one_pixel import FittedData, Limits, degeneracy_at, model_at, value_at
+from .one_pixel import (
+    FittedData,
+    Limits,
+    degeneracy_at,
+    model_at,
+    note_lowest_frequency,
+    value_at,
+)
 from .spectrum import Spectrum
 from .statistics import Statistics
 from .table import make_table
@@ -157,8 +164,10 @@ class FitResult:
             data=None,
             has_changed_data=whole.data is not None and profile is None,
         )
+        model = None if self._fitted is None else model_at(index, self._fitted)
+        note_lowest_frequency(model, spectra)
         return FitResult(
-            None if self._fitted is None else model_at(index, self._fitted),
+            model,
             self.names,
             self.covariance[index].copy(),
             **{name: at(getattr(self, name)).item() for name in _NUMBERS},

@@ -45,7 +45,7 @@ def test_matplotlib_can_draw_any_label(unit):
     [
         ({"error": 1 * u.mJy}, True),
         ({"covariance": np.eye(5) * u.mJy**2}, False),
-        ({"error": 1 * u.mJy, "offset": 1 * u.mJy}, False),
+        ({"error": 1 * u.mJy, "offset": 1 * u.mJy}, True),
     ],
 )
 def test_a_scatter_is_advised_only_if_it_can_be_fitted(options, is_advised):

@@ -389,3 +389,10 @@ def test_a_result_is_still_no_sequence():
     assert np.array(result).shape == ()
     assert np.array([result, result]).shape == (2,)
     assert isinstance(Table({"fit": [result, copy.copy(result)]})["fit"][1], FitResult)
+
+
+def test_a_source_knows_where_its_own_data_began():
+    nu, start = [1, 5, 20, 100] * u.GHz, FreeFreeSource(4e7 * EM, fixed=HELD)
+    result = quiet_fit(start, nu, start(nu), 1 * u.percent, by=list("aabb"))
+    assert_close(result["b"].model.meta["lowest_fitted_frequency"], nu[2], 1e-12)
+    assert_close(result.model.meta["lowest_fitted_frequency"], nu[0], 1e-12)
