@@ -6,9 +6,11 @@ from typing import Any, TypeVar
 
 import astropy.units as u
 from astropy.modeling import Parameter
+from astropy.utils.exceptions import AstropyUserWarning
 
 from ..._core.docstrings import shared_parameters
 from ..._core.domain import check_choice
+from ..._core.warning import warn_caller
 from .._parameters.checked import CheckedParameter
 
 _Class = TypeVar("_Class", bound=type)
@@ -20,34 +22,6 @@ def _not_a_parameter(name: str) -> str:
         f"{name} is an option, not a parameter: it is set when the model is made, and "
         "no fit can vary it. To try another value, make another model."
     )
-
-
-class _EqualToFloat(type):
-    """YAML, and so ECSV and ASDF, look a number's writer up by its exact type."""
-
-    def __eq__(cls, other: object) -> bool:
-        return other is cls or other is float
-
-    def __hash__(cls) -> int:
-        return hash(float)
-
-
-class _OptionNumber(float, metaclass=_EqualToFloat):
-    """A float that explains why it has no ``fixed`` or ``bounds`` to set."""
-
-    _option: str
-
-    @classmethod
-    def of(cls, name: str, value: float) -> float:
-        number = cls(value)
-        vars(number)["_option"] = name
-        return number
-
-    def __setattr__(self, attribute: str, value: Any) -> None:
-        raise AttributeError(_not_a_parameter(self._option))
-
-    def __reduce__(self) -> tuple[type, tuple[float]]:
-        return float, (float(self),)
 
 
 class Option:
@@ -68,8 +42,6 @@ class Option:
         if model is None:
             return self
         value = model._options[self.name]
-        if type(value) is float:
-            return _OptionNumber.of(self.name, value)
         return value.copy() if hasattr(value, "copy") else value
 
     def __set__(self, model: Any, value: Any) -> None:
@@ -95,9 +67,16 @@ def check_parameters(cls: type) -> None:
 
 
 def check_constraints(cls: Any, given: dict[str, Any]) -> None:
-    """Refuse to fix, bound or tie anything but a parameter."""
+    """Refuse to free, bound or tie anything but a parameter.
+
+    To fix an option is only needless, so it is dropped from ``given`` with a warning.
+    """
+    for name, is_fixed in dict(given.get("fixed") or {}).items():
+        if is_fixed and name in cls._declared_options:
+            warn_caller(_not_a_parameter(name), AstropyUserWarning)
+            given["fixed"] = {k: v for k, v in given["fixed"].items() if k != name}
     for keyword in ("fixed", "bounds", "tied"):
-        for name in given.get(keyword, {}):
+        for name in given.get(keyword) or {}:
             if name in cls._declared_options:
                 raise ValueError(_not_a_parameter(name))
             if name not in cls.param_names:

@@ -1,12 +1,7 @@
 """An option is not a parameter, and whoever takes it for one is told so."""
 
-import io
-import json
-import pickle
-
-import astropy.units as u
 import pytest
-from astropy.table import Table
+from astropy.utils.exceptions import AstropyUserWarning
 
 from brpack_astropy.models import (
     ClusterBremsstrahlung,
@@ -32,8 +27,6 @@ def test_a_misspelt_constraint_is_answered_with_the_parameters():
 @pytest.mark.parametrize(
     "change",
     [
-        lambda model: setattr(model.redshift, "fixed", False),
-        lambda model: setattr(model.redshift, "bounds", (5, 7)),
         lambda model: setattr(model, "redshift", 5),
         lambda model: model.fixed.__setitem__("redshift", False),
     ],
@@ -47,14 +40,7 @@ def test_a_redshift_that_is_a_parameter_can_be_freed():
     assert not ClusterBremsstrahlung(fixed={"redshift": False}).redshift.fixed
 
 
-def test_a_numerical_option_is_stored_as_any_float():
-    z, text = NebularContinuum(redshift=0.5).redshift, io.StringIO()
-    assert (repr(z), json.dumps(z), z * u.m) == ("0.5", "0.5", 0.5 * u.m)
-    assert type(pickle.loads(pickle.dumps(z))) is float
-    Table({"z": [z]}, meta={"z": z}).write(text, format="ascii.ecsv")
-    assert Table.read(text.getvalue(), format="ascii.ecsv").meta == {"z": 0.5}
-
-    asdf, file = pytest.importorskip("asdf"), io.BytesIO()
-    asdf.AsdfFile({"z": z}).write_to(file)
-    with asdf.open(io.BytesIO(file.getvalue())) as saved:
-        assert saved["z"] == 0.5
+def test_to_fix_an_option_warns_and_changes_nothing():
+    with pytest.warns(AstropyUserWarning, match="mass_per_ion is an option, not a"):
+        wind = FreeFreeWind(fixed={"mass_per_ion": True, "velocity": False})
+    assert wind.fixed == FreeFreeWind(fixed={"velocity": False}).fixed
