@@ -140,10 +140,6 @@ class Bandpass(NamedTuple):
         table = Table(np.insert(nu, places, sides), response, is_coarse, breaks)
         return type(self)(*table.rule(), self.nominal, table)
 
-    def weights_between(self, source: Scale, target: Scale) -> Array:
-        """Return weights that turn a spectrum in one unit into its mean in another."""
-        return self.weighting(source, target).weights(self)
-
     def weighting(self, source: Scale, target: Scale, native: Any = None) -> Weighting:
         """Say how a spectrum in one unit is turned into its mean in another.
 

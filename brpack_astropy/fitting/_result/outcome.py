@@ -152,7 +152,7 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
         scatter = np.sqrt(variance) * objective.common_error
 
     normalization = np.zeros(chi2.shape)
-    if objective.parameters.scatter is not None:
+    if not objective.statistic.is_quadratic:
         normalization += objective.statistic.normalization(
             unknowns.predict(objective, minimum.values)
         )

@@ -57,7 +57,7 @@ class Race:
     def is_poor(self, sigmas: float) -> Array:
         """Say where the best fit's pulls are large. Without errors, any may be."""
         objective, chi2 = self.objective, self.best.chi2
-        if objective.parameters.scatter is not None:  # whose widths are no misfit
+        if not objective.statistic.is_quadratic:  # wide errors are no misfit
             predicted = self._unknowns.predict(objective, self.best.values)
             chi2 = chi2 - objective.statistic.normalization(predicted)
         return is_poor(chi2, self.dof, sigmas) | (not objective.has_errors)
