@@ -58,6 +58,7 @@ _FIRST_PANELS = 256
 # A large map gets fewer, down to a sixteenth, so that its search takes seconds and not
 # hours. Up to 29000 pixels get them all.
 _FEWEST_PANELS, _SEARCHED_VALUES = 16, 2**26
+_DENSE_PANELS = 64  # so that no node holds over 0.3% of a flat band
 _ROWS_PER_PANEL = 4  # at most, so that a line that the rows resolve is not lost
 _WIDEST_PANEL = 0.125  # in ln(nu): power laws of index -4 to 4 pass with no bisection
 _LOWEST = 2.0**-29  # of the top frequency: below it, one panel reaches down to zero
@@ -125,9 +126,7 @@ def refine(
         means = weighted_sum(spectra, band.nu, weighting.weights(band), count)
     if band.table is None:
         return Refinement(band, True, means)
-    table, norm = band.table, band.weights @ weighting.reference(band.nu)
-    area = np.diff(table.nu) @ (table.response[1:] + table.response[:-1]) / 2
-    table = table._replace(response=table.response / area)
+    table, norm = _normalized(band.table), band.weights @ weighting.reference(band.nu)
 
     def integrands(nu: Array) -> Array:
         g = np.empty((nu.size, means.size + 1))
@@ -162,14 +161,30 @@ def refine(
     must_change = is_known & ~is_right & np.isfinite(better)
     is_accurate = bool(np.all(~is_known | (error <= TOLERANCE)))
     if must_change.any():
-        panels = _rule(table, edges[:-1], edges[1:])
-        is_used = panels.weights != 0
-        table = band.table._replace(breaks=edges)
-        band = Bandpass(
-            panels.nu[is_used], panels.weights[is_used], band.nominal, table
-        )
+        band = _on_panels(band, edges)
         means = np.where(must_change, better, means)
     return Refinement(band, is_accurate, means)
+
+
+def densely_sampled(band: Bandpass) -> Bandpass:
+    """Return a band with nodes close together everywhere, wherever a jump may go."""
+    if band.table is None:
+        return band
+    grid = _first_grid(band.table, has_lines=False, spectra=1)
+    even = np.geomspace(grid[grid > 0][0], grid[-1], _DENSE_PANELS + 1)[1:-1]
+    return _on_panels(band, np.unique(np.concatenate([grid, even, band.table.breaks])))
+
+
+def _normalized(table: Table) -> Table:
+    area = np.diff(table.nu) @ (table.response[1:] + table.response[:-1]) / 2
+    return table._replace(response=table.response / area)
+
+
+def _on_panels(band: Bandpass, edges: Array) -> Bandpass:
+    assert band.table is not None
+    panels = _rule(_normalized(band.table), edges[:-1], edges[1:])
+    is_used, table = panels.weights != 0, band.table._replace(breaks=edges)
+    return Bandpass(panels.nu[is_used], panels.weights[is_used], band.nominal, table)
 
 
 def trapezoid_suffices(band: Bandpass, values: Array, weighting: Weighting) -> bool:

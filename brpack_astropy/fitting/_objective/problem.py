@@ -66,7 +66,8 @@ class Problem:
         values = parameters.with_ties(values)
         has_lines = may_have_lines(parameters.model)
         for k, old in enumerate(self.responses):
-            self.responses[k], is_accurate = old.with_refined_bands(
+            new = old.ready_for_edges(parameters, values) if has_lines else old
+            self.responses[k], is_accurate = new.with_refined_bands(
                 values, has_lines=has_lines
             )
             self.are_bands_accurate &= is_accurate

@@ -13,6 +13,7 @@ from ..._core.bandpass import Scale
 from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, is_plain_kelvin, named_kelvin
 from ..._core.memo import Memo
+from ..._core.refinement import densely_sampled
 from ..._core.spectral_units import (
     FLUX_DENSITY,
     INTENSITY,
@@ -32,11 +33,19 @@ from .._data.batches import take
 from .._data.measurements import Measurements
 from .._data.units import HOW_TO_GIVE_A_UNIT, is_logarithmic, linear_unit
 from .._data.warning import warn
-from .band_accuracy import Passband, distinct_bands, refined, rules_of
+from .band_accuracy import (
+    NUDGES,
+    Passband,
+    distinct_bands,
+    fine_grid,
+    refined,
+    rules_of,
+    shows_a_jump,
+)
 from .bands import Channels, Rule, Sampling
 from .beams import through_beams
 from .foreign import Part, exploring
-from .parameters import Parameters, Values, agree
+from .parameters import Parameters, Values, agree, with_values
 from .terms import Term, at_every_point, compile_tree
 
 _ADVICE_FOR_MODEL_OF_KIND = {
@@ -62,6 +71,7 @@ class Response(NamedTuple):
     is_pointwise: bool  # the value at each point depends on no other point
     beam_factors: Array  # for each row, if only one of model and data is per beam
     passbands: list[Passband]
+    has_moving_edge: bool = False  # so that its bands need all their many nodes
 
     def __call__(self, values: Values, memo: Memo) -> Array:
         """Return a column of values for each member of a batch."""
@@ -104,10 +114,38 @@ class Response(NamedTuple):
             a.band is b.band for a, b in zip(passbands, self.passbands, strict=True)
         ):
             return self, is_accurate
-        channels = replace(channels, rules=rules_of(passbands, self.beam_factors))
-        return self._replace(
-            sampling=channels.sampling(), passbands=passbands
-        ), is_accurate
+        return self._with_bands(passbands), is_accurate
+
+    def ready_for_edges(self, parameters: Parameters, values: Values) -> "Response":
+        """Sample the bands densely if a free parameter moves an edge near these values.
+
+        The response is this one, if no band had to change.
+        """
+        channels = self.sampling.channels
+        if channels is None or not self.is_pointwise or self.has_moving_edge:
+            return self
+        grid, memo = fine_grid(self.passbands, channels), Memo()
+
+        def nudged(index: int, share: float) -> Array:
+            size = np.maximum(np.abs(values[index]), parameters.all[index].unit is None)
+            moved = with_values(values, [index], [values[index] + share * size])
+            return self._spectra(grid, parameters.with_ties(moved), memo)
+
+        with exploring():
+            here = self._spectra(grid, values, memo)
+            if not any(
+                shows_a_jump(here, *(nudged(index, share) for share in NUDGES))
+                for index in parameters.free
+            ):
+                return self
+        dense = [p._replace(band=densely_sampled(p.band)) for p in self.passbands]
+        return self._with_bands(dense)._replace(has_moving_edge=True)
+
+    def _with_bands(self, passbands: list[Passband]) -> "Response":
+        assert self.sampling.channels is not None
+        rules = rules_of(passbands, self.beam_factors)
+        channels = replace(self.sampling.channels, rules=rules)
+        return self._replace(sampling=channels.sampling(), passbands=passbands)
 
     @property
     def added_offset(self) -> int | None:

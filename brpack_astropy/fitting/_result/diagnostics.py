@@ -12,9 +12,10 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .._data.batches import dot
-from .._search.descent import LEAST_DAMPING
+from .._search.descent import LEAST_DAMPING, Minimum
 from .._search.least_squares import inverse_of, times, triangularize
 from .._search.minimum import Found
+from .._search.open_ends import FarPoints
 from .._search.unknowns import Unknowns
 
 _EXACT_DAMPING = 1e-26  # above the square of the rounding in an amplitude's column
@@ -36,8 +37,8 @@ class Covariance:
     conditional_errors
         What each error would be with all the other parameters held. It is zero for a
         parameter that has no effect.
-    is_flat
-        For each unknown, whether it is part of a combination that has no effect.
+    is_singular
+        Some combination of the parameters has no effect.
     """
 
     def __init__(self, r_factor: Array, amplitudes: int) -> None:
@@ -46,35 +47,54 @@ class Covariance:
         scaled = r_factor * errors[:, None]
         inverse = _inverse(scaled)
         self.inflation = np.einsum("kkb->kb", inverse).copy()
-        self.is_flat = np.zeros(errors.shape, dtype=bool)
+        self.is_singular = np.zeros(r_factor.shape[-1], dtype=bool)
         # A pivot of zero leaves an inflation of zero. Most fits need no damping.
         is_sound = (self.inflation > 0.5) & (
             self.inflation < _NEGLIGIBLE / LEAST_DAMPING
         )
         on = np.flatnonzero(~is_sound.all(axis=0))
         if on.size:
-            inverse[..., on], self.inflation[:, on], self.is_flat[:, on] = _damped(
+            inverse[..., on], self.inflation[:, on], self.is_singular[on] = _damped(
                 scaled[..., on], amplitudes
             )
         self.matrix = inverse * (errors[:, None] * errors)
+        self._amplitudes = amplitudes
+
+    def span_plateaus(self, minimum: Minimum, ends: FarPoints, variance: Array) -> None:
+        """Give the parameters on plateaus their errors, as ``open_ends.py`` says."""
+        on, members = np.unique(ends.members, return_inverse=True)
+        steps = ends.values - minimum.values[:, ends.members]
+        steps /= np.sqrt(variance[ends.members])
+        # To hold a parameter, give it a column that no other shares, and no variance.
+        is_held = np.zeros((len(steps), on.size), dtype=bool)
+        is_held[ends.rows, members] = True
+        held = Covariance(
+            _with_damping(minimum.r_factor[..., on] * ~is_held[:, None], is_held),
+            self._amplitudes,
+        )
+        self.matrix[..., on] = held.matrix * ~is_held[:, None]
+        np.add.at(self.matrix, (..., ends.members), steps[:, None] * steps)
+        widths = np.abs(steps[ends.rows, np.arange(members.size)])
+        self.conditional_errors[ends.rows, ends.members] = widths
+        self.is_singular[on] = held.is_singular
 
 
 def _damped(r_factor: Array, amplitudes: int) -> tuple[Array, Array, Array]:
-    """Return C, its diagonal with the least damping, and which unknowns are flat."""
+    """Return C, its diagonal with the least damping, and where R is singular."""
     is_exact = np.arange(len(r_factor))[:, None] < amplitudes
     damping = np.where(is_exact, _EXACT_DAMPING, LEAST_DAMPING)
-    inverse = _inverse(with_damping(r_factor, damping))
+    inverse = _inverse(_with_damping(r_factor, damping))
     inflation = np.einsum("kkb->kb", inverse)
     damped = np.einsum("ijb,ijb,j->ib", inverse, inverse, damping[:, 0])
     is_damped = ~(damped < DAMPED_SHARE * inflation)
     if np.any(is_damped & is_exact):  # whose variance would round off all others
         inverse = _inverse(
-            with_damping(r_factor, np.where(is_damped, LEAST_DAMPING, damping))
+            _with_damping(r_factor, np.where(is_damped, LEAST_DAMPING, damping))
         )
-    return inverse, inflation, is_damped
+    return inverse, inflation, is_damped.any(axis=0)
 
 
-def with_damping(r_factor: Array, damping: Array) -> Array:
+def _with_damping(r_factor: Array, damping: Array) -> Array:
     """Return the R factor of R^T R + diag(damping)."""
     identity = np.eye(len(r_factor))[:, :, None] + np.zeros(r_factor.shape[-1])
     matrix = np.concatenate([r_factor, identity * np.sqrt(damping)], axis=1)

@@ -21,7 +21,6 @@ from .diagnostics import (
     Covariance,
     collinear_amplitudes,
     has_secondary_minimum,
-    with_damping,
 )
 
 
@@ -161,14 +160,8 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
     matrix = covariance.matrix * variance
     conditional = covariance.conditional_errors * np.sqrt(variance)
     errors = np.sqrt(np.einsum("kkb->kb", matrix))
-    far, widths = explore_limits(
-        objective,
-        unknowns,
-        search.effects,
-        minimum,
-        (errors, conditional),
-        covariance.is_flat,
-        variance,
+    far, plateaus = explore_limits(
+        objective, unknowns, search.effects, minimum, (errors, conditional), variance
     )
     is_collinear = np.zeros(minimum.values.shape, dtype=bool)
     is_collinear[:count] = collinear_amplitudes(
@@ -176,12 +169,11 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
     )
     if is_collinear.any():
         is_collinear &= ~_is_coefficient(objective, unknowns)
-    is_plateau = widths < np.inf
-    if is_plateau.any():
-        # As priors, the widths give the other parameters' errors too. Those of one
-        # plateau must together count as one.
-        weights = variance / (widths**2 * np.maximum(is_plateau.sum(axis=0), 1))
-        covariance = Covariance(with_damping(minimum.r_factor, weights), count)
+    if plateaus.members.size:
+        # One with an effect of its own cannot be separated from the others.
+        places = plateaus.rows, plateaus.members
+        is_collinear[places] = conditional[places] > 0
+        covariance.span_plateaus(minimum, plateaus, variance)
         matrix = covariance.matrix * variance
         conditional = covariance.conditional_errors * np.sqrt(variance)
     outcome = Outcome(
@@ -193,13 +185,13 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
         scatter=scatter,
         converged=minimum.converged & ~found.is_adrift,
         on_bound=unknowns.is_on_bound(minimum.values),
-        is_degenerate=is_collinear | is_plateau,
+        is_degenerate=is_collinear,
         is_unused=is_unused,
         is_adrift=found.is_adrift | np.zeros(chi2.shape, dtype=bool),
         has_secondary_minimum=has_secondary_minimum(found, unknowns, variance),
         degeneracy=np.full(chi2.shape, None),
     )
-    return Estimate(outcome, conditional, covariance.is_flat.any(axis=0), far)
+    return Estimate(outcome, conditional, covariance.is_singular, far)
 
 
 def _is_coefficient(objective: Objective, unknowns: Unknowns) -> Array:

@@ -28,8 +28,6 @@ _FACTORS = np.logspace(-10, 10, 61)
 _SHARES = np.linspace(0, 1, 31)
 _ENDS = np.array([0.02, 0.98])  # shares of L, between which a profile is evenly spaced
 _PROFILE_SHARES = np.linspace(0, 1, 24)
-# From 28% to 0.2%, which is the spacing of 2000 points in two decades.
-_NEARBY_FACTORS = np.exp(np.outer([-1, 1], 0.5 ** np.arange(2, 10)).ravel())
 _UNSEEN = 1e-4  # a change in an outline, which is in float32
 _TRIALS = 256  # of which a dozen put two hidden parameters where both matter
 _EVEN_SHARE = 0.25  # of the candidates between two bounds, for features too faint for L
@@ -49,17 +47,13 @@ class Ranges(NamedTuple):
             values[row] = _value_at(own, *grid)
         return values
 
-    def profile_values(self, row: int, spectra: Array, best: Array) -> Array:
-        """Return a row of values of one parameter for each of some best fits.
+    def profile_values(self, row: int) -> Array:
+        """Return, for each spectrum, even values over the range where one matters.
 
-        Some cover its range evenly. The others close in on the best value from both
-        sides, so that they find the next gap between the data, however narrow.
+        Unlike the candidates, they do not skip a part that other parameters had hidden.
         """
-        grid, shares = (each[spectra] for each in self.grids[row])
-        ends = _value_at(_ENDS, grid, shares)
-        even = _value_at(_PROFILE_SHARES, ends, np.array([[0.0, 1.0]] * len(ends)))
-        near = np.clip(best[:, None] * _NEARBY_FACTORS, grid[:, :1], grid[:, -1:])
-        return np.hstack([even, near])
+        ends = _value_at(_ENDS, *self.grids[row])
+        return _value_at(_PROFILE_SHARES, ends, np.tile([0.0, 1.0], (len(ends), 1)))
 
 
 def scanned_rows(sampler: Sampler) -> list[int]:

@@ -226,7 +226,12 @@ def _differences(
     ideal, taken = _limited(steps * growth, values, unknowns), moved - values
 
     is_off = (ideal > _SLACK * steps) | (steps > _SLACK * ideal)
-    if attempts > 1 and is_off.any():
+    if (
+        attempts == 1
+    ):  # no step suits, as when short ones miss a jump and long ones meet it
+        changes *= ~is_off[:, None]
+        squares *= ~is_off
+    elif is_off.any():
         again = np.flatnonzero(is_off.any(axis=0) & (here.size < np.inf))
         if again.size:
             part = np.empty((*changes.shape[:2], again.size))

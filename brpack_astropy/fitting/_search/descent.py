@@ -47,6 +47,8 @@ _RECENT = 4  # successful steps, over which progress is measured
 # is creeping along a flat valley, whose end is no better a fit.
 _MANY_STEPS, _STALLED = 25, 1e-5
 MOST_STEPS = 400  # enough to follow a curved valley
+HELD_STEPS = 15  # enough for the other parameters to follow one that is held
+OPTIMISM = 1.2  # the factor by which such a descent may beat its linear model
 # A column that the amplitudes absorb but for this share holds only the noise of its
 # finite difference.
 _LEAST_SHARE = 10 * DIFFERENCE
@@ -155,14 +157,13 @@ def descend(
     return minimum
 
 
-def has_flat_direction(minimum: Minimum, unknowns: Unknowns) -> Array:
-    """Say where some change of the nonlinear parameters has no effect."""
-    rows = unknowns.nonlinear_rows
-    columns, pivots = (
-        minimum.r_factor[rows],
-        np.einsum("kkb->kb", minimum.r_factor)[rows],
-    )
-    return np.any(pivots**2 <= _LEAST_SHARE**2 * dot(columns, columns), axis=0)
+def is_dependent(minimum: Minimum, unknowns: Unknowns) -> Array:
+    """Say which nonlinear parameters have no effect that those before them lack."""
+    r_factor = minimum.r_factor
+    pivots = np.einsum("kkb->kb", r_factor)
+    is_dependent = pivots**2 <= _LEAST_SHARE**2 * dot(r_factor, r_factor)
+    is_dependent[unknowns.amplitude_rows] = False
+    return is_dependent
 
 
 def _in_parts(objective: Objective, owners: Array) -> list[Objective]:

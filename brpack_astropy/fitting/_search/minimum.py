@@ -36,11 +36,13 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.memo import Memo
+from ...models._base.spectral import has_kernel
+from ...models._compounds.tree import leaves
 from .._data.batches import choose, dot, each_array, joined, put, select
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
-from .descent import Minimum, descend
-from .kinks import settle_kinks
+from .descent import OPTIMISM, Minimum, descend
+from .kinks import settle_jumps, settle_kinks
 from .least_squares import variances
 from .lines import find_lines
 from .open_ends import has_large_error
@@ -53,12 +55,10 @@ DEFAULT_STARTS = 32  # about the most descents that steps 2 to 5 take
 # For one, two, three and more nonlinear parameters.
 _CANDIDATES_FOR_ONE_SHAPE = 32, 64, 256, 1024
 _CANDIDATES = 256, 512, 512, 2048
-_OPTIMISM = 1.2  # see `Race.lowest_held`
 _CAUTIOUS = 10.0  # a damping that starts a line off along the gradient, in short steps
 # Standard deviations of chi-squared above its mean, at which a fit counts as poor.
 _HIGH, _TOO_HIGH = 1.0, 3.5
 _NEARLY_AS_GOOD = 4.0  # in chi-squared
-_WORTH_A_ROUND = 0.1  # a gain in chi-squared, after which the profiles are repeated
 _DOMINANT = 10.0  # times chi-squared: a term that explains more is no feature of noise
 _ALIKE = 10.0  # the inflation of a variance by terms so alike that they can cancel
 _MOST_DRIFT = 3.0  # errors by which correlations may move a model off the data
@@ -104,6 +104,9 @@ class Search:
         self._is_centre, self._is_line = find_lines(
             self.quick(objective), unknowns, list(np.flatnonzero(is_scanned))
         )
+        # Our own models are smooth in their parameters, so they are spared the test.
+        is_ours = all(map(has_kernel, leaves(parameters.model)))
+        self._may_jump = bool(unknowns.nonlinear) and not is_ours
         self.starts = (starts or DEFAULT_STARTS) if is_scanned.any() else 1
         self.varied_terms = np.flatnonzero(self.effects[is_scanned].any(axis=0))
         # Terms can take each other's place, and a baseline's level must be found too.
@@ -125,6 +128,9 @@ class Search:
         """
         first = start if first is None else first
         found = self._near_data(self.quick(objective), start, first)
+        if self._may_jump:
+            with exploring():
+                settle_jumps(self.quick(objective), self.unknowns, found.minimum)
         settle_kinks(self.quick(objective), self.unknowns, found.minimum)
         if self._bands:
             values = found.minimum.values
@@ -302,32 +308,33 @@ def _hold_each_at_start(race: Race, start: Array, pixels: Array) -> None:
 
 
 def _from_profiles(race: Race, groups: Groups, start: Array) -> None:
-    """Take step 6, and repeat it for as long as it finds better fits."""
-    # A parameter without effect may be anywhere in the best fit, so use the start too.
-    _step_each_parameter(race, groups, start, race.is_stuck)
+    """Take step 6, from the user's start and then from the best fit."""
+    ranges = groups.ranges
+    even = {row: ranges.profile_values(row) for row in ranges.grids}
+    # A parameter without effect may have led both the best fit and the ranges astray.
+    whole = {
+        row: np.hstack([even[row], grid]) for row, (grid, _) in ranges.grids.items()
+    }
+    _step_each_parameter(race, groups, whole, start, race.is_stuck)
     is_open = race.is_poor(_TOO_HIGH) | race.is_stuck
-    while is_open[groups.pixels].any():
-        goal = race.best.chi2 - _WORTH_A_ROUND * race.chi2_per_dof
-        _step_each_parameter(race, groups, race.best.values, is_open)
-        is_open = race.best.chi2 < goal
+    _step_each_parameter(race, groups, even, race.best.values, is_open)
 
 
 def _step_each_parameter(
-    race: Race, groups: Groups, origin: Array, is_open: Array
+    race: Race, groups: Groups, steps: dict[int, Array], origin: Array, is_open: Array
 ) -> None:
-    """Hold each parameter at many values, while the others descend from an origin."""
+    """Hold each parameter at its steps, while the others descend from an origin."""
     spectra, members = np.nonzero(is_open[groups.pixels])
     if not spectra.size:
         return
     pixels, trials = groups.pixels[spectra, members], []
     centres = origin[race.nonlinear_rows, pixels]
-    for row in groups.ranges.grids:
-        steps = groups.ranges.profile_values(row, spectra, centres[row])
-        own, place = np.nonzero(steps != centres[row, :, None])
+    for row, each in steps.items():
+        own, place = np.nonzero(each[spectra] != centres[row, :, None])
         values, is_held = centres[:, own], np.zeros((len(centres), own.size), bool)
-        values[row], is_held[row] = steps[own, place], True
+        values[row], is_held[row] = each[spectra[own], place], True
         trials.append((pixels[own], values, is_held))
-    race.run(*race.lowest_held(*joined(trials), _OPTIMISM), _SECOND_ROUND.patience)
+    race.run(*race.lowest_held(*joined(trials), OPTIMISM), _SECOND_ROUND.patience)
 
 
 def _has_alternatives(race: Race, ranking: Ranking) -> Array:

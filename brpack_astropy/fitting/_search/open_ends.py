@@ -13,7 +13,8 @@ place.
 
 Chi-squared may also be flat for a short way only, as when an edge may lie anywhere
 between two points. The Hessian is singular on such a *plateau*, though the data limit
-the parameter on both sides. Its error is then about the distance to the further end.
+the parameter on both sides. With the step d from the best values to the further end,
+the covariance is then d d^T, plus the covariance with that parameter held.
 """
 
 from collections.abc import Callable
@@ -28,7 +29,7 @@ from .._data.batches import dot, joined
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, with_values
-from .descent import Minimum, Progress, descend
+from .descent import HELD_STEPS, Minimum, Progress, descend, is_dependent
 from .unknowns import Unknowns
 
 # Of a scale, or of 1 for an index. With a smaller error, even a model that saturates as
@@ -39,9 +40,8 @@ _GROWTH, _INWARD_GROWTH = 4.0, 30.0  # of the distance, from one trial to the ne
 _FAR = 100.0  # errors, beyond which an end counts as open
 _VANISHED = 1e6  # a scale that has fallen by this factor counts as zero
 _DIVERGED = 4.0  # an amplitude that still grows by this factor there counts as infinite
-_STEPS = 15  # enough for the other parameters to follow such a growth
 _NARROWEST = 1e-6  # a plateau, relative to the first distance that lay outside it
-_BISECTIONS = 8  # of the logarithm of its width, which is then known to 3%
+_BISECTIONS = 10  # of the logarithm of its width, which is then known to 1.4%
 _FINEST = 1e-10  # of the signal: the least change in the residuals that can be trusted
 
 
@@ -114,20 +114,24 @@ class Walk(NamedTuple):
         is_open = is_open.reshape(2, count) | is_reached.reshape(2, count).all(axis=0)
         return Ends(is_open, outside.reshape(2, count))
 
-    def plateau_widths(self, try_values: TryValues, outside: Array) -> Array:
-        """Bisect between the best and two outside values. Without both, return inf."""
-        widths = np.full(self.best.size, np.inf)
+    def plateau_ends(self, try_values: TryValues, outside: Array) -> Array:
+        """Bisect towards the outside values of those that have one at both ends.
+
+        Return the number of each one's further end.
+        """
         on = np.flatnonzero(~np.isnan(outside).any(axis=0))
-        if on.size:
-            ends, best = np.append(on, on + widths.size), np.tile(self.best[on], 2)
-            far = outside[:, on].ravel() - best
-            near = _NARROWEST * far
-            for _ in range(_BISECTIONS):
-                middle = far * np.sqrt(near / far)
-                rise, _ = try_values(ends, best + middle)
-                near, far = np.where(rise < 1, [middle, far], [near, middle])
-            widths[on] = np.abs(far).reshape(2, -1).max(axis=0)
-        return widths
+        if not on.size:
+            return on
+        ends, best = np.append(on, on + self.best.size), np.tile(self.best[on], 2)
+        far = outside[:, on].ravel() - best
+        near, has_width = _NARROWEST * far, np.zeros(far.shape, dtype=bool)
+        for _ in range(_BISECTIONS):
+            middle = far * np.sqrt(near / far)
+            rise, _ = try_values(ends, best + middle)
+            near, far = np.where(rise < 1, [middle, far], [near, middle])
+            has_width |= rise < 1
+        further = np.abs(near).reshape(2, -1).argmax(axis=0)
+        return (on + self.best.size * further)[has_width.reshape(2, -1).any(axis=0)]
 
 
 def has_large_error(values: Array, errors: Array, is_index: Array) -> Array:
@@ -147,10 +151,10 @@ def amplitude_growth(amplitudes: Array, before: Array, edges: Array) -> Array:
 
 
 class FarPoints(NamedTuple):
-    """Values that fit within one sigma, though one of them is far from its best."""
+    """Values that fit within one sigma, at the far end of one parameter's range."""
 
     members: Array  # of the batch
-    rows: Array  # of the unknown that is unconstrained
+    rows: Array  # of that parameter
     values: Array
 
 
@@ -160,13 +164,12 @@ def explore_limits(
     effects: Array,
     minimum: Minimum,
     errors: tuple[Array, Array],
-    is_flat: Array,
     variance: Array,
-) -> tuple[FarPoints, Array]:
-    """Return a point for each open end, and the widths of plateaus, or else inf.
+) -> tuple[FarPoints, FarPoints]:
+    """Return a point for each open end, and one for the further end of each plateau.
 
-    ``errors`` are the whole and the conditional ones, ``is_flat`` marks the unknowns in
-    the Hessian's null space, and ``variance`` is that of a pull.
+    ``errors`` are the whole and the conditional ones, and ``variance`` is that of a
+    pull.
     """
     error, conditional = errors
     values, first = minimum.values, len(unknowns.amplitudes)
@@ -174,14 +177,15 @@ def explore_limits(
         variance, _FINEST**2 * objective.statistic.signal + _FINEST**0.5 * minimum.chi2
     )
     is_index = unknowns.is_index(values)
-    is_doubtful = has_large_error(values, error, is_index)
+    is_flat = is_dependent(minimum, unknowns)
+    is_doubtful = has_large_error(values, error, is_index) | is_flat
     is_doubtful[:first] = False
     if unknowns.nonlinear:  # nor has a term any shape if it may be absent
         is_detected = np.abs(values[:first]) > _UNDETECTED * conditional[:first]
         is_doubtful[first:] |= ~(effects[:, :1] | (effects[:, 1:] @ is_detected))
     rows, members = np.nonzero(is_doubtful & (minimum.chi2 < np.inf))
     found = [FarPoints(members[:0], rows[:0], values[:, :0])]
-    widths, walked = np.full(values.shape, np.inf), (rows, members)
+    plateaus, is_flat = found[0], is_flat[rows, members]
     if rows.size:
         edges = domain_edges(objective.parameters, unknowns.indices)
         walk = Walk(
@@ -211,7 +215,7 @@ def explore_limits(
                 objective,
                 unknowns,
                 start,
-                _STEPS,
+                HELD_STEPS,
                 owners=owners,
                 is_held=is_held,
                 gives_up=gives_up,
@@ -230,13 +234,13 @@ def explore_limits(
 
         with exploring():
             ends = walk.ends(try_values)
-            outside = np.where(is_flat[walked], ends.outside, np.nan)
-            widths[walked] = walk.plateau_widths(try_values, outside)
+            on = walk.plateau_ends(try_values, np.where(is_flat, ends.outside, np.nan))
+        plateaus = FarPoints(members[on], rows[on], points[:, on])
         is_open = ends.is_open.ravel()
         found.append(FarPoints(members[is_open], rows[is_open], points[:, is_open]))
     if not objective.statistic.is_quadratic:
         found += _far_amplitudes(objective, unknowns, minimum, conditional, unit)
-    return joined(found), widths
+    return joined(found), plateaus
 
 
 def _is_blank(minimum: Minimum) -> Array:

@@ -13,7 +13,7 @@ import numpy as np
 from ..._core.arrays import Array
 from .._data.batches import each_array, put, select, take
 from .._objective.objective import Objective
-from .descent import ROUNDING, Minimum, Progress, descend, has_flat_direction
+from .descent import HELD_STEPS, ROUNDING, Minimum, Progress, descend, is_dependent
 from .unknowns import Unknowns
 
 _SAME_MINIMUM = 1e-8  # of chi-squared: a later start must gain more than this to win
@@ -21,7 +21,6 @@ _SAME_MINIMUM = 1e-8  # of chi-squared: a later start must gain more than this t
 _NEARLY_THERE = 0.1  # so near a minimum, the linear model says how low it is
 _WORTHWHILE = 0.01  # a start that cannot win by this much is not followed
 
-_HELD_STEPS = 15  # enough for the other parameters to follow a held one
 
 IsBarred = Callable[[Array, Array], Array]
 
@@ -98,14 +97,11 @@ class Race:
         self._enter(owners, ends)
 
     @property
-    def chi2_per_dof(self) -> Array:
-        """The variance of a pull in the best fit, even if the errors are unknown."""
-        return self.best.chi2 / (self.dof + 1)
-
-    @property
     def is_stuck(self) -> Array:
         """Say where the slopes cannot show that the best fit is a minimum."""
-        return ~self.best.converged | has_flat_direction(self.best, self._unknowns)
+        return ~self.best.converged | is_dependent(self.best, self._unknowns).any(
+            axis=0
+        )
 
     def lowest_held(
         self, owners: Array, starts: Array, is_held: Array, optimism: float
@@ -126,7 +122,7 @@ class Race:
         amplitudes = self.best.values[self._unknowns.amplitude_rows, owners]
         ends = self._descend(
             np.vstack([amplitudes, starts]),
-            _HELD_STEPS,
+            HELD_STEPS,
             owners=owners,
             is_held=is_held | self._is_held,
             gives_up=gives_up,

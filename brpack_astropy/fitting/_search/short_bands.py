@@ -31,7 +31,7 @@ class ShortBands:
             self._checking = list(map(_with_long_rules, full))
 
     def _shortened(self, objective: Objective, response: Response) -> Response:
-        if response.sampling.channels is None:
+        if response.sampling.channels is None or response.has_moving_edge:
             return response
         probes = objective.parameters.probes()
 

@@ -28,7 +28,8 @@ _LARGE_AMPLITUDE = 2.0**66
 _ROUNDING = 1e-9  # by which a sum of columns may differ from the model
 _FAR_FACTORS = np.array([1, 1e-6, 1e-3, 0.1, 10, 1e3, 1e6])
 _ZERO = np.float64(0.0)
-# Spectral indices and the like are plain numbers of either sign, and smaller than this.
+# Spectral indices and the like are plain numbers of either sign, and no larger than
+# this.
 LARGEST_INDEX = 5.0
 
 
@@ -88,7 +89,7 @@ class Unknowns:
 
     def is_index(self, values: Array) -> Array:
         """Say which values are like an index. Any other is a scale."""
-        return self.is_signed_number & (np.abs(values) < LARGEST_INDEX)
+        return self.is_signed_number & (np.abs(values) <= LARGEST_INDEX)
 
     def is_on_bound(self, values: Array) -> Array:
         return (values <= self.low) | (values >= self.high)

@@ -41,8 +41,7 @@ def test_the_error_of_an_edge_reaches_to_the_further_point_beside_it(place):
     result = fit(absorbed(8, 0), x, data, 0.01 * data)
     gap, best = x[np.searchsorted(x, place) + np.array([-1, 0])], result.model.place_1
     assert np.allclose(result.interval("place_1"), gap, rtol=1e-3)
-    # The depth shares the plateau, and its width can add up to as much variance again.
-    assert 1 <= result.errors["place_1"] / np.abs(gap - best).max() < 2**0.5
+    assert np.isclose(result.errors["place_1"], np.abs(gap - best).max(), rtol=0.1)
     assert np.isfinite(result.derive(lambda m: m.depth_1)[1])
 
 
@@ -65,4 +64,20 @@ def test_an_edge_moves_within_a_band():
     )
     error = covariance[1, 1] ** 0.5
     assert abs(result.model.place - 4.8) < error / 2
-    assert np.isclose(result.errors["place"], error, rtol=0.5)
+    assert np.isclose(result.errors["place"], error, rtol=0.2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_plain_step_has_finite_errors_and_no_flag(seed):
+    @custom_model
+    def step(x, level=1.0, depth=0.0, place=3.0):
+        return level * (1 - depth * (x > place))
+
+    rng, x = np.random.default_rng(seed), np.geomspace(0.1, 30, 24)
+    below = x < 10 ** rng.uniform(-0.5, 1.1)
+    data = np.where(below, 2, 1.3) + 0.03 * rng.normal(size=24)
+    result = fit(step(), x, data, 0.03)
+    further = np.abs([x[below][-1], x[~below][0]] - result.model.place).max()
+    assert result.converged and not result.degenerate
+    assert np.isclose(result.errors["place"], further, rtol=0.03)
+    assert np.isclose(result.errors["level"], 0.03 / below.sum() ** 0.5, rtol=1e-3)
