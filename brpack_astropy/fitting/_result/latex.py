@@ -20,6 +20,7 @@ from .table_files import plain_values
 _ROWS_ON_A_PAGE = 35
 _ONE_SIDED_95 = 0.9  # as the level of an interval
 _BLANK = r"\ldots"
+_UNCONSTRAINED = "unconstrained"
 _CAPTION = "Fitted parameters."
 _FLAGS = {
     "B": "a parameter is on a bound, so the errors are only a guide",
@@ -90,28 +91,37 @@ def _parameter(result: Any, entry: Entry) -> _Column:
     shape = np.shape(result.chi2)
     values, errors = (np.ravel(f(shape).value) for f in (entry.values, entry.errors))
     cells = list(map(_with_error, values, errors))
-    for row, limit in _limits(result, entry, values).items():
-        place = _last_place(abs(limit - values[row]))
-        (number,), power = _rounded([limit], place)
-        cells[row] = f"${'<' if limit > values[row] else '>'} {number}{power}$"
+    for row, cell in _on_bounds(result, entry, values).items():
+        cells[row] = cell
     return _Column(_heading(entry), _unit(entry.unit), cells)
 
 
-def _limits(result: Any, entry: Entry, values: Array) -> dict[int, float]:
-    """Return the one-sided limit in each row in which a parameter is on its bound."""
+def _on_bounds(result: Any, entry: Entry, values: Array) -> dict[int, str]:
+    """Return the cells of a parameter on its bound, where an error would mislead."""
     model, low, high = result._fitted, 0.0, math.inf  # those of a gain or a scatter
     if model is None or entry.state != "free":
         return {}
     if entry.name in model.param_names:
         low, high = bounds_in_domain(getattr(model, entry.name))
-    is_on_bound = np.ravel(result.on_bound) & ((values == low) | (values == high))
-    if is_on_bound.any():
+    rows = np.flatnonzero(
+        np.ravel(result.on_bound) & ((values == low) | (values == high))
+    )
+    ends = np.full(values.shape, np.nan)
+    if rows.size:
         with contextlib.suppress(ValueError):  # it no longer has the data
             lower, upper = result.interval(entry.name, _ONE_SIDED_95)
             ends = np.where(values == low, np.ravel(upper.value), np.ravel(lower.value))
-            rows = np.flatnonzero(is_on_bound & (low < ends) & (ends < high))
-            return dict(zip(rows, ends[rows], strict=True))
-    return {}
+    other_bounds = np.where(values == low, high, low)
+    return {row: _limit(values[row], ends[row], other_bounds[row]) for row in rows}
+
+
+def _limit(value: float, limit: float, other_bound: float) -> str:
+    if limit == other_bound:
+        return _UNCONSTRAINED
+    if math.isnan(limit) or limit == value:
+        return f"{_number(value)} (bound)"
+    (number,), power = _rounded([limit], _last_place(abs(limit - value)))
+    return f"${'<' if limit > value else '>'} {number}{power}$"
 
 
 def _quality(result: Any, is_fitted: Array) -> list[_Column]:
@@ -150,6 +160,8 @@ def _notes(result: Any, columns: list[_Column]) -> list[str]:
     notes = [r"Errors are $1\sigma$."]
     if any(cell.startswith(("$<", "$>")) for each in columns for cell in each.cells):
         notes.append(r"Limits are one-sided, at 95\%, from the profile likelihood.")
+    if any(_UNCONSTRAINED in each.cells for each in columns):
+        notes.append(r"Unconstrained: no limit at 95\% within the allowed range.")
     varied = result._varied
     groups = {
         "In CMB kelvin": [e for e in varied if e.facts.get("kelvin") == CMB],

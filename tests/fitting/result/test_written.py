@@ -226,6 +226,20 @@ def test_latex_gives_limits_and_flags():
     assert r"one-sided, at 95\%" in latex_of(result)
 
 
+def reopened(result):
+    asdf, file = pytest.importorskip("asdf"), io.BytesIO()
+    asdf.AsdfFile({"fit": result}).write_to(file)
+    with asdf.open(io.BytesIO(file.getvalue())) as saved:
+        return saved["fit"]
+
+
+@pytest.mark.parametrize(("value", "bound"), [(-1, 0), (2, 1)])
+def test_latex_gives_no_error_on_a_bound(value, bound):
+    result = constants(["a"], [value], [10], bounds={"amplitude": (0, 1)})
+    assert "a & unconstrained &" in latex_of(result)
+    assert f"a & ${bound}$ (bound) &" in latex_of(reopened(result))
+
+
 def test_latex_of_one_spectrum_has_a_row_for_each_parameter():
     model = sky(kelvin="cmb")
     data = Dataset(NU, model(NU), 1 * u.percent, gain=0.1, name="1.4")
