@@ -73,6 +73,8 @@ def make_result(
             entries=_calibration(parts, job, outcome),
             tied_errors=dict(zip(tied, errors, strict=True)),
             degeneracy=degeneracy,
+            has_secondary_minimum=outcome.has_secondary_minimum
+            & ~outcome.is_degenerate.any(axis=0),
             frequencies=_frequencies(parts) if labels is None else frozenset(),
             labels=labels,
             shared=shared,

@@ -22,12 +22,6 @@ _ONE_SIDED_95 = 0.9  # as the level of an interval
 _BLANK = r"\ldots"
 _UNCONSTRAINED = "unconstrained"
 _CAPTION = "Fitted parameters."
-_FLAGS = {
-    "B": "a parameter is on a bound, so the errors are only a guide",
-    "D": "the data cannot separate some parameters",
-    "N": "the fit has not converged",
-    "X": "there is no fit",
-}
 _ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -71,10 +65,9 @@ def latex_table(result: Any, form: str) -> str:
     columns = [_parameter(result, entry) for entry in result._varied]
     notes = _notes(result, columns)
     columns += _quality(result, is_fitted)
-    flags = _flags(result, is_fitted)
-    if used := sorted(set("".join(flags))):
+    flags, meanings = _flags(result, is_fitted)
+    if meanings:
         columns.append(_Column(["Flags"], "", flags))
-        meanings = "; ".join(f"{flag}, {_FLAGS[flag]}" for flag in used)
         notes.append(f"Flags: {meanings}.")
     if np.ndim(result.chi2):
         columns.insert(0, _names_of_rows(result))
@@ -138,13 +131,17 @@ def _quality(result: Any, is_fitted: Array) -> list[_Column]:
     return [_Column(["scatter"], _unit(result.scatter.unit), scatter), dof]
 
 
-def _flags(result: Any, is_fitted: Array) -> list[str]:
-    is_unfinished = is_fitted & ~np.ravel(result.converged)
-    kinds = np.ravel(result.on_bound), np.ravel(result.degenerate), is_unfinished
-    return [
-        "".join(flag for flag, is_set in zip(_FLAGS, row, strict=True) if is_set)
-        for row in zip(*kinds, ~is_fitted, strict=True)
-    ]
+def _flags(result: Any, is_fitted: Array) -> tuple[list[str], str]:
+    """Return each row's flags, and the meanings of those that occur."""
+    kinds = {(d.flag, d.note): np.ravel(where) for d, where in result._doubts}
+    kinds["X", "there is no fit"] = ~is_fitted
+    cells, meanings = [""] * is_fitted.size, []
+    for (flag, note), where in sorted(kinds.items()):
+        for row in np.flatnonzero(where):
+            cells[row] += flag
+        if where.any():
+            meanings.append(f"{flag}, {note}")
+    return cells, "; ".join(meanings)
 
 
 def _names_of_rows(result: Any) -> _Column:

@@ -35,7 +35,7 @@ from .spectrum import Spectrum
 from .statistics import Statistics
 from .table import make_table
 from .table_files import format_of, write_columns, write_text
-from .text import summary
+from .text import NOT_CONVERGED, NOT_SEPARATED, ON_BOUND, SECOND_MINIMUM, Doubt, summary
 
 _LEVEL = Kind(
     u.one, Interval(1e-300, np.nextafter(1, 0), "between 0 and 1"), "a plain number"
@@ -58,6 +58,7 @@ class Details:
     entries: list[Entry] = field(default_factory=list)  # those not in the model
     tied_errors: dict[str, Array] = field(default_factory=dict)
     degeneracy: Degeneracy | None = None
+    has_secondary_minimum: Array = False  # as the only reason for `degenerate`
     frequencies: frozenset[int] = frozenset()  # how many, in each dataset and in all
     labels: Labels | None = None
     shared: dict[str, int] = field(default_factory=dict)  # and their number of regions
@@ -103,7 +104,8 @@ class FitResult:
     converged : bool or numpy.ndarray
         Whether a minimum was reached; with a covariance, one near the data.
     on_bound, degenerate : bool or numpy.ndarray
-        Whether a parameter ends on a bound; and whether the data cannot separate some.
+        Whether a parameter ends on a bound; and whether the data cannot separate some,
+        or choose between this minimum and another to which the start leads.
     scatter : Quantity or None
         If no errors were given, the standard deviation of the residuals. It then
         stands for the error of every point, so that ``chi2`` equals ``dof``.
@@ -157,6 +159,7 @@ class FitResult:
             ],
             tied_errors={name: at(each) for name, each in whole.tied_errors.items()},
             degeneracy=degeneracy_at(index, whole.degeneracy),
+            has_secondary_minimum=at(whole.has_secondary_minimum),
             labels=None,
             unused=at(whole.unused),
             normalization=at(whole.normalization),
@@ -200,6 +203,17 @@ class FitResult:
         """The free parameters, and then the tied ones that have errors."""
         varied = [entry for entry in self._entries if entry.error is not None]
         return sorted(varied, key=lambda entry: entry.state != "free")
+
+    @property
+    def _doubts(self) -> list[tuple[Doubt, Array]]:
+        """Each reason to doubt a fit, and where it holds."""
+        has_second = self._details.has_secondary_minimum
+        return [
+            (NOT_CONVERGED, np.logical_not(self.converged) & ~np.isnan(self.chi2)),
+            (ON_BOUND, self.on_bound),
+            (NOT_SEPARATED, self.degenerate & np.logical_not(has_second)),
+            (SECOND_MINIMUM, np.logical_and(self.degenerate, has_second)),
+        ]
 
     @property
     def values(self) -> dict[str, u.Quantity]:

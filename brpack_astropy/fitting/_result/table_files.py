@@ -35,7 +35,7 @@ _DESCRIPTIONS = {
     "dof": "degrees of freedom",
     "converged": "whether a minimum was reached",
     "on_bound": "whether a parameter is on a bound",
-    "degenerate": "whether the data cannot separate some parameters",
+    "degenerate": "whether the data cannot separate some parameters, or two minima",
     "scatter": "standard deviation of the residuals",
     "aic": "Akaike's information criterion",
     "bic": "Bayesian information criterion",

@@ -1,13 +1,33 @@
 """A fit's result as text."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .entries import Entry
 
 _TINY_P_VALUE = 1e-3
+
+
+class Doubt(NamedTuple):
+    """A reason to doubt a fit: as it is printed, and as a table's flag and note."""
+
+    printed: str
+    flag: str
+    note: str
+
+
+NOT_CONVERGED = Doubt("Not converged", "N", "the fit has not converged")
+ON_BOUND = Doubt(
+    "On a bound", "B", "a parameter is on a bound, so the errors are only a guide"
+)
+NOT_SEPARATED = Doubt(
+    "Parameters not separated", "D", "the data cannot separate some parameters"
+)
+SECOND_MINIMUM = Doubt(
+    "Another minimum fits nearly as well", "M", "another minimum fits nearly as well"
+)
 
 
 def summary(result: Any, entries: list[Entry]) -> str:
@@ -58,13 +78,10 @@ def summary(result: Any, entries: list[Entry]) -> str:
             ": try intrinsic_scatter=True" if result._details.allows_scatter else ""
         )
         lines.append(f"So poor a fit makes these errors too small{advice}")
-    for flags, words in [
-        (is_fitted & np.logical_not(result.converged), "Not converged"),
-        (result.on_bound, "On a bound"),
-        (result.degenerate, "Parameters not separated"),
-    ]:
+    for doubt, flags in result._doubts:
         if np.any(flags):
-            lines.append(f"{words} in {np.sum(flags)} of them" if size else words)
+            count = f" in {np.sum(flags)} of them" if size else ""
+            lines.append(doubt.printed + count)
     return "\n".join(lines)
 
 

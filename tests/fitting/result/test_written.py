@@ -20,7 +20,7 @@ from fit_problems import HELD, nebula
 from support import assert_close, external, named_kelvins
 
 from brpack_astropy.fitting import Dataset, FitWarning, fit
-from brpack_astropy.models import Synchrotron, ThermalDust
+from brpack_astropy.models import SpinningDust, Synchrotron, ThermalDust
 
 NU = [30, 44, 70, 143, 217, 353] * u.GHz
 ODD = ["#1", "*$^~\\<>|", "=1+1", "[HB89] {x}", 'a_b & 5%, "c"', "Nançay--Ω", "η Car"]
@@ -377,3 +377,20 @@ def test_the_header_of_an_input_cube_gives_its_coordinates(kinds, tmp_path):
     with pytest.warns(FitWarning, match=r"shape \(2, 3\), but the maps"):
         sky_fit(2, 2).write_maps(tmp_path / "cut.fits", header=header)
     assert fits.getheader(tmp_path / "cut.fits", 1)["BMAJ"] == 0.1
+
+
+def test_a_second_minimum_is_given_as_the_reason():
+    def bump(height, ghz):
+        return SpinningDust(height * u.Jy, ghz * u.GHz, 0.2, fixed={"width": True})
+
+    nu = np.geomspace(1, 100, 40) * u.GHz
+    flux = np.append((bump(1, 3) + bump(1.01, 30))(nu), bump(1, 3)(nu))
+    by = np.repeat(["two", "one"], 40)
+    whole = quiet_fit(bump(1, 3), np.tile(nu, 2), flux, 0.2 * u.Jy, by=by)
+    alone = quiet_fit(bump(1, 3), nu, flux[:40], 0.2 * u.Jy)
+    saved = reopened(whole)
+    for result in (whole, whole["two"], alone, saved, saved["two"], reopened(alone)):
+        assert "Another minimum" in str(result)
+        assert "Flags: M, another minimum" in latex_of(result)
+        assert "separate" not in str(result) + latex_of(result)
+    assert "minimum" not in str(saved["one"]) + latex_of(saved["one"])

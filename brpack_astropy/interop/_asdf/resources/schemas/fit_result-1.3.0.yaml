@@ -57,6 +57,8 @@ properties:
       though one of them is far from its best value. NaN stands for none.
     type: object
     required: [is_lost, determined, lost]
+  has_secondary_minimum:
+    description: Which fits are degenerate only because another minimum is nearly as low.
   labels:
     description: |
       The sources of a catalogue, and the name of their column. With a dtype, the values
