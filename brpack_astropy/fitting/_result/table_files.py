@@ -156,18 +156,17 @@ def _machine_readable(table: Table) -> str:
 
     Astropy's writer of that description fails on NaN, infinity and many units.
     """
-    columns = list(table.itercols())
-    if columns[0].dtype.kind == "U" and not "".join(columns[0]).isascii():
-        columns.append(columns.pop(0))  # so that its longer letters shift no number
     fields, rows, end = [], [], -1
-    for column in columns:
+    for column in map(_in_ascii, table.itercols()):
         code, cells = _fixed_width(column)
         start, end = end + 2, end + 1 + len(cells[0])
         unit, words = _cds_unit(column.unit, column.description)
         if column.dtype.kind == "f" and np.isnan(column).any():
             words = f"? {words}"  # which allows blanks
-        name = re.sub(r"\s", "_", column.name)
-        fields.append((f"{start:4d}-{end:4d} {code:6} {unit:9} {name}", words))
+        name = _escaped(re.sub(r"\s", "_", column.name))
+        fields.append(
+            (f"{start:4d}-{end:4d} {code:6} {unit:9} {name}", _escaped(words))
+        )
         rows.append(cells)
     width, rule = max(len(field) for field, _ in fields) + 1, "-" * _LINE_LENGTH
     lines = [
@@ -186,6 +185,18 @@ def _machine_readable(table: Table) -> str:
     return "\n".join([*lines, ""])
 
 
+def _escaped(text: str) -> str:
+    return text.encode("unicode_escape").decode()
+
+
+def _in_ascii(column: Column) -> Column:
+    """Escape a column's text if any is not printable ASCII, and say so."""
+    if column.dtype.kind != "U" or re.fullmatch("[ -~]*", "".join(column)):
+        return column
+    words = f"{column.description}, with Unicode escapes as in Python"
+    return Column(list(map(_escaped, column)), column.name, description=words)
+
+
 def _fixed_width(column: Column) -> tuple[str, list[str]]:
     """Return a column's format in Fortran's notation, and cells of that width."""
     values = column.tolist()
@@ -193,9 +204,8 @@ def _fixed_width(column: Column) -> tuple[str, list[str]]:
         cells = ["" if value != value else f"{value:.16e}" for value in values]
         return "E24.16", [cell.rjust(24) for cell in cells]
     if column.dtype.kind == "U":
-        cells = [re.sub(r"\s", " ", value) for value in values]
-        width = max(1, *map(len, cells))
-        return f"A{width}", [cell.ljust(width) for cell in cells]
+        width = max(1, *map(len, values))
+        return f"A{width}", [value.ljust(width) for value in values]
     cells = [str(int(value)) for value in values]
     width = max(map(len, cells))
     return f"I{width}", [cell.rjust(width) for cell in cells]

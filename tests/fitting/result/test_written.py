@@ -63,10 +63,13 @@ def assert_reads_back_whole(result, path):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", u.UnitsWarning)
         table = Table.read(path, format=FORMATS[path.suffix[1:]])
-    assert sorted(table.colnames) == sorted(expected.colnames)
+    assert table.colnames == expected.colnames
+    assert path.suffix != ".mrt" or path.read_bytes().isascii()
     for name, column in expected.columns.items():
         own, values = table[name], np.asarray(column)
-        if values.dtype.kind == "U":
+        if "Unicode escapes" in (own.description or ""):
+            assert [e.encode().decode("unicode_escape") for e in own] == list(values)
+        elif values.dtype.kind == "U":
             assert [str(each).removeprefix("'") for each in own] == list(values)
         elif values.dtype.kind == "b" and path.suffix == ".csv":
             assert list(own) == list(map(str, values))
@@ -394,3 +397,10 @@ def test_a_second_minimum_is_given_as_the_reason():
         assert "Flags: M, another minimum" in latex_of(result)
         assert "separate" not in str(result) + latex_of(result)
     assert "minimum" not in str(saved["one"]) + latex_of(saved["one"])
+
+
+def test_a_machine_readable_header_is_ascii(tmp_path):
+    sky_fit(names=("δ", "β")).write_table(tmp_path / "a.mrt")
+    assert (tmp_path / "a.mrt").read_bytes().isascii()
+    table = Table.read(tmp_path / "a.mrt", format="ascii.mrt")
+    assert table[r"\u03b2.amplitude"][0] == pytest.approx(200, rel=0.05)
