@@ -23,6 +23,7 @@ class Labels(NamedTuple):
 
     values: Array  # text, numbers, dates or an astropy Time
     name: str
+    unit: Any = None  # of numbers, if they came with one
 
     @property
     def grid(self) -> Grid:
@@ -73,7 +74,9 @@ def number_labels(columns: Sequence[Record]) -> tuple[Labels, list[Array]]:
     values, numbers = np.unique(merged, return_inverse=True)
     if _is_time(first):
         values = as_time(values["day"], values["fraction"], first.unit)
-    return Labels(values, str(first.column_name or "label")), np.split(numbers, ends)
+    unit = None if _is_time(first) else next(iter(units - {None}), None)
+    labels = Labels(values, str(first.column_name or "label"), unit)
+    return labels, np.split(numbers, ends)
 
 
 def as_time(day: Array, fraction: Array, unit: TimeScale) -> Any:

@@ -4,9 +4,11 @@ import datetime
 from numbers import Integral, Real
 from typing import Any, TypeAlias
 
+import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array
+from .._data.labels import Labels
 from .._data.objects import as_label_text
 
 Index: TypeAlias = tuple[int, ...]  # along each axis of a map, and never negative
@@ -14,7 +16,7 @@ Index: TypeAlias = tuple[int, ...]  # along each axis of a map, and never negati
 _LABELS_SHOWN = 3
 
 
-def index_of(key: Any, shape: tuple[int, ...], labels: Array | None) -> Index:
+def index_of(key: Any, shape: tuple[int, ...], sources: Labels | None) -> Index:
     """Return the place of a label, or of an index that may count from the end."""
     if not shape:
         raise TypeError(
@@ -23,6 +25,7 @@ def index_of(key: Any, shape: tuple[int, ...], labels: Array | None) -> Index:
         )
     if type(key) is np.ndarray and not key.ndim:
         key = key[()]
+    labels, unit = (None, None) if sources is None else (sources.values, sources.unit)
     # Where labels are numbers, a number is never a position: it could be both.
     has_numbers = isinstance(labels, np.ndarray) and labels.dtype.kind in "biuf"
     if labels is None or isinstance(key, tuple) or (_is_whole(key) and not has_numbers):
@@ -32,9 +35,9 @@ def index_of(key: Any, shape: tuple[int, ...], labels: Array | None) -> Index:
             "give one label at a time. For several sources, select rows of "
             "result.to_table()."
         )
-    found = np.flatnonzero(_is_label(labels, key))
+    found = np.flatnonzero(_is_label(labels, unit, key))
     if not found.size:
-        raise KeyError(_not_a_label(key, labels, has_numbers=has_numbers))
+        raise KeyError(_not_a_label(key, labels, unit, has_numbers=has_numbers))
     return (int(found[0]),)
 
 
@@ -59,18 +62,21 @@ def _position(key: Any, shape: tuple[int, ...]) -> Index:
     return tuple(place % length for place, length in pairs)
 
 
-def _is_label(labels: Array, key: Any) -> Array:
+def _is_label(labels: Array, unit: Any, key: Any) -> Array:
     """Compare a key with every label. Dates may be given as text."""
     try:
         if not isinstance(labels, np.ndarray):
             return _is_time(labels, key)
+        if isinstance(key, u.Quantity) and unit is not None:
+            rounding = 0 if key.unit == unit else 2 * np.finfo(float).eps
+            return np.isclose(labels, key.to_value(unit), rtol=rounding, atol=0)
         if labels.dtype.kind == "U" and isinstance(key, str | bytes):
             return labels == as_label_text(np.array(key))
         if labels.dtype.kind in "biuf" and isinstance(key, Real | np.bool_):
             return labels == key
         if labels.dtype.kind in "mM":
             return labels == _as_numpy_date(key, labels.dtype.type)
-    except (TypeError, ValueError):  # it is no date
+    except (TypeError, ValueError):  # it is no date, or in another kind of unit
         pass
     return False
 
@@ -89,7 +95,7 @@ def _as_numpy_date(key: Any, kind: type) -> Any:
     )
 
 
-def _not_a_label(key: Any, labels: Array, *, has_numbers: bool) -> str:
+def _not_a_label(key: Any, labels: Array, unit: Any, *, has_numbers: bool) -> str:
     first = ", ".join(map(str, labels[:_LABELS_SHOWN]))
     fault = f"{key!r} is not in result.labels, which begin with {first}."
     if has_numbers and _is_whole(key):
@@ -98,5 +104,5 @@ def _not_a_label(key: Any, labels: Array, *, has_numbers: bool) -> str:
             "source at a position, use result[result.labels[position]]."
         )
     if has_numbers:
-        return f"{fault} They are plain numbers."
+        return f"{fault} They are {'plain numbers' if unit is None else f'in {unit}'}."
     return fault

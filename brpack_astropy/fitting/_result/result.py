@@ -148,7 +148,8 @@ class FitResult:
 
     def __getitem__(self, key: Any) -> "FitResult":
         """Return the result of one pixel or source."""
-        index, whole = index_of(key, np.shape(self.chi2), self.labels), self._details
+        whole = self._details
+        index = index_of(key, np.shape(self.chi2), whole.labels)
         at = partial(value_at, index)
         spectra, profile = ([], None) if whole.data is None else whole.data.at(index)
         details = replace(
@@ -282,6 +283,12 @@ class FitResult:
         >>> print("{:.2f} +- {:.2f}".format(*result.derive(lambda m: m(2 * u.GHz))))
         4.00 Jy +- 0.14 Jy
         """
+        if not callable(function):
+            raise TypeError(
+                "derive takes a function of the model, such as lambda model: "
+                f"model(1 * u.GHz); got {function!r}. For a parameter, use "
+                "result.values[name] and result.errors[name]."
+            )
         if self._details.lost is not None:
             raise ValueError(f"this saved result cannot derive: {self._details.lost}")
         if np.any(self.on_bound) and is_on_a_bound(self._fitted):
@@ -480,6 +487,12 @@ class FitResult:
         matplotlib.figure.Figure
             With the spectrum in its first axes, and the residuals in its second.
         """
+        if figure is not None and not hasattr(figure, "subplots"):
+            raise TypeError(
+                "plot makes its own two axes, so it takes a figure, or one of "
+                f"figure.subfigures(...) for a panel; got {type(figure).__name__}. To "
+                "write a file, use result.plot().savefig(path)."
+            )
         if not self._details.spectra:
             raise ValueError(self._why_there_is_no_plot())
         if band and self._fitted is None:

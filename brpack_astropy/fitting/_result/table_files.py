@@ -48,8 +48,18 @@ _LINE_LENGTH = 80  # in the header of a machine-readable table
 def format_of(path: Any, given: str | None) -> str:
     """Return astropy's name of a format, shortened if it is one that we prepare."""
     if given is not None:
-        short = given.removeprefix("ascii.")
-        return short if short in (*_EXTENSIONS.values(), "aastex") else given
+        short = str(given).lower().removeprefix("ascii.").removeprefix(".")
+        own = _EXTENSIONS.get(f".{short}", short).replace("deluxetable", "aastex")
+        if own in (*_EXTENSIONS.values(), "aastex"):
+            return own
+        try:
+            registry.get_writer(given, Table)
+        except registry.IORegistryError:
+            raise ValueError(
+                f"format={given!r} is unknown: use 'latex', 'aastex', 'mrt', 'csv', "
+                "'ecsv', 'fits', or another from astropy's Table.write.list_formats()"
+            ) from None
+        return given
     name = os.fspath(path) if _is_path(path) else getattr(path, "name", "")
     for extension, own in _EXTENSIONS.items():
         if str(name).lower().endswith(extension):
@@ -71,7 +81,6 @@ def write_columns(table: QTable, path: Any, form: str, *, overwrite: bool) -> No
     elif form == "fits":
         table_file(plain).writeto(path, overwrite=overwrite)
     else:
-        registry.get_writer(form, Table)  # whose error lists the formats
         plain.write(path, format=form, overwrite=overwrite)
 
 

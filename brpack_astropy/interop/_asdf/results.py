@@ -217,6 +217,8 @@ def _read_degeneracy(node: Any) -> Degeneracy:
 def _labels_node(labels: Labels) -> Node:
     """Store dates as the whole numbers or Julian dates that they are, exactly."""
     values, node = labels.values, {"name": labels.name}
+    if labels.unit is not None:
+        node["unit"] = unit_to_text(labels.unit)
     if not isinstance(values, np.ndarray):
         dates = np.array([values.jd1, values.jd2]).T.copy()
         return node | {"values": dates, "scale": values.scale, "format": values.format}
@@ -233,7 +235,7 @@ def _read_labels(node: Any) -> Labels:
         )
     elif "dtype" in node:
         values = values.astype(node["dtype"])
-    return Labels(values=values, name=node["name"])
+    return Labels(values, node["name"], _unless_none(parse_unit, node.get("unit")))
 
 
 def _unless_none(convert: Callable[[Any], Any], value: Any) -> Any:

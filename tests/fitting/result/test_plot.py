@@ -202,3 +202,10 @@ def test_an_intrinsic_scatter_lengthens_the_error_bars():
     ends = np.array(drawn(result)[0].collections[0].get_segments())[..., 1]
     scatter = result.values["intrinsic_scatter"] * result.model(NU)
     assert_close(np.ptp(ends, axis=1) / 2 * u.Jy, np.hypot(0.05 * flux, scatter), 1e-6)
+
+
+def test_only_a_figure_is_drawn_in():
+    result = fit(LAW, NU, LAW(NU), 5 * u.percent)
+    for wrong in (Figure().subplots(), "a.png"):
+        with pytest.raises(TypeError, match=r"subfigures.*savefig"):
+            result.plot(wrong)

@@ -194,7 +194,7 @@ def test_a_file_is_replaced_only_on_request(suffix, tmp_path):
 def test_an_unknown_format_is_refused(tmp_path):
     with pytest.raises(ValueError, match=r"\.tex, \.mrt"):
         sky_fit().write_table(tmp_path / "a.txt")
-    with pytest.raises(Exception, match="No writer defined for format 'word'"):
+    with pytest.raises(ValueError, match="'word' is unknown: use 'latex'"):
         sky_fit().write_table(tmp_path / "a.txt", format="word")
     assert not list(tmp_path.iterdir())
 
@@ -404,3 +404,25 @@ def test_a_machine_readable_header_is_ascii(tmp_path):
     assert (tmp_path / "a.mrt").read_bytes().isascii()
     table = Table.read(tmp_path / "a.mrt", format="ascii.mrt")
     assert table[r"\u03b2.amplitude"][0] == pytest.approx(200, rel=0.05)
+
+
+def test_a_format_may_have_its_everyday_name():
+    result = sky_fit()
+    assert latex_of(result, "tex") == latex_of(result, "latex")
+    assert latex_of(result, "deluxetable") == latex_of(result, "aastex")
+
+
+def test_derive_says_where_a_parameter_is():
+    with pytest.raises(TypeError, match=r"result\.values\[name\]"):
+        sky_fit().derive("dust.beta")
+
+
+def test_a_label_can_be_given_with_its_unit():
+    days = [58851.2512, 58900.5] * u.day
+    whole = constants(days, [3, 4], [1, 1])
+    for result in (whole, reopened(whole)):
+        for key in (days[0], days[0].to(u.s), 58851.2512):
+            assert_close(result[key].values["amplitude"], 3 * u.Jy, 1e-9)
+        for key in (58851.2512 * u.s, 58851.2512 * u.m):
+            with pytest.raises(KeyError, match="They are in d"):
+                result[key]

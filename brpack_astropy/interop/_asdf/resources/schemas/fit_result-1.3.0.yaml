@@ -63,7 +63,7 @@ properties:
     description: |
       The sources of a catalogue, and the name of their column. With a dtype, the values
       are whole numbers that stand for NumPy's dates. With a scale and a format, each is
-      the two parts of the Julian date of an astropy Time.
+      the two parts of the Julian date of an astropy Time. Numbers may have a unit.
     type: object
     required: [values, name]
   shared:
