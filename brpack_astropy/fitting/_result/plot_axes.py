@@ -37,18 +37,20 @@ def choose_scale(
 ) -> None:
     """Use a logarithmic axis if the detections span decades, whatever the noise does.
 
-    If any point is negative, the axis is linear across zero, below the detections.
+    If any point is negative, the axis is linear as far as the data reach on both sides
+    of zero, so that a curve crosses zero with its true shape.
     """
     is_positive = data.min() > 0
-    detections = np.abs(data[~is_limit & (is_positive | (np.abs(data) > 2 * error))])
+    sizes = np.abs(data[~is_limit & (is_positive | (np.abs(data) > 2 * error))])
+    sizes = np.maximum(sizes, min(data.max(), -data.min()))
     if isinstance(unit, u.MagUnit):
         axes.invert_yaxis()
-    elif is_logarithmic(unit) or not spans_decades(detections):
+    elif is_logarithmic(unit) or not spans_decades(sizes):
         return
     elif is_positive:
         axes.set_yscale("log")
     else:
-        axes.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(detections.min())))
+        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(sizes.min())))
 
 
 def finish_axes(
@@ -60,6 +62,9 @@ def finish_axes(
         _label_decades(top.xaxis)
     if top.get_yscale() == "log":
         _label_decades(top.yaxis)
+    for axis in (top.xaxis, top.yaxis):
+        if axis.get_scale() == "linear":
+            axis.set_major_formatter(ticker.ScalarFormatter(useMathText=True))
     top.set_ylabel(_axis_label(unit, kelvin))
     top.yaxis.get_offset_text().set_horizontalalignment("right")  # clear of the legend
     bottom.axhline(0, lw=1, zorder=3)
@@ -106,7 +111,8 @@ def _label_decades(axis: Any) -> None:
     low, high = axis.get_view_interval()
     if high < 200 * low:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
-        axis.set_major_formatter("{x:g}")
+        powers = ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf))
+        axis.set_major_formatter(powers if "e" in f"{low:g}{high:g}" else "{x:g}")
         axis.set_minor_formatter(ticker.NullFormatter())
 
 

@@ -209,3 +209,20 @@ def test_only_a_figure_is_drawn_in():
     for wrong in (Figure().subplots(), "a.png"):
         with pytest.raises(TypeError, match=r"subfigures.*savefig"):
             result.plot(wrong)
+
+
+def test_a_spectrum_that_crosses_zero_keeps_its_shape():
+    x = np.linspace(-5, 5.1, 30)
+    top, _ = drawn(fit(Linear1D(), x, 10 * x, 0.1))
+    assert top.get_yscale() == "linear"
+
+
+@pytest.mark.parametrize("highest", [0.2, 5])
+def test_powers_of_ten_are_typeset(highest):
+    nu = np.geomspace(0.1, highest, 8) * u.GHz
+    flux = LAW(nu).to(u.erg / u.cm**2)
+    top, _ = drawn(fit(LAW, nu, flux, 5 * u.percent))
+    texts = [*top.get_yticklabels(), top.yaxis.get_offset_text()]
+    text = " ".join(each.get_text() for each in texts).replace("\N{MINUS SIGN}", "-")
+    assert "10^{-23}" in text
+    assert "e-2" not in text
