@@ -21,6 +21,8 @@ _ROWS_ON_A_PAGE = 35
 _ONE_SIDED_95 = 0.9  # as the level of an interval
 _BLANK = r"\ldots"
 _UNCONSTRAINED = "unconstrained"
+# So that three parameters fit across the page of an article.
+_COMPACT = r"\footnotesize\setlength{\tabcolsep}{2pt}\medmuskip=0.5mu"
 _CAPTION = "Fitted parameters."
 _ESCAPES = {character: f"\\{character}" for character in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
@@ -205,27 +207,29 @@ def _typeset(columns: list[_Column], notes: str, form: str) -> str:
         names.append(name)
     table = Table([[cell or "{}" for cell in c.cells] for c in columns], names=names)
     units = {n: f"({c.unit})" for n, c in zip(names, columns, strict=True) if c.unit}
-    style: dict[str, Any] = {"col_align": "l".ljust(len(columns), "c"), "units": units}
+    alignment = "l".ljust(len(columns), "c")
+    style: dict[str, Any] = {"col_align": f"@{{}}{alignment}@{{}}", "units": units}
     is_long, opening = len(table) > _ROWS_ON_A_PAGE, ""
     if form == "aastex":
         opening = "\\startlongtable\n" if is_long else ""
         style |= {"caption": _CAPTION, "tablefoot": rf"\tablecomments{{{notes}}}"}
+        style["col_align"] = alignment
     elif is_long:
-        opening = "% This needs \\usepackage{longtable}.\n"
+        opening = "% This needs \\usepackage{longtable}.\n" + f"{{{_COMPACT}\n"
         style |= {
             "tabletype": None,
             "header_start": rf"\caption{{{_CAPTION}}} \\ \hline\hline",
             "header_end": r"\hline\noalign{\smallskip} \endhead \hline \endfoot",
-            "tablefoot": rf"\noindent{{\footnotesize {notes}\par}}",
+            "tablefoot": rf"\noindent {notes}\par}}",
         }
     else:
         style |= {
-            "preamble": r"\centering",
+            "preamble": rf"\centering{_COMPACT}",
             "caption": _CAPTION,
             "header_start": r"\hline\hline",
             "header_end": r"\hline\noalign{\smallskip}",
             "data_end": r"\hline",
-            "tablefoot": rf"\par\smallskip{{\footnotesize {notes}\par}}",
+            "tablefoot": rf"\par\smallskip {notes}\par",
         }
     buffer = io.StringIO()
     table.write(buffer, format=f"ascii.{form}", latexdict=style)

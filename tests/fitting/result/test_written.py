@@ -16,7 +16,7 @@ from astropy.modeling.models import Const1D
 from astropy.table import QTable, Table
 from astropy.time import Time
 from astropy.wcs import WCS
-from fit_problems import HELD, nebula
+from fit_problems import HELD, nebula, screen
 from support import assert_close, external, named_kelvins
 
 from brpack_astropy.fitting import Dataset, FitWarning, fit
@@ -253,13 +253,10 @@ def test_latex_of_one_spectrum_has_a_row_for_each_parameter():
     assert r"dust temperature~=~$20$~$\mathrm{K}$" in text
 
 
-@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs LaTeX")
-def test_latex_compiles(tmp_path):
-    results = [
-        constants(ODD, np.arange(7.0), np.ones(7), name="a_b%"),
-        sky_fit(names=("[x]", "β"), unit=named_kelvins()["uK_CMB"]),
-        sky_fit(8, 9),
-    ]
+def compiled(results, tmp_path):
+    """Return what pdflatex says of an article with these tables."""
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs LaTeX")
     (tmp_path / "a.tex").write_text(
         r"\documentclass{article}\usepackage{longtable}\begin{document}"
         + "".join(map(latex_of, results))
@@ -269,6 +266,28 @@ def test_latex_compiles(tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-draftmode", "a.tex"]
     run = subprocess.run(command, cwd=tmp_path, capture_output=True, check=False)
     assert run.returncode == 0, run.stdout
+    return run.stdout
+
+
+def test_latex_compiles(tmp_path):
+    results = [
+        constants(ODD, np.arange(7.0), np.ones(7), name="a_b%"),
+        sky_fit(names=("[x]", "β"), unit=named_kelvins()["uK_CMB"]),
+        sky_fit(8, 9),
+    ]
+    assert b"Warning: Float too large" not in compiled(results, tmp_path)
+
+
+@pytest.mark.parametrize("count", [3, 40])
+def test_three_parameters_fit_across_a_page(count, tmp_path):
+    pulsar = Synchrotron(5 * u.mJy, -1.6, bounds={"index": (-1.5, 0)}, name="pulsar")
+    model = pulsar * screen(2e5).rename("screen")
+    nu = np.tile([0.1, 0.2, 0.4, 1.4, 5], count) * u.GHz
+    by = np.repeat([f"J{k:04}-7204C" for k in range(count)], 5)
+    flux = model(nu) * nu.value**-0.3
+    result = quiet_fit(model, nu, flux, 5 * u.percent, by=by)
+    assert "Flags" in latex_of(result)
+    assert b"Overfull \\hbox" not in compiled([result], tmp_path)
 
 
 def test_latex_escapes_a_users_text():
