@@ -91,6 +91,10 @@ def error_bars():
     yield "shared scatter", scattered(maps, 2 * u.percent, shared=["intrinsic_scatter"])
     yield "dates", fit(*rows, by=np.array(days, dtype="datetime64[D]"))
     yield "times", fit(*rows, by=Time(days))
+    yield "days", fit(*rows, by=[58851.25, 58900.5] * 4 * u.day)
+    line = partial(models.SpinningDust, 1 * u.Jy, width=0.2, fixed={"width": True})
+    nu, near, far = np.geomspace(1, 100, 40) * u.GHz, line(3 * u.GHz), line(30 * u.GHz)
+    yield "second minimum", fit(near, nu, near(nu) + 1.01 * far(nu), 0.2 * u.Jy)
 
 
 def every_kind():
