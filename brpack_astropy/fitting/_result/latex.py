@@ -107,7 +107,7 @@ def _on_bounds(result: Any, entry: Entry, values: Array) -> dict[int, str]:
             lower, upper = result.interval(entry.name, _ONE_SIDED_95)
             ends = np.where(values == low, np.ravel(upper.value), np.ravel(lower.value))
     other_bounds = np.where(values == low, high, low)
-    return {row: _limit(values[row], ends[row], other_bounds[row]) for row in rows}
+    return {int(k): _limit(values[k], ends[k], other_bounds[k]) for k in rows}
 
 
 def _limit(value: float, limit: float, other_bound: float) -> str:

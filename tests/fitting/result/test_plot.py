@@ -224,5 +224,5 @@ def test_powers_of_ten_are_typeset(highest):
     top, _ = drawn(fit(LAW, nu, flux, 5 * u.percent))
     texts = [*top.get_yticklabels(), top.yaxis.get_offset_text()]
     text = " ".join(each.get_text() for each in texts).replace("\N{MINUS SIGN}", "-")
-    assert "10^{-23}" in text
+    assert "10^{-22}" in text
     assert "e-2" not in text

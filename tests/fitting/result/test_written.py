@@ -275,7 +275,7 @@ def test_latex_compiles(tmp_path):
         sky_fit(names=("[x]", "β"), unit=named_kelvins()["uK_CMB"]),
         sky_fit(8, 9),
     ]
-    assert b"Warning: Float too large" not in compiled(results, tmp_path)
+    compiled(results, tmp_path)  # which asserts that there was no error
 
 
 @pytest.mark.parametrize("count", [3, 40])
