@@ -50,7 +50,12 @@ def choose_scale(
     elif is_positive:
         axes.set_yscale("log")
     else:
-        axes.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(sizes.min())))
+        # The kink of a symlog axis would look like a break in the spectrum.
+        axes.set_yscale("asinh", linear_width=sizes.min())
+        first_tick = 10 ** np.ceil(np.log10(sizes.min()))
+        ticks = ticker.SymmetricalLogLocator(base=10, linthresh=first_tick)
+        axes.yaxis.set_major_locator(ticks)
+        axes.yaxis.set_minor_locator(ticker.NullLocator())
 
 
 def finish_axes(

@@ -226,3 +226,13 @@ def test_powers_of_ten_are_typeset(highest):
     text = " ".join(each.get_text() for each in texts).replace("\N{MINUS SIGN}", "-")
     assert "10^{-22}" in text
     assert "e-2" not in text
+
+
+def test_a_power_law_that_fades_into_noise_has_no_kink():
+    law, nu = Synchrotron(100 * u.Jy, -2), np.geomspace(1, 300, 14) * u.GHz
+    noise = 0.03 * u.Jy * (-1) ** np.arange(14)
+    top, _ = drawn(fit(law, nu, law(nu) + noise, 0.03 * u.Jy))
+    x = np.geomspace(1, 300, 400)
+    slopes = np.diff(heights(top, np.column_stack([x, 100 / x**2])))
+    assert top.get_yscale() != "linear"
+    assert np.abs(np.diff(slopes)).max() < 0.05 * np.abs(slopes).max()
