@@ -73,7 +73,7 @@ class Covariance:
             self._amplitudes,
         )
         self.matrix[..., on] = held.matrix * ~is_held[:, None]
-        np.add.at(self.matrix, (..., ends.members), steps[:, None] * steps)
+        np.add.at(self.matrix.T, ends.members, (steps[:, None] * steps).T)
         widths = np.abs(steps[ends.rows, np.arange(members.size)])
         self.conditional_errors[ends.rows, ends.members] = widths
         self.is_singular[on] = held.is_singular

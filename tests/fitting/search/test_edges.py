@@ -78,6 +78,7 @@ def test_a_plain_step_has_finite_errors_and_no_flag(seed):
     data = np.where(below, 2, 1.3) + 0.03 * rng.normal(size=24)
     result = fit(step(), x, data, 0.03)
     further = np.abs([x[below][-1], x[~below][0]] - result.model.place).max()
-    assert result.converged and not result.degenerate
+    assert result.converged
+    assert not result.degenerate
     assert np.isclose(result.errors["place"], further, rtol=0.03)
     assert np.isclose(result.errors["level"], 0.03 / below.sum() ** 0.5, rtol=1e-3)
