@@ -292,12 +292,11 @@ class FitResult:
         if self._details.lost is not None:
             raise ValueError(f"this saved result cannot derive: {self._details.lost}")
         if np.any(self.on_bound) and is_on_a_bound(self._fitted):
-            fault = (
+            warn(
                 "Where on_bound is True, a derived error is only a guide, and can be "
-                "far off."
+                "far off. For a limit on that parameter, use interval on a fit that "
+                "has its data."
             )
-            advice = "For a limit on that parameter, use interval."
-            warn(fault if self._details.profile is None else f"{fault} {advice}")
         is_unfinished = np.logical_not(self.converged) & ~np.isnan(self.chi2)
         if np.any(self.degenerate | is_unfinished):
             warn(

@@ -27,7 +27,6 @@ from .outlines import FLOOR, POINTS, Sampler
 _FACTORS = np.logspace(-10, 10, 61)
 _SHARES = np.linspace(0, 1, 31)
 _ENDS = np.array([0.02, 0.98])  # shares of L, between which a profile is evenly spaced
-_PROFILE_SHARES = np.linspace(0, 1, 24)
 _UNSEEN = 1e-4  # a change in an outline, which is in float32
 _TRIALS = 256  # of which a dozen put two hidden parameters where both matter
 _EVEN_SHARE = 0.25  # of the candidates between two bounds, for features too faint for L
@@ -47,13 +46,15 @@ class Ranges(NamedTuple):
             values[row] = _value_at(own, *grid)
         return values
 
-    def profile_values(self, row: int) -> Array:
+    def profile_values(self, row: int, count: int) -> Array:
         """Return, for each spectrum, even values over the range where one matters.
 
         Unlike the candidates, they do not skip a part that other parameters had hidden.
         """
         ends = _value_at(_ENDS, *self.grids[row])
-        return _value_at(_PROFILE_SHARES, ends, np.tile([0.0, 1.0], (len(ends), 1)))
+        return _value_at(
+            np.linspace(0, 1, count), ends, np.tile([0.0, 1.0], (len(ends), 1))
+        )
 
 
 def scanned_rows(sampler: Sampler) -> list[int]:

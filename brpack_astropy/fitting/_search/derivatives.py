@@ -226,11 +226,11 @@ def _differences(
     ideal, taken = _limited(steps * growth, values, unknowns), moved - values
 
     is_off = (ideal > _SLACK * steps) | (steps > _SLACK * ideal)
-    if (
-        attempts == 1
-    ):  # no step suits, as when short ones miss a jump and long ones meet it
-        changes *= ~is_off[:, None]
-        squares *= ~is_off
+    if attempts == 1:
+        # If no step has made a small change, this one has crossed a jump.
+        is_smooth = ~(steps > _SLACK * ideal)
+        changes *= is_smooth[:, None]
+        squares *= is_smooth
     elif is_off.any():
         again = np.flatnonzero(is_off.any(axis=0) & (here.size < np.inf))
         if again.size:

@@ -39,21 +39,23 @@ _STEPS = 0.5 ** np.arange(20, 1, -1)
 # These two are in units of chi-squared per degree of freedom.
 _BARRIER = 9.0  # beyond so high a rise lies another minimum, and not this one
 _WORTHWHILE = 0.01  # a smaller gain moves a value by under a tenth of its error
+_MOST_CURVED = 1.25  # the factor by which a smooth model may depart from its slope
 _SEEN = 1e-4  # of that change: a smaller one says no more than the difference did
 
 
 def settle_jumps(objective: Objective, unknowns: Unknowns, minimum: Minimum) -> None:
     """Improve, in place, the members for which derivatives are of no use."""
-    is_false = _has_false_column(objective, unknowns, minimum)
-    is_flat = is_dependent(minimum, unknowns)[unknowns.nonlinear_rows]
-    rough = on = np.flatnonzero(
-        (is_false | is_flat).any(axis=0) & (minimum.chi2 < np.inf)
-    )
+    rows = unknowns.nonlinear_rows
+    is_flat = is_dependent(minimum, unknowns)[rows]
+    is_stepped = is_flat | _has_false_column(objective, unknowns, minimum)
+    # If a parameter can stand in for others, the jump may be in any of those.
+    is_stepped |= np.any(is_flat & minimum.r_factor[rows].any(axis=1), axis=0)
+    rough = on = np.flatnonzero(is_stepped.any(axis=0) & (minimum.chi2 < np.inf))
     if not rough.size:
         return
     while on.size:
         lower, values = _lower_neighbours(
-            objective.take(on), unknowns, select(minimum, on)
+            objective.take(on), unknowns, select(minimum, on), is_stepped[:, on]
         )
         if (on := on[lower]).size:
             put(minimum, on, descend(objective, unknowns, values, owners=on))
@@ -70,15 +72,16 @@ def settle_jumps(objective: Objective, unknowns: Unknowns, minimum: Minimum) -> 
 
 
 def _lower_neighbours(
-    objective: Objective, unknowns: Unknowns, minimum: Minimum
+    objective: Objective, unknowns: Unknowns, minimum: Minimum, is_stepped: Array
 ) -> tuple[Array, Array]:
-    """Step each parameter to both sides, ever further, until chi-squared has risen.
+    """Step some parameters to both sides, ever further, until chi-squared has risen.
 
     Return the members that this has improved, and their new values.
     """
     count, batch = len(unknowns.nonlinear), minimum.chi2.size
     shape = batch, count, 2, _STEPS.size
-    owners, rows, sides, steps = np.indices(shape).reshape(4, -1)
+    is_tried = np.broadcast_to(is_stepped.T[:, :, None, None], shape)
+    owners, rows, sides, steps = np.nonzero(is_tried)
     start, is_held = minimum.values[:, owners], np.arange(count)[:, None] == rows
     start[unknowns.nonlinear_rows] *= np.exp(is_held * (2 * sides - 1) * _STEPS[steps])
     dof = np.maximum(objective.statistic.used - len(start), 1)
@@ -104,17 +107,18 @@ def _lower_neighbours(
         gives_up=gives_up,
     )
     is_high = ~(ends.chi2 < (minimum.chi2 + _BARRIER * variance)[owners])
-    is_beyond = np.logical_or.accumulate(is_high.reshape(shape), axis=-1)
-    chi2 = np.where(is_beyond.ravel(), np.inf, ends.chi2).reshape(batch, -1)
-    lower = np.flatnonzero(chi2.min(axis=1) < goal)
-    places = lower * chi2.shape[1] + chi2[lower].argmin(axis=1)
-    return lower, ends.values[:, places]
+    is_beyond = np.logical_or.accumulate(is_high.reshape(-1, _STEPS.size), axis=1)
+    chi2 = np.where(is_beyond.ravel(), np.inf, ends.chi2)
+    order = np.lexsort([chi2, owners])
+    lowest = order[np.searchsorted(owners, np.arange(batch))]
+    lower = np.flatnonzero(chi2[lowest] < goal)
+    return lower, ends.values[:, lowest[lower]]
 
 
 def _has_false_column(
     objective: Objective, unknowns: Unknowns, minimum: Minimum
 ) -> Array:
-    """Say where a longer step to either side changes the residuals far too little."""
+    """Say where a longer step to either side belies the slope of the residuals."""
     values, first = minimum.values, len(unknowns.amplitudes)
     predicted = unknowns.predict(objective, values)
     quadratic = objective.statistic.quadratic_model(predicted)
@@ -130,7 +134,8 @@ def _has_false_column(
             is_allowed = ~unknowns.is_on_bound(moved)[row] & (expected > _SEEN * change)
             moved = np.where(is_allowed, moved, values)
             found = quadratic.whiten(unknowns.predict(objective, moved) - predicted)
-            is_false[row] |= is_allowed & (dot(found, found) < (expected / 2) ** 2)
+            ratio = np.sqrt(dot(found, found)) / expected
+            is_false[row] |= is_allowed & (np.maximum(ratio, 1 / ratio) > _MOST_CURVED)
     return is_false[first:] & (minimum.chi2 < np.inf)
 
 

@@ -55,6 +55,7 @@ DEFAULT_STARTS = 32  # about the most descents that steps 2 to 5 take
 # For one, two, three and more nonlinear parameters.
 _CANDIDATES_FOR_ONE_SHAPE = 32, 64, 256, 1024
 _CANDIDATES = 256, 512, 512, 2048
+_PROFILE_STEPS, _FINE_PROFILE_STEPS = 24, 96  # the second where chi-squared jumps
 _CAUTIOUS = 10.0  # a damping that starts a line off along the gradient, in short steps
 # Standard deviations of chi-squared above its mean, at which a fit counts as poor.
 _HIGH, _TOO_HIGH = 1.0, 3.5
@@ -309,11 +310,14 @@ def _hold_each_at_start(race: Race, start: Array, pixels: Array) -> None:
 
 def _from_profiles(race: Race, groups: Groups, start: Array) -> None:
     """Take step 6, from the user's start and then from the best fit."""
+    if not (race.is_poor(_TOO_HIGH) | race.is_stuck)[groups.pixels].any():
+        return
     ranges = groups.ranges
-    even = {row: ranges.profile_values(row) for row in ranges.grids}
+    even = {row: ranges.profile_values(row, _PROFILE_STEPS) for row in ranges.grids}
     # A parameter without effect may have led both the best fit and the ranges astray.
     whole = {
-        row: np.hstack([even[row], grid]) for row, (grid, _) in ranges.grids.items()
+        row: np.hstack([ranges.profile_values(row, _FINE_PROFILE_STEPS), grid])
+        for row, (grid, _) in ranges.grids.items()
     }
     _step_each_parameter(race, groups, whole, start, race.is_stuck)
     is_open = race.is_poor(_TOO_HIGH) | race.is_stuck

@@ -52,7 +52,7 @@ class Ends(NamedTuple):
     """Where a walk has ended, with a row for down and one for up."""
 
     is_open: Array
-    outside: Array  # the first value beyond one sigma, or NaN if there was none
+    outside: Array  # the first value that the data rule out, or NaN if there was none
 
 
 class Walk(NamedTuple):
@@ -105,7 +105,7 @@ class Walk(NamedTuple):
             has_overflowed = np.isinf(rise) & ~is_inward[on] & (not is_first)
             is_open[on] = (is_inside & (is_far | has_diverged)) | has_overflowed
             is_reached[on] = is_inside & is_last
-            outside[on] = np.where(is_inside | has_overflowed, np.nan, moved[on])
+            outside[on] = np.where(is_inside | ~np.isfinite(rise), np.nan, moved[on])
             on = on[is_inside & ~is_last & ~has_diverged]
             distance, is_first = (
                 distance * np.where(is_inward, _INWARD_GROWTH, _GROWTH),

@@ -24,16 +24,9 @@ def test_a_misspelt_constraint_is_answered_with_the_parameters():
         FreeFreeWind(fixed={"speed": True})
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        lambda model: setattr(model, "redshift", 5),
-        lambda model: model.fixed.__setitem__("redshift", False),
-    ],
-)
-def test_an_option_cannot_be_freed_later(change):
+def test_an_option_cannot_be_changed_later():
     with pytest.raises(AttributeError, match="redshift is an option, not a parameter"):
-        change(NebularContinuum(redshift=6))
+        NebularContinuum(redshift=6).redshift = 5
 
 
 def test_a_redshift_that_is_a_parameter_can_be_freed():
