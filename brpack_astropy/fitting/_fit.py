@@ -13,8 +13,7 @@ from ._objective.priors import Priors
 from ._objective.problem import build_problem
 from ._objective.scatter import read_switch
 from ._result.assembly import make_result
-from ._result.outcome import fit_each
-from ._result.refitting import Fitted, fit_with_accurate_bands
+from ._result.refitting import Fitted, fit_each, fit_with_accurate_bands
 from ._result.result import FitResult
 from ._result.shared import fit_shared
 

@@ -104,3 +104,13 @@ def dot(first: Array, second: Array) -> Array:
 def sum_of_squares(terms: Array) -> Array:
     """Sum over the first axis, with infinity in place of NaN."""
     return np.fmin(np.einsum("nb,nb->b", terms, terms), np.inf)
+
+
+def rank_within(keys: Array, order: Array) -> Array:
+    """Number the members that have the same key from zero, by a rising value."""
+    members = np.lexsort([order, keys])
+    ranks = np.empty(keys.size, dtype=int)
+    ranks[members] = np.arange(keys.size) - np.searchsorted(
+        keys[members], keys[members]
+    )
+    return ranks

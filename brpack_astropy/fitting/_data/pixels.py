@@ -41,7 +41,7 @@ class Pixels(NamedTuple):
     values: list[Array]  # of every parameter: its start, or its fixed value
     priors: list[list[Array]]  # means and widths
     is_included: Array = np.True_
-    extra: tuple[Any, ...] = ()  # whatever else a task needs
+    task_maps: tuple[Any, ...] = ()  # whatever else a task needs: see `for_each_block`
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -59,7 +59,7 @@ class Map:
         return self.pixels.shape
 
     def with_arrays(self, **arrays: Any) -> "Map":
-        """Return it with other values, priors or extras, which have the map's axes."""
+        """Return it with other values, priors or maps, which have the map's axes."""
         return Map(self.pixels._replace(**arrays))
 
     def subset(self, members: Array) -> "Map":

@@ -16,6 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._core.arrays import Array
 from .._data.alignment import align
+from .._data.batches import rank_within
 from .._data.labels import read_labels
 from .._data.record import Grid
 from .parameters import Parameters
@@ -87,16 +88,6 @@ class Regions:
         cells = self.cells[:, None] + self.owners.size * copies
         cell_of = self.cell_of[pixels] + self.cells.shape[1] * copies
         return Regions(self.indices, cells.reshape(len(cells), -1), cell_of.ravel())
-
-
-def rank_within(keys: Array, order: Array) -> Array:
-    """Number the members that have the same key from zero, by a rising value."""
-    members = np.lexsort([order, keys])
-    ranks = np.empty(keys.size, dtype=int)
-    ranks[members] = np.arange(keys.size) - np.searchsorted(
-        keys[members], keys[members]
-    )
-    return ranks
 
 
 def read_regions(

@@ -7,15 +7,14 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.blocks import quietly
-from .._data.batches import as_rows, select, take
-from .._data.pixels import Map, Pixels
+from .._data.batches import as_rows, each_array, select
+from .._data.pixels import Map
 from .._data.record import is_lazy
-from .._objective.objective import POINTS_PER_BLOCK
 from .._objective.parameters import with_values
-from .._objective.problem import Job, Layout, Problem
-from .._search.members import ValidPixels
+from .._objective.problem import Job, Layout
+from .._search.blocks import Batch, for_each_block
 from .._search.minimum import Search
-from .._search.reduction import reduce_block
+from .._search.reduction import reduce_batch
 from .._search.shared_descent import descend_with_held
 from .degeneracy import Degeneracy
 from .other_pixels import WholeMap
@@ -34,7 +33,7 @@ class Profile:
     """A fit with its data, which can be fitted again with one parameter held."""
 
     def __init__(self, job: Job, outcome: Outcome, sharing: Sharing | None) -> None:
-        self._posed, self._sharing = job, sharing
+        self._job, self._sharing = job, sharing
         self._values, self._covariance = outcome.values, outcome.covariance
         self._cells = outcome.degeneracy if outcome.is_degenerate.any() else None
         self._checksum = _checksum(job.layout)
@@ -43,7 +42,7 @@ class Profile:
     def __call__(self, name: str, level: float) -> tuple[Array, Array]:
         from scipy.special import ndtri  # slow to import
 
-        job = self._posed
+        job = self._job
         problem, layout, labels = job.problem, job.layout, job.labels
         if _checksum(layout) != self._checksum:
             raise ValueError(
@@ -56,12 +55,15 @@ class Profile:
         if sharing is None:
             others = [each for each in parameters.free if each != index]
             search = Search(problem.without_data(), others, 1, is_map=labels is None)
-            best = layout.with_arrays(
-                values=with_values(layout.pixels.values, parameters.free, self._values),
-                extra=(error,),
+            best = with_values(layout.pixels.values, parameters.free, self._values)
+            ends = for_each_block(
+                problem,
+                layout.with_arrays(values=best),
+                search.unknowns,
+                partial(_limits, search, index, sigmas),
+                _no_limits,
+                error=error,
             )
-            task = partial(_block_limits, problem, search, index, sigmas)
-            (ends,) = best.run(task, POINTS_PER_BLOCK)
         elif index in sharing.sky.regions.indices:
             ends = _shared_limits(sharing, index, sigmas)
         else:
@@ -87,34 +89,18 @@ class Profile:
         ends[:, degeneracy.where] = np.where(is_open, bounds[:, None], own)
 
 
-def _block_limits(
-    problem: Problem, search: Search, index: int, sigmas: float, block: Pixels
-) -> tuple[Array]:
-    """Return both limits of a parameter, in every pixel of a block."""
-    ends = np.full((2, *block.shape), np.nan)
-    valid = ValidPixels.of(problem, search.unknowns, block) if block.shape[0] else None
-    if valid is not None and valid.places.size:
-        error = take(block.extra[0], valid.places)
-        ends[:, valid.places] = _limits(search, valid, index, error, sigmas)
-    return (ends,)
+def _no_limits(dof: Array) -> Array:
+    return np.full((2, dof.size), np.nan)
 
 
 def _limits(
-    search: Search,
-    valid: ValidPixels,
-    index: int,
-    error: Array,
-    sigmas: float,
-) -> list[Array]:
-    """Return both limits of a parameter, for members that start at their best fit."""
-    objective = valid.objective
-    best, error = as_rows([objective.values[index], error], valid.places.size)
-    least = search(objective, valid.start).minimum.chi2
-    variance = (
-        np.ones(least.shape)
-        if objective.has_errors
-        else least / (valid.dof[valid.places] - 1)
-    )
+    search: Search, index: int, sigmas: float, batch: Batch, error: Array
+) -> tuple[Array, Array]:
+    """Return both limits of a parameter, for pixels that start at their best fit."""
+    objective = batch.objective
+    best, error = as_rows([objective.values[index], error], batch.dof.size)
+    least = search(objective, batch.start).minimum.chi2
+    variance = np.ones(least.shape) if objective.has_errors else least / (batch.dof - 1)
 
     def rise(starts: Array, on: Array, trial: Array) -> Array:
         own = objective.take(on)
@@ -126,10 +112,11 @@ def _limits(
         return risen
 
     best = np.where((least < np.inf) & ~np.isnan(variance), best, np.nan)
-    return [
-        crossing(partial(rise, valid.start.copy()), best, error, bound, sigmas)
+    ends = [
+        crossing(partial(rise, batch.start.copy()), best, error, bound, sigmas)
         for bound in (objective.parameters.low[index], objective.parameters.high[index])
     ]
+    return np.array(ends), ~np.isnan(best)
 
 
 def _own_limits(
@@ -147,35 +134,36 @@ def _own_limits(
         1,
         is_map=isinstance(sky.layout, Map),
     )
-    task = partial(_own_block_limits, held, index, sigmas)
-    steps = sky.steps_at(shared, state.pixels)
-    return sky.run(task, shared, own, error, WholeMap.at(sky, state), steps=steps)[0]
+    return sky.run(
+        partial(_limits_under_a_prior, sky.search, held, indices, index, sigmas),
+        _no_limits,
+        shared,
+        own,
+        error=error,
+        whole=WholeMap.at(sky, state),
+        steps=sky.regions.in_pixels(sky.steps_at(shared, state.pixels)),
+    )
 
 
-def _own_block_limits(
+def _limits_under_a_prior(
+    search: Search,
     held: Search,
+    indices: list[int],
     index: int,
     sigmas: float,
-    problem: Problem,
-    search: Search,
-    indices: list[int],
-    block: Pixels,
-) -> tuple[Array]:
-    """Profile a block's pixels, each under the prior that all the others make."""
-    ends = np.full((2, *block.shape), np.nan)
-    valid = ValidPixels.of(problem, search.unknowns, block)
-    if batch := valid.places.size:
-        slopes = select(reduce_block(problem, search, indices, block)[1], valid.places)
-        _, error, whole = take(block.extra, valid.places)
-        best = as_rows([valid.objective.values[each] for each in indices], batch)
-        objective = valid.objective.with_joint_prior(
-            indices, *whole.without(slopes, best)
-        )
-        valid = valid._replace(
-            objective=objective, start=held.unknowns.start(objective, batch)
-        )
-        ends[:, valid.places] = _limits(held, valid, index, error, sigmas)
-    return (ends,)
+    batch: Batch,
+    error: Array,
+    whole: WholeMap,
+    steps: list[Array],
+) -> tuple[Array, Array]:
+    """Profile some pixels, each under the prior that all the others make."""
+    (_, slopes), has_value = reduce_batch(search, indices, batch, steps)
+    slopes = each_array(lambda array: np.where(has_value, array, 0.0), slopes)
+    size = batch.dof.size
+    best = as_rows([batch.objective.values[each] for each in indices], size)
+    objective = batch.objective.with_joint_prior(indices, *whole.without(slopes, best))
+    batch = Batch(objective, held.unknowns.start(objective, size), batch.dof)
+    return _limits(held, index, sigmas, batch, error)
 
 
 def _shared_limits(sharing: Sharing, index: int, sigmas: float) -> Array:

@@ -1,18 +1,14 @@
 """The numbers and flags of a fit, for blocks of pixels."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
 from ...models._compounds.tree import leaves
-from .._data.pixels import Pixels
-from .._objective.objective import POINTS_PER_BLOCK, Objective
+from .._data.batches import rank_within
+from .._objective.objective import Objective
 from .._objective.parameters import with_values
-from .._objective.problem import Job, Problem
-from .._objective.regions import rank_within
-from .._search.members import ValidPixels
 from .._search.minimum import Found, Search
 from .._search.open_ends import FarPoints, explore_limits
 from .._search.unknowns import Unknowns
@@ -42,14 +38,15 @@ class Outcome(NamedTuple):
     degeneracy: Array  # see `Degeneracy.as_cells`
 
     @classmethod
-    def blank(cls, count: int, batch: int) -> "Outcome":
+    def blank(cls, count: int, dof: Array) -> "Outcome":
         """Return the outcome of pixels that cannot be fitted."""
+        batch = dof.size
         return cls(
             values=np.full((count, batch), np.nan),
             covariance=np.full((count, count, batch), np.nan),
             chi2=np.full(batch, np.nan),
             normalization=np.zeros(batch),
-            dof=np.zeros(batch),
+            dof=dof.astype(float),
             scatter=np.full(batch, np.nan),
             converged=np.zeros(batch, dtype=bool),
             on_bound=np.zeros((count, batch), dtype=bool),
@@ -104,33 +101,6 @@ class Estimate(NamedTuple):
             & ~is_degenerate.any(axis=0),
             degeneracy=cells,
         )
-
-
-def fit_each(job: Job, starts: int | None, progress: bool) -> Outcome:
-    """Fit every pixel or source on its own."""
-    problem, layout = job.problem, job.layout
-    free = problem.parameters.free
-    search = Search(problem.without_data(), free, starts, is_map=job.labels is None)
-    task = partial(_fit_block, problem, search, strict=not layout.shape)
-    outcome = layout.run(task, POINTS_PER_BLOCK, progress)
-    return outcome._replace(dof=outcome.dof.astype(np.int32))
-
-
-def _fit_block(
-    problem: Problem, search: Search, block: Pixels, *, strict: bool
-) -> Outcome:
-    """Weigh, search and judge a batch of pixels."""
-    unknowns = search.unknowns
-    blank = Outcome.blank(len(unknowns.indices), block.shape[0])
-    if not block.shape[0]:
-        return blank
-    valid = ValidPixels.of(problem, unknowns, block, strict=strict)
-    blank.dof[:] = valid.dof
-    if not valid.places.size:
-        return blank
-    found = search(valid.objective, valid.start)
-    estimate = judge(valid.objective, search, found)
-    return valid.into(blank, estimate.finished(unknowns.indices), found.minimum.chi2)
 
 
 def judge(objective: Objective, search: Search, found: Found) -> Estimate:

@@ -1,13 +1,16 @@
 """Fitting again, for as long as the best fit needs finer bands."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from ..._core.arrays import Array
 from .._objective.parameters import Values, with_values
 from .._objective.problem import Job
-from .outcome import Outcome
+from .._search.blocks import Batch, for_each_block
+from .._search.minimum import Search
+from .outcome import Outcome, judge
 from .shared import Sharing
 
 Fitted = tuple[Outcome, Sharing | None]
@@ -16,6 +19,28 @@ _MOST_FITS = 4  # an edge has settled by then, if the data place it at all
 _SAMPLE = 8  # pixels, which show whether a map needs a closer look
 # Each pixel's own edge adds some 200 nodes to a band, and so slows all the others.
 _MOST_PIXELS = 200
+
+
+def fit_each(job: Job, starts: int | None, progress: bool) -> Outcome:
+    """Fit every pixel or source on its own."""
+    problem, layout, free = job.problem, job.layout, job.problem.parameters.free
+    search = Search(problem.without_data(), free, starts, is_map=job.labels is None)
+    outcome = for_each_block(
+        problem,
+        layout,
+        search.unknowns,
+        partial(_fit_batch, search),
+        partial(Outcome.blank, len(free)),
+        progress=progress,
+        strict=not layout.shape,
+    )
+    return outcome._replace(dof=outcome.dof.astype(np.int32))
+
+
+def _fit_batch(search: Search, batch: Batch) -> tuple[Outcome, Array]:
+    found = search(batch.objective, batch.start)
+    estimate = judge(batch.objective, search, found)
+    return estimate.finished(search.unknowns.indices), found.minimum.chi2 < np.inf
 
 
 def fit_with_accurate_bands(job: Job, run: Callable[[], Fitted]) -> Fitted:

@@ -1,16 +1,16 @@
 """The outcome of a map with shared parameters, whose errors reach every pixel's."""
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import as_rows, each_array, joined, take
-from .._data.pixels import Pixels
-from .._objective.problem import Job, Problem
+from .._data.batches import as_rows, each_array, joined
+from .._objective.problem import Job
 from .._objective.regions import Regions
+from .._search.blocks import Batch
 from .._search.descent import LEAST_DAMPING
-from .._search.members import ValidPixels
 from .._search.minimum import Search
 from .._search.open_ends import FarPoints
 from .._search.reduction import SharedMap, State, with_shared
@@ -100,7 +100,14 @@ class Sharing(NamedTuple):
             far_maps=find_far_maps(sky, state, self.errors),
         )
         steps = sky.steps_at(state.shared, state.pixels)
-        outcome = sky.run(_finish_block, state.shared, None, shared, steps=steps)
+        outcome = sky.run(
+            partial(_finish_batch, sky.search, regions.indices),
+            partial(Outcome.blank, len(sky.problem.parameters.free)),
+            state.shared,
+            None,
+            maps=shared,
+            steps=regions.in_pixels(steps),
+        )
 
         # Each variable's prior and degree of freedom are spread over its pixels.
         is_fitted = ~np.isnan(outcome.chi2)
@@ -151,21 +158,19 @@ def _rows(sky: SharedMap, indices: list[int]) -> Array:
     return np.searchsorted(sky.problem.parameters.free, indices)
 
 
-def _finish_block(
-    problem: Problem, search: Search, indices: list[int], block: Pixels
-) -> Outcome:
+def _finish_batch(
+    search: Search,
+    indices: list[int],
+    pixels: Batch,
+    maps: _SharedMaps,
+    steps: list[Array],
+) -> tuple[Outcome, Array]:
     """Search each pixel, and add the shared parameters to its outcome."""
     unknowns, count = search.unknowns, len(search.unknowns.indices)
-    blank = Outcome.blank(count + len(indices), block.shape[0])
-    valid = ValidPixels.of(problem, unknowns, block)
-    blank.dof[:] = valid.dof
-    if not valid.places.size:
-        return blank
-    objective, batch = valid.objective, valid.places.size
-    maps: _SharedMaps = take(block.extra[1], valid.places)
+    objective, batch = pixels.objective, pixels.dof.size
     first = maps.own_values + np.zeros(batch)
     found = search(
-        objective, valid.start, np.where(np.isnan(first), valid.start, first)
+        objective, pixels.start, np.where(np.isnan(first), pixels.start, first)
     )
     estimate = judge(objective, search, found)
     own = estimate.outcome
@@ -173,7 +178,9 @@ def _finish_block(
     # With the Jacobian [A B] by its own and the shared values, a pixel's own values
     # follow the shared ones by the slopes S = -(A^T A)^-1 A^T B. If those have the
     # covariance C, the pixel's own gains S C S^T.
-    columns = with_shared(search, indices, block, valid, own.values).r_factor[:, :count]
+    columns = with_shared(search, indices, objective, steps, own.values).r_factor[
+        :, :count
+    ]
     overlap = np.einsum("inb,jnb->ijb", columns[:count], columns[count:])
     slopes = -np.einsum("ikb,kjb->ijb", own.covariance, overlap)
     shared = np.array([as_rows(row, batch) for row in maps.covariance])
@@ -209,4 +216,4 @@ def _finish_block(
         estimate.is_singular | as_rows(maps.is_singular, batch).any(axis=0),
         joined(far_points),
     )
-    return valid.into(blank, joint.finished(unknowns.indices + indices), own.chi2)
+    return joint.finished(unknowns.indices + indices), own.chi2 < np.inf

@@ -13,15 +13,14 @@ import numpy as np
 from scipy.sparse import diags
 
 from ..._core.arrays import Array
-from .._data.batches import choose, dot, each_array, take
-from .._data.pixels import Pixels
-from .._objective.objective import POINTS_PER_BLOCK
+from .._data.batches import choose, dot, each_array
+from .._objective.objective import Objective
 from .._objective.parameters import with_values
 from .._objective.problem import Layout, Problem
 from .._objective.regions import Regions
+from .blocks import Batch, for_each_block
 from .derivatives import DIFFERENCE, Linearization, first_steps, linearize, scale_of
 from .descent import project_out
-from .members import ValidPixels
 from .minimum import Search
 from .unknowns import Unknowns
 
@@ -32,6 +31,11 @@ class OwnFits(NamedTuple):
     values: Array
     chi2: Array
     signal: Array
+
+    @classmethod
+    def blank(cls, count: int, dof: Array) -> "OwnFits":
+        shapes = (count, dof.size), dof.size, dof.size
+        return cls(*(np.full(shape, np.nan) for shape in shapes))
 
     @property
     def costs(self) -> Array:
@@ -104,7 +108,8 @@ class SharedMap:
 
     def survey(self, shared: Array) -> OwnFits:
         """Fit every pixel from all its starts."""
-        return self.run(_survey_block, shared, None)
+        blank = partial(OwnFits.blank, len(self.search.unknowns.indices))
+        return self.run(partial(_survey_batch, self.search), blank, shared, None)
 
     def state_at(
         self, shared: Array, near: OwnFits, *, holds_bounds: bool = True
@@ -115,9 +120,8 @@ class SharedMap:
         shared values as any other does.
         """
         regions = self.regions
-        task = partial(reduce_block, holds_bounds=holds_bounds)
-        pixels, own = self.run(
-            task, shared, near.values, steps=self.steps_at(shared, near)
+        pixels, own = self._reduced(
+            shared, near, self.steps_at(shared, near), holds_bounds
         )
         pixels = pixels._replace(signal=near.signal)  # which says who has a fit
         prior_slopes = self.prior_weights * (shared - self.prior_means)
@@ -140,7 +144,7 @@ class SharedMap:
         is_flat &= self.prior_means <= 0
         if not is_flat.any():
             return steps
-        own = self.run(reduce_block, shared, near.values)[1]
+        _, own = self._reduced(shared, near, steps, holds_bounds=True)
         hessian = regions.in_variables(own.conditional_hessian) / steps**2
         return np.where(is_flat & (hessian > 0), hessian**-0.25, steps)
 
@@ -158,21 +162,28 @@ class SharedMap:
         """Return what each variable's prior adds to chi-squared."""
         return self.prior_weights * (shared - self.prior_means) ** 2
 
+    def _reduced(
+        self, shared: Array, near: OwnFits, steps: Array, holds_bounds: bool
+    ) -> tuple[OwnFits, Derivatives]:
+        search, indices = self.search, self.regions.indices
+        return self.run(
+            partial(reduce_batch, search, indices, holds_bounds=holds_bounds),
+            partial(_not_reduced, len(search.unknowns.indices), len(indices)),
+            shared,
+            near.values,
+            steps=self.regions.in_pixels(steps),
+        )
+
     def run(
         self,
         task: Callable[..., Any],
+        blank: Callable[[Array], Any],
         shared: Array,
         start: Array,
-        *extra: Array,
-        steps: Array = None,
+        **maps: Any,
     ) -> Any:
-        """Run a task on the map at some shared values. Its arrays are flat maps.
-
-        The task takes the problem, the search, the shared parameters and a block, whose
-        ``extra`` starts with the steps for their derivatives.
-        """
+        """Run `for_each_block` at some shared values. All its maps are flat here."""
         regions, shape = self.regions, self.layout.shape
-        steps = self._short_steps(shared) if steps is None else steps
 
         def as_maps(tree: Any) -> Any:
             return each_array(lambda flat: flat.reshape(*flat.shape[:-1], *shape), tree)
@@ -187,50 +198,42 @@ class SharedMap:
         )
         if start is not None:
             values = with_values(values, self.search.unknowns.indices, as_maps(start))
-        extra = as_maps((regions.in_pixels(steps), *extra))
-        layout = self.layout.with_arrays(values=values, extra=extra)
-        task = partial(task, self.problem, self.search, regions.indices)
-        maps = layout.run(task, POINTS_PER_BLOCK, self.progress)
-        return each_array(flat, maps)
+        results = for_each_block(
+            self.problem,
+            self.layout.with_arrays(values=values),
+            self.search.unknowns,
+            task,
+            blank,
+            progress=self.progress,
+            **{name: as_maps(each) for name, each in maps.items()},
+        )
+        return each_array(flat, results)
 
 
-def _no_fits(search: Search, batch: int) -> OwnFits:
-    shapes = (len(search.unknowns.indices), batch), batch, batch
-    return OwnFits(*(np.full(shape, np.nan) for shape in shapes))
+def _survey_batch(search: Search, batch: Batch) -> tuple[OwnFits, Array]:
+    minimum = search(batch.objective, batch.start).minimum
+    signal = batch.objective.statistic.signal + np.zeros(minimum.chi2.shape)
+    return OwnFits(minimum.values, minimum.chi2, signal), minimum.chi2 < np.inf
 
 
-def _survey_block(
-    problem: Problem, search: Search, indices: list[int], block: Pixels
-) -> OwnFits:
-    blank = _no_fits(search, block.shape[0])
-    valid = ValidPixels.of(problem, search.unknowns, block)
-    if not valid.places.size:
-        return blank
-    minimum = search(valid.objective, valid.start).minimum
-    values, chi2 = minimum.values, minimum.chi2
-    signal = valid.objective.statistic.signal + np.zeros(chi2.shape)
-    return valid.into(blank, OwnFits(values, chi2, signal), chi2)
+def _not_reduced(own: int, shared: int, dof: Array) -> tuple[OwnFits, Derivatives]:
+    shapes = (shared, dof.size), (shared, dof.size), (shared, shared, dof.size)
+    return OwnFits.blank(own, dof), Derivatives(*map(np.zeros, shapes))
 
 
-def reduce_block(
-    problem: Problem,
+def reduce_batch(
     search: Search,
     indices: list[int],
-    block: Pixels,
+    batch: Batch,
+    steps: list[Array],
     *,
     holds_bounds: bool = True,
-) -> tuple[OwnFits, Derivatives]:
+) -> tuple[tuple[OwnFits, Derivatives], Array]:
     """Fit each pixel, and return its own part of the derivatives."""
-    unknowns, count, (batch,) = search.unknowns, len(indices), block.shape
-    shapes = (count, batch), (count, batch), (count, count, batch)
-    blank = _no_fits(search, batch), Derivatives(*map(np.zeros, shapes))
-    valid = ValidPixels.of(problem, unknowns, block)
-    if not valid.places.size:
-        return blank
-    values = valid.start
+    unknowns, values = search.unknowns, batch.start
     if unknowns.nonlinear:
-        values = search.nearest(valid.objective, values).values
-    here = with_shared(search, indices, block, valid, values)
+        values = search.nearest(batch.objective, values).values
+    here = with_shared(search, indices, batch.objective, steps, values)
     is_held = unknowns.is_on_bound(here.values) & holds_bounds
     r_factor, residuals = project_out(here, is_held)
     columns = here.r_factor[len(values) :]
@@ -239,15 +242,19 @@ def reduce_block(
         dot(columns, columns),
         np.einsum("inb,jnb->ijb", r_factor, r_factor),
     )
-    has_value = here.chi2 + slopes.conditional_hessian.sum(axis=0)
+    has_value = here.chi2 + slopes.conditional_hessian.sum(axis=0) < np.inf
     fits = OwnFits(here.values, here.chi2, np.zeros(here.chi2.shape))
-    return valid.into(blank, (fits, slopes), has_value)
+    return (fits, slopes), has_value
 
 
 def with_shared(
-    search: Search, indices: list[int], block: Pixels, valid: ValidPixels, values: Array
+    search: Search,
+    indices: list[int],
+    objective: Objective,
+    steps: list[Array],
+    values: Array,
 ) -> Linearization:
     """Linearize in the pixels' own parameters, followed by the shared ones."""
-    objective, unknowns = search.quick(valid.objective), search.unknowns
-    steps = dict(zip(indices, take(block.extra[0], valid.places), strict=True))
-    return linearize(objective, unknowns, values, first_steps(unknowns, values), steps)
+    unknowns, shared = search.unknowns, dict(zip(indices, steps, strict=True))
+    own_steps = first_steps(unknowns, values)
+    return linearize(search.quick(objective), unknowns, values, own_steps, shared)

@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array
-from .._data.batches import choose, each_array, take
+from .._data.batches import choose, each_array, rank_within, take
 from .._objective.foreign import exploring
 from .._objective.parameters import Parameters
 from .._objective.priors import weigh_priors
 from .._objective.problem import Job
-from .._objective.regions import Regions, rank_within, read_regions
+from .._objective.regions import Regions, read_regions
 from .candidates import find_ranges, scanned_rows
 from .descent import FIRST_DAMPING
 from .minimum import DEFAULT_STARTS, Search

@@ -9,7 +9,7 @@ from brpack_astropy import models
 from brpack_astropy.fitting import FitWarning, fit
 from brpack_astropy.fitting._data import pixels
 from brpack_astropy.fitting._objective import objective
-from brpack_astropy.fitting._result import outcome
+from brpack_astropy.fitting._search import blocks
 
 BANDS = [28.4, 44.1, 70.4, 100, 143, 217, 353, 545, 857] * u.GHz
 RNG = np.random.default_rng(3)
@@ -39,7 +39,7 @@ def assert_pixel(result, pixel, single):
 
 
 def test_every_pixel_equals_its_own_fit(monkeypatch):
-    for module in (outcome, objective):
+    for module in (blocks, objective):
         monkeypatch.setattr(module, "POINTS_PER_BLOCK", 9 * 20)
     gas, beta = RNG.uniform(5e3, 1e4, SHAPE), RNG.uniform(1.4, 1.8, SHAPE[1])
     prior = RNG.uniform(18, 22, SHAPE) * u.K

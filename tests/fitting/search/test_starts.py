@@ -13,8 +13,7 @@ from support import EM, assert_close
 from brpack_astropy import models
 from brpack_astropy.fitting import fit
 from brpack_astropy.fitting._objective import objective
-from brpack_astropy.fitting._result import outcome
-from brpack_astropy.fitting._search import least_squares
+from brpack_astropy.fitting._search import blocks, least_squares
 
 pytestmark = pytest.mark.filterwarnings("ignore::brpack_astropy.fitting.FitWarning")
 slow = pytest.mark.slow
@@ -57,7 +56,7 @@ def test_a_pixel_gets_its_own_fit_in_blocks_of_any_size(family, monkeypatch):
     start, (nu, flux, error), _ = random_problems(family, 16, 6)
     flux[:3, 2] = np.nan * u.Jy  # which changes where its turnover is sought
     together = fit(start, nu, flux, error)
-    for module in (outcome, objective):
+    for module in (blocks, objective):
         monkeypatch.setattr(module, "POINTS_PER_BLOCK", 16 * 7)
     for pixel in range(6):
         known = ~np.isnan(flux[:, pixel])
