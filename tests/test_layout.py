@@ -30,7 +30,16 @@ LAYERS = {
         "_dirac",
         "_electron_ion",
     ],
-    ("fitting",): ["_data", "_statistic", "_objective", "_search", "_result"],
+    ("fitting",): [
+        "_data",
+        "_statistic",
+        "_objective",
+        "_search",
+        "_errors",
+        "_shared",
+        "_intervals",
+        "_result",
+    ],
     ("models",): [
         "_compounds",
         "_astropy_workarounds",

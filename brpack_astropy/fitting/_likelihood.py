@@ -18,10 +18,9 @@ from ..models._parameters.bounds import domain_of
 from ._data.dataset import gather
 from ._data.pixels import flattened
 from ._objective.names import aliases, shown_names
-from ._objective.parameters import in_unit_of, with_values
+from ._objective.parameters import in_unit_of, read_switch, with_values
 from ._objective.priors import Priors
 from ._objective.problem import build_problem
-from ._objective.scatter import read_switch
 
 
 @shared_parameters

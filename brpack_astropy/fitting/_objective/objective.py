@@ -1,5 +1,13 @@
-"""Chi-squared as a function of the parameters, for a batch of spectra or of trials."""
+"""Chi-squared as a function of the parameters, for a batch of spectra or of trials.
 
+Parameters that have no effect on some pixel or source, and so cost it nothing.
+
+An example is the gain of a survey that missed a source. Such a parameter is *unused*
+there: it takes no degree of freedom, adds nothing to AIC, and is not flagged. One that
+has no effect on any row is a fault of the model, and is flagged as unconstrained.
+"""
+
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +18,8 @@ from .._data.batches import stack_rows, take
 from .._statistic.gaussian import Gaussian, gaussian_prior
 from .._statistic.interface import Statistic
 from .._statistic.joint import join
-from .dependence import changed_rows
-from .parameters import Parameters, Values
+from .foreign import exploring
+from .parameters import Parameters, Values, with_values
 from .response import Response, added_offsets
 
 POINTS_PER_BLOCK = 50_000  # so that a Jacobian stays in the processor's cache
@@ -136,3 +144,29 @@ class Objective(NamedTuple):
             joint_prior=take(self.joint_prior, members),
             unused=take(self.unused, members),
         )
+
+
+def dependence(
+    parameters: Parameters, responses: Sequence[Response]
+) -> dict[int, list[Array]]:
+    """For each parameter that changes only some rows, say which in each dataset."""
+    probes, found = parameters.probes(), {}
+    for index in parameters.free:
+        changes = changed_rows(parameters, responses, probes, index)
+        rows = [each.any(axis=1) for each in changes]
+        if any(map(np.any, rows)) and not all(map(np.all, rows)):
+            found[index] = rows
+    return found
+
+
+def changed_rows(
+    parameters: Parameters, responses: Sequence[Response], values: Values, index: int
+) -> list[Array]:
+    """Say which predictions of each dataset change if one parameter is moved."""
+    moved = with_values(
+        values, [index], [parameters.nudged(index, values[index], 0.01)]
+    )
+    with exploring():
+        before, after = parameters.with_ties(values), parameters.with_ties(moved)
+        memo = Memo()
+        return [each(before, memo) != each(after, memo) for each in responses]

@@ -1,4 +1,7 @@
-"""The distinct parameters of a model, as a list of plain values."""
+"""The distinct parameters of a model, as a list of plain values.
+
+The intrinsic scatter, as a parameter of a fit.
+"""
 
 import re
 import threading
@@ -18,7 +21,6 @@ from ...models._compounds.tree import leaves
 from ...models._parameters.bounds import bounds_in_domain, domain_of
 from ...models._parameters.checked import CheckedParameter
 from .names import aliases, distinct_names
-from .scatter import SCATTER
 
 Values: TypeAlias = Any  # for each parameter, a number or one for each of a batch
 
@@ -235,3 +237,20 @@ def _typical(value: Array) -> Array:
     values = np.ravel(value)
     known = values[np.isfinite(values) & ~is_unseen(values)]
     return known[known.size // 2] if known.size else np.float64(np.nan)
+
+
+SCATTER = "intrinsic_scatter"
+
+
+def scatter_parameter() -> Parameter:
+    return Parameter(SCATTER, default=0.1, min=0.0)
+
+
+def read_switch(intrinsic_scatter: Any) -> bool:
+    """Refuse a number, which a user may mean as the scatter's value."""
+    if not isinstance(intrinsic_scatter, (bool, np.bool_)):
+        raise TypeError(
+            f"intrinsic_scatter must be True or False; got {intrinsic_scatter!r}. If "
+            "its value is known, pass True and give it a prior."
+        )
+    return bool(intrinsic_scatter)

@@ -14,8 +14,7 @@ from .._data.pixels import per_pixel
 from .._data.record import Grid
 from .._data.units import is_logarithmic
 from .._statistic.gaussian import Gaussian, gaussian_prior
-from .parameters import in_unit_of
-from .scatter import SCATTER
+from .parameters import SCATTER, in_unit_of
 
 Priors: TypeAlias = Mapping[str, tuple[Any, Any]]
 

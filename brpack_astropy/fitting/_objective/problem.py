@@ -22,12 +22,10 @@ from .._data.units import difference_unit
 from .._data.warning import warn
 from .._statistic.joint import WithScatter, join
 from .beams import warn_of_unequal_beams
-from .dependence import dependence
-from .objective import NO_DATA, Objective
-from .parameters import Parameters, Values
+from .objective import NO_DATA, Objective, dependence
+from .parameters import Parameters, Values, scatter_parameter
 from .priors import Priors, read_prior, weigh_priors
 from .response import Response, added_offsets, misplaced_rows, response_to
-from .scatter import scatter_parameter
 from .weighing import Weighed, Weigher
 
 Layout: TypeAlias = Map | Catalogue

@@ -33,16 +33,18 @@ from .._data.batches import take
 from .._data.measurements import Measurements
 from .._data.units import HOW_TO_GIVE_A_UNIT, is_logarithmic, linear_unit
 from .._data.warning import warn
-from .band_accuracy import (
+from .bands import (
     NUDGES,
+    Channels,
     Passband,
+    Rule,
+    Sampling,
     distinct_bands,
     fine_grid,
     refined,
     rules_of,
     shows_a_jump,
 )
-from .bands import Channels, Rule, Sampling
 from .beams import through_beams
 from .foreign import Part, exploring
 from .parameters import Parameters, Values, agree, with_values

@@ -6,15 +6,15 @@ from astropy.modeling import Model
 from .._data.measurements import Measurements
 from .._data.pixels import flattened
 from .._data.units import difference_unit
+from .._errors.degeneracy import Degeneracy
+from .._errors.outcome import Outcome
 from .._objective.problem import Job
-from .degeneracy import Degeneracy
+from .._shared.errors import Sharing
 from .derive import tied_errors
 from .entries import Entry, kelvin_fact, quantity
 from .one_pixel import FittedData
-from .outcome import Outcome
 from .report import check_spectrum, record_lowest_frequency, report
 from .result import Details, FitResult
-from .shared import Sharing
 from .spectrum import fitted_spectra
 
 

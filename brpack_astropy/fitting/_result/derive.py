@@ -14,9 +14,9 @@ from ..._core.blocks import quietly
 from ..._thermal.validity import WithheldDoubts
 from .._data.units import difference_unit, is_logarithmic
 from .._data.warning import warn
+from .._errors.degeneracy import Degeneracy, spread
 from .._objective.foreign import exploring
 from .._objective.parameters import Parameters
-from .degeneracy import Degeneracy, spread
 from .entries import quantity
 
 # The step of a derivative is a small share of the value, within limits in errors: above

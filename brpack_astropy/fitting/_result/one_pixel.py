@@ -22,13 +22,13 @@ from .._data.batches import each_array
 from .._data.measurements import ARRAYS, Measurements
 from .._data.pixels import Map, Pixels, Points, flattened
 from .._data.record import Grid, is_lazy
+from .._errors.degeneracy import Degeneracy
+from .._errors.outcome import Outcome
+from .._intervals import Profile
 from .._objective.names import branches
 from .._objective.problem import Job
-from .degeneracy import Degeneracy
-from .interval import Profile
+from .._shared.errors import Sharing
 from .lookup import Index
-from .outcome import Outcome
-from .shared import Sharing
 from .spectrum import Spectrum, fitted_spectra
 
 #: The two ends of a parameter's interval, from its name and a level.

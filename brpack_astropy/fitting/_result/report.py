@@ -16,9 +16,9 @@ from ...models._parameters.bounds import bounds_in_domain
 from .._data.catalogue import Catalogue
 from .._data.pixels import Pixels
 from .._data.warning import warn
+from .._errors.outcome import Outcome
 from .._objective.names import aliases, distinct_names
 from .._objective.problem import Job, Problem
-from .outcome import Outcome
 
 _SOURCES_NAMED = 5
 

@@ -17,7 +17,7 @@ from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._compounds.tree import leaves
 from .._data.labels import Labels
 from .._data.warning import warn
-from .degeneracy import Degeneracy
+from .._errors.degeneracy import Degeneracy
 from .derive import is_on_a_bound, propagate, warn_of_pairing
 from .entries import ByName, Entry, entries_of, kelvin_fact, quantity
 from .fits_files import healpix_file, image_file

@@ -11,9 +11,9 @@ from ..._core.spectral_units import conversion
 from .._data.measurements import Measurements
 from .._data.pixels import Pixels
 from .._data.units import is_logarithmic, is_per_beam, linear_unit
+from .._errors.outcome import Outcome
 from .._objective.parameters import with_values
 from .._objective.problem import Problem
-from .outcome import Outcome
 
 
 class Spectrum(NamedTuple):

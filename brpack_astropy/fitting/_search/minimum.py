@@ -42,14 +42,13 @@ from .._data.batches import choose, dot, each_array, joined, put, select
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
 from .descent import OPTIMISM, Minimum, descend
-from .kinks import settle_jumps, settle_kinks
+from .discontinuities import settle_jumps, settle_kinks
 from .least_squares import variances
 from .lines import find_lines
-from .open_ends import has_large_error
 from .race import IsBarred, Race, is_poor
 from .scan import Groups, Ranking, find_groups, rank_candidates
 from .short_bands import ShortBands
-from .unknowns import effects, find_unknowns
+from .unknowns import effects, find_unknowns, has_large_error
 
 DEFAULT_STARTS = 32  # about the most descents that steps 2 to 5 take
 # For one, two, three and more nonlinear parameters.

@@ -31,6 +31,9 @@ _ZERO = np.float64(0.0)
 # Spectral indices and the like are plain numbers of either sign, and no larger than
 # this.
 LARGEST_INDEX = 5.0
+# Of a scale, or of 1 for an index. With a smaller error, even a model that saturates as
+# fast as exp(-v) has a chi-squared that is nearly a parabola.
+_LARGE_ERROR = 0.25
 
 
 @dataclass(frozen=True)
@@ -120,6 +123,10 @@ class Unknowns:
             change = alone - baseline if has_baseline else alone
             columns.append(change * large ** -self.powers[k, 0])
         return baseline, columns
+
+
+def has_large_error(values: Array, errors: Array, is_index: Array) -> Array:
+    return ~(errors < _LARGE_ERROR * np.where(is_index, 1.0, np.abs(values)))
 
 
 def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:

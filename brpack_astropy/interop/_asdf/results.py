@@ -17,8 +17,8 @@ from ...fitting import FitResult
 from ...fitting._data.containers import TimeScale
 from ...fitting._data.labels import Labels, as_time
 from ...fitting._data.warning import warn
+from ...fitting._errors.degeneracy import Degeneracy
 from ...fitting._objective.names import shown_names
-from ...fitting._result.degeneracy import Degeneracy
 from ...fitting._result.entries import Entry
 from ...fitting._result.result import Details
 from ...fitting._result.spectrum import Spectrum

@@ -13,8 +13,8 @@ import numpy as np
 from ..._core.arrays import Array
 from .._data.batches import as_rows
 from .._search.descent import LEAST_DAMPING
-from .._search.reduction import Derivatives, SharedMap, State
-from .shared import inverse_in_cells
+from .errors import inverse_in_cells
+from .objective import Derivatives, SharedMap, State
 
 
 class WholeMap(NamedTuple):

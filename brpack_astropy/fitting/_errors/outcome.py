@@ -10,14 +10,10 @@ from .._data.batches import rank_within
 from .._objective.objective import Objective
 from .._objective.parameters import with_values
 from .._search.minimum import Found, Search
-from .._search.open_ends import FarPoints, explore_limits
 from .._search.unknowns import Unknowns
+from .covariance import Covariance, collinear_amplitudes, has_secondary_minimum
 from .degeneracy import Degeneracy
-from .diagnostics import (
-    Covariance,
-    collinear_amplitudes,
-    has_secondary_minimum,
-)
+from .open_ends import FarPoints, explore_limits
 
 
 class Outcome(NamedTuple):

@@ -19,7 +19,7 @@ from .._data.alignment import align
 from .._data.batches import rank_within
 from .._data.labels import read_labels
 from .._data.record import Grid
-from .parameters import Parameters
+from .._objective.parameters import Parameters
 
 
 @dataclass(frozen=True)

@@ -17,12 +17,18 @@ from .._data.batches import choose, dot, each_array
 from .._objective.objective import Objective
 from .._objective.parameters import with_values
 from .._objective.problem import Layout, Problem
-from .._objective.regions import Regions
-from .blocks import Batch, for_each_block
-from .derivatives import DIFFERENCE, Linearization, first_steps, linearize, scale_of
-from .descent import project_out
-from .minimum import Search
-from .unknowns import Unknowns
+from .._search.blocks import Batch, for_each_block
+from .._search.derivatives import (
+    DIFFERENCE,
+    Linearization,
+    first_steps,
+    linearize,
+    scale_of,
+)
+from .._search.descent import project_out
+from .._search.minimum import Search
+from .._search.unknowns import Unknowns
+from .regions import Regions
 
 
 class OwnFits(NamedTuple):

@@ -7,18 +7,18 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .._data.batches import as_rows, each_array, joined
+from .._errors.covariance import DAMPED_SHARE, is_collinear
+from .._errors.open_ends import FarPoints
+from .._errors.outcome import Estimate, Outcome, judge
 from .._objective.problem import Job
-from .._objective.regions import Regions
 from .._search.blocks import Batch
 from .._search.descent import LEAST_DAMPING
 from .._search.minimum import Search
-from .._search.open_ends import FarPoints
-from .._search.reduction import SharedMap, State, with_shared
-from .._search.shared import least_shared, share
-from .._search.shared_descent import descend, scaled_factors
-from .._search.shared_open_ends import FarMap, find_far_maps
-from .diagnostics import DAMPED_SHARE, is_collinear
-from .outcome import Estimate, Outcome, judge
+from .descent import descend, scaled_factors
+from .objective import SharedMap, State, with_shared
+from .open_ends import FarMap, find_far_maps
+from .regions import Regions
+from .search import least_shared, share
 
 _ROUNDS = 3  # of further descents, while a search of the pixels finds lower minima
 _LOWER = 0.05  # in chi-squared: above what the last step of a descent leaves unsure

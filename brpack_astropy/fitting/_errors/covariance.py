@@ -15,8 +15,8 @@ from .._data.batches import dot
 from .._search.descent import LEAST_DAMPING, Minimum
 from .._search.least_squares import inverse_of, times, triangularize
 from .._search.minimum import Found
-from .._search.open_ends import FarPoints
 from .._search.unknowns import Unknowns
+from .open_ends import FarPoints
 
 _EXACT_DAMPING = 1e-26  # above the square of the rounding in an amplitude's column
 DAMPED_SHARE = 0.01  # of a variance: if more depends on the damping, R is singular

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
+from .._errors.open_ends import Walk, amplitude_growth, domain_edges
 from .._objective.foreign import exploring
-from .open_ends import Walk, amplitude_growth, domain_edges, has_large_error
-from .reduction import SharedMap, State
-from .shared_descent import descend_with_held
+from .._search.unknowns import has_large_error
+from .descent import descend_with_held
+from .objective import SharedMap, State
 
 
 class FarMap(NamedTuple):

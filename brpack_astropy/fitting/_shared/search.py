@@ -18,15 +18,15 @@ from .._objective.foreign import exploring
 from .._objective.parameters import Parameters
 from .._objective.priors import weigh_priors
 from .._objective.problem import Job
-from .._objective.regions import Regions, read_regions
-from .candidates import find_ranges, scanned_rows
-from .descent import FIRST_DAMPING
-from .minimum import DEFAULT_STARTS, Search
-from .outlines import Sampler
-from .reduction import OwnFits, SharedMap, State
-from .scan import is_local_minimum
-from .shared_descent import descend
-from .unknowns import effects, find_unknowns
+from .._search.candidates import find_ranges, scanned_rows
+from .._search.descent import FIRST_DAMPING
+from .._search.minimum import DEFAULT_STARTS, Search
+from .._search.outlines import Sampler
+from .._search.scan import is_local_minimum
+from .._search.unknowns import effects, find_unknowns
+from .descent import descend
+from .objective import OwnFits, SharedMap, State
+from .regions import Regions, read_regions
 
 _SAMPLE = 128  # pixels, which are enough to tell minima apart
 _SAMPLE_OF_A_CELL = 4  # at least

@@ -17,7 +17,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .._search.descent import LEAST_DAMPING
-from .diagnostics import DAMPED_SHARE
+from .covariance import DAMPED_SHARE
 
 _FAR = 10.0  # errors
 

@@ -29,12 +29,9 @@ from .._data.batches import dot, joined
 from .._objective.foreign import exploring
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, with_values
-from .descent import HELD_STEPS, Minimum, Progress, descend, is_dependent
-from .unknowns import Unknowns
+from .._search.descent import HELD_STEPS, Minimum, Progress, descend, is_dependent
+from .._search.unknowns import Unknowns, has_large_error
 
-# Of a scale, or of 1 for an index. With a smaller error, even a model that saturates as
-# fast as exp(-v) has a chi-squared that is nearly a parabola.
-_LARGE_ERROR = 0.25
 _UNDETECTED = 3.0  # conditional errors, within which an amplitude may be zero
 _GROWTH, _INWARD_GROWTH = 4.0, 30.0  # of the distance, from one trial to the next
 _FAR = 100.0  # errors, beyond which an end counts as open
@@ -132,10 +129,6 @@ class Walk(NamedTuple):
             has_width |= rise < 1
         further = np.abs(near).reshape(2, -1).argmax(axis=0)
         return (on + self.best.size * further)[has_width.reshape(2, -1).any(axis=0)]
-
-
-def has_large_error(values: Array, errors: Array, is_index: Array) -> Array:
-    return ~(errors < _LARGE_ERROR * np.where(is_index, 1.0, np.abs(values)))
 
 
 def domain_edges(parameters: Parameters, indices: list[int]) -> Array:

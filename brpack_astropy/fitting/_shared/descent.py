@@ -11,9 +11,8 @@ from scipy.sparse import csc_array, diags
 from scipy.sparse.linalg import splu
 
 from ..._core.arrays import Array
-from .descent import LEAST_DAMPING, Step, judge_step, next_damping
-from .reduction import SharedMap, State
-from .steps import StepBounds
+from .._search.descent import LEAST_DAMPING, Step, StepBounds, judge_step, next_damping
+from .objective import SharedMap, State
 
 _MOST_STEPS = 100
 # A step that would gain less than both is the last, and is taken without another pass.

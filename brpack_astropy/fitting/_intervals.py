@@ -5,21 +5,21 @@ from functools import partial
 
 import numpy as np
 
-from ..._core.arrays import Array
-from ..._core.blocks import quietly
-from .._data.batches import as_rows, each_array, select
-from .._data.pixels import Map
-from .._data.record import is_lazy
-from .._objective.parameters import with_values
-from .._objective.problem import Job, Layout
-from .._search.blocks import Batch, for_each_block
-from .._search.minimum import Search
-from .._search.reduction import reduce_batch
-from .._search.shared_descent import descend_with_held
-from .degeneracy import Degeneracy
-from .other_pixels import WholeMap
-from .outcome import Outcome
-from .shared import Sharing
+from .._core.arrays import Array
+from .._core.blocks import quietly
+from ._data.batches import as_rows, each_array, select
+from ._data.pixels import Map
+from ._data.record import is_lazy
+from ._errors.degeneracy import Degeneracy
+from ._errors.outcome import Outcome
+from ._objective.parameters import with_values
+from ._objective.problem import Job, Layout
+from ._search.blocks import Batch, for_each_block
+from ._search.minimum import Search
+from ._shared.descent import descend_with_held
+from ._shared.errors import Sharing
+from ._shared.objective import reduce_batch
+from ._shared.other_pixels import WholeMap
 
 _PRECISION = 1e-4  # of a limit, in errors
 _GROWTH = 4.0  # of the distance, until the limit is passed: the others must follow

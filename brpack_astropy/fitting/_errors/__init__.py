@@ -1,0 +1,1 @@
+"""The errors and the flags of a minimum."""

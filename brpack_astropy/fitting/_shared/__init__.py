@@ -1,0 +1,1 @@
+"""Fits in which many pixels or sources share some parameters."""
