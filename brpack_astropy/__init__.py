@@ -3,19 +3,29 @@
 import importlib
 from typing import Any
 
-from ._thermal.continuum import free_bound_emissivity, two_photon_emissivity
-from ._thermal.cross_section import cross_section, electron_gaunt_factor
-from ._thermal.emission import (
+from ._thermal.free_free.emission import (
     absorption_coefficient,
     cooling_rate,
     emissivity,
     photon_production_rate,
 )
-from ._thermal.gaunt import gaunt_factor, maxwellian_normalization, total_gaunt_factor
-from ._thermal.ions import ion_preset
-from ._thermal.rays import ray_brightness_temperature, ray_intensity
-from ._thermal.recombination import emission_measure_from_halpha, ionizing_photon_rate
-from ._thermal.slab import brightness_temperature, intensity, optical_depth
+from ._thermal.free_free.slab import brightness_temperature, intensity, optical_depth
+from ._thermal.gaunt_factors.single_electron import cross_section, electron_gaunt_factor
+from ._thermal.gaunt_factors.thermal import (
+    gaunt_factor,
+    maxwellian_normalization,
+    total_gaunt_factor,
+)
+from ._thermal.plasma.ions import ion_preset
+from ._thermal.rays.functions import ray_brightness_temperature, ray_intensity
+from ._thermal.recombination.diagnostics import (
+    emission_measure_from_halpha,
+    ionizing_photon_rate,
+)
+from ._thermal.recombination.emissivities import (
+    free_bound_emissivity,
+    two_photon_emissivity,
+)
 from ._thermal.validity import PhysicalValidityWarning
 from .tables import TableError
 

@@ -18,8 +18,8 @@ from ._core.arguments import numbers_in, unpack
 from ._core.arrays import Array, common_shape
 from ._core.groups import regrouped, ungrouped
 from ._core.kelvins import parse_unit
-from ._thermal.ray_layout import PER_RAY, line_up, warn_if_ambiguous
-from ._thermal.rays import ray_brightness_temperature, ray_intensity
+from ._thermal.rays.functions import ray_brightness_temperature, ray_intensity
+from ._thermal.rays.layout import PER_RAY, line_up, warn_if_ambiguous
 
 try:
     import dask.array as da

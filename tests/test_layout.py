@@ -30,6 +30,14 @@ LAYERS = {
         "_dirac",
         "_electron_ion",
     ],
+    ("_thermal",): [
+        "validity",
+        "plasma",
+        "gaunt_factors",
+        "free_free",
+        "recombination",
+        "rays",
+    ],
     ("fitting",): [
         "_data",
         "_statistic",

@@ -13,7 +13,7 @@ from .._core.arguments import RELATIVE_AMOUNT, Operand, read
 from .._core.arrays import Array
 from .._core.constants import KELVIN_PER_KEV
 from .._core.domain import check_choice
-from .._thermal.ions import Ions
+from .._thermal.plasma.ions import Ions
 from .._thermal.validity import PhysicalValidityWarning, WithheldDoubts
 from ..models import ClusterBremsstrahlung
 

@@ -16,10 +16,10 @@ from .._core.constants import ELECTRON_REST_HERTZ, EMISSION, RADIANCE
 from .._core.docstrings import shared_parameters
 from .._core.domain import check_flag
 from .._core.samples import takes_distributions
-from .._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
-from .._thermal.ions import Ions, Mixture, Species, read_composition
-from .._thermal.medium import read_densities
-from .._thermal.refraction import (
+from .._thermal.free_free.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
+from .._thermal.plasma.ions import Ions, Mixture, Species, read_composition
+from .._thermal.plasma.medium import read_densities
+from .._thermal.plasma.refraction import (
     absorption_in_plasma,
     emission_in_plasma,
     warn_of_refraction,

@@ -9,7 +9,7 @@ import pytest
 from support import CM3, ROOT, assert_close, external, read_csv
 
 import brpack_astropy as brpack
-from brpack_astropy._thermal.ions import ATOMIC_MASSES
+from brpack_astropy._thermal.plasma.ions import ATOMIC_MASSES
 
 RYDBERG = (const.Ryd * const.c).to(u.Hz)
 PER_PAIR = u.erg / (u.s * u.cm**3 * u.Hz) / (4 * np.pi * u.sr)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ... import models
 from ..._core.kelvins import parse_unit
-from ..._thermal.ions import BareNuclei
+from ..._thermal.plasma.ions import BareNuclei
 from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._parameters.neutrality import Neutrality
 from .units import unit_to_text

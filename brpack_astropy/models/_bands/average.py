@@ -16,7 +16,7 @@ from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
 from ..._core.refinement import TOLERANCE, refine, trapezoid_suffices, weighted_sum
 from ..._core.warning import ignoring_repeats, warn_caller
-from ..._thermal.emission import EMISSIVITY_UNIT
+from ..._thermal.free_free.emission import EMISSIVITY_UNIT
 from .._base.spectral import has_kernel, jumps_of
 from .._compounds.kelvins import kelvin_of
 from .._compounds.tree import leaves

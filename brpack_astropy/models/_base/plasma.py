@@ -10,9 +10,9 @@ from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..._core.domain import check_flag
 from ..._core.spectral_units import Conversion, conversion
-from ..._thermal.ions import BareNuclei, Ions, read_ions
-from ..._thermal.plasma import Plasma, read_plasma
-from ..._thermal.recombination import recombinations, warn_of_recombination
+from ..._thermal.plasma.collisions import Plasma, read_plasma
+from ..._thermal.plasma.ions import BareNuclei, Ions, read_ions
+from ..._thermal.recombination.diagnostics import recombinations, warn_of_recombination
 from ...theory._electron_ion.methods import METHODS
 from .declaration import Option, choice_option
 from .spectral import SpectralModel

@@ -11,9 +11,9 @@ from ..._core.arguments import FREQUENCY, REDSHIFT, RELATIVE_AMOUNT, Kind, Opera
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
 from ..._core.domain import NOT_NEGATIVE, POSITIVE, SMALLEST, Interval
-from ..._thermal import formulae
-from ..._thermal.bands import BAND_EDGE
-from ..._thermal.plasma import Gas
+from ..._thermal.free_free import formulae
+from ..._thermal.free_free.bands import BAND_EDGE
+from ..._thermal.plasma.collisions import Gas
 from .._base.declaration import model
 from .._base.plasma import PlasmaModel
 from .._parameters.checked import CheckedParameter

@@ -7,9 +7,9 @@ import astropy.units as u
 from ..._core.arguments import DENSITY, Operand
 from ..._core.arrays import Array
 from ..._core.domain import check_flag
-from ..._thermal import formulae
-from ..._thermal.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
-from ..._thermal.refraction import warn_of_refraction
+from ..._thermal.free_free import formulae
+from ..._thermal.free_free.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
+from ..._thermal.plasma.refraction import warn_of_refraction
 from .._base.declaration import Option, model
 from .._base.plasma import PlasmaModel
 from .._parameters.checked import CheckedParameter

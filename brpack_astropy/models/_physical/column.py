@@ -9,7 +9,7 @@ from ..._core.arguments import DISTANCE, FREQUENCY, Operand, read
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, quietly
 from ..._core.spectral_units import FLUX_DENSITY, per_hertz
-from ..._thermal import formulae
+from ..._thermal.free_free import formulae
 from .._base.brightness import BrightnessModel
 from .._base.declaration import choice_option, model
 from .._base.plasma import RedshiftedModel, SourceModel

@@ -11,8 +11,8 @@ from ..._core.arguments import DENSITY, DISTANCE, Kind, Operand
 from ..._core.arrays import Array
 from ..._core.blocks import quietly
 from ..._core.domain import NOT_NEGATIVE, Interval
-from ..._thermal import formulae
-from ..._thermal.refraction import exceeds
+from ..._thermal.free_free import formulae
+from ..._thermal.plasma.refraction import exceeds
 from ..._thermal.validity import warn
 from ...theory._envelope.silhouette import opaque_area
 from .._base.declaration import model

@@ -18,7 +18,7 @@ from ..._core.blocks import evaluate, quietly
 from ..._core.domain import FINITE
 from ..._core.kelvins import parse_unit
 from ..._core.spectral_units import INTENSITY, PER_BEAM
-from ..._thermal import formulae
+from ..._thermal.free_free import formulae
 from .._base.amplitude import ScaledModel
 from .._base.declaration import model
 from .._base.plasma import RedshiftedModel

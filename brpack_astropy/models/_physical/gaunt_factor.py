@@ -5,8 +5,8 @@ import astropy.units as u
 from ..._core.arguments import ION_CHARGE
 from ..._core.arrays import Array
 from ..._core.domain import CHARGE
-from ..._thermal.gaunt import CONVENTIONS, Gaunt
-from ..._thermal.ions import blend_of
+from ..._thermal.gaunt_factors.thermal import CONVENTIONS, Gaunt
+from ..._thermal.plasma.ions import blend_of
 from ...theory._electron_ion.methods import METHODS
 from .._base.declaration import choice_option, model
 from .._base.plasma import method_option

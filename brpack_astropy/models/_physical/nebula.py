@@ -10,9 +10,9 @@ from ..._core.arguments import DENSITY, Operand
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..._core.spectral_units import INTENSITY_PER_KELVIN
-from ..._thermal import capture
-from ..._thermal.continuum import warn_of_cascade, warn_of_helium
-from ..._thermal.nuclei import RecombiningGas, check_bare
+from ..._thermal.recombination import formulae as capture
+from ..._thermal.recombination.emissivities import warn_of_cascade, warn_of_helium
+from ..._thermal.recombination.nuclei import RecombiningGas, check_bare
 from ..._thermal.validity import warn
 from .._base.declaration import choice_option, model
 from .._parameters.checked import CheckedParameter

@@ -10,8 +10,8 @@ from ..._core.arguments import DISTANCE, Kind, read, read_one
 from ..._core.arrays import Array
 from ..._core.blocks import quietly
 from ..._core.domain import LARGEST, NOT_NEGATIVE, POSITIVE, Interval
-from ..._thermal import formulae
-from ..._thermal.ions import mean_mass
+from ..._thermal.free_free import formulae
+from ..._thermal.plasma.ions import mean_mass
 from ...tables._family import HYDROGEN
 from .._base.declaration import Option, model
 from .._base.plasma import SourceModel

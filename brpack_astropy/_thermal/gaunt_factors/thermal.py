@@ -6,23 +6,23 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
-from .._core.arrays import Array
-from .._core.blocks import evaluate, quietly
-from .._core.constants import ELECTRON_REST_KELVIN
-from .._core.docstrings import shared_parameters
-from .._core.domain import check_choice
-from .._core.resampling import resampled
-from .._core.samples import takes_distributions
-from ..tables import _thermal
-from ..tables._family import LOG_REST_HERTZ, Blend
-from ..theory._electron_ion.methods import Method, thermal_method
-from ..theory._maxwellian import (
+from ..._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate, quietly
+from ..._core.constants import ELECTRON_REST_KELVIN
+from ..._core.docstrings import shared_parameters
+from ..._core.domain import check_choice
+from ..._core.resampling import resampled
+from ..._core.samples import takes_distributions
+from ...tables import _thermal
+from ...tables._family import LOG_REST_HERTZ, Blend
+from ...theory._electron_ion.methods import Method, thermal_method
+from ...theory._maxwellian import (
     log_mean_square_gamma,
     normalization,
     total_mean_square_gamma,
 )
-from .ions import read_mixture
+from ..plasma.ions import read_mixture
 
 CONVENTIONS = ("standard", "relativistic", "itoh")
 

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple, TypeAlias
 import astropy.units as u
 import numpy as np
 
-from .._core.arguments import DENSITY, Operand, read
-from .._core.arrays import Array
-from .._core.constants import (
+from ..._core.arguments import DENSITY, Operand, read
+from ..._core.arrays import Array
+from ..._core.constants import (
     KELVIN_PER_HERTZ,
     RADIANCE,
     RYDBERG_HERTZ,
     THERMAL_EMISSION,
 )
-from .._core.domain import check_choice
-from .._core.resampling import resampled_logarithm
+from ..._core.domain import check_choice
+from ..._core.resampling import resampled_logarithm
 
 Neutrals: TypeAlias = Mapping[str, u.Quantity] | None
 

@@ -7,12 +7,12 @@ another S in place of exp(-x) g. C is that of `formulae`.
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from .._core.arrays import Array, exp_times, product
-from .._core.constants import ELECTRON_REST_KELVIN, THERMAL_EMISSION
-from ..tables._recombination import gaunt_at, log_case_b_photons
-from ..theory._recombination.helium import UNDERESTIMATE, helium_over_hydrogen
-from ..theory._recombination.shells import log_shell_sum
-from ..theory._recombination.two_photon import DECAY_RATE, LYMAN_ALPHA, photon_spectrum
+from ..._core.arrays import Array, exp_times, product
+from ..._core.constants import ELECTRON_REST_KELVIN, THERMAL_EMISSION
+from ...tables._recombination import gaunt_at, log_case_b_photons
+from ...theory._recombination.helium import UNDERESTIMATE, helium_over_hydrogen
+from ...theory._recombination.shells import log_shell_sum
+from ...theory._recombination.two_photon import DECAY_RATE, LYMAN_ALPHA, photon_spectrum
 from .nuclei import Nuclei, RecombiningGas
 
 # The share of case B's recombinations that reach 2s, in powers of log10(T / 1e4 Z^2 K):

@@ -4,13 +4,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from .._core.arrays import Array
-from .formulae import slab_opacity
-from .omissions import Omission
-from .ray_order import FROM_THE_OBSERVER
-from .ray_refraction import refracted
-from .ray_steps import Cells, Sides, Stretch, seen_through, uniform_cells
-from .validity import TOLERANCE
+from ..._core.arrays import Array
+from ..free_free.formulae import slab_opacity
+from ..free_free.omissions import Omission
+from ..validity import TOLERANCE
+from .layout import FROM_THE_OBSERVER
+from .transfer import Cells, Sides, Stretch, refracted, seen_through, uniform_cells
 
 UNSEEN_DEPTH = 15
 STARTS_BELOW_CUT_OFF = (

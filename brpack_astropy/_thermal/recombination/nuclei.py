@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array
-from .._core.constants import KELVIN_PER_HERTZ, RYDBERG_HERTZ
-from .ions import ATOMIC_MASSES, Mixture, Species
+from ..._core.arrays import Array
+from ..._core.constants import KELVIN_PER_HERTZ, RYDBERG_HERTZ
+from ..plasma.ions import ATOMIC_MASSES, Mixture, Species
 
 _ELECTRON_MASS = 5.485799090e-4  # in u
 _REDUCED_MASSES = 1 / (

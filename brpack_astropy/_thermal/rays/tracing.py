@@ -7,20 +7,24 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, REDSHIFT, Operand, read, with_unit
-from .._core.arrays import Array, merge_masks
-from .._core.blocks import BLOCK, Tile, block_reader, part_of, tiles
-from .._core.spectral_units import conversion
-from . import formulae
-from .medium import Medium
-from .omissions import DOUBTFUL_ATOMS, REFRACTION, Omission, may_have_doubtful_atoms
-from .ray_layout import line_up, warn_if_ambiguous
-from .ray_light import STARTS_BELOW_CUT_OFF, UNSEEN_DEPTH, Light
-from .ray_order import STARTS_INSIDE, thins_out
-from .ray_steps import Sides, Stretch, cells_between_nodes, uniform_cells
-from .refraction import NOTICEABLE, plasma_ratio
-from .slab import read_background
-from .validity import TOLERANCE, warn
+from ..._core.arguments import FREQUENCY, REDSHIFT, Operand, read, with_unit
+from ..._core.arrays import Array, merge_masks
+from ..._core.blocks import BLOCK, Tile, block_reader, part_of, tiles
+from ..._core.spectral_units import conversion
+from ..free_free import formulae
+from ..free_free.omissions import (
+    DOUBTFUL_ATOMS,
+    REFRACTION,
+    Omission,
+    may_have_doubtful_atoms,
+)
+from ..free_free.slab import read_background
+from ..plasma.medium import Medium
+from ..plasma.refraction import NOTICEABLE, plasma_ratio
+from ..validity import TOLERANCE, warn
+from .layout import STARTS_INSIDE, line_up, thins_out, warn_if_ambiguous
+from .state import STARTS_BELOW_CUT_OFF, UNSEEN_DEPTH, Light
+from .transfer import Sides, Stretch, cells_between_nodes, uniform_cells
 
 _STRETCH = 512  # cells of a ray at a time, if there are many rays
 

@@ -8,7 +8,7 @@ import math
 import astropy.units as u
 import numpy as np
 
-from .._core.arguments import (
+from ..._core.arguments import (
     FREQUENCY,
     TEMPERATURE,
     Kind,
@@ -18,18 +18,19 @@ from .._core.arguments import (
     unpack,
     with_unit,
 )
-from .._core.arrays import Array, extremes
-from .._core.blocks import evaluate, quietly
-from .._core.constants import KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
-from .._core.docstrings import shared_parameters
-from .._core.domain import FINITE
-from .._core.samples import takes_distributions
-from .._core.spectral_units import LUMINOSITY, conversion, per_hertz
-from . import capture, formulae
-from .ions import Ions, Mixture, Species, read_composition
+from ..._core.arrays import Array, extremes
+from ..._core.blocks import evaluate, quietly
+from ..._core.constants import KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
+from ..._core.docstrings import shared_parameters
+from ..._core.domain import FINITE
+from ..._core.samples import takes_distributions
+from ..._core.spectral_units import LUMINOSITY, conversion, per_hertz
+from ..free_free import formulae
+from ..plasma.collisions import read_plasma
+from ..plasma.ions import Ions, Mixture, Species, read_composition
+from ..validity import TOLERANCE, warn, warn_if_outside
+from . import formulae as capture
 from .nuclei import RecombiningGas
-from .plasma import read_plasma
-from .validity import TOLERANCE, warn, warn_if_outside
 
 _FITS_HOLD = 3000.0, 30000.0  # K
 _PHOTON_INTENSITY = u.ph / (u.cm**2 * u.s * u.sr)

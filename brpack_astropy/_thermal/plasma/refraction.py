@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._core.arguments import Operand
-from .._core.arrays import Array
-from .._core.blocks import evaluate
-from .._core.constants import PLASMA_HERTZ
-from .validity import TOLERANCE, warn
+from ..._core.arguments import Operand
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate
+from ..._core.constants import PLASMA_HERTZ
+from ..validity import TOLERANCE, warn
 
 # Above this X, 1 / n exceeds 1 by more than the tolerance: below 5.07 nu_p.
 NOTICEABLE = 1 - 1 / (1 + TOLERANCE) ** 2

@@ -5,17 +5,17 @@ from dataclasses import replace
 import astropy.units as u
 from numpy.typing import ArrayLike
 
-from .._core.arguments import DISTANCE, Operand, read
-from .._core.blocks import quietly
-from .._core.docstrings import shared_parameters
-from .._core.domain import FINITE, NOT_NEGATIVE
-from .._core.samples import takes_distributions_in_turn
-from .._core.spectral_units import INTENSITY
-from .atoms import Neutrals
-from .ions import Ions
-from .medium import read_volume
-from .plasma import read_plasma
-from .ray_tracing import Rays
+from ..._core.arguments import DISTANCE, Operand, read
+from ..._core.blocks import quietly
+from ..._core.docstrings import shared_parameters
+from ..._core.domain import FINITE, NOT_NEGATIVE
+from ..._core.samples import takes_distributions_in_turn
+from ..._core.spectral_units import INTENSITY
+from ..plasma.atoms import Neutrals
+from ..plasma.collisions import read_plasma
+from ..plasma.ions import Ions
+from ..plasma.medium import read_volume
+from .tracing import Rays
 
 _THICKNESS = replace(DISTANCE, interval=NOT_NEGATIVE)
 _POSITION = replace(DISTANCE, interval=FINITE)

@@ -7,17 +7,17 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
-from .._core.arrays import Array, extremes
-from .._core.blocks import evaluate, quietly
-from .._core.docstrings import shared_parameters
-from .._core.samples import takes_distributions
-from . import capture
-from .emission import EMISSIVITY_UNIT
-from .ions import Ions, read_composition
-from .medium import read_densities
+from ..._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
+from ..._core.arrays import Array, extremes
+from ..._core.blocks import evaluate, quietly
+from ..._core.docstrings import shared_parameters
+from ..._core.samples import takes_distributions
+from ..free_free.emission import EMISSIVITY_UNIT
+from ..plasma.ions import Ions, read_composition
+from ..plasma.medium import read_densities
+from ..validity import TOLERANCE, warn, warn_above
+from . import formulae as capture
 from .nuclei import RecombiningGas, check_bare
-from .validity import TOLERANCE, warn, warn_above
 
 
 @shared_parameters

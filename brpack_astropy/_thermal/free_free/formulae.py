@@ -9,19 +9,19 @@ import math
 
 import numpy as np
 
-from .._core.arrays import Array, exp_times, in_place, product
-from .._core.constants import (
+from ..._core.arrays import Array, exp_times, in_place, product
+from ..._core.constants import (
     ERG_PER_KEV,
     KELVIN_PER_HERTZ,
     PLANCK,
     RADIANCE,
     THERMAL_EMISSION,
 )
-from .._core.resampling import resampled, resampled_logarithm
-from .._core.series import with_series
+from ..._core.resampling import resampled, resampled_logarithm
+from ..._core.series import with_series
+from ..plasma.collisions import Collisions, Gas, if_dispersive, over_all_targets
+from ..plasma.refraction import absorption_in_plasma, emission_in_plasma
 from .bands import Integrand
-from .plasma import Collisions, Gas, if_dispersive, over_all_targets
-from .refraction import absorption_in_plasma, emission_in_plasma
 
 _C = np.float64(THERMAL_EMISSION)
 

@@ -5,18 +5,18 @@ from functools import partial
 import astropy.units as u
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, read, with_unit
-from .._core.arrays import Array
-from .._core.blocks import quietly
-from .._core.docstrings import shared_parameters
-from .._core.samples import takes_distributions
+from ..._core.arguments import FREQUENCY, read, with_unit
+from ..._core.arrays import Array
+from ..._core.blocks import quietly
+from ..._core.docstrings import shared_parameters
+from ..._core.samples import takes_distributions
+from ..plasma.atoms import Neutrals
+from ..plasma.collisions import Formula, read_plasma
+from ..plasma.ions import Ions
+from ..plasma.medium import Medium, read_volume
 from . import formulae
-from .atoms import Neutrals
 from .bands import read_band
-from .ions import Ions
-from .medium import Medium, read_volume
 from .omissions import warn_of_omissions
-from .plasma import Formula, read_plasma
 
 EMISSIVITY_UNIT = u.erg / (u.s * u.cm**3 * u.Hz * u.sr)
 ABSORPTION_UNIT = u.cm**-1

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._core.arguments import (
+from ..._core.arguments import (
     DENSITY,
     ION_CHARGE,
     RELATIVE_AMOUNT,
@@ -14,10 +14,10 @@ from .._core.arguments import (
     read,
     read_one,
 )
-from .._core.arrays import Array, extremes
-from .._core.blocks import evaluate
-from .._core.domain import check_choice
-from ..tables._family import HYDROGEN, Blend
+from ..._core.arrays import Array, extremes
+from ..._core.blocks import evaluate
+from ..._core.domain import check_choice
+from ...tables._family import HYDROGEN, Blend
 
 Ions: TypeAlias = Mapping[float, Any] | Mapping[int, Any] | str | None
 

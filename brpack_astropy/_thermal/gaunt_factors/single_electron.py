@@ -6,18 +6,18 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, Kind, read, with_unit
-from .._core.arrays import Array
-from .._core.blocks import evaluate, quietly
-from .._core.constants import ELECTRON_REST_HERTZ, ERG_PER_KEV, KRAMERS_AREA, PLANCK
-from .._core.docstrings import shared_parameters
-from .._core.domain import MOMENTUM, Interval
-from .._core.samples import takes_distributions
-from ..tables import _electron
-from ..theory._collision import Collision, kinetic_energy, momentum
-from ..theory._electron_ion.methods import electron_formula
-from ..theory._soft_photons import LOG_SOFTEST, extend_to_soft_photons
-from .ions import read_mixture
+from ..._core.arguments import FREQUENCY, Kind, read, with_unit
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate, quietly
+from ..._core.constants import ELECTRON_REST_HERTZ, ERG_PER_KEV, KRAMERS_AREA, PLANCK
+from ..._core.docstrings import shared_parameters
+from ..._core.domain import MOMENTUM, Interval
+from ..._core.samples import takes_distributions
+from ...tables import _electron
+from ...theory._collision import Collision, kinetic_energy, momentum
+from ...theory._electron_ion.methods import electron_formula
+from ...theory._soft_photons import LOG_SOFTEST, extend_to_soft_photons
+from ..plasma.ions import read_mixture
 
 # In Hz like a photon's energy, so that equal energies come out exactly equal.
 _KINETIC_ENERGY = Kind(

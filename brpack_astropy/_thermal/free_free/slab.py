@@ -4,17 +4,17 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, Operand, read, unpack, with_unit
-from .._core.arrays import Array, as_float
-from .._core.blocks import quietly
-from .._core.docstrings import shared_parameters
-from .._core.domain import FINITE
-from .._core.samples import takes_distributions
-from .._core.spectral_units import INTENSITY, Conversion, conversion, conversion_advice
+from ..._core.arguments import FREQUENCY, Operand, read, unpack, with_unit
+from ..._core.arrays import Array, as_float
+from ..._core.blocks import quietly
+from ..._core.docstrings import shared_parameters
+from ..._core.domain import FINITE
+from ..._core.samples import takes_distributions
+from ..._core.spectral_units import INTENSITY, Conversion, conversion, conversion_advice
+from ..plasma.collisions import Gas, read_plasma
+from ..plasma.ions import Ions
+from ..plasma.medium import Medium, read_column
 from . import formulae
-from .ions import Ions
-from .medium import Medium, read_column
-from .plasma import Gas, read_plasma
 
 
 @shared_parameters

@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arguments import Operand
-from .._core.arrays import Array
-from .._core.constants import PLANCK, THERMAL_EMISSION
-from .._core.domain import check_flag
-from .._core.resampling import resampled_logarithm
-from ..tables import _electron_electron, _thermal
-from ..tables._family import Blend
-from ..theory._electron_ion.methods import METHODS, thermal_method
+from ..._core.arguments import Operand
+from ..._core.arrays import Array
+from ..._core.constants import PLANCK, THERMAL_EMISSION
+from ..._core.domain import check_flag
+from ..._core.resampling import resampled_logarithm
+from ...tables import _electron_electron, _thermal
+from ...tables._family import Blend
+from ...theory._electron_ion.methods import METHODS, thermal_method
+from ..validity import warn_above
 from .atoms import AtomCollisions, Neutrals, read_neutrals
 from .ions import Ions, Species, pairs_for_each, read_composition
-from .validity import warn_above
 
 _NO_CHARGE = np.float64(1.0)  # for collisions in which Z plays no part
 

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arguments import Operand
-from .._core.arrays import Array
-from .._core.blocks import evaluate
-from . import formulae, refraction
-from .atoms import BEYOND_THE_FORMULAE, AtomCollisions
-from .medium import Medium
-from .plasma import Gas
-from .validity import TOLERANCE, warn
+from ..._core.arguments import Operand
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate
+from ..plasma import refraction
+from ..plasma.atoms import BEYOND_THE_FORMULAE, AtomCollisions
+from ..plasma.collisions import Gas
+from ..plasma.medium import Medium
+from ..validity import TOLERANCE, warn
+from . import formulae
 
 
 class Omission(NamedTuple):

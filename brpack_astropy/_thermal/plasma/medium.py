@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import astropy.units as u
 
-from .._core.arguments import DENSITY, EMISSION_MEASURE, TEMPERATURE, Operand, read
-from .._core.arrays import Array
-from .._core.blocks import evaluate
-from .plasma import Gas, Plasma
+from ..._core.arguments import DENSITY, EMISSION_MEASURE, TEMPERATURE, Operand, read
+from ..._core.arrays import Array
+from ..._core.blocks import evaluate
+from .collisions import Gas, Plasma
 
 
 class Medium(NamedTuple):

@@ -12,16 +12,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._core.arguments import FREQUENCY, TEMPERATURE, Operand, read
-from .._core.arrays import Array
-from .._core.constants import KELVIN_PER_HERTZ
-from .._core.domain import Interval
-from .._core.groups import edges_of
-from .._core.quadrature import gauss_rule
-from .._core.resampling import resampled_logarithm
-from ..tables._grid import CHARGES, FINE_STEP, charge_weights
-from ..tables._spline import Curve, fit
-from .plasma import Collisions
+from ..._core.arguments import FREQUENCY, TEMPERATURE, Operand, read
+from ..._core.arrays import Array
+from ..._core.constants import KELVIN_PER_HERTZ
+from ..._core.domain import Interval
+from ..._core.groups import edges_of
+from ..._core.quadrature import gauss_rule
+from ..._core.resampling import resampled_logarithm
+from ...tables._grid import CHARGES, FINE_STEP, charge_weights
+from ...tables._spline import Curve, fit
+from ..plasma.collisions import Collisions
 
 BAND_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "not negative"))
 

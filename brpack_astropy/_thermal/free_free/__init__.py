@@ -1,0 +1,1 @@
+"""Free-free emission and absorption by a volume or a slab of plasma."""

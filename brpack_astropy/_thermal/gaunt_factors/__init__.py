@@ -1,0 +1,1 @@
+"""Gaunt factors and cross sections, of single electrons and of thermal ones."""

@@ -1,0 +1,1 @@
+"""What a gas is made of, and how often its particles collide."""

@@ -1,0 +1,1 @@
+"""Radiative transfer along rays through gas that is not uniform."""

@@ -1,0 +1,107 @@
+"""How the arguments of a ray line up, whether they are NumPy's arrays or dask's.
+
+Whether the gas of a ray looks as if it were listed from the wrong end.
+"""
+
+from collections.abc import Mapping
+from numbers import Integral
+
+import numpy as np
+
+from ..._core.arrays import Array, as_float, with_axes
+from ..._core.blocks import BLOCK, part_of, tiles
+from ..validity import warn
+
+PER_RAY = "frequency", "background"
+# These run along the ray if they have one axis. A name may hold a key too: ions[2].
+_ALONG_THE_RAY = "thickness", "position", "redshift", "ions", "neutrals"
+
+
+def line_up(arrays: Mapping[str, Array], axis: int) -> dict[str, Array]:
+    """Return views that broadcast, with the result's axes and then the ray's."""
+    ndim = max(array.ndim for name, array in arrays.items() if name not in PER_RAY)
+    ndim = max(ndim, 1)  # one cell
+    if not isinstance(axis, Integral) or not -ndim <= axis < ndim:
+        raise ValueError(f"axis must be one of the gas's {ndim} axes; got {axis!r}")
+    from_end = axis % ndim - ndim
+    turned = {}
+    for name, array in arrays.items():
+        if name in PER_RAY:
+            has_axis = array.ndim > ndim and array.shape[from_end] == 1
+            turned[name] = (
+                np.moveaxis(array, from_end, -1) if has_axis else array[..., None]
+            )
+        elif array.ndim == 1 and any(word in str(name) for word in _ALONG_THE_RAY):
+            turned[name] = array
+        else:
+            turned[name] = np.moveaxis(with_axes(array, ndim), axis, -1)
+    ndim = max(array.ndim for array in turned.values())
+    return {name: with_axes(array, ndim) for name, array in turned.items()}
+
+
+def warn_if_ambiguous(
+    given: Mapping[str, Array], lined_up: Mapping[str, Array]
+) -> None:
+    """Warn of each 1-d array that runs across the rays, but would fit along them."""
+    length = max(array.shape[-1] for array in lined_up.values())
+    for name, array in given.items():
+        is_across = name not in PER_RAY and lined_up[name].shape[-1] < length
+        if not is_across or array.shape != (length,):
+            continue
+        if isinstance(array, np.ndarray) and np.all(array == array[0]):
+            continue  # the same either way. A dask array would have to be computed.
+        warn(
+            f"{name} has one axis, so it runs along the gas's last axis, across the "
+            f"rays. But its {length} values would also fit along them. To say which "
+            "you mean, give it as many axes as the gas, as in "
+            f"{name}[:, None, None] for a profile along axis 0 of a cube."
+        )
+
+
+FROM_THE_OBSERVER = "List the gas from the observer inwards"
+STARTS_INSIDE = (
+    "A ray starts in its densest gas, which hides the rest. "
+    f"{FROM_THE_OBSERVER}, as for an atmosphere from the top down: the first element "
+    "is the nearest, whichever way any position runs."
+)
+
+
+def thins_out(n_e: Array, is_crossed: Array) -> Array:
+    """Say which rays start in their densest gas, and go on into ever thinner gas.
+
+    The density may rise on the way, as in a chromosphere, but by at most half as many
+    e-folds as it falls from the start to its median. That tells an atmosphere from
+    turbulent gas whose first cell is the densest by chance. The result ends in an axis
+    of length 1.
+    """
+    *shape, length = np.broadcast_shapes(n_e.shape, is_crossed.shape)
+    result = np.empty((*shape, 1), dtype=bool)
+    # So little is done to each cell that small tiles would cost more than the work.
+    for tile in tiles(tuple(shape), 8 * BLOCK // length + 1):
+        rays = (*tile, slice(None))
+        result[rays] = _thins_out(part_of(n_e, rays), part_of(is_crossed, rays))
+    return result
+
+
+def _thins_out(n_e: Array, is_crossed: Array) -> Array:
+    first, last = n_e[..., :1], n_e[..., -1:]
+    if not np.all(is_crossed):
+        n_e = np.where(is_crossed, n_e, np.nan)
+        first, last = (
+            np.take_along_axis(each, np.argmax(each >= 0, -1, keepdims=True), -1)
+            for each in (n_e, n_e[..., ::-1])
+        )
+    falls = first > last
+    if falls.any():
+        falls &= first == np.fmax.reduce(n_e, axis=-1, keepdims=True)
+    if falls.any():
+        profiles = as_float(n_e[falls[..., 0]])
+        rise = np.fmax.reduce(profiles / np.fmin.accumulate(profiles, axis=-1), axis=-1)
+        falls[falls] = first[falls] >= _median(profiles) * rise**2
+    return falls
+
+
+def _median(rows: Array) -> Array:
+    """Return each row's lower median, without NaN. NumPy's is slow for short rows."""
+    middle = (np.count_nonzero(rows >= 0, axis=-1) - 1) // 2
+    return np.sort(rows, axis=-1)[np.arange(len(rows)), middle]
