@@ -28,7 +28,7 @@ _ANY_SCALE = u.temperature()
 
 
 @dataclass(frozen=True, eq=False)
-class Kind:
+class ArgumentSpec:
     """A kind of argument: its unit inside the package, its domain, what it accepts."""
 
     unit: u.UnitBase
@@ -60,10 +60,10 @@ def _all_scales() -> list[Any]:
     return u.spectral() + _heat_scales()
 
 
-FREQUENCY = Kind(
+FREQUENCY = ArgumentSpec(
     u.Hz, POSITIVE, "a frequency, wavelength, energy or wavenumber", u.spectral
 )
-TEMPERATURE = Kind(
+TEMPERATURE = ArgumentSpec(
     u.K,
     with_slack(
         1.0, MAX_THETA * ELECTRON_REST_KELVIN, "from 1 K to 1.779e11 K (15.33 MeV)"
@@ -71,14 +71,14 @@ TEMPERATURE = Kind(
     "a temperature or an energy",
     _heat_scales,
 )
-DENSITY = Kind(u.cm**-3, NOT_NEGATIVE, "a number density")
-EMISSION_MEASURE = Kind(
+DENSITY = ArgumentSpec(u.cm**-3, NOT_NEGATIVE, "a number density")
+EMISSION_MEASURE = ArgumentSpec(
     u.cm**-5, NOT_NEGATIVE, "a column emission measure, such as pc / cm6"
 )
-DISTANCE = Kind(u.cm, POSITIVE, "a length")
-RELATIVE_AMOUNT = Kind(u.one, NOT_NEGATIVE, "a plain number")
-ION_CHARGE = Kind(u.one, CHARGE, "a plain number")
-REDSHIFT = Kind(
+DISTANCE = ArgumentSpec(u.cm, POSITIVE, "a length")
+RELATIVE_AMOUNT = ArgumentSpec(u.one, NOT_NEGATIVE, "a plain number")
+ION_CHARGE = ArgumentSpec(u.one, CHARGE, "a plain number")
+REDSHIFT = ArgumentSpec(
     u.one,
     Interval(-0.99, LARGEST, "finite, from -0.99"),
     "a plain number",
@@ -86,7 +86,7 @@ REDSHIFT = Kind(
 )
 
 
-class Operand(NamedTuple):
+class CheckedArray(NamedTuple):
     """A checked argument. A large one is converted block by block, to save memory."""
 
     name: str
@@ -101,17 +101,17 @@ class Operand(NamedTuple):
         return self.convert(self.raw)
 
     @classmethod
-    def constant(cls, name: str, value: float) -> "Operand":
+    def constant(cls, name: str, value: float) -> "CheckedArray":
         return cls(name, np.float64(value), as_float, value, value)
 
     @classmethod
-    def derived(cls, name: str, values: Array) -> "Operand":
+    def derived(cls, name: str, values: Array) -> "CheckedArray":
         """Wrap an intermediate result, which needs no check."""
         raw, mask = split_mask(values)
         return cls(name, raw, as_float, *extremes(raw), mask)
 
 
-def read(name: str, value: Any, kind: Kind) -> Operand:
+def read(name: str, value: Any, kind: ArgumentSpec) -> CheckedArray:
     """Check an argument against its kind. Call this with NumPy's warnings off."""
     if type(value) is u.Quantity:
         return checked(name, real_array(name, value), value.unit, kind)
@@ -119,7 +119,7 @@ def read(name: str, value: Any, kind: Kind) -> Operand:
     return checked(name, raw, unit, kind, mask)
 
 
-def read_one(name: str, value: Any, kind: Kind) -> float:
+def read_one(name: str, value: Any, kind: ArgumentSpec) -> float:
     """Check an argument that must be a single known value."""
     with np.errstate(all="ignore"):
         operand = read(name, value, kind)
@@ -132,9 +132,9 @@ def checked(
     name: str,
     raw: Array,
     unit: u.UnitBase | None,
-    kind: Kind,
+    kind: ArgumentSpec,
     mask: Array | None = None,
-) -> Operand:
+) -> CheckedArray:
     """Check plain numbers and their unit, which is None if they came with none."""
     if unit is None:
         if kind.unit != u.one:
@@ -150,11 +150,11 @@ def checked(
             f"{name} must be {kind.description}; got {_sample(raw)} in '{unit}'"
         )
     low, high = kind.interval.check(name, raw, convert, unit)
-    return Operand(name, raw, convert, low, high, mask)
+    return CheckedArray(name, raw, convert, low, high, mask)
 
 
 def unpack(
-    name: str, value: Any, kind: Kind | None = None
+    name: str, value: Any, kind: ArgumentSpec | None = None
 ) -> tuple[Array, u.UnitBase | None, Array | None]:
     """Return the numbers, unit and mask of a Quantity, column, parameter or list."""
     if isinstance(value, list | tuple) and not all(map(np.isscalar, value)):
@@ -182,7 +182,7 @@ def numbers_in(unit: u.UnitBase, name: str, value: Any) -> Array:
     return keeping_unseen(lambda v: own_unit.to(unit, v, _all_scales()), values)
 
 
-def as_quantity(name: str, value: Any, kind: Kind | None = None) -> Any:
+def as_quantity(name: str, value: Any, kind: ArgumentSpec | None = None) -> Any:
     """Return a column, a list or a magnitude as a plain Quantity, if it has a unit."""
     raw, unit, mask = unpack(name, value, kind)
     if unit is None:
@@ -201,7 +201,7 @@ def with_unit(values: Array, unit: u.UnitBase) -> u.Quantity:
 
 
 def _unpack_items(
-    name: str, items: Any, kind: Kind | None
+    name: str, items: Any, kind: ArgumentSpec | None
 ) -> tuple[Array, Any, Array | None]:
     arrays, units, masks = zip(
         *(unpack(name, item, kind) for item in items), strict=True
@@ -231,7 +231,7 @@ def _sample(raw: Array) -> str:
 
 
 @lru_cache(maxsize=256)
-def converter(kind: Kind, unit: u.UnitBase) -> Converter | None:
+def converter(kind: ArgumentSpec, unit: u.UnitBase) -> Converter | None:
     """Reduce astropy's conversion to arithmetic, or return None if there is none."""
     if str(unit) == kind.synonym:
         return as_float

@@ -7,14 +7,14 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arguments import FREQUENCY, Kind, read, read_one
+from .arguments import FREQUENCY, ArgumentSpec, read, read_one
 from .arrays import Array
 from .domain import FINITE, NOT_NEGATIVE
 from .quadrature import gauss_rule
 from .spectral_units import Conversion, conversion, per_hertz
 
 _FREQUENCY = replace(FREQUENCY, interval=NOT_NEGATIVE)
-_TRANSMISSION = Kind(u.one, FINITE, "a plain number")
+_TRANSMISSION = ArgumentSpec(u.one, FINITE, "a plain number")
 _MOST_NOISE = 0.05  # the negative part of a band's area, over the positive
 # Up to this step in ln(nu), the trapezoid rule is within 0.25% for indices -3 to 4.
 _LONGEST_STEP = 0.05

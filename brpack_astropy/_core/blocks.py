@@ -9,7 +9,7 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from .arguments import Operand
+from .arguments import CheckedArray
 from .arrays import Array, common_shape, merge_masks, with_axes
 from .resampling import resampling
 
@@ -23,7 +23,9 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
 
-def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+def ignore_float_errors(
+    function: Callable[_Arguments, _Result],
+) -> Callable[_Arguments, _Result]:
     """Turn off NumPy's floating-point errors: underflow and NaN are expected."""
 
     @functools.wraps(function)
@@ -34,7 +36,7 @@ def quietly(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Re
     return quiet
 
 
-def evaluate(kernel: Callable[..., Array], *operands: Operand) -> Array:
+def evaluate(kernel: Callable[..., Array], *operands: CheckedArray) -> Array:
     """Apply a kernel to converted operands, and mask the result where they are.
 
     The kernel gets arrays that broadcast, not broadcast arrays, so that it handles
@@ -58,7 +60,9 @@ def evaluate(kernel: Callable[..., Array], *operands: Operand) -> Array:
 
 
 def _in_blocks(
-    kernel: Callable[..., Array], operands: Sequence[Operand], shape: tuple[int, ...]
+    kernel: Callable[..., Array],
+    operands: Sequence[CheckedArray],
+    shape: tuple[int, ...],
 ) -> Array:
     result = np.empty(shape)
     # NumPy is slow along a short last axis, so such an axis is moved to the front.
@@ -76,7 +80,7 @@ def _in_blocks(
 
 @contextmanager
 def block_reader(
-    operands: Sequence[Operand],
+    operands: Sequence[CheckedArray],
 ) -> Iterator[Callable[[Tile], list[Array]]]:
     """Give a function that converts each operand's part of a tile.
 

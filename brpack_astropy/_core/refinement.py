@@ -41,7 +41,7 @@ import numpy as np
 
 from .arrays import Array
 from .bandpass import Bandpass, Table, Weighting
-from .blocks import quietly
+from .blocks import ignore_float_errors
 
 Spectra: TypeAlias = Callable[[Array], Array]
 
@@ -104,7 +104,7 @@ class _Panels(NamedTuple):
     bound: Array  # max|t| times the width
 
 
-@quietly
+@ignore_float_errors
 def refine(
     band: Bandpass,
     spectra: Spectra,

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arguments import Operand
+from .arguments import CheckedArray
 from .arrays import Array
 from .memo import Memo
 
@@ -29,7 +29,7 @@ _MOST_KEPT = 128  # such results and tables: a few for each kind of ion
 class _Job(NamedTuple):
     """An evaluation in blocks: what a kernel cannot know from one block alone."""
 
-    operands: Sequence[Operand]
+    operands: Sequence[CheckedArray]
     blocks: list[Array]  # the part of each operand that is being evaluated
     results: dict[Hashable, Any]  # that later blocks can use
 
@@ -74,7 +74,7 @@ _job: ContextVar[_Job | Memo | None] = ContextVar("job", default=None)
 
 
 @contextmanager
-def resampling(operands: Sequence[Operand], blocks: list[Array]) -> Iterator[None]:
+def resampling(operands: Sequence[CheckedArray], blocks: list[Array]) -> Iterator[None]:
     """Let `resampled` functions share their work between blocks of these operands."""
     token = _job.set(_Job(operands, blocks, {}))
     try:
@@ -136,7 +136,7 @@ class _Parabolas(NamedTuple):
 def _tabulate(
     function: Callable[..., Array],
     along: int,
-    whole: Operand,
+    whole: CheckedArray,
     few: Sequence[Array],
     is_logarithm: bool,
 ) -> _Parabolas | None:

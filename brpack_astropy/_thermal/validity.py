@@ -5,7 +5,7 @@ from typing import Self
 
 from astropy.utils.exceptions import AstropyUserWarning
 
-from .._core.arguments import Operand
+from .._core.arguments import CheckedArray
 from .._core.constants import KELVIN_PER_KEV
 from .._core.warning import warn_caller
 
@@ -24,7 +24,7 @@ class PhysicalValidityWarning(AstropyUserWarning):
 _withheld: ContextVar[list[str] | None] = ContextVar("withheld", default=None)
 
 
-class WithheldDoubts(list[str]):
+class WithheldWarnings(list[str]):
     """Within this context, the messages of this thread are collected and do not warn.
 
     `warnings.catch_warnings` would change the filters of all other threads too.
@@ -45,7 +45,9 @@ def warn_above(kev: float, kelvin: float, what_is_missing: str) -> None:
         warn(f"At kT = {kT:.4g} keV, above {kev:g} keV, {what_is_missing}.")
 
 
-def warn_if_outside(temperature: Operand, low: float, high: float, what: str) -> None:
+def warn_if_outside(
+    temperature: CheckedArray, low: float, high: float, what: str
+) -> None:
     """Warn if any temperature is outside the range in which something holds."""
     if temperature.low < low * (1 - 1e-12) or temperature.high > high * (1 + 1e-12):
         worst = temperature.low if temperature.low < low else temperature.high

@@ -12,7 +12,7 @@ import numpy as np
 from astropy.modeling import Model
 
 from .._core.arrays import Array
-from .._core.blocks import quietly
+from .._core.blocks import ignore_float_errors
 from .._core.docstrings import shared_parameters
 from ._data.dataset import gather
 from ._errors.outcome import Outcome, judge
@@ -27,7 +27,7 @@ from ._shared.errors import Sharing, fit_shared
 
 
 @shared_parameters
-@quietly
+@ignore_float_errors
 def fit(
     model: Model,
     frequency: Any,

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from .._core.arrays import Array
-from .._core.blocks import quietly
+from .._core.blocks import ignore_float_errors
 from ._data.batches import as_rows, each_array, select
 from ._data.pixels import Map
 from ._data.record import is_lazy
@@ -38,7 +38,7 @@ class Profile:
         self._cells = outcome.degeneracy if outcome.is_degenerate.any() else None
         self._checksum = _checksum(job.layout)
 
-    @quietly
+    @ignore_float_errors
     def __call__(self, name: str, level: float) -> tuple[Array, Array]:
         from scipy.special import ndtri  # slow to import
 

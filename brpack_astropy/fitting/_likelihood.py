@@ -10,7 +10,7 @@ from astropy.modeling import Model
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Array
-from .._core.blocks import quietly
+from .._core.blocks import ignore_float_errors
 from .._core.docstrings import shared_parameters
 from .._core.domain import LARGEST
 from .._core.memo import Memo
@@ -72,7 +72,7 @@ class Likelihood:
     array([-0.63,  -inf])
     """
 
-    @quietly
+    @ignore_float_errors
     def __init__(
         self,
         model: Model,
@@ -132,7 +132,7 @@ class Likelihood:
         self.bounds = np.transpose([low, np.where(is_far, np.inf, high)])
         self._memo = Memo()
 
-    @quietly
+    @ignore_float_errors
     def __call__(self, values: ArrayLike | Mapping[str, ArrayLike]) -> Array:
         """Return ln L for values of shape (..., number of free parameters)."""
         trials = self._checked(values)
@@ -155,7 +155,7 @@ class Likelihood:
             memo.is_open = False
         return objective.chi2(with_values(objective.values, self._free, free), memo)
 
-    @quietly
+    @ignore_float_errors
     def model_at(self, values: ArrayLike | Mapping[str, ArrayLike]) -> Model:
         """Return a copy of the model with these values of the free parameters.
 

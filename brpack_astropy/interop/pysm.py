@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._core.arguments import FREQUENCY, read, read_one, unpack
 from .._core.arrays import Array
 from .._core.bandpass import Bandpass
-from .._core.blocks import quietly
+from .._core.blocks import ignore_float_errors
 from .._core.domain import Interval
 from .._core.kelvins import CMB, RAYLEIGH_JEANS, named_kelvin
 from .._core.spectral_units import cmb_response, conversion
@@ -78,7 +78,7 @@ class SkyComponent(pysm3.Model):
             conversion(model.output_unit, u.K, getattr(model, "kelvin", RAYLEIGH_JEANS))
         self._sky_model = model.copy()
 
-    @quietly
+    @ignore_float_errors
     def get_emission(
         self, freqs: u.Quantity, weights: ArrayLike | None = None
     ) -> u.Quantity:

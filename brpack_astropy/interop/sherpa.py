@@ -9,12 +9,12 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import RELATIVE_AMOUNT, Operand, read
+from .._core.arguments import RELATIVE_AMOUNT, CheckedArray, read
 from .._core.arrays import Array
 from .._core.constants import KELVIN_PER_KEV
 from .._core.domain import check_choice
 from .._thermal.plasma.ions import Ions
-from .._thermal.validity import PhysicalValidityWarning, WithheldDoubts
+from .._thermal.validity import PhysicalValidityWarning, WithheldWarnings
 from ..models import ClusterBremsstrahlung
 
 try:
@@ -37,7 +37,9 @@ _LOG = logging.getLogger("sherpa")  # so that Sherpa's verbosity applies
 class _QuietCluster(ClusterBremsstrahlung):
     """A cluster that leaves it to its owner to warn."""
 
-    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+    def _warn(
+        self, frequency: CheckedArray, parameters: dict[str, CheckedArray]
+    ) -> None:
         pass
 
 
@@ -195,7 +197,7 @@ class ClusterContinuum(RegriddableModel1D):
         """Warn of a high temperature, but not for each fit of a search for errors."""
         if self._has_warned:
             return
-        with WithheldDoubts() as doubts:
+        with WithheldWarnings() as doubts:
             self._cluster._plasma.warn_if_hot(kT * KELVIN_PER_KEV)
         for doubt in doubts:
             self._has_warned = True

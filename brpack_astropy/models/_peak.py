@@ -7,7 +7,7 @@ import numpy as np
 
 from .._core.arguments import FREQUENCY, read_one, unpack
 from .._core.arrays import Array
-from .._core.blocks import BLOCK, quietly
+from .._core.blocks import BLOCK, ignore_float_errors
 from .._core.warning import ignoring_repeats
 from ._probing import in_unit, input_unit, probing
 
@@ -16,7 +16,7 @@ _STEP = 1e-5  # in ln(nu): the sign of a slope over this places a peak to about 
 _HALVINGS = 36  # of the gap between two samples, to that precision
 
 
-@quietly
+@ignore_float_errors
 def peak_frequency(
     model: Callable[[u.Quantity], u.Quantity], low: u.Quantity, high: u.Quantity
 ) -> u.Quantity:

@@ -11,9 +11,9 @@ from astropy.modeling import Model
 
 from .._core.arguments import FREQUENCY, as_quantity, read, unpack
 from .._core.arrays import Array
-from .._core.blocks import BLOCK, quietly
+from .._core.blocks import BLOCK, ignore_float_errors
 from .._core.warning import ignoring_warnings
-from .._thermal.validity import WithheldDoubts
+from .._thermal.validity import WithheldWarnings
 from ._base.spectral import has_kernel
 from ._compounds.tree import leaves
 
@@ -27,11 +27,11 @@ _ROUNDING = 1e-6
 @contextmanager
 def probing() -> Iterator[None]:
     """Keep from the user what a model warns of in this thread, within the context."""
-    with WithheldDoubts(), ignoring_warnings():
+    with WithheldWarnings(), ignoring_warnings():
         yield
 
 
-@quietly
+@ignore_float_errors
 def input_unit(
     model: Any, x: u.Quantity, bare_unit: u.UnitBase | None = None
 ) -> u.UnitBase:

@@ -7,9 +7,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from .._core.arguments import TEMPERATURE, Kind, read, read_one
+from .._core.arguments import TEMPERATURE, ArgumentSpec, read, read_one
 from .._core.arrays import Array
-from .._core.blocks import quietly
+from .._core.blocks import ignore_float_errors
 from .._core.constants import ELECTRON_REST_KELVIN, KELVIN_PER_KEV
 from .._core.docstrings import shared_parameters
 from .._core.domain import FINITE, LARGEST, MOMENTUM, POSITIVE, Interval
@@ -22,9 +22,9 @@ LOWEST_ENERGY = kinetic_energy(MOMENTUM.low)
 HIGHEST_ENERGY = kinetic_energy(MOMENTUM.high)
 NEGLIGIBLE_SHARE = 1e-4  # of the electrons, or of a result, outside the domain
 
-_ENERGY = Kind(u.keV, POSITIVE, "an energy")
-_INDEX = Kind(u.one, FINITE, "a plain number")
-_KAPPA = Kind(
+_ENERGY = ArgumentSpec(u.keV, POSITIVE, "an energy")
+_INDEX = ArgumentSpec(u.one, FINITE, "a plain number")
+_KAPPA = ArgumentSpec(
     u.one,
     Interval(
         math.nextafter(2, 3),
@@ -67,7 +67,7 @@ class Distribution:
 
     _kelvin = 0.0  # the temperature, where there is one
 
-    @quietly
+    @ignore_float_errors
     def __init__(
         self, function: Callable[[u.Quantity], Any], breaks: u.Quantity | None = None
     ) -> None:

@@ -9,9 +9,9 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arguments import FREQUENCY, Operand, read, with_unit
+from .._core.arguments import FREQUENCY, CheckedArray, read, with_unit
 from .._core.arrays import Array, exp_times
-from .._core.blocks import evaluate, quietly
+from .._core.blocks import evaluate, ignore_float_errors
 from .._core.constants import ELECTRON_REST_HERTZ, EMISSION, RADIANCE
 from .._core.docstrings import shared_parameters
 from .._core.domain import check_flag
@@ -62,7 +62,7 @@ _ABSORPTION = _Coefficient(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def emissivity(
     frequency: u.Quantity,
     distribution: Distribution,
@@ -119,7 +119,7 @@ def emissivity(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def absorption_coefficient(
     frequency: u.Quantity,
     distribution: Distribution,
@@ -168,7 +168,7 @@ def _spectrum(
     frequency: u.Quantity,
     electrons: Distribution,
     ions: Mixture | Species,
-    densities: list[Operand],
+    densities: list[CheckedArray],
     method: str,
     dispersion: bool,
 ) -> Array:
@@ -184,7 +184,7 @@ def _spectrum(
         for own, its_densities in kinds
     )
     if check_flag("dispersion", dispersion):
-        in_vacuum = Operand.derived("the gas", values)
+        in_vacuum = CheckedArray.derived("the gas", values)
         values = evaluate(coefficient.in_plasma, in_vacuum, nu, n_e)
     warn_of_refraction(nu, n_e, dispersion)
     return values
@@ -203,7 +203,7 @@ class _Radiation:
         self._electrons, self._ions, self._method = electrons, ions, METHODS[method]
 
     def spectrum(
-        self, coefficient: _Coefficient, nu: Operand, densities: list[Operand]
+        self, coefficient: _Coefficient, nu: CheckedArray, densities: list[CheckedArray]
     ) -> Array:
         """Return a coefficient, with its factor n_e n_i Z^2."""
         Z = self._ions.charge
@@ -220,7 +220,7 @@ class _Radiation:
             log_factor += (self._method.electron_hard_power - 1) * beyond
             return np.sign(total) * exp_times(log_factor, np.abs(total), *pairs)
 
-        total = Operand.derived("frequency and Z", sums)
+        total = CheckedArray.derived("frequency and Z", sums)
         values = evaluate(scaled, total, nu, Z, *densities)
         warn_above(
             50, self._electrons._kelvin, "electron-electron emission is not included"

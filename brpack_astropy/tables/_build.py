@@ -12,7 +12,7 @@ import numpy as np
 from .. import theory
 from .._core import constants
 from .._core.arrays import Array
-from .._core.blocks import quietly
+from .._core.blocks import ignore_float_errors
 from .._core.progress import show_progress
 from ..theory._collision import Collision
 from . import _dirac
@@ -86,7 +86,7 @@ def _fingerprint(table: Table | Archive) -> str:
     return digest.hexdigest()[:12]
 
 
-@quietly
+@ignore_float_errors
 def _save(path: Path, task: Task) -> None:
     # Once it has freed a large block, glibc keeps small ones instead of asking the
     # kernel for each again. That saves over a third on the electron-electron rows.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arguments import FREQUENCY, TEMPERATURE, Operand, read
+from ..._core.arguments import FREQUENCY, TEMPERATURE, CheckedArray, read
 from ..._core.arrays import Array
 from ..._core.constants import KELVIN_PER_HERTZ
 from ..._core.domain import Interval
@@ -126,7 +126,7 @@ def _band_rule(first: Array, width: Array) -> tuple[Array, Array, Array]:
     return bins, *gauss_rule(edges)
 
 
-def read_band(band: Any) -> tuple[Operand, Operand]:
+def read_band(band: Any) -> tuple[CheckedArray, CheckedArray]:
     """Check a pair of edges."""
     low, high = edges_of(band)
     return read("band[0]", low, BAND_EDGE), read("band[1]", high, BAND_EDGE)

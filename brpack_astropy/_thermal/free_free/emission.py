@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..._core.arguments import FREQUENCY, read, with_unit
 from ..._core.arrays import Array
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from ..._core.samples import takes_distributions
 from ..plasma.atoms import Neutrals
@@ -26,7 +26,7 @@ _COOLING_UNIT = u.erg / (u.s * u.cm**3)
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def emissivity(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -82,7 +82,7 @@ def emissivity(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def absorption_coefficient(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -136,7 +136,7 @@ def absorption_coefficient(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def photon_production_rate(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -190,7 +190,7 @@ def photon_production_rate(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def cooling_rate(
     temperature: u.Quantity,
     n_e: u.Quantity,

@@ -104,16 +104,16 @@ def band_emission(
 
 def slab(nu: Array, gas: Gas) -> Array:
     """Return I_nu = B_nu (1 - exp(-tau)), as a Rayleigh-Jeans temperature."""
-    return slab_opacity(absorption(nu, gas)) * blackbody(nu, gas.kelvin)
+    return absorptance(absorption(nu, gas)) * blackbody(nu, gas.kelvin)
 
 
 def sphere_opacity(depth: Array) -> Array:
-    """Return the mean of `slab_opacity` over the face of a sphere of that diameter."""
+    """Return the mean of `absorptance` over the face of a sphere of that diameter."""
     from scipy.special import gammainc  # slow to import
 
     # In this form nothing cancels at small depth.
     rim = np.where(depth < 1e-20, depth / 3, 2 * gammainc(3, depth) / depth / depth)
-    return slab_opacity(depth) - rim
+    return absorptance(depth) - rim
 
 
 def blackbody(nu: Array, kelvin: Array) -> Array:
@@ -124,7 +124,7 @@ def blackbody(nu: Array, kelvin: Array) -> Array:
 
 
 @with_series(0, 1, -1 / 2, 1 / 6, -1 / 24, 1 / 120, -1 / 720, 1 / 5040)
-def slab_opacity(depth: Array) -> Array:
+def absorptance(depth: Array) -> Array:
     """Return 1 - exp(-depth), a slab's share of a blackbody."""
     return in_place(np.negative, in_place(np.expm1, -depth))
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arguments import Operand
+from ..._core.arguments import CheckedArray
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..plasma import refraction
@@ -60,7 +60,7 @@ def may_have_doubtful_atoms(highest_nu: float, volume: Medium) -> bool:
     return not all(each.holds(highest_nu, end) for each in atoms for end in ends)
 
 
-def warn_of_omissions(frequency: Operand, volume: Medium) -> None:
+def warn_of_omissions(frequency: CheckedArray, volume: Medium) -> None:
     """Warn if the coefficients of a volume are in doubt at any point."""
 
     def matters(nu: Array, *state: Array) -> Array:

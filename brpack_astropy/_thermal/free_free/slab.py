@@ -4,9 +4,9 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.arguments import FREQUENCY, Operand, read, unpack, with_unit
+from ..._core.arguments import FREQUENCY, CheckedArray, read, unpack, with_unit
 from ..._core.arrays import Array, as_float
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from ..._core.domain import FINITE
 from ..._core.samples import takes_distributions
@@ -19,7 +19,7 @@ from . import formulae
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def optical_depth(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -68,7 +68,7 @@ def optical_depth(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def intensity(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -119,7 +119,7 @@ def intensity(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def brightness_temperature(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -193,7 +193,7 @@ def _brightness(
 
 def read_background(
     value: u.Quantity, target: u.UnitBase
-) -> tuple[Operand, Conversion]:
+) -> tuple[CheckedArray, Conversion]:
     """Check a background, which noise may make negative, and find its conversion."""
     raw, unit, mask = unpack("background", value)
     allowed = "background must be a specific intensity or a Rayleigh-Jeans temperature"
@@ -206,4 +206,4 @@ def read_background(
             f"{allowed}; got unit '{unit}'. {conversion_advice(unit)}"
         ) from None
     extremes = FINITE.check("background", raw, unit=unit)
-    return Operand("background", raw, as_float, *extremes, mask), convert
+    return CheckedArray("background", raw, as_float, *extremes, mask), convert

@@ -6,9 +6,9 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.arguments import FREQUENCY, Kind, read, with_unit
+from ..._core.arguments import FREQUENCY, ArgumentSpec, read, with_unit
 from ..._core.arrays import Array
-from ..._core.blocks import evaluate, quietly
+from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.constants import ELECTRON_REST_HERTZ, ERG_PER_KEV, KRAMERS_AREA, PLANCK
 from ..._core.docstrings import shared_parameters
 from ..._core.domain import MOMENTUM, Interval
@@ -20,7 +20,7 @@ from ...theory._soft_photons import LOG_SOFTEST, extend_to_soft_photons
 from ..plasma.ions import read_mixture
 
 # In Hz like a photon's energy, so that equal energies come out exactly equal.
-_KINETIC_ENERGY = Kind(
+_KINETIC_ENERGY = ArgumentSpec(
     u.Hz,
     Interval(
         float(kinetic_energy(MOMENTUM.low)) * ELECTRON_REST_HERTZ,
@@ -37,7 +37,7 @@ _ROUNDING = 1e-15  # energies this close are equal, whatever units they came in
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def electron_gaunt_factor(
     frequency: u.Quantity,
     kinetic_energy: u.Quantity,
@@ -76,7 +76,7 @@ def electron_gaunt_factor(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def cross_section(
     frequency: u.Quantity,
     kinetic_energy: u.Quantity,

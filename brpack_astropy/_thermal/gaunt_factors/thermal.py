@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
 from ..._core.arrays import Array
-from ..._core.blocks import evaluate, quietly
+from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.constants import ELECTRON_REST_KELVIN
 from ..._core.docstrings import shared_parameters
 from ..._core.domain import check_choice
@@ -61,7 +61,7 @@ class Gaunt(NamedTuple):
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def gaunt_factor(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -112,7 +112,7 @@ def gaunt_factor(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def total_gaunt_factor(
     temperature: u.Quantity,
     Z: ArrayLike = 1,
@@ -158,7 +158,7 @@ def total_gaunt_factor(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def maxwellian_normalization(temperature: u.Quantity) -> u.Quantity:
     r"""Return the ratio of the classical to the relativistic Maxwellian's norm.
 

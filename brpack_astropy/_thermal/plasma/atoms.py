@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import DENSITY, Operand, read
+from ..._core.arguments import DENSITY, CheckedArray, read
 from ..._core.arrays import Array
 from ..._core.constants import (
     KELVIN_PER_HERTZ,
@@ -72,7 +72,7 @@ BEYOND_THE_FORMULAE = (
 )
 
 
-def read_neutrals(neutrals: Any) -> tuple[tuple[AtomCollisions, Operand], ...]:
+def read_neutrals(neutrals: Any) -> tuple[tuple[AtomCollisions, CheckedArray], ...]:
     """Return each kind of atom, with its checked density."""
     if not isinstance(neutrals, Mapping):
         raise TypeError(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arguments import Operand
+from ..._core.arguments import CheckedArray
 from ..._core.arrays import Array
 from ..._core.constants import PLANCK, THERMAL_EMISSION
 from ..._core.domain import check_flag
@@ -127,11 +127,13 @@ class Plasma(NamedTuple):
     ions: Any  # a Mixture, or Species
     method: str
     electron_electron: bool
-    neutrals: tuple[tuple[AtomCollisions, Operand], ...] = ()  # with their densities
+    neutrals: tuple[
+        tuple[AtomCollisions, CheckedArray], ...
+    ] = ()  # with their densities
     dispersion: bool = False
 
     @property
-    def operands(self) -> list[Operand]:
+    def operands(self) -> list[CheckedArray]:
         """What may differ between points: the ions' charge or numbers, and atoms."""
         return self.ions.operands + [density for _, density in self.neutrals]
 

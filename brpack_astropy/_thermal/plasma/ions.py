@@ -10,7 +10,7 @@ from ..._core.arguments import (
     DENSITY,
     ION_CHARGE,
     RELATIVE_AMOUNT,
-    Operand,
+    CheckedArray,
     read,
     read_one,
 )
@@ -90,14 +90,14 @@ class Mixture(NamedTuple):
     """The ions, reduced to what emission needs."""
 
     blend: Blend
-    charge: Operand  # the mean over the ions
+    charge: CheckedArray  # the mean over the ions
     spread: float = 1.0  # <Z^2> / <Z>^2
     hydrogen: float = 0.0  # the fraction of ions that are protons
     helium: float = 0.0  # and that which is He+
     preset: str | None = None  # its name, however it was given
 
     @property
-    def operands(self) -> list[Operand]:
+    def operands(self) -> list[CheckedArray]:
         """What may differ between points."""
         return [self.charge]
 
@@ -124,7 +124,7 @@ class Species(NamedTuple):
     """Ions whose relative numbers differ from point to point."""
 
     mixtures: list[Mixture]  # each of one charge
-    operands: list[Operand]  # their relative numbers
+    operands: list[CheckedArray]  # their relative numbers
     helium: float = 0.0
     preset: None = None
 
@@ -143,14 +143,16 @@ class Species(NamedTuple):
             for Z, amount in zip(self.charges, composition, strict=True)
         ]
 
-    def densities(self, total: Operand, *, is_of_electrons: bool) -> list[Operand]:
+    def densities(
+        self, total: CheckedArray, *, is_of_electrons: bool
+    ) -> list[CheckedArray]:
         """Share out a density of ions, or that of the electrons which they free."""
 
         def density(k: int, total: Array, *amounts: Array) -> Array:
             return self._for_each(total, amounts, is_of_electrons) * amounts[k]
 
         return [
-            Operand.derived(
+            CheckedArray.derived(
                 "ions", evaluate(partial(density, k), total, *self.operands)
             )
             for k in range(len(self.mixtures))
@@ -245,7 +247,7 @@ def blend_of(Z: Array) -> Blend:
     return ((low, 1.0),)
 
 
-def _of_charge(charge: Operand) -> Mixture:
+def _of_charge(charge: CheckedArray) -> Mixture:
     blend = blend_of(charge.values) if charge.low == charge.high else None
     return Mixture(blend, charge, hydrogen=float(blend == HYDROGEN))
 
@@ -274,7 +276,7 @@ def _mixture(pairs: tuple[tuple[float, float], ...]) -> Mixture:
     shares = fractions * charges**2 / mean_square
     return Mixture(
         tuple(zip(charges.tolist(), shares.tolist(), strict=True)),
-        Operand.constant("ions", mean),
+        CheckedArray.constant("ions", mean),
         float(mean_square / mean**2),
         float(fractions[charges == 1].sum()),
     )

@@ -5,7 +5,13 @@ from typing import NamedTuple
 
 import astropy.units as u
 
-from ..._core.arguments import DENSITY, EMISSION_MEASURE, TEMPERATURE, Operand, read
+from ..._core.arguments import (
+    DENSITY,
+    EMISSION_MEASURE,
+    TEMPERATURE,
+    CheckedArray,
+    read,
+)
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from .collisions import Gas, Plasma
@@ -16,11 +22,11 @@ class Medium(NamedTuple):
 
     plasma: Plasma
     make_gas: Callable[..., Gas]
-    temperature: Operand
-    amounts: list[Operand]  # densities, or an emission measure
+    temperature: CheckedArray
+    amounts: list[CheckedArray]  # densities, or an emission measure
 
     @property
-    def operands(self) -> list[Operand]:
+    def operands(self) -> list[CheckedArray]:
         return [self.temperature, *self.plasma.operands, *self.amounts]
 
     def gas(self, kelvin: Array, *blocks: Array) -> Gas:
@@ -28,7 +34,7 @@ class Medium(NamedTuple):
         count = len(blocks) - len(self.amounts)
         return self.make_gas(kelvin, *blocks[count:], composition=blocks[:count])
 
-    def evaluate(self, formula: Callable[..., Array], *operands: Operand) -> Array:
+    def evaluate(self, formula: Callable[..., Array], *operands: CheckedArray) -> Array:
         """Return ``formula(*operands, gas)``, with a warning if the gas is too hot."""
         count = len(operands)
 
@@ -57,7 +63,7 @@ def read_column(
     return Medium(plasma, plasma.column, kelvin, [column])
 
 
-def read_densities(n_e: u.Quantity, n_i: u.Quantity | None) -> list[Operand]:
+def read_densities(n_e: u.Quantity, n_i: u.Quantity | None) -> list[CheckedArray]:
     """Check ``n_e``, and ``n_i`` if it is given."""
     electrons = read("n_e", n_e, DENSITY)
     return [electrons] if n_i is None else [electrons, read("n_i", n_i, DENSITY)]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._core.arguments import Operand
+from ..._core.arguments import CheckedArray
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..._core.constants import PLASMA_HERTZ
@@ -37,7 +37,7 @@ def absorption_in_plasma(alpha: Array, nu: Array, n_e: Array) -> Array:
     return (alpha + (n == 0)) / n
 
 
-def exceeds(X: float, frequency: Operand, n_e: Operand) -> bool:
+def exceeds(X: float, frequency: CheckedArray, n_e: CheckedArray) -> bool:
     """Say whether the plasma ratio exceeds a value at any point."""
 
     def is_above(nu: Array, density: Array) -> Array:
@@ -48,7 +48,9 @@ def exceeds(X: float, frequency: Operand, n_e: Operand) -> bool:
     )
 
 
-def warn_of_refraction(frequency: Operand, n_e: Operand, dispersion: bool) -> None:
+def warn_of_refraction(
+    frequency: CheckedArray, n_e: CheckedArray, dispersion: bool
+) -> None:
     """Warn where a coefficient needs the refractive index, and does not have it."""
     if not dispersion and exceeds(NOTICEABLE, frequency, n_e):
         warn(LEFT_OUT)

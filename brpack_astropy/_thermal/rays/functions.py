@@ -5,8 +5,8 @@ from dataclasses import replace
 import astropy.units as u
 from numpy.typing import ArrayLike
 
-from ..._core.arguments import DISTANCE, Operand, read
-from ..._core.blocks import quietly
+from ..._core.arguments import DISTANCE, CheckedArray, read
+from ..._core.blocks import ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from ..._core.domain import FINITE, NOT_NEGATIVE
 from ..._core.samples import takes_distributions_in_turn
@@ -23,7 +23,7 @@ _POSITION = replace(DISTANCE, interval=FINITE)
 
 @shared_parameters
 @takes_distributions_in_turn
-@quietly
+@ignore_float_errors
 def ray_intensity(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -89,7 +89,7 @@ def ray_intensity(
 
 @shared_parameters
 @takes_distributions_in_turn
-@quietly
+@ignore_float_errors
 def ray_brightness_temperature(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -149,7 +149,9 @@ def ray_brightness_temperature(
     return rays.brightness(u.K)
 
 
-def _read_path(thickness: u.Quantity | None, position: u.Quantity | None) -> Operand:
+def _read_path(
+    thickness: u.Quantity | None, position: u.Quantity | None
+) -> CheckedArray:
     if (thickness is None) == (position is None):
         raise TypeError("give either the thickness of cells or the position of nodes")
     if position is None:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from ..._core.arrays import Array
-from ..free_free.formulae import slab_opacity
+from ..free_free.formulae import absorptance
 from ..free_free.omissions import Omission
 from ..validity import TOLERANCE
 from .layout import FROM_THE_OBSERVER
@@ -76,10 +76,8 @@ class Light:
         """Yield a warning for each way in which the gas fails to describe a cut-off."""
         if np.any(self.is_reflected_at_once):
             yield STARTS_BELOW_CUT_OFF
-        step = slab_opacity(2 * self._last_step) * np.exp(self._last_step - self._depth)
-        if np.any(
-            self._has_turned & (step > TOLERANCE * slab_opacity(2 * self._depth))
-        ):
+        step = absorptance(2 * self._last_step) * np.exp(self._last_step - self._depth)
+        if np.any(self._has_turned & (step > TOLERANCE * absorptance(2 * self._depth))):
             yield (
                 "Uniform cells do not resolve the rise in absorption at the plasma "
                 "frequency. If the real gas is smooth, the result may be off by over "

@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.arguments import FREQUENCY, REDSHIFT, Operand, read, with_unit
+from ..._core.arguments import FREQUENCY, REDSHIFT, CheckedArray, read, with_unit
 from ..._core.arrays import Array, merge_masks
 from ..._core.blocks import BLOCK, Tile, block_reader, part_of, tiles
 from ..._core.spectral_units import conversion
@@ -36,7 +36,7 @@ class Rays:
         self,
         frequency: u.Quantity,
         volume: Medium,
-        path: Operand,
+        path: CheckedArray,
         axis: int,
         background: u.Quantity | None,
         redshift: ArrayLike | None,

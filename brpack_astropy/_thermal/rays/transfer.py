@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, in_place
-from ..free_free.formulae import slab_opacity
+from ..free_free.formulae import absorptance
 from ..plasma.refraction import refractive_index
 
 _STEEPEST = 30  # e-folds of absorption in a cell; an empty node counts as this
@@ -53,7 +53,7 @@ class Cells(NamedTuple):
 def uniform_cells(stretch: Stretch) -> Cells:
     """Return I = B (1 - exp(-tau)) for each cell, which is exact."""
     depth = stretch.alpha.near * stretch.lengths
-    return Cells(depth, stretch.source.near * slab_opacity(depth))
+    return Cells(depth, stretch.source.near * absorptance(depth))
 
 
 def cells_between_nodes(stretch: Stretch) -> Cells:
@@ -67,7 +67,7 @@ def cells_between_nodes(stretch: Stretch) -> Cells:
     mean_source = source_at(place_of(share, rise), source)
     # Across a jump, one node's source must not shine with the other's opacity.
     most = lengths * (alpha.near * source.near + alpha.far * source.far) / 2
-    return Cells(depth, np.minimum(mean_source * slab_opacity(depth), most))
+    return Cells(depth, np.minimum(mean_source * absorptance(depth), most))
 
 
 def log_ratio(sides: Sides) -> Array:

@@ -11,15 +11,15 @@ import numpy as np
 from ..._core.arguments import (
     FREQUENCY,
     TEMPERATURE,
-    Kind,
-    Operand,
+    ArgumentSpec,
+    CheckedArray,
     checked,
     read,
     unpack,
     with_unit,
 )
 from ..._core.arrays import Array, extremes
-from ..._core.blocks import evaluate, quietly
+from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.constants import KELVIN_PER_HERTZ, LIGHT_SPEED, PLANCK
 from ..._core.docstrings import shared_parameters
 from ..._core.domain import FINITE
@@ -51,7 +51,7 @@ def _line_units() -> list[tuple[object, ...]]:
     ]
 
 
-_LINE_INTENSITY = Kind(
+_LINE_INTENSITY = ArgumentSpec(
     _PHOTON_INTENSITY,
     FINITE,
     "a line's surface brightness, such as R or erg / (s cm2 arcsec2)",
@@ -73,7 +73,7 @@ def _h_alpha(kelvin: Array) -> Array:
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def ionizing_photon_rate(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -127,7 +127,9 @@ def ionizing_photon_rate(
     plasma = read_plasma(None, ions, method, electron_electron)
     raw, unit, mask = unpack("luminosity", luminosity)
     is_known = unit is not None and per_hertz(unit) == LUMINOSITY
-    kind = Kind(unit if is_known else LUMINOSITY, FINITE, "a luminosity such as W / Hz")
+    kind = ArgumentSpec(
+        unit if is_known else LUMINOSITY, FINITE, "a luminosity such as W / Hz"
+    )
     power = checked("luminosity", raw, unit, kind, mask)
     to_cgs = conversion(unit, LUMINOSITY)
     kelvin = read("temperature", temperature, TEMPERATURE)
@@ -139,13 +141,15 @@ def ionizing_photon_rate(
     nu = read("frequency", frequency, FREQUENCY)
     measure = evaluate(volume_measure, nu, kelvin, power, *plasma.operands)
     warn_of_recombination(nu, kelvin)
-    rate = recombinations(plasma.ions, kelvin, Operand.derived("luminosity", measure))
+    rate = recombinations(
+        plasma.ions, kelvin, CheckedArray.derived("luminosity", measure)
+    )
     return with_unit(rate, u.s**-1)
 
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def emission_measure_from_halpha(
     intensity: u.Quantity, temperature: u.Quantity, *, ions: Ions = None
 ) -> u.Quantity:
@@ -192,7 +196,7 @@ def emission_measure_from_halpha(
 
 
 def recombinations(
-    ions: Mixture | Species, temperature: Operand, measure: Operand
+    ions: Mixture | Species, temperature: CheckedArray, measure: CheckedArray
 ) -> Array:
     """Return hydrogen's recombinations a second, from the integral of n_e^2 dV."""
     protons = _protons_per_electron(ions)
@@ -205,24 +209,24 @@ def recombinations(
     )
 
 
-def _protons_per_electron(ions: Mixture | Species) -> Operand:
+def _protons_per_electron(ions: Mixture | Species) -> CheckedArray:
     if isinstance(ions, Mixture):
         kinds = [ions]
-        shares = [Operand.constant("ions", ions.hydrogen / ions.charge.low)]
+        shares = [CheckedArray.constant("ions", ions.hydrogen / ions.charge.low)]
     else:
         kinds = ions.mixtures
-        shares = ions.densities(Operand.constant("n_e", 1.0), is_of_electrons=True)
+        shares = ions.densities(CheckedArray.constant("n_e", 1.0), is_of_electrons=True)
     for kind, share in zip(kinds, shares, strict=True):
         if kind.hydrogen and not share.low <= 0:
             return share
     raise ValueError("Z or ions must include hydrogen, which has charge 1, everywhere")
 
 
-def _warn_of_fits(temperature: Operand) -> None:
+def _warn_of_fits(temperature: CheckedArray) -> None:
     warn_if_outside(temperature, *_FITS_HOLD, "the fits to hydrogen's recombination")
 
 
-def warn_of_recombination(frequency: Operand, temperature: Operand) -> None:
+def warn_of_recombination(frequency: CheckedArray, temperature: CheckedArray) -> None:
     """Warn where the continuum that a user measures is not all free-free."""
     # The ratio is about (exp(x) - 1) / g, so most radio maps need no closer look.
     if not frequency.high * KELVIN_PER_HERTZ / temperature.low > TOLERANCE / 2:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
 from ..._core.arrays import Array, extremes
-from ..._core.blocks import evaluate, quietly
+from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from ..._core.samples import takes_distributions
 from ..free_free.emission import EMISSIVITY_UNIT
@@ -22,7 +22,7 @@ from .nuclei import RecombiningGas, check_bare
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def free_bound_emissivity(
     frequency: u.Quantity,
     temperature: u.Quantity,
@@ -81,7 +81,7 @@ def free_bound_emissivity(
 
 @shared_parameters
 @takes_distributions
-@quietly
+@ignore_float_errors
 def two_photon_emissivity(
     frequency: u.Quantity,
     temperature: u.Quantity,

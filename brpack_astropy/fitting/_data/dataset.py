@@ -8,7 +8,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from .alignment import align, common_grid, leading_grid
 from .channels import is_velocity
@@ -60,7 +60,7 @@ class Dataset:
     1.10
     """
 
-    @quietly
+    @ignore_float_errors
     def __init__(
         self,
         frequency: Any,

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from ..._core.arrays import Array, as_float
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.domain import is_unseen
 from ..._core.progress import show_progress
 from .alignment import align
@@ -113,7 +113,7 @@ def flattened(pixels: Pixels) -> Pixels:
     return each_array(flatten, pixels)
 
 
-@quietly
+@ignore_float_errors
 def _in_memory(
     task: Callable[[Pixels], _Arrays], pixels: Pixels, size: int, progress: bool
 ) -> _Arrays:

@@ -26,7 +26,7 @@ from ..._core.arrays import Array
 from ..._core.domain import LARGEST
 from ...models._parameters.bounds import domain_of
 from .._data.batches import dot, joined
-from .._objective.foreign import exploring
+from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, with_values
 from .._search.descent import HELD_STEPS, Minimum, Progress, descend, is_dependent
@@ -225,7 +225,7 @@ def explore_limits(
                 has_underflowed.any(axis=0) & ~is_inside, np.inf, rise
             ), growth
 
-        with exploring():
+        with suppress_model_errors():
             ends = walk.ends(try_values)
             on = walk.plateau_ends(try_values, np.where(is_flat, ends.outside, np.nan))
         plateaus = FarPoints(members[on], rows[on], points[:, on])

@@ -25,7 +25,7 @@ from ..._core.arrays import Array
 from ..._core.bandpass import Bandpass, Weighting
 from ..._core.refinement import refine, trapezoid_suffices
 from .._data.batches import each_array, take
-from .foreign import exploring
+from .foreign import suppress_model_errors
 
 _ORDERS = 3, 4, 6, 8, 12  # of the short rules that are tried
 _PRECISION = 1e-9  # of a short rule: a fit can amplify its error a thousandfold
@@ -217,7 +217,7 @@ def refined(
     counts = [each.band.nu.size for each in passbands]
     nodes = np.concatenate([each.band.nu for each in passbands])
     results, is_accurate = [], True
-    with exploring():
+    with suppress_model_errors():
         values = spectra(
             inputs(nodes, np.repeat([each.rows[0] for each in passbands], counts))
         )

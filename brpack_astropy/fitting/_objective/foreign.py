@@ -19,7 +19,7 @@ from astropy.modeling import CompoundModel, Model
 from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ..._core.warning import recording_warnings
-from ..._thermal.validity import WithheldDoubts
+from ..._thermal.validity import WithheldWarnings
 from ...models._probing import probing
 from .parameters import Parameters, Values, agree, batch_size, with_values
 
@@ -37,7 +37,7 @@ _is_exploring = ContextVar("is_exploring", default=False)
 
 
 @contextmanager
-def exploring() -> Iterator[None]:
+def suppress_model_errors() -> Iterator[None]:
     """Let no exception or warning of the model reach the user, within the context."""
     token = _is_exploring.set(True)
     try:
@@ -119,7 +119,7 @@ class Called:
         return result
 
     def _call(self, model: Model, inputs: list[Array]) -> Any:
-        with WithheldDoubts(), _advising_on_units():
+        with WithheldWarnings(), _advising_on_units():
             return model(*map(_with_unit, inputs, self.input_units))
 
 
@@ -154,7 +154,7 @@ class _Evaluated:
             given[k] = given[k] * scale  # a copy, which the model may change
         if not self._is_bare:
             given = list(map(_with_unit, given, self._units))
-        with WithheldDoubts():
+        with WithheldWarnings():
             return _numbers_in(self.unit, self._term.evaluate(*given))
 
     def _compute(self, *arguments: Array) -> Array:

@@ -18,7 +18,7 @@ from .._data.batches import stack_rows, take
 from .._statistic.gaussian import Gaussian, gaussian_prior
 from .._statistic.interface import Statistic
 from .._statistic.joint import join
-from .foreign import exploring
+from .foreign import suppress_model_errors
 from .parameters import Parameters, Values, with_values
 from .response import Response, added_offsets
 
@@ -166,7 +166,7 @@ def changed_rows(
     moved = with_values(
         values, [index], [parameters.nudged(index, values[index], 0.01)]
     )
-    with exploring():
+    with suppress_model_errors():
         before, after = parameters.with_ties(values), parameters.with_ties(moved)
         memo = Memo()
         return [each(before, memo) != each(after, memo) for each in responses]

@@ -46,7 +46,7 @@ from .bands import (
     shows_a_jump,
 )
 from .beams import through_beams
-from .foreign import Part, exploring
+from .foreign import Part, suppress_model_errors
 from .parameters import Parameters, Values, agree, with_values
 from .terms import Term, at_every_point, compile_tree
 
@@ -133,7 +133,7 @@ class Response(NamedTuple):
             moved = with_values(values, [index], [values[index] + share * size])
             return self._spectra(grid, parameters.with_ties(moved), memo)
 
-        with exploring():
+        with suppress_model_errors():
             here = self._spectra(grid, values, memo)
             if not any(
                 shows_a_jump(here, *(nudged(index, share) for share in NUDGES))
@@ -348,7 +348,7 @@ def _is_pointwise(
     """Say whether half of the points keep their values when the others are moved."""
     count, values = len(inputs[0]), parameters.with_ties(parameters.probes())
     moved = tuple(each[np.arange(count) // 2 * 2] for each in inputs)
-    with exploring():
+    with suppress_model_errors():
         before, after = (
             at_every_point(term(x, values, Memo()), count)[::2] for x in (inputs, moved)
         )

@@ -19,7 +19,7 @@ from .._data.units import is_logarithmic
 from .._statistic.correlation import Correlation, Correlator
 from .._statistic.gaussian import Gaussian
 from .._statistic.interface import Statistic
-from .._statistic.kinds import Kind, LowerLimit, UpperLimit
+from .._statistic.kinds import LowerLimit, PointKind, UpperLimit
 from .._statistic.pointwise import Pointwise
 
 _ROWS_NAMED = 10
@@ -59,7 +59,7 @@ _LINKED = (
 )
 
 
-_Limits: TypeAlias = list[tuple[Kind, Array]]  # and which points are of each kind
+_Limits: TypeAlias = list[tuple[PointKind, Array]]  # and which points are of each kind
 
 
 class _Fault(NamedTuple):
@@ -283,7 +283,7 @@ def _both_sides(lower: Array, upper: Array, is_limit: Array) -> tuple[Array, Arr
 
 
 def _one_noise_for_limits(
-    lower: Array, upper: Array, limits: Iterable[tuple[Kind, Array]]
+    lower: Array, upper: Array, limits: Iterable[tuple[PointKind, Array]]
 ) -> tuple[Array, Array]:
     """Give a limit, on both sides, the error of the side that it forbids.
 

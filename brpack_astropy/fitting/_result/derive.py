@@ -10,12 +10,12 @@ from astropy.modeling import Model, Parameter
 
 from ..._core.arguments import unpack
 from ..._core.arrays import Array, split_mask
-from ..._core.blocks import quietly
-from ..._thermal.validity import WithheldDoubts
+from ..._core.blocks import ignore_float_errors
+from ..._thermal.validity import WithheldWarnings
 from .._data.units import difference_unit, is_logarithmic
 from .._data.warning import warn
 from .._errors.degeneracy import Degeneracy, spread
-from .._objective.foreign import exploring
+from .._objective.foreign import suppress_model_errors
 from .._objective.parameters import Parameters
 from .entries import quantity
 
@@ -27,7 +27,7 @@ _RESOLUTION = 1e-10  # of the value, however small its error
 _NOISE = 1e-8  # of a function's value: the models are interpolated to a tenth of that
 
 
-@quietly
+@ignore_float_errors
 def propagate(
     function: Callable[[Model], Any],
     model: Model,
@@ -49,7 +49,7 @@ def propagate(
     def at(k: int | slice, moved: Array) -> Array:
         free = best.copy()
         free[k] = moved
-        with WithheldDoubts():
+        with WithheldWarnings():
             numbers, own_unit = _numbers(function(parameters.fitted_model(model, free)))
         numbers = numbers.reshape(value.shape)
         return numbers if own_unit == unit else own_unit.to(unit, numbers)
@@ -75,7 +75,7 @@ def propagate(
             far[own] = np.where(np.isnan(points), best[own], points)
             with (
                 contextlib.suppress(Exception),
-                exploring(),
+                suppress_model_errors(),
             ):  # it may not hold so far off
                 changes.append((at(slice(None), far) - value)[own])
         variance[own] = degeneracy.variance(
@@ -96,7 +96,7 @@ def propagate(
     return quantity(value, unit), quantity(error, difference_unit(unit))
 
 
-@quietly
+@ignore_float_errors
 def warn_of_pairing(
     function: Callable[[Model], Any], model: Model, frequencies: Container[int]
 ) -> None:
@@ -106,7 +106,7 @@ def warn_of_pairing(
     meant for the pixels, as distances are, so this is no error.
     """
     try:
-        with WithheldDoubts():
+        with WithheldWarnings():
             count = np.size(function(Parameters(model).model))
     except Exception:  # whatever a function of maps does with numbers
         return

@@ -13,7 +13,7 @@ import numpy as np
 from astropy.modeling import CompoundModel, Model
 
 from ..._core.arrays import Array
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ...models._astropy_workarounds.private_names import refresh_shapes
 from ...models._base.plasma import LOWEST_FITTED
 from ...models._compounds.tree import leaves
@@ -108,7 +108,7 @@ class FittedData:
         is_map = isinstance(job.layout, Map)
         self._checksums = _checksums(job.layout.pixels.points) if is_map else None
 
-    @quietly
+    @ignore_float_errors
     def at(self, index: Index) -> tuple[list[Spectrum], Limits | None]:
         """Return a pixel's points and limits, or neither if its data have changed."""
         layout = self._job.layout

@@ -10,7 +10,7 @@ from astropy.modeling import CompoundModel, Model
 
 from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.kelvins import named_kelvin
 from ..._core.memo import Memo
 from ..._core.spectral_units import conversion
@@ -79,7 +79,7 @@ class _Term(NamedTuple):
     style: dict[str, Any]
 
 
-@quietly
+@ignore_float_errors
 def plot_spectra(
     model: "Model | None",
     spectra: list[Spectrum],

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Model
 
-from ..._core.arguments import Operand
+from ..._core.arguments import CheckedArray
 from ..._core.arrays import Array
 from ..._thermal import validity
 from ...models._base.plasma import LOWEST_FITTED, PlasmaModel, SourceModel
@@ -227,8 +227,8 @@ def _warn_of_physics(model: Model, job: Job, outcome: Outcome) -> None:
             if np.any(flags := is_undetermined.get(id(own), False)):
                 operands["temperature"] = own.operand(np.where(flags, usual, own.value))
         pixel_axes = [1] * max(each.raw.ndim for each in operands.values())
-        frequency = Operand.derived("frequency", hertz.reshape(-1, *pixel_axes))
-        with validity.WithheldDoubts() as messages:
+        frequency = CheckedArray.derived("frequency", hertz.reshape(-1, *pixel_axes))
+        with validity.WithheldWarnings() as messages:
             leaf._warn(frequency, operands)
         term = f" This is in the term {leaf.name!r}." if leaf.name else ""
         for message in messages:

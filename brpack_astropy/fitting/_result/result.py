@@ -10,7 +10,7 @@ import numpy as np
 from astropy.modeling import Model
 from astropy.table import QTable
 
-from ..._core.arguments import Kind, read_one
+from ..._core.arguments import ArgumentSpec, read_one
 from ..._core.arrays import Array
 from ..._core.domain import Interval
 from ...models._astropy_workarounds.private_names import store_covariance
@@ -37,7 +37,7 @@ from .table import make_table
 from .table_files import format_of, write_columns, write_text
 from .text import NOT_CONVERGED, NOT_SEPARATED, ON_BOUND, SECOND_MINIMUM, Doubt, summary
 
-_LEVEL = Kind(
+_LEVEL = ArgumentSpec(
     u.one, Interval(1e-300, np.nextafter(1, 0), "between 0 and 1"), "a plain number"
 )
 _NUMBERS = "chi2", "dof", "converged", "on_bound", "degenerate"

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 
 
 class Statistics(NamedTuple):
@@ -16,7 +16,7 @@ class Statistics(NamedTuple):
     p_value: Array
 
     @classmethod
-    @quietly
+    @ignore_float_errors
     def of(cls, result: Any, details: Any) -> "Statistics":
         """Take a `FitResult`, with its `Details`."""
         from scipy.special import chdtrc  # slow to import

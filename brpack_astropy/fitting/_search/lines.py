@@ -17,7 +17,7 @@ from ..._core.arrays import Array
 from ...models._base.spectral import has_kernel
 from ...models._compounds.tree import leaves
 from ...models._parameters.bounds import domain_of
-from .._objective.foreign import exploring
+from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective
 from .outlines import Sampler
 from .unknowns import Unknowns
@@ -63,7 +63,7 @@ def find_lines(objective: Objective, unknowns: Unknowns, rows: list[int]) -> Lin
     if not rows or all(map(has_kernel, leaves(parameters.model))):
         return Lines(np.False_, np.False_)
     start = np.take(parameters.typical, unknowns.nonlinear)[:, None, None]
-    with exploring():
+    with suppress_model_errors():
         sampler = Sampler(objective, unknowns, np.zeros(0))
         return parameters_of_lines(sampler, start, rows)
 

@@ -39,7 +39,7 @@ from ..._core.memo import Memo
 from ...models._base.spectral import has_kernel
 from ...models._compounds.tree import leaves
 from .._data.batches import choose, dot, each_array, joined, put, select
-from .._objective.foreign import exploring
+from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective
 from .descent import OPTIMISM, Minimum, descend
 from .discontinuities import settle_jumps, settle_kinks
@@ -96,7 +96,7 @@ class Search:
         if is_map and len(parameters.free) > len(unknowns.amplitudes):
             if any(response.sampling.channels for response in objective.responses):
                 self._bands = ShortBands(objective, unknowns)
-            with exploring():
+            with suppress_model_errors():
                 self.quick(objective).predict(parameters.probes(), self._constants)
 
         self.effects = effects(self.quick(objective), unknowns)
@@ -129,7 +129,7 @@ class Search:
         first = start if first is None else first
         found = self._near_data(self.quick(objective), start, first)
         if self._may_jump:
-            with exploring():
+            with suppress_model_errors():
                 settle_jumps(self.quick(objective), self.unknowns, found.minimum)
         settle_kinks(self.quick(objective), self.unknowns, found.minimum)
         if self._bands:
@@ -248,7 +248,7 @@ class Search:
 
     def _from_candidates(self, race: Race, start: Array) -> None:
         objective, count = race.objective, len(self.unknowns.nonlinear)
-        with exploring():
+        with suppress_model_errors():
             groups = list(
                 find_groups(
                     objective, self.unknowns, self.varied_terms, start, self._candidates
@@ -276,7 +276,7 @@ class Search:
 
         poor = np.flatnonzero(race.is_poor(_TOO_HIGH))
         race.finish_nearest(poor)
-        with exploring():
+        with suppress_model_errors():
             if poor.size and count > 1:
                 _hold_each_at_start(race, start, poor)
             for each in groups:

@@ -18,7 +18,7 @@ from ..._core.memo import Memo
 from ...models._base.spectral import has_kernel
 from ...models._compounds.tree import leaves
 from .._data.batches import as_rows
-from .._objective.foreign import exploring
+from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, Values, batch_size, with_values
 
@@ -148,7 +148,7 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
         candidates[parameters.scatter] = 2.0
     powers: dict[int, float] = {}
     probes, memo = parameters.probes(), Memo()
-    with exploring():
+    with suppress_model_errors():
         for index, power in candidates.items():
             trial = Unknowns.of(parameters, powers | {index: power}, free)
             is_linear = _is_linear(objective, trial, probes, memo)
@@ -170,7 +170,7 @@ def effects(objective: Objective, unknowns: Unknowns) -> Array:
     if not count:
         return np.zeros((0, terms), dtype=bool)
     values = _far_probes(objective.parameters, unknowns, 1)
-    with exploring():
+    with suppress_model_errors():
         baseline, columns = unknowns.columns(objective, values, objective.new_memo())
     changes, rows = np.zeros((count, terms), dtype=bool), len(objective.inputs)
     for k, term in enumerate([baseline, *columns]):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .._errors.open_ends import Walk, amplitude_growth, domain_edges
-from .._objective.foreign import exploring
+from .._objective.foreign import suppress_model_errors
 from .._search.unknowns import has_large_error
 from .descent import descend_with_held
 from .objective import SharedMap, State
@@ -42,7 +42,7 @@ def find_far_maps(sky: SharedMap, best: State, errors: Array) -> list[FarMap]:
                 high=high[own],
                 edge=domain_edges(parameters, [index] * own.size),
             )
-            with exploring():
+            with suppress_model_errors():
                 found += _far_maps(sky, best, row, own, walk)
     return found
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from .._data.batches import choose, each_array, rank_within, take
-from .._objective.foreign import exploring
+from .._objective.foreign import suppress_model_errors
 from .._objective.parameters import Parameters
 from .._objective.priors import weigh_priors
 from .._objective.problem import Job
@@ -107,7 +107,7 @@ def least_shared(
 ) -> tuple[State, Array]:
     """Return the least minimum, and which groups have converged."""
     first = sky.survey(start)
-    with exploring():
+    with suppress_model_errors():
         shared = _best_on_a_sample(sky, start, first, starts or DEFAULT_STARTS)
     # The pixels' own turnovers were found at the start, which may have misled them.
     near = first

@@ -10,7 +10,7 @@ from ..._core.arrays import Array
 _FAR_BEYOND = 1e3  # errors past a limit, where K'' / 2 is 1 and would be rounded
 
 
-class Kind(Protocol):
+class PointKind(Protocol):
     #: Whether L is a density, and so falls as sigma grows. If not, it is a probability.
     is_density: bool
     #: For a limit, the sign of the pulls that it forbids. It is 0 for a measurement.

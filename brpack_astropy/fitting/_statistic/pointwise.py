@@ -30,7 +30,7 @@ from ..._core.arrays import Array
 from .._data.batches import sum_of_squares, take
 from .correlation import Correlation
 from .interface import Coupling, QuadraticModel, Statistic
-from .kinds import Kind, Measurement
+from .kinds import Measurement, PointKind
 
 _FAINTEST = 1e-200  # stands for a flux of zero or less, under a limit in magnitudes
 USUAL_SCATTER = 0.2  # which stands for the scatter until it has been fitted
@@ -44,12 +44,12 @@ class Pointwise(Statistic):
     lower: Array
     upper: Array  # None if it is the same
     is_used: Array
-    others: tuple[tuple[Kind, Array], ...] = ()  # and which points are of each
+    others: tuple[tuple[PointKind, Array], ...] = ()  # and which points are of each
     is_log: bool = False
     has_scatter: bool = False
     correlation: Correlation | None = None  # of measurements with equal errors
     offset: int | None = None  # the place of b among the scatter terms
-    usual: Kind = Measurement()  # noqa: RUF009 (a kind has no state)
+    usual: PointKind = Measurement()  # noqa: RUF009 (a kind has no state)
 
     @property
     def is_correlated(self) -> bool:  # type: ignore[override]

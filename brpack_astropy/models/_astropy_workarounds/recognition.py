@@ -14,7 +14,7 @@ import numpy as np
 from astropy.modeling import Fittable1DModel, Parameter, fitting
 from astropy.modeling.models import Const1D
 
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from .._compounds.tree import leaves
 from . import call_stack
 
@@ -54,7 +54,7 @@ def require_known_assignment() -> None:
 
 
 @cache
-@quietly
+@ignore_float_errors
 def _passes(trial: Callable[[], bool]) -> bool:
     try:
         return trial()

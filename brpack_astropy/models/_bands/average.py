@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from ..._core.arguments import FREQUENCY, unpack
 from ..._core.arrays import Array
 from ..._core.bandpass import Bandpass, Scale, Weighting
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.domain import check_choice
 from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
 from ..._core.refinement import TOLERANCE, refine, trapezoid_suffices, weighted_sum
@@ -30,7 +30,7 @@ _BROAD = 0.02
 _MANY_PIXELS = 10_000  # `refine` has panels enough for this many different jumps
 
 
-@quietly
+@ignore_float_errors
 def band_average(
     model: Callable[[u.Quantity], u.Quantity],
     frequency: u.Quantity,

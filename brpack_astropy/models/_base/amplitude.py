@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import Operand, unpack
+from ..._core.arguments import CheckedArray, unpack
 from ..._core.arrays import Array, common_shape
 from ..._core.blocks import evaluate
 from ..._core.kelvins import is_kelvin, named_kelvin
@@ -110,7 +110,9 @@ class ScaledModel(BrightnessModel):
         amplitude, *others = parameters
         return amplitude * self._per_amplitude(nu, *others)
 
-    def _spectrum_in_blocks(self, frequency: Operand, *parameters: Operand) -> Array:
+    def _spectrum_in_blocks(
+        self, frequency: CheckedArray, *parameters: CheckedArray
+    ) -> Array:
         amplitude, *others = parameters
         if amplitude.raw.ndim == 0 or any(p.raw.ndim for p in others):
             return super()._spectrum_in_blocks(frequency, *parameters)

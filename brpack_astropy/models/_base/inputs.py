@@ -8,7 +8,7 @@ from astropy.modeling import Model
 
 from ..._core.arguments import FREQUENCY, as_quantity, read
 from ..._core.arrays import Array, split_mask
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from .._astropy_workarounds.compounds import unit_dropped_by_a_box
 
 _KEYWORDS = {
@@ -32,7 +32,7 @@ def only_input(model: Model, inputs: tuple[Any, ...], kwargs: dict[str, Any]) ->
     return inputs[0] if inputs else kwargs.pop(model.inputs[0])
 
 
-@quietly
+@ignore_float_errors
 def spectral_input(
     model: Model, x: Any, kwargs: dict[str, Any], bare_unit: u.UnitBase | None
 ) -> u.Quantity:
@@ -52,7 +52,7 @@ def spectral_input(
     return x
 
 
-@quietly
+@ignore_float_errors
 def outside_box(model: Model, x: u.Quantity, kwargs: dict[str, Any]) -> Array | None:
     """Say which inputs lie outside the bounding box, if the call asks for it."""
     box = model.get_bounding_box(kwargs.get("with_bounding_box", False))

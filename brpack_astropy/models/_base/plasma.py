@@ -5,7 +5,7 @@ from typing import Any
 
 import astropy.units as u
 
-from ..._core.arguments import FREQUENCY, ION_CHARGE, REDSHIFT, Operand, read_one
+from ..._core.arguments import FREQUENCY, ION_CHARGE, REDSHIFT, CheckedArray, read_one
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..._core.domain import check_flag
@@ -54,7 +54,9 @@ class PlasmaModel(SpectralModel):
         ions = self._options["ions"]  # self.ions would turn BareNuclei into a dict
         self._plasma = read_plasma(self.Z, ions, self.method, self.electron_electron)
 
-    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+    def _warn(
+        self, frequency: CheckedArray, parameters: dict[str, CheckedArray]
+    ) -> None:
         self._plasma.warn_if_hot(parameters["temperature"].high)
 
 
@@ -78,21 +80,21 @@ class SourceModel(PlasmaModel):
         super()._conversion_to(unit)  # refuses what is not a flux density
         return conversion(u.K, unit / u.sr)
 
-    def _warn_of_other_light(self, temperature: Operand) -> None:
+    def _warn_of_other_light(self, temperature: CheckedArray) -> None:
         """Warn if it was fitted only where a nebula's light is not all free-free."""
         if LOWEST_FITTED not in self.meta:
             return
         observed = read_one(LOWEST_FITTED, self.meta[LOWEST_FITTED], FREQUENCY)
         emitted = observed * (1 + self._options.get("redshift", 0))
-        warn_of_recombination(Operand.constant("frequency", emitted), temperature)
+        warn_of_recombination(CheckedArray.constant("frequency", emitted), temperature)
 
     def _recombinations(
-        self, measure: Callable[..., Array], *operands: Operand
+        self, measure: Callable[..., Array], *operands: CheckedArray
     ) -> u.Quantity:
         """Return the ionising rate, where ``measure`` is the integral of n_e^2 dV."""
         temperature = self.temperature.operand(self.temperature.value)
         self._warn_of_other_light(temperature)
-        total = Operand.derived("the source", evaluate(measure, *operands))
+        total = CheckedArray.derived("the source", evaluate(measure, *operands))
         return self._result(
             recombinations(self._plasma.ions, temperature, total), u.s**-1
         )

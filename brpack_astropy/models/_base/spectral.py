@@ -7,14 +7,14 @@ import numpy as np
 
 from ..._core.arguments import (
     FREQUENCY,
-    Operand,
+    CheckedArray,
     checked,
     read,
     unpack,
     with_unit,
 )
 from ..._core.arrays import Array
-from ..._core.blocks import evaluate, quietly
+from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.kelvins import CMB, is_plain_kelvin, parse_unit
 from ..._core.spectral_units import Conversion, conversion, conversion_advice
 from .._astropy_workarounds.compounds import refuse_sum_of_two_kelvins
@@ -51,10 +51,12 @@ class SpectralModel(StockFittable):
         """Return the frequencies of jumps, in Hz, which saves searching for them."""
         return np.empty(0)
 
-    def _check(self, parameters: dict[str, Operand]) -> None:
+    def _check(self, parameters: dict[str, CheckedArray]) -> None:
         """Raise an error if the parameters, each good alone, do not fit together."""
 
-    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+    def _warn(
+        self, frequency: CheckedArray, parameters: dict[str, CheckedArray]
+    ) -> None:
         """Warn if the physics is doubtful there."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
@@ -142,14 +144,16 @@ class SpectralModel(StockFittable):
         """Return the kernel's values in the output unit."""
         return self._to_output(self._kernel(nu, *parameters), nu)
 
-    def _spectrum_in_blocks(self, frequency: Operand, *parameters: Operand) -> Array:
+    def _spectrum_in_blocks(
+        self, frequency: CheckedArray, *parameters: CheckedArray
+    ) -> Array:
         return evaluate(self._spectrum, frequency, *parameters)
 
-    def _operands(self) -> list[Operand]:
+    def _operands(self) -> list[CheckedArray]:
         parameters = (getattr(self, name) for name in self.param_names)
         return [parameter.operand(parameter.value) for parameter in parameters]
 
-    def _operands_by_name(self) -> dict[str, Operand]:
+    def _operands_by_name(self) -> dict[str, CheckedArray]:
         return dict(zip(self.param_names, self._operands(), strict=True))
 
     def _result(self, values: Array, unit: u.UnitBase) -> u.Quantity:
@@ -158,7 +162,7 @@ class SpectralModel(StockFittable):
             values = np.ma.array(values, mask=np.isnan(np.asarray(values)))
         return with_unit(values, unit)
 
-    @quietly
+    @ignore_float_errors
     def evaluate(self, x: Any, *values: Any) -> Any:
         """Evaluate the model for the given parameter values.
 

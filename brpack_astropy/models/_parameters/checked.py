@@ -9,9 +9,16 @@ import astropy.units as u
 import numpy as np
 from astropy.modeling import Parameter
 
-from ..._core.arguments import Kind, Operand, as_quantity, checked, unpack, with_unit
+from ..._core.arguments import (
+    ArgumentSpec,
+    CheckedArray,
+    as_quantity,
+    checked,
+    unpack,
+    with_unit,
+)
 from ..._core.arrays import Array, as_float
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.domain import FINITE, LARGEST
 from .._astropy_workarounds.parameter import StockFitParameter
 from .._astropy_workarounds.recognition import require_known_assignment
@@ -20,7 +27,7 @@ from .bounds import bounds_in_domain
 COLUMN_UNIT = u.pc / u.cm**6
 
 Bounds = tuple[float | None, float | None]
-_CONSTANT = str, int, float, type(None), u.UnitBase, Kind
+_CONSTANT = str, int, float, type(None), u.UnitBase, ArgumentSpec
 
 
 class CheckedParameter(StockFitParameter):
@@ -46,7 +53,7 @@ class CheckedParameter(StockFitParameter):
 
     def __init__(
         self,
-        kind: Kind | None = None,
+        kind: ArgumentSpec | None = None,
         usual: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> None:
@@ -77,7 +84,7 @@ class CheckedParameter(StockFitParameter):
         return self.default if self.held_unit is None else self.quantity
 
     @property
-    def kind(self) -> Kind:
+    def kind(self) -> ArgumentSpec:
         """What the parameter accepts."""
         return self._kind or _any_value_in(self._bare_unit)
 
@@ -118,7 +125,7 @@ class CheckedParameter(StockFitParameter):
         if not (self._is_being_fitted and tuple(bounds) == self.bounds):
             self.set_bounds(bounds, None)
 
-    @quietly
+    @ignore_float_errors
     def set_bounds(self, bounds: Any, unit: Any) -> None:
         """Set the bounds, taking bare numbers to be in ``unit`` if it is given."""
         low, high = (
@@ -140,7 +147,7 @@ class CheckedParameter(StockFitParameter):
             high = float(np.fmax.reduce(1e4 * self.value, None, initial=1e13))
         return (low if low > -math.inf else None), (high if high < math.inf else None)
 
-    @quietly
+    @ignore_float_errors
     def accept(self, value: Any, unit: Any = None) -> tuple[Array, bool]:
         """Check a value, in ``unit`` if it has none; return it in the held unit.
 
@@ -166,12 +173,12 @@ class CheckedParameter(StockFitParameter):
             numbers = np.ma.masked_invalid(numbers)
         return with_unit(numbers, self._bare_unit)
 
-    def operand(self, value: Any) -> Operand:
+    def operand(self, value: Any) -> CheckedArray:
         """Check a value for evaluation. Bare numbers are in the held unit."""
         if isinstance(value, float):
             return _scalar_operand(self.name, value, self._bare_unit, self.kind)
         if self._kind is None and value is self.value:  # a map that is checked already
-            return Operand(self.name, value, as_float, -LARGEST, LARGEST)
+            return CheckedArray(self.name, value, as_float, -LARGEST, LARGEST)
         raw, unit, mask = self._unpack(value, self._bare_unit)
         return checked(self.name, raw, unit, self.kind, mask)
 
@@ -202,19 +209,21 @@ class CheckedParameter(StockFitParameter):
 
 
 @lru_cache(maxsize=64)
-def _any_value_in(unit: u.UnitBase) -> Kind:
-    return Kind(
+def _any_value_in(unit: u.UnitBase) -> ArgumentSpec:
+    return ArgumentSpec(
         unit, FINITE, f"convertible to '{unit}'" if unit != u.one else "a plain number"
     )
 
 
 @lru_cache(maxsize=64)
-def _scalar_operand(name: str, value: float, unit: u.UnitBase, kind: Kind) -> Operand:
-    return Operand.constant(name, checked(name, np.asarray(value), unit, kind).low)
+def _scalar_operand(
+    name: str, value: float, unit: u.UnitBase, kind: ArgumentSpec
+) -> CheckedArray:
+    return CheckedArray.constant(name, checked(name, np.asarray(value), unit, kind).low)
 
 
 @lru_cache(maxsize=64)
-def _scale(unit: u.UnitBase, kind: Kind) -> float:
+def _scale(unit: u.UnitBase, kind: ArgumentSpec) -> float:
     return unit.to(kind.unit, 1.0, kind.equivalencies())
 
 

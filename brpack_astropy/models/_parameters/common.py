@@ -4,12 +4,18 @@ import math
 
 import astropy.units as u
 
-from ..._core.arguments import DISTANCE, EMISSION_MEASURE, FREQUENCY, TEMPERATURE, Kind
+from ..._core.arguments import (
+    DISTANCE,
+    EMISSION_MEASURE,
+    FREQUENCY,
+    TEMPERATURE,
+    ArgumentSpec,
+)
 from ..._core.constants import ELECTRON_REST_KELVIN
 from ..._core.domain import MAX_THETA, with_slack
 from .checked import COLUMN_UNIT, CheckedParameter
 
-SOLID_ANGLE = Kind(
+SOLID_ANGLE = ArgumentSpec(
     u.sr, with_slack(0, 4 * math.pi, "from 0 to 4 pi sr"), "a solid angle"
 )
 TINY = 1e-300  # the lower bound of what must be positive

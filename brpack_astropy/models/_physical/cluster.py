@@ -7,9 +7,16 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import FREQUENCY, REDSHIFT, RELATIVE_AMOUNT, Kind, Operand, read
+from ..._core.arguments import (
+    FREQUENCY,
+    REDSHIFT,
+    RELATIVE_AMOUNT,
+    ArgumentSpec,
+    CheckedArray,
+    read,
+)
 from ..._core.arrays import Array
-from ..._core.blocks import evaluate, quietly
+from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.domain import NOT_NEGATIVE, POSITIVE, SMALLEST, Interval
 from ..._thermal.free_free import formulae
 from ..._thermal.free_free.bands import BAND_EDGE
@@ -20,7 +27,7 @@ from .._parameters.checked import CheckedParameter
 from .._parameters.common import temperature_parameter
 
 _XSPEC_SCALE = 1e14
-_VOLUME_MEASURE = Kind(
+_VOLUME_MEASURE = ArgumentSpec(
     u.cm**-3, NOT_NEGATIVE, "a volume emission measure, such as 1 / cm3"
 )
 _DISTANT = replace(REDSHIFT, interval=POSITIVE)
@@ -122,7 +129,7 @@ class ClusterBremsstrahlung(PlasmaModel):
         return None
 
     @classmethod
-    @quietly
+    @ignore_float_errors
     def from_emission_measure(
         cls,
         emission_measure: u.Quantity,
@@ -161,7 +168,7 @@ class ClusterBremsstrahlung(PlasmaModel):
         norm = evaluate(np.divide, measure, _measure_per_norm(redshift, cosmology))
         return cls(norm, temperature, redshift, **kwargs)
 
-    @quietly
+    @ignore_float_errors
     def to_emission_measure(self, cosmology: Any) -> u.Quantity:
         r"""Return :math:`\int n_e n_H \, dV`, in 1 / cm3, for an astropy cosmology.
 
@@ -216,7 +223,7 @@ class ClusterBremsstrahlung(PlasmaModel):
             self._integrate(low, high, power=1), u.erg / (u.cm**2 * u.s)
         )
 
-    @quietly
+    @ignore_float_errors
     def luminosity(
         self, low: u.Quantity, high: u.Quantity, cosmology: Any
     ) -> u.Quantity:
@@ -234,14 +241,14 @@ class ClusterBremsstrahlung(PlasmaModel):
         flux = self._integrate(low, high, power=1, rest_frame=True)
         return self._result(flux * area, u.erg / u.s)
 
-    @quietly
+    @ignore_float_errors
     def _integrate(
         self, low: u.Quantity, high: u.Quantity, *, power: int, rest_frame: bool = False
     ) -> Array:
         """Integrate the photon flux times a power of the energy in erg."""
         norm, temperature, redshift = self._operands()
         if rest_frame:
-            redshift = Operand.constant("redshift", 0.0)
+            redshift = CheckedArray.constant("redshift", 0.0)
 
         is_worth_a_table = temperature.raw.size >= _MANY_TEMPERATURES
 
@@ -256,7 +263,7 @@ class ClusterBremsstrahlung(PlasmaModel):
         return evaluate(in_bins, *edges, norm, temperature, redshift)
 
 
-def _measure_per_norm(redshift: Any, cosmology: Any) -> Operand:
+def _measure_per_norm(redshift: Any, cosmology: Any) -> CheckedArray:
     if not hasattr(cosmology, "angular_diameter_distance"):
         raise TypeError(f"cosmology must be an astropy cosmology; got {cosmology!r}")
 
@@ -265,4 +272,4 @@ def _measure_per_norm(redshift: Any, cosmology: Any) -> Operand:
         return np.asarray(_XSPEC_SCALE * 4 * np.pi * distance**2)
 
     z = read("redshift, to give a distance,", redshift, _DISTANT)
-    return Operand.derived("redshift", evaluate(kernel, z))
+    return CheckedArray.derived("redshift", evaluate(kernel, z))

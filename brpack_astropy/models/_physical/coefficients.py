@@ -4,7 +4,7 @@ from typing import Any
 
 import astropy.units as u
 
-from ..._core.arguments import DENSITY, Operand
+from ..._core.arguments import DENSITY, CheckedArray
 from ..._core.arrays import Array
 from ..._core.domain import check_flag
 from ..._thermal.free_free import formulae
@@ -42,7 +42,9 @@ class _CoefficientModel(PlasmaModel):
         if n_i is None and not self.n_i.tied:
             self.n_i.tied = Neutrality(self)
 
-    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+    def _warn(
+        self, frequency: CheckedArray, parameters: dict[str, CheckedArray]
+    ) -> None:
         super()._warn(frequency, parameters)
         warn_of_refraction(frequency, parameters["n_e"], self.dispersion)
 

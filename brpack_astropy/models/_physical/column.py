@@ -5,9 +5,9 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import DISTANCE, FREQUENCY, Operand, read
+from ..._core.arguments import DISTANCE, FREQUENCY, CheckedArray, read
 from ..._core.arrays import Array
-from ..._core.blocks import evaluate, quietly
+from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.spectral_units import FLUX_DENSITY, per_hertz
 from ..._thermal.free_free import formulae
 from .._base.brightness import BrightnessModel
@@ -21,7 +21,7 @@ from .._parameters.common import (
 )
 
 # The share of a blackbody that a shape emits, at its greatest optical depth.
-OPACITIES = {"slab": formulae.slab_opacity, "sphere": formulae.sphere_opacity}
+OPACITIES = {"slab": formulae.absorptance, "sphere": formulae.sphere_opacity}
 
 
 class ColumnModel(RedshiftedModel):
@@ -44,7 +44,7 @@ class ColumnModel(RedshiftedModel):
         return brightness / (1 + self.redshift) if self.redshift else brightness
 
     @classmethod
-    @quietly
+    @ignore_float_errors
     def from_turnover_frequency(
         cls, frequency: u.Quantity, *args: Any, **kwargs: Any
     ) -> Self:
@@ -77,7 +77,7 @@ class ColumnModel(RedshiftedModel):
         return cls(probe._result(1 / depth, COLUMN_UNIT), *args, **kwargs)
 
     @property
-    @quietly
+    @ignore_float_errors
     def turnover_frequency(self) -> u.Quantity:
         """The observed frequency at which the greatest optical depth is one."""
         column, temperature, *_ = self._operands()
@@ -195,7 +195,7 @@ class FreeFreeSource(ColumnModel, SourceModel):
         brightness = self._brightness(self.geometry, nu, emission_measure, temperature)
         return brightness * solid_angle
 
-    @quietly
+    @ignore_float_errors
     def ionizing_photon_rate(self, distance: u.Quantity) -> u.Quantity:
         r"""Return the photons a second that keep the hydrogen ionised, at any depth.
 
@@ -228,7 +228,7 @@ class FreeFreeSource(ColumnModel, SourceModel):
             read("distance", distance, DISTANCE),
         )
 
-    @quietly
+    @ignore_float_errors
     def electron_density(
         self, distance: u.Quantity, depth: u.Quantity | None = None
     ) -> u.Quantity:
@@ -260,7 +260,7 @@ class FreeFreeSource(ColumnModel, SourceModel):
             diameter = evaluate(
                 lambda d, o: 2 * d * np.sqrt(o / np.pi), away, solid_angle
             )
-            length = Operand.derived("distance", diameter)
+            length = CheckedArray.derived("distance", diameter)
         else:
             length = read("depth", depth, DISTANCE)
         density = evaluate(lambda em, path: np.sqrt(em / path), column, length)

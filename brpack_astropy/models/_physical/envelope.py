@@ -7,9 +7,9 @@ import astropy.units as u
 import numpy as np
 from scipy.special import exprel
 
-from ..._core.arguments import DENSITY, DISTANCE, Kind, Operand
+from ..._core.arguments import DENSITY, DISTANCE, ArgumentSpec, CheckedArray
 from ..._core.arrays import Array
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.domain import NOT_NEGATIVE, Interval
 from ..._thermal.free_free import formulae
 from ..._thermal.plasma.refraction import exceeds
@@ -20,8 +20,10 @@ from .._base.plasma import SourceModel
 from .._parameters.checked import CheckedParameter
 from .._parameters.common import TINY, distance_parameter, temperature_parameter
 
-_RADIUS = Kind(u.cm, NOT_NEGATIVE, "a length")
-_DENSITY_INDEX = Kind(u.one, Interval(-10, 10, "from -10 to 10"), "a plain number")
+_RADIUS = ArgumentSpec(u.cm, NOT_NEGATIVE, "a length")
+_DENSITY_INDEX = ArgumentSpec(
+    u.one, Interval(-10, 10, "from -10 to 10"), "a plain number"
+)
 
 
 @model
@@ -103,7 +105,7 @@ class FreeFreeEnvelope(SourceModel):
         super()._initialize(**given)
         self._check(self._operands_by_name())
 
-    def _check(self, parameters: dict[str, Operand]) -> None:
+    def _check(self, parameters: dict[str, CheckedArray]) -> None:
         _, inner, outer, index, *_ = (each.values for each in parameters.values())
         if (inner > outer).any():
             raise ValueError("inner_radius must not exceed outer_radius")
@@ -115,10 +117,12 @@ class FreeFreeEnvelope(SourceModel):
                 "is the density there"
             )
 
-    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+    def _warn(
+        self, frequency: CheckedArray, parameters: dict[str, CheckedArray]
+    ) -> None:
         super()._warn(frequency, parameters)
         n_e, inner, outer, index, *_ = (each.values for each in parameters.values())
-        surface = Operand.derived("n_e", n_e * (inner / outer) ** index)
+        surface = CheckedArray.derived("n_e", n_e * (inner / outer) ** index)
         if exceeds(1, frequency, surface):
             warn(
                 "A frequency is below the plasma frequency of the envelope's surface, "
@@ -126,7 +130,7 @@ class FreeFreeEnvelope(SourceModel):
                 "one ray, ray_intensity takes dispersion=True."
             )
 
-    @quietly
+    @ignore_float_errors
     def ionizing_photon_rate(self) -> u.Quantity:
         """Return the photons a second that keep the hydrogen ionised, in 1 / s.
 

@@ -8,13 +8,13 @@ import numpy as np
 from ..._core.arguments import (
     EMISSION_MEASURE,
     FREQUENCY,
-    Kind,
-    Operand,
+    ArgumentSpec,
+    CheckedArray,
     read,
     with_unit,
 )
 from ..._core.arrays import Array
-from ..._core.blocks import evaluate, quietly
+from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.domain import FINITE
 from ..._core.kelvins import parse_unit
 from ..._core.spectral_units import INTENSITY, PER_BEAM
@@ -29,7 +29,7 @@ from .._parameters.common import (
     temperature_parameter,
 )
 
-_SIGNED_COLUMN = Kind(COLUMN_UNIT, FINITE, EMISSION_MEASURE.description)
+_SIGNED_COLUMN = ArgumentSpec(COLUMN_UNIT, FINITE, EMISSION_MEASURE.description)
 _UNIT_COLUMN = np.float64(COLUMN_UNIT.to(EMISSION_MEASURE.unit))
 _INDEX_STEP = 1e-4
 
@@ -82,7 +82,7 @@ class FreeFreeForeground(ScaledModel, RedshiftedModel):
         return formulae.log_spectrum(nu, gas) - formulae.log_spectrum(reference, gas)
 
     @classmethod
-    @quietly
+    @ignore_float_errors
     def from_emission_measure(
         cls,
         emission_measure: u.Quantity,
@@ -129,7 +129,7 @@ class FreeFreeForeground(ScaledModel, RedshiftedModel):
         amplitude = with_unit(amplitude, probe.amplitude.unit).to(unit)
         return cls(amplitude, temperature, reference_frequency, **kwargs)
 
-    @quietly
+    @ignore_float_errors
     def to_emission_measure(self, solid_angle: u.Quantity | None = None) -> u.Quantity:
         r"""Return the :math:`\int n_e^2 \, dl` that gives the amplitude, in pc / cm6.
 
@@ -152,7 +152,7 @@ class FreeFreeForeground(ScaledModel, RedshiftedModel):
         column = evaluate(np.divide, self._operands()[0], self._per_column(solid_angle))
         return self._result(column, COLUMN_UNIT)
 
-    @quietly
+    @ignore_float_errors
     def spectral_index(self, frequency: u.Quantity | None = None) -> u.Quantity:
         r"""Return :math:`d \ln y / d \ln \nu` of the values :math:`y`, in their unit.
 
@@ -185,7 +185,7 @@ class FreeFreeForeground(ScaledModel, RedshiftedModel):
 
         return self._result(evaluate(slope, centre, temperature), u.one)
 
-    def _per_column(self, solid_angle: u.Quantity | None) -> Operand:
+    def _per_column(self, solid_angle: u.Quantity | None) -> CheckedArray:
         """Return the amplitude that 1 pc / cm6 gives."""
         unit, is_brightness = self.amplitude.unit, self._native_unit == INTENSITY
         if is_brightness and solid_angle is not None:
@@ -212,4 +212,4 @@ class FreeFreeForeground(ScaledModel, RedshiftedModel):
             return to_amplitude(seen, nu) * area
 
         values = evaluate(thin, reference, temperature, area)
-        return Operand.derived("temperature", values)
+        return CheckedArray.derived("temperature", values)

@@ -6,7 +6,7 @@ from typing import Any, Self
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import DENSITY, Operand
+from ..._core.arguments import DENSITY, CheckedArray
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate
 from ..._core.spectral_units import INTENSITY_PER_KELVIN
@@ -132,7 +132,9 @@ class NebularContinuum(FreeFreeSource):
     def _jumps(self) -> Array:
         return capture.edges(self._gas(_ONE)) / (1 + self.redshift)
 
-    def _warn(self, frequency: Operand, parameters: dict[str, Operand]) -> None:
+    def _warn(
+        self, frequency: CheckedArray, parameters: dict[str, CheckedArray]
+    ) -> None:
         super()._warn(frequency, parameters)
         if self._emitted(frequency.high) > self._gas(_ONE).kinds[0].edge:
             warn(
@@ -146,7 +148,7 @@ class NebularContinuum(FreeFreeSource):
         if np.any(capture.is_beyond_cascade(self._emitted(frequency.low), gas)):
             warn_of_cascade(evaluate(self._share_beyond_cascade, *operands))
 
-    def _warn_of_other_light(self, temperature: Operand) -> None:
+    def _warn_of_other_light(self, temperature: CheckedArray) -> None:
         """This model has all of the continuum, at any frequency."""
 
     def _helium_error(self, nu: Array, *parameters: Array) -> Array:

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 from scipy.special import gammainc, gammaln, hyp1f1
 
-from ..._core.arguments import Kind
+from ..._core.arguments import ArgumentSpec
 from ..._core.arrays import Array
 from ..._core.domain import LARGEST, Interval
 from .._base.brightness import BrightnessModel
@@ -14,7 +14,7 @@ from .._base.declaration import model
 from .._parameters.checked import CheckedParameter
 from .column import ColumnModel
 
-_PATCHINESS = Kind(
+_PATCHINESS = ArgumentSpec(
     u.one,
     Interval(math.nextafter(-1, 0), LARGEST, "finite and above -1"),
     "a plain number",

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 from scipy.special import exprel
 
-from ..._core.arguments import FREQUENCY, TEMPERATURE, Kind
+from ..._core.arguments import FREQUENCY, TEMPERATURE, ArgumentSpec
 from ..._core.arrays import Array
 from ..._core.constants import KELVIN_PER_HERTZ
 from ..._core.domain import POSITIVE
@@ -17,7 +17,7 @@ from .._base.declaration import model
 from .._parameters.checked import CheckedParameter
 from .._parameters.common import TINY, reference_frequency_parameter
 
-_WIDTH = Kind(u.one, POSITIVE, "a plain number")
+_WIDTH = ArgumentSpec(u.one, POSITIVE, "a plain number")
 
 
 @model

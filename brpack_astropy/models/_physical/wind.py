@@ -6,9 +6,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import DISTANCE, Kind, read, read_one
+from ..._core.arguments import DISTANCE, ArgumentSpec, read, read_one
 from ..._core.arrays import Array
-from ..._core.blocks import quietly
+from ..._core.blocks import ignore_float_errors
 from ..._core.domain import LARGEST, NOT_NEGATIVE, POSITIVE, Interval
 from ..._thermal.free_free import formulae
 from ..._thermal.plasma.ions import mean_mass
@@ -18,10 +18,12 @@ from .._base.plasma import SourceModel
 from .._parameters.checked import CheckedParameter
 from .._parameters.common import TINY, distance_parameter, temperature_parameter
 
-_MASS_RATE = Kind(u.g / u.s, NOT_NEGATIVE, "a mass per time")
-_SPEED = Kind(u.cm / u.s, POSITIVE, "a speed")
-_MASS = Kind(u.u, POSITIVE, "a mass")
-_CLUMPING = Kind(u.one, Interval(1, LARGEST, "finite, and 1 or more"), "a plain number")
+_MASS_RATE = ArgumentSpec(u.g / u.s, NOT_NEGATIVE, "a mass per time")
+_SPEED = ArgumentSpec(u.cm / u.s, POSITIVE, "a speed")
+_MASS = ArgumentSpec(u.u, POSITIVE, "a mass")
+_CLUMPING = ArgumentSpec(
+    u.one, Interval(1, LARGEST, "finite, and 1 or more"), "a plain number"
+)
 
 
 def _check_mass(name: str, mass: Any) -> u.Quantity | None:
@@ -123,7 +125,7 @@ class FreeFreeWind(SourceModel):
             self.clumping**0.5 * ions.charge.low / mass.to_value(u.g)
         )
 
-    @quietly
+    @ignore_float_errors
     def ionizing_photon_rate(self, inner_radius: u.Quantity) -> u.Quantity:
         """Return the photons a second that keep the wind's hydrogen ionised.
 
