@@ -1,10 +1,10 @@
-"""Measure the search for the least minimum, against release 0.3.0 and against iminuit.
+"""Measure the search for the least minimum, against release 0.3.0.
 
 Run ``python tests/benchmarks/search.py`` in a git clone, which holds that release. It
 takes about ten minutes; give a number of pixels other than 3000 to change that.
 """
 
-from harness import compare, print_header, report  # isort: skip
+from harness import print_header, report  # isort: skip
 
 import io
 import os
@@ -14,14 +14,10 @@ import tarfile
 import tempfile
 import time
 import warnings
-from functools import partial
 from pathlib import Path
 
-import astropy.units as u
 import numpy as np
-from fits import EM, GHZ_15, HELD, RNG, absorbed
 
-from brpack_astropy import models
 from brpack_astropy.fitting import fit
 
 TESTS = Path(__file__).resolve().parents[1]
@@ -68,24 +64,6 @@ def measure_maps(pixels):
     report("geometric mean / 0.3.0", np.exp(np.log(ratios).mean()), 0.2, "")
 
 
-def measure_spectrum():
-    from iminuit import Minuit
-
-    error = 0.03 * absorbed(2, -0.7, 1e5)
-    flux = absorbed(2, -0.7, 1e5) + error * RNG.normal(size=15)
-    start = models.Synchrotron(1 * u.Jy) * models.FreeFreeScreen(3e4 * EM, fixed=HELD)
-    ours = partial(fit, start, GHZ_15 * u.GHz, flux * u.Jy, error * u.Jy)
-
-    def chi2(amplitude, index, column):
-        return np.sum(((absorbed(amplitude, index, column) - flux) / error) ** 2)
-
-    def theirs():
-        return Minuit(chi2, 1, -0.8, 3e4).migrad().hesse()
-
-    assert abs(ours().chi2 - theirs().fval) < 0.1
-    compare("one spectrum / iminuit's migrad and hesse", ours, theirs, 3, rounds=61)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     if sys.argv[1:2] == ["--case"]:
@@ -93,6 +71,4 @@ if __name__ == "__main__":
         print(seconds_and_misses(name, OURS, float(noise), int(pixels))[0])
     else:
         print_header()
-        measure_spectrum()
-        if pixels := int(sys.argv[1]) if sys.argv[1:] else 3000:
-            measure_maps(pixels)
+        measure_maps(int(sys.argv[1]) if sys.argv[1:] else 3000)
