@@ -9,7 +9,8 @@ the number of ionising photons that the star supplies. Then we follow its spectr
 visible light, which measures the temperature.
 
 The radio data are **real measurements**, by Perley & Butler (2013, ApJS 204, 19), for
-the epoch 2000.0. The optical spectrum is **simulated**, with a fixed seed.
+the epoch 2000.0. The images and the optical spectrum are **simulated**, with a fixed
+seed.
 """
 
 # %%
@@ -26,7 +27,7 @@ from astropy.modeling.models import BlackBody
 
 import brpack_astropy as brpack
 from brpack_astropy.fitting import fit
-from brpack_astropy.models import FreeFreeSource, NebularContinuum
+from brpack_astropy.models import FreeFreeSlab, FreeFreeSource, NebularContinuum
 
 # Perley & Butler 2013, ApJS 204, 19
 frequency = [1.465, 4.885, 8.435, 14.965, 22.46, 43.34] * u.GHz
@@ -154,6 +155,34 @@ report(sphere)
 # Both depend on the distance :math:`d`: the density as :math:`d^{-1/2}`, and the photon
 # rate as :math:`d^2`.
 #
+# Map the emission measure
+# ------------------------
+# An interferometer resolves the nebula, and gives images in Jy / beam. We simulate
+# three of a ring of gas, all smoothed to one beam, which is 1 arcsec wide.
+# `~brpack_astropy.models.FreeFreeSlab` is a surface brightness, so the fit needs the
+# ``beam`` to compare it with the images. It then fits every pixel.
+
+y, x = np.mgrid[-7:7:43j, -7:7:43j]  # in arcsec
+ring = (4e6 + 8e7 * np.exp(-0.5 * (np.hypot(x / 0.8, y) - 3.5) ** 2)) * u.pc / u.cm**6
+bands, beam = [5, 15, 43] * u.GHz, np.pi / np.log(16) * u.arcsec**2
+brightness = brpack.intensity(bands[:, None, None], temperature, ring)
+images = (brightness * beam).to(u.Jy) / u.beam
+rms = 1 * u.mJy / u.beam
+images += rms * np.random.default_rng(2).normal(size=images.shape)
+
+slab = FreeFreeSlab(temperature=temperature, fixed={"temperature": True})
+mapped = fit(slab, bands, images, rms, beam=beam, progress=False)
+
+figure, panel = plt.subplots(layout="constrained")
+mesh = panel.pcolormesh(x, y, mapped.values["emission_measure"].value)
+figure.colorbar(mesh, label="Emission measure (pc / cm$^6$)")
+panel.set(xlabel="Offset (arcsec)", ylabel="Offset (arcsec)", aspect="equal")
+plt.show()
+
+# %%
+# The map is right also on the ring, which is opaque at 5 GHz. To keep it, call
+# ``mapped.write_maps("nebula.fits", header=header)`` with the header of an image.
+#
 # Go on to visible light
 # ----------------------
 # At short wavelengths two more processes shine. In *free-bound* emission, an ion
@@ -187,10 +216,10 @@ plt.show()
 # Could we count the ionising photons at 2 µm, as we did in the radio? Compare the total
 # there with its free-free part, for this nebula and for a cooler one.
 
-for kelvin in [13500, 10000] * u.K:
-    model = NebularContinuum(temperature=kelvin, **gas)
+for each in [13500, 10000] * u.K:
+    model = NebularContinuum(temperature=each, **gas)
     ratio = model(2 * u.um) / model.parts["free-free"](2 * u.um)
-    print(f"{kelvin:.0f}: total / free-free = {ratio:.2f}")
+    print(f"{each:.0f}: total / free-free = {ratio:.2f}")
 
 # %%
 # The photon rate is proportional to the free-free light. If we took all the light at
