@@ -11,9 +11,8 @@ import numpy as np
 from ..._core.blocks import ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from .alignment import align, common_grid, leading_grid
-from .channels import is_velocity
 from .containers import is_list, read_numbers
-from .headers import stokes_names
+from .headers import is_velocity, stokes_names
 from .measurements import ARRAYS, Measurements, read_measurements
 from .record import SPECTRAL, VELOCITY, Grid
 from .units import scale_between, scale_to_data

@@ -1,16 +1,14 @@
-"""What a container's WCS and header say: its grid, sky, Stokes and beams."""
+"""What a container's WCS and header say: its channels, sky, Stokes and beams."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ..._core.arrays import Array
-from .cards import fits_wcs, single_axis, sliced_away
-from .channels import read_channels
-from .record import Axis, Grid, Position
+from .record import AIR_WAVELENGTH, SPECTRAL, VELOCITY, Axis, Coordinate, Grid, Position
 
 _GAUSSIAN_AREA = math.pi / (4 * math.log(2))  # of a beam, over its two full widths
 _STOKES = {1: "I", 2: "Q", 3: "U", 4: "V"}
@@ -24,6 +22,8 @@ _STOKES |= {
     -7: "XY",
     -8: "YX",
 }
+_ON_A_CHANNEL = 1e-4  # in channels: far more than a change of unit rounds by
+_CONVENTIONS = {"VRAD": "radio", "VOPT": "optical", "VELO": "relativistic"}
 
 
 def world_grid(
@@ -98,3 +98,140 @@ def offset_on_the_sky(own: Any, other: Any, shape: tuple[int, ...]) -> float:
     is_on_sky = np.isfinite(own.pixel_to_world_values(x, y)).all(axis=0)
     offsets = np.hypot(new_x - x, new_y - y)[is_on_sky]
     return float(np.where(np.isnan(offsets), np.inf, offsets).max(initial=0.0))
+
+
+def read_channels(
+    container: Any, header: Mapping[str, Any], shape: tuple[int, ...]
+) -> tuple[int | None, dict[Hashable, Coordinate]]:
+    """Return the number of the spectral axis, if there is one, and its coordinates."""
+    axis, channels = _channels(container, fits_wcs(container), shape)
+    if channels is None:
+        channels = _frequency_of_plane(container, header)
+    return axis, {} if channels is None else _coordinates(container, channels)
+
+
+def _channels(container: Any, wcs: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """Return the number of the spectral axis and its values, as far as they exist."""
+    if hasattr(container, "spectral_axis"):
+        if np.ndim(container.spectral_axis) != 1:
+            raise ValueError(
+                "these spectra each have their own spectral axis: fit them one by one, "
+                "or put them in one table and pass by=..."
+            )
+        return getattr(container, "spectral_axis_index", 0), container.spectral_axis
+    if wcs is None or not wcs.has_spectral:
+        return None, None
+    axis = len(shape) - 1 - wcs.wcs.spec  # FITS counts axes from the other end
+    pixels = np.arange(shape[axis] if axis >= 0 else 1)
+    values = wcs.spectral.wcs_pix2world(pixels, 0)[0] << wcs.spectral.wcs.cunit[0]
+    if axis < 0 and wcs.pixel_shape and wcs.pixel_shape[wcs.wcs.spec] > 1:
+        return None, None  # one plane of a cube, which does not say which
+    return axis if axis >= 0 else None, values
+
+
+def _coordinates(container: Any, channels: u.Quantity) -> dict[Hashable, Coordinate]:
+    """Return the channels, and their frequencies too if they are velocities."""
+    own = Coordinate(np.asarray(channels.value), channels.unit)
+    if not is_velocity(own.unit):
+        return {AIR_WAVELENGTH if _is_in_air(container, channels) else SPECTRAL: own}
+    if (doppler := _doppler(channels, fits_wcs(container))) is None:
+        return {VELOCITY: own}
+    hertz = own.unit.to(u.Hz, own.values, doppler)
+    return {VELOCITY: own, SPECTRAL: Coordinate(np.asarray(hertz), u.Hz)}
+
+
+def is_velocity(unit: Any) -> bool:
+    return unit is not None and unit.is_equivalent(u.m / u.s, None)
+
+
+def _doppler(channels: u.Quantity, wcs: Any) -> Any:
+    """Return the equivalency of velocity and frequency, if the container has one."""
+    rest = getattr(channels, "doppler_rest", None)
+    convention = getattr(channels, "doppler_convention", None)
+    if (rest is None or convention is None) and wcs is not None and wcs.has_spectral:
+        rest = wcs.wcs.restfrq * u.Hz if wcs.wcs.restfrq else wcs.wcs.restwav * u.m
+        convention = _CONVENTIONS.get(wcs.wcs.ctype[wcs.wcs.spec][:4])
+    if rest is None or convention is None or not rest.value > 0:
+        return None
+    return getattr(u, f"doppler_{convention}")(rest)
+
+
+def _frequency_of_plane(container: Any, header: Mapping[str, Any]) -> u.Quantity | None:
+    """Return the frequency of an image whose WCS has no spectral axis, if it is kept.
+
+    A plane of a ``SpectralCube`` keeps only its number, which says nothing.
+    """
+    for kind, value, unit in sliced_away(container):
+        if kind in ("em.freq", "em.wl"):
+            return value * u.Unit(unit)
+    if (found := single_axis(header, "FREQ")) is None:
+        return None
+    value, unit = found
+    unit = u.Unit(unit or "Hz", parse_strict="silent")
+    return value * unit if unit.is_equivalent(u.Hz) else None
+
+
+def _is_in_air(container: Any, channels: u.Quantity) -> bool:
+    if (wcs := fits_wcs(container)) is not None:
+        return _has_air_axis(wcs)
+    # A slice of a Spectrum has a new WCS, which cannot say "air". It keeps the old one,
+    # which still holds if the slice has that one's channels.
+    wcs = getattr(container, "meta", {}).get("original_wcs")
+    if wcs is None or not (hasattr(wcs, "has_celestial") and _has_air_axis(wcs)):
+        return False
+    unit = wcs.spectral.wcs.cunit[0]
+    if not channels.unit.is_equivalent(unit, u.spectral()):
+        return False
+    wavelength = channels.unit.to(unit, channels.value, u.spectral())
+    pixels = wcs.spectral.wcs_world2pix(wavelength, 0)[0]
+    return bool(np.all(np.abs(pixels - np.rint(pixels)) < _ON_A_CHANNEL))
+
+
+def _has_air_axis(wcs: Any) -> bool:
+    return any(each.startswith("AWAV") for each in wcs.wcs.ctype)
+
+
+def in_vacuum(x: Array, unit: Any) -> Array:
+    """Correct a spectral coordinate for standard air: dry, at 15 C and 101325 Pa.
+
+    The refractive index n is equation 1 of Ciddor 1996, Appl. Opt. 35, 1566. It is a
+    function of the wavenumber in vacuum, so lambda = n lambda_air is iterated.
+    """
+    air = vacuum = unit.to(u.um, x, u.spectral())
+    if np.any(air < 0.2):
+        raise ValueError(
+            "the WCS says that the wavelengths are in air, but air has no standard "
+            "refractive index below 200 nm. If they are in vacuum, correct the WCS, or "
+            "pass the spectral axis and the flux as plain Quantities."
+        )
+    for _ in range(3):
+        square = vacuum**-2
+        n = 1 + 0.05792105 / (238.0185 - square) + 0.00167917 / (57.362 - square)
+        vacuum = n * air
+    return u.um.to(unit, vacuum, u.spectral())
+
+
+def sliced_away(container: Any) -> Iterator[tuple[str, Any, str]]:
+    """Yield the kind, value and unit of each axis that slicing an NDData removed."""
+    wcs = getattr(container.wcs, "low_level_wcs", None)
+    dropped = getattr(wcs, "dropped_world_dimensions", {})
+    keys = "world_axis_physical_types", "value", "world_axis_units"
+    return zip(*(dropped.get(key, ()) for key in keys), strict=True)
+
+
+def single_axis(header: Mapping[str, Any], kind: str) -> tuple[float, str] | None:
+    """Return the value and unit on an axis of length one, from a header's cards."""
+    for n in (3, 4):
+        is_single = header.get(f"NAXIS{n}", 1) == 1 and f"CRVAL{n}" in header
+        if is_single and str(header.get(f"CTYPE{n}")).startswith(kind):
+            step = header.get(f"CD{n}_{n}", header.get(f"CDELT{n}", 1))
+            shift = (
+                step * header.get(f"PC{n}_{n}", 1) * (1 - header.get(f"CRPIX{n}", 1))
+            )
+            return header[f"CRVAL{n}"] + shift, header.get(f"CUNIT{n}", "")
+    return None
+
+
+def fits_wcs(container: Any) -> Any:
+    wcs = getattr(container, "wcs", None)
+    return wcs if hasattr(wcs, "has_celestial") else None

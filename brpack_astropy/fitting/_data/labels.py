@@ -10,8 +10,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.domain import is_unseen
 from .containers import TimeScale, read
-from .epochs import warn_of_split_epochs
-from .objects import as_label_text, as_text
+from .objects import as_label_text, as_text, warn_of_split_epochs
 from .record import Axis, Coordinate, Grid, Record, blockwise
 
 _TRUE = "true", "t", "yes", "y", "1"

@@ -7,31 +7,31 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 
+from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array, as_float
 from ..._core.bandpass import Bandpass
 from ..._core.kelvins import named_kelvin
 from ..._core.spectral_units import INTENSITY, per_hertz
-from .alignment import align
-from .bandpasses import read_bands
-from .containers import like_items_of, read, read_numbers
-from .data_grid import DataGrid
-from .errors import line_up_errors, read_errors
+from .alignment import align, order_along
+from .containers import is_list, like_items_of, read, read_numbers
 from .labels import flags_of, has_word
-from .pairing import order_along
 from .record import Grid, Record, is_lazy
-from .spectral_axis import pair_with_data, read_inputs
-from .unit_groups import split_by_unit
+from .spectral_axis import SLACK, DataGrid, pair_with_data, read_inputs
 from .units import (
+    Errors,
     is_per_beam,
     linear_unit,
     of_rows,
     scale_to_data,
+    split_by_unit,
 )
 from .warning import warn
 
 #: Those of `Measurements` that may differ between pixels, in the order of `Points`.
 ARRAYS = "data", "error", "upper_error", "upper_limits", "lower_limits"
 _SIGNS = {"upper_limits": "<", "lower_limits": ">"}
+# A band is not that of its point if all but its faint wing lies beyond the slack.
+_FAINT_WING = 1e-2  # of its area: measured bands have noise and leaks far out
 
 
 class Measurements(NamedTuple):
@@ -195,6 +195,120 @@ def _bands_of_rows(bands: dict[int, Bandpass], rows: Array) -> dict[int, Bandpas
     return (
         {k: bands[row] for k, row in enumerate(rows) if row in bands} if bands else {}
     )
+
+
+def read_errors(data: Record, error: Any, lower: Any, upper: Any) -> list[Record]:
+    """Return no errors, those of both sides at once, or the lower and the upper."""
+    if lower is None and upper is None:
+        record = _read_equal_errors(like_items_of(data, "error", error), data)
+        return [] if record is None else [record]
+    if error is not None:
+        raise TypeError("give either error, or lower_error and upper_error")
+    if lower is None or upper is None:
+        raise TypeError("lower_error and upper_error must be given together")
+    sides = {"lower_error": lower, "upper_error": upper}.items()
+    return [read(name, like_items_of(data, name, given)) for name, given in sides]
+
+
+def _read_equal_errors(error: Any, data: Record) -> Record | None:
+    """Read the errors. None means the data's own, as a whole or as an item."""
+    if error is None:
+        return _uncertainty_of(data)
+    if is_list(error) and any(each is None for each in error):
+        if (len(error),) != data.grid.shape[:1]:
+            raise ValueError(
+                "a list of errors with None needs an item for each of the data's; "
+                f"got {len(error)} for data of shape {data.grid.shape}"
+            )
+        error = [
+            _uncertainty_of_item(data, k) if each is None else each
+            for k, each in enumerate(error)
+        ]
+    return read("error", error)
+
+
+def _uncertainty_of_item(data: Record, number: int) -> Any:
+    is_listed = isinstance(data.uncertainty, list)
+    own = data.uncertainty[number] if is_listed else data.uncertainty
+    if own is None:
+        raise TypeError(
+            f"item {number} of error (counting from 0) is None, but that item of the "
+            "data has no uncertainty of its own: give its error, or NaN to leave it out"
+        )
+    if is_listed:
+        return own
+    whole = read("the data's uncertainty", own)
+    values = np.broadcast_to(whole.numbers(), data.grid.shape)[number]
+    return Record(whole.name, values, Grid.plain(values.shape), whole.unit)
+
+
+def _uncertainty_of(data: Record) -> Record | None:
+    """Read the errors that the data's container brings, or those of a list's items."""
+    own = data.uncertainty
+    if isinstance(own, list):
+        lacking = [k for k, each in enumerate(own) if each is None]
+        if len(lacking) == len(own):
+            return None
+        if lacking:
+            raise ValueError(
+                f"the items {lacking} of data (counting from 0) have no uncertainty, "
+                "but the others do: give them one, or pass error=... for all"
+            )
+    return None if own is None else read("the data's uncertainty", own)
+
+
+def line_up_errors(error: Record, grid: DataGrid) -> Errors:
+    if len(set(error.item_units)) > 1:
+        items = np.arange(len(error.item_units)).reshape(-1, *[1] * (error.ndim - 1))
+        values, items = grid.line_up(error, error.numbers(), items)
+        if items.size == len(items):  # the list runs along frequency
+            units = [error.item_units[k] for k in items.ravel()]
+            return Errors(error.name, values, units)
+        error = error.in_one_unit([])
+    return Errors(error.name, grid.line_up(error, error.numbers())[0], [error.unit])
+
+
+def read_bands(
+    bandpass: Sequence[Any] | None, x: Array, x_unit: Any
+) -> dict[int, Bandpass]:
+    """Return the band of each row that has one. Rows given one object share it."""
+    if bandpass is None:
+        return {}
+    is_list_of_bands = np.iterable(bandpass) and all(
+        band is None or (np.iterable(band) and not isinstance(band, u.Quantity))
+        for band in bandpass
+    )
+    if not is_list_of_bands or len(bandpass) != len(x):
+        raise ValueError(
+            f"bandpass must hold, for each of the {len(x)} frequencies, a pair "
+            "(frequency, transmission) or None"
+        )
+    hertz = checked("frequency", x, x_unit, FREQUENCY).values
+    given = {row: band for row, band in enumerate(bandpass) if band is not None}
+    read: dict[int, Bandpass] = {}
+    for row, band in given.items():
+        if id(band) not in read:
+            try:
+                read[id(band)] = Bandpass.read(*band)
+            except (TypeError, ValueError) as error:
+                raise type(error)(f"the band in row {row}: {error}") from None
+    bands = {row: read[id(band)] for row, band in given.items()}
+    for row, band in bands.items():
+        if _misses(band, hertz[row]):
+            warn(
+                f"The band in row {row} lies near {band.weights @ band.nu:.4g} Hz, and "
+                f"does not include its point's frequency, {hertz[row]:.4g} Hz. The "
+                "band is used: check its unit, and the order of the bands."
+            )
+            break
+    return bands
+
+
+def _misses(band: Bandpass, hertz: float) -> bool:
+    """Say whether nearly all of a band is on one side of a frequency, well away."""
+    below = band.weights[band.nu < (1 - SLACK) * hertz].sum()
+    above = band.weights[band.nu > (1 + SLACK) * hertz].sum()
+    return max(below, above) > 1 - _FAINT_WING
 
 
 def _read_covariance(

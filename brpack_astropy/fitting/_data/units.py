@@ -1,16 +1,24 @@
-"""The units of measurements, and of their differences."""
+"""The units of measurements and of their errors."""
 
-from typing import Any
+import math
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import astropy.units as u
+import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, as_float
 from ..._core.kelvins import is_plain_kelvin, named_kelvin
+from ..._core.spectral_units import conversion, per_hertz
+from .record import Coordinate, blockwise, converted, in_hertz, is_spectral
+from .warning import warn
 
 HOW_TO_GIVE_A_UNIT = (
     "Multiply an array by its unit, or set the unit of a table's column, or the "
     "attrs['units'] of a pandas Series or a DataArray."
 )
+_SIDES = {"lower_error": -1, "upper_error": 1}
 
 
 def is_logarithmic(unit: object) -> bool:
@@ -84,3 +92,224 @@ def of_rows(array: Array, rows: Array) -> Array:
     if array is None or len(array) in (1, len(rows)):
         return array
     return array[rows]
+
+
+class Errors(NamedTuple):
+    """One argument's errors, with frequency first."""
+
+    name: str
+    values: Array
+    units: list[Any]  # one for all, or one for each row
+
+    @property
+    def side(self) -> int:
+        """-1 if they reach down from the data, 1 if up, and 0 if both ways."""
+        return _SIDES.get(self.name, 0)
+
+
+class Rows(NamedTuple):
+    """Some rows of the data in one unit, with errors that a factor puts in it."""
+
+    numbers: Array
+    unit: Any
+    data: Array
+    error: Array = None
+    error_scale: float = 1.0
+    is_error_relative: bool = False  # if so, the errors are times the data too
+    upper_error: Array = None  # if there is one, ``error`` is the lower
+
+    def in_unit(self, unit: Any) -> "Rows":
+        """Convert the data linearly, and put the errors in the same unit."""
+        data, error = converted(self.data, self.unit, unit, u.temperature()), self.error
+        if error is not None and self.is_error_relative:
+            error = error * self.error_scale * np.abs(data)
+        elif error is not None:
+            scale = scale_between("error", *map(difference_unit, (self.unit, unit)))
+            error = error * (self.error_scale * scale)
+        return Rows(self.numbers, unit, data, error)
+
+
+def split_by_unit(
+    data: Array,
+    units: Sequence[Any],
+    errors: Sequence[Errors],
+    x: Coordinate,
+    with_bands: Collection[int],
+    kelvin: str | None,
+) -> list[Rows]:
+    """Gather the rows whose units are multiples of each other, wherever they stand.
+
+    The units are one for all rows, or one for each. A group is given the unit of its
+    row with the least input ``x``, so the order of the rows does not matter.
+    """
+    sides = [
+        _grouped(_rows_of_like_units(data, units, each, x, with_bands, kelvin))
+        for each in errors or [Errors("error", None, [None])]
+    ]
+    return sides[0] if len(sides) == 1 else _with_both_sides(*sides)
+
+
+def _with_both_sides(below: list[Rows], above: list[Rows]) -> list[Rows]:
+    def layout(groups: list[Rows]) -> list[Any]:
+        return [(rows.unit, rows.numbers.tolist()) for rows in groups]
+
+    if layout(below) != layout(above):
+        raise u.UnitsError(
+            "beside logarithmic data, lower_error and upper_error must both be "
+            "logarithmic, or neither"
+        )
+    return [
+        low.in_unit(low.unit)._replace(upper_error=high.in_unit(high.unit).error)
+        for low, high in zip(below, above, strict=True)
+    ]
+
+
+def _grouped(parts: Iterable[Rows]) -> list[Rows]:
+    groups: list[list[Rows]] = []
+    for rows in parts:
+        alike = (g for g in groups if _are_multiples(g[0].unit, rows.unit))
+        if (group := next(alike, None)) is None:
+            groups.append([rows])
+        else:
+            group.append(rows)
+    return sorted(map(_merged, groups), key=lambda rows: rows.numbers[:1].tolist())
+
+
+def _rows_of_like_units(
+    data: Array,
+    units: Sequence[Any],
+    errors: Errors,
+    x: Coordinate,
+    with_bands: Collection[int],
+    kelvin: str | None,
+) -> Iterator[Rows]:
+    error, error_units, side = errors.values, errors.units, errors.side
+    if len(set(units)) == len(set(error_units)) == 1:
+        rows = Rows(np.arange(len(x.values)), units[0], data, error)
+        yield _with_errors(
+            errors.name, side, rows, error_units[0], x, with_bands, kelvin
+        )
+        return
+    rows_by_units: dict[tuple[Any, Any], list[int]] = {}
+    for row in np.argsort(x.values, kind="stable").tolist():
+        pair = units[row % len(units)], error_units[row % len(error_units)]
+        rows_by_units.setdefault(pair, []).append(row)
+    for (unit, error_unit), listed in rows_by_units.items():
+        numbers = np.sort(listed)
+        rows = Rows(numbers, unit, data[numbers], of_rows(error, numbers))
+        name = f"{errors.name} in row {numbers[0]} (counting from 0)"
+        yield _with_errors(name, side, rows, error_unit, x, with_bands, kelvin)
+
+
+def _with_errors(
+    name: str,
+    side: int,
+    rows: Rows,
+    error_unit: Any,
+    x: Coordinate,
+    with_bands: Collection[int],
+    kelvin: str | None,
+) -> Rows:
+    """Work out what the unit of the errors means beside that of the data.
+
+    Errors that hold for both sides are converted to first order. Those of one ``side``
+    are converted exactly, so that each bar ends where it was published.
+    """
+    if rows.error is None or (
+        error_unit is rows.unit and not is_logarithmic(error_unit)
+    ):
+        return rows
+    unit, own = rows.unit, difference_unit(error_unit)
+    linear = linear_unit(unit)
+    needs_frequency = _differ_by_frequency(own, linear) and is_spectral(x)
+    if side:
+        _check_direction(name, unit, own)
+    if is_logarithmic(unit):
+        if own == u.percent and side:
+            flux = converted(rows.data, unit, linear)
+            return Rows(rows.numbers, linear, flux, rows.error, 0.01, True)
+        if own == u.percent:
+            per_dex = abs(u.dex.to(unit.function_unit))
+            return rows._replace(error_scale=0.01 / math.log(10) * per_dex)
+        if needs_frequency or (own is not None and own.is_equivalent(linear, None)):
+            # An error in flux is Gaussian in flux, so that is where it is compared.
+            rows = rows._replace(unit=linear, data=converted(rows.data, unit, linear))
+    elif own == u.percent and not linear.is_equivalent(u.one, None):
+        return rows._replace(error_scale=0.01, is_error_relative=True)
+    elif is_log_ratio(own) and not own.is_equivalent(linear):
+        scale = math.log(10) * abs(own.to(u.dex))
+        if side:
+            shares = blockwise(
+                partial(_share_of_flux, side * scale), rows.error, dtype=float
+            )
+            return rows._replace(error=shares, is_error_relative=True)
+        return rows._replace(error_scale=scale, is_error_relative=True)
+    if not needs_frequency:
+        return rows._replace(error_scale=scale_to_data(name, own, rows.unit, kelvin))
+    if banded := sorted(set(rows.numbers.tolist()).intersection(with_bands)):
+        raise u.UnitConversionError(
+            f"{name} must be in a unit like '{linear}'; got '{own}', which no single "
+            f"frequency converts over the band in row {banded[0]} (counting from 0)"
+        )
+    hertz = in_hertz(x)[rows.numbers]
+    hertz = np.where((hertz > 0) & (hertz < np.inf), hertz, 1.0)  # refused when used
+    factors = conversion(own, linear)(np.ones(hertz.shape), hertz)
+    return rows._replace(
+        error=rows.error * factors.reshape(-1, *[1] * (rows.data.ndim - 1))
+    )
+
+
+def _share_of_flux(ln_per_unit: float, error: Array) -> Array:
+    """Return |exp(k e) - 1|, with the sign of e. An infinite error stays infinite."""
+    share = np.sign(ln_per_unit) * np.expm1(ln_per_unit * as_float(error))
+    return np.where(np.isinf(error), error, share)
+
+
+def _check_direction(name: str, data_unit: Any, error_unit: Any) -> None:
+    """Object to one side's errors if "lower" may mean either fainter or brighter."""
+    if error_unit is None or is_magnitude(data_unit) == is_magnitude(error_unit):
+        return
+    if is_magnitude(data_unit):
+        raise u.UnitsError(
+            f"{name} must be in magnitudes as the data are, since a lower magnitude is "
+            f"a higher flux; got '{error_unit}'. Convert the errors to magnitudes, or "
+            "the data to flux."
+        )
+    warn(
+        "Unequal errors are in magnitudes, but the data are not. lower_error is "
+        "taken as the fainter side, and so as the step to a higher magnitude. To "
+        "be sure, convert the data to magnitudes, or give the errors in dex."
+    )
+
+
+def _differ_by_frequency(first: Any, second: Any) -> bool:
+    """Say whether two units are of one spectrum, but no multiples of each other.
+
+    Plain kelvin are left out, since only the model says which kelvin they are.
+    """
+    if first is None or first.is_equivalent(second, None):
+        return False
+    if is_plain_kelvin(first) or is_plain_kelvin(second):
+        return False
+    return per_hertz(first) is not None and per_hertz(first) == per_hertz(second)
+
+
+def _are_multiples(first: Any, second: Any) -> bool:
+    if is_logarithmic(first) or is_logarithmic(second):
+        return first == second
+    return linear_unit(first).is_equivalent(linear_unit(second), None)
+
+
+def _merged(group: list[Rows]) -> Rows:
+    if len(group) == 1:
+        return group[0]
+    unit = group[0].unit
+    group = [rows.in_unit(unit) for rows in group]
+    numbers = np.concatenate([rows.numbers for rows in group])
+    order = np.argsort(numbers)
+    data = np.concatenate([rows.data for rows in group])[order]
+    if group[0].error is None:
+        return Rows(numbers[order], unit, data)
+    pixels = np.broadcast_shapes(*(rows.error.shape[1:] for rows in group))
+    errors = [np.broadcast_to(r.error, (len(r.numbers), *pixels)) for r in group]
+    return Rows(numbers[order], unit, data, np.concatenate(errors)[order])
