@@ -1,6 +1,8 @@
 """Arrays whose last axis is a batch: of pixels, of starts, or of trial values.
 
-What the whole batch shares is a number, or has a last axis of length one.
+Each place along that axis is a member of the batch. A value that all members share is
+a scalar, or has a last axis of length one. A tree is any nesting of lists and named
+tuples that holds such arrays.
 """
 
 from collections.abc import Callable, Sequence
@@ -35,7 +37,7 @@ def each_array(function: Callable[..., Any], tree: _Tree, *others: Any) -> _Tree
 
 
 def take(tree: _Tree, members: Any) -> _Tree:
-    """Select members of a batch by indices or a slice, but not in what it shares."""
+    """Select members by indices or a slice, and leave shared arrays as they are."""
 
     def part(array: Array) -> Array:
         if array.shape[-1] == 1:
@@ -48,12 +50,12 @@ def take(tree: _Tree, members: Any) -> _Tree:
 
 
 def select(tree: _Tree, members: Array) -> _Tree:
-    """Select some members, in arrays of which none is shared."""
+    """Select members by indices, from a tree with no shared arrays."""
     return each_array(lambda array: array.take(members, axis=-1), tree)
 
 
 def put(tree: _Tree, members: Any, part: _Tree) -> None:
-    """Replace some members, in arrays of which none is shared."""
+    """Overwrite some members in place, in a tree with no shared arrays."""
     each_array(lambda whole, new: whole.__setitem__((..., members), new), tree, part)
 
 
@@ -63,14 +65,14 @@ def choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
 
 
 def joined(parts: Sequence[_Tree]) -> _Tree:
-    """Make one batch of several, in arrays of which none is shared."""
+    """Concatenate batches, which must have no shared arrays."""
     if len(parts) == 1:
         return parts[0]
     return each_array(lambda *arrays: np.concatenate(arrays, axis=-1), *parts)
 
 
 def as_rows(values: Sequence[Array], batch: int) -> Array:
-    """Return a row for each of some numbers or batches."""
+    """Stack scalars or 1-d batches into an array of shape (len(values), batch)."""
     rows = np.empty((len(values), batch))
     for row, value in zip(rows, values, strict=True):
         row[:] = value
@@ -97,20 +99,19 @@ def with_rows(array: Array, rows: slice, new: Array) -> Array:
 
 
 def dot(first: Array, second: Array) -> Array:
-    """Return the scalar products of columns."""
+    """Return the scalar products of columns: (..., n, batch) gives (..., batch)."""
     return np.einsum("...nb,...nb->...b", first, second)
 
 
 def sum_of_squares(terms: Array) -> Array:
-    """Sum over the first axis, with infinity in place of NaN."""
+    """Sum the squares over the first axis, with infinity in place of NaN."""
     return np.fmin(np.einsum("nb,nb->b", terms, terms), np.inf)
 
 
 def rank_within(keys: Array, order: Array) -> Array:
-    """Number the members that have the same key from zero, by a rising value."""
+    """Rank each member among those with the same key, from 0, by rising ``order``."""
     members = np.lexsort([order, keys])
     ranks = np.empty(keys.size, dtype=int)
-    ranks[members] = np.arange(keys.size) - np.searchsorted(
-        keys[members], keys[members]
-    )
+    sorted_keys = keys[members]
+    ranks[members] = np.arange(keys.size) - np.searchsorted(sorted_keys, sorted_keys)
     return ranks

@@ -1,4 +1,9 @@
-"""A long table of many sources, as a map whose pixels each have their own rows."""
+"""A long table of many sources, fitted as a map whose pixels are the sources.
+
+The table's columns have the shape (rows,). A block gathers the rows of some sources
+into arrays of shape (rows of its longest source, sources), padded with NaN. Sources of
+similar lengths go together, so that little time is spent on padding.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -17,16 +22,17 @@ from .pixels import Pixels, Points, gather_blocks
 from .record import Record
 from .warning import warn
 
-# In a block. To fit so many points takes about as long as to start another block.
+# The most points of padding in one block. Fitting this many points takes about as long
+# as starting another block, so the value affects only the speed.
 _MOST_PADDING = 10_000
 
 
 class _Index(NamedTuple):
     """Where each source's rows are in one dataset."""
 
-    rows: Array  # sorted by source
-    firsts: Array  # each source's place in those
-    counts: Array
+    rows: Array  # the row numbers, sorted by source
+    firsts: Array  # where each source starts in ``rows``
+    counts: Array  # how many rows each source has
 
     def rows_of(self, sources: Array) -> Array:
         """Return a column of rows for each source, padded with -1."""
@@ -37,7 +43,7 @@ class _Index(NamedTuple):
 
 @dataclass(frozen=True)
 class Catalogue:
-    """A layout like `Map`. Its points have one axis, of rows."""
+    """The counterpart of `Map` for a table. Its points have one axis, of rows."""
 
     pixels: Pixels
     indices: list[_Index]
@@ -58,9 +64,9 @@ class Catalogue:
         Unless ``can_pad``, the sources of a block all have the same number of rows.
         """
         indices = []
-        for own in owners:
-            counts = np.bincount(own, minlength=count)
-            rows = np.argsort(own, kind="stable")
+        for source_of_row in owners:
+            counts = np.bincount(source_of_row, minlength=count)
+            rows = np.argsort(source_of_row, kind="stable")
             indices.append(_Index(rows, np.cumsum(counts) - counts, counts))
         kinds = _kinds(parts, indices)
         if not can_pad:
@@ -76,12 +82,12 @@ class Catalogue:
         return replace(self, pixels=self.pixels._replace(**arrays))
 
     def subset(self, sources: Array) -> "Catalogue":
-        own = take(self.pixels._replace(points=[]), sources)
+        selected = take(self.pixels._replace(points=[]), sources)
         indices = [
             _Index(i.rows, i.firsts[sources], i.counts[sources]) for i in self.indices
         ]
         return Catalogue(
-            own._replace(points=self.pixels.points), indices, self.kinds[sources]
+            selected._replace(points=self.pixels.points), indices, self.kinds[sources]
         )
 
     def run(
@@ -97,12 +103,12 @@ class Catalogue:
             self.pixels.points, self.indices, strict=True
         ):
             rows = index.rows_of(sources)
-            own = (
+            gathered = (
                 None if each is None else np.broadcast_to(each, data.shape)[rows]
                 for each in others
             )
             points.append(
-                Points._make([np.where(rows < 0, np.nan, data[rows]), *own, rows])
+                Points._make([np.where(rows < 0, np.nan, data[rows]), *gathered, rows])
             )
         return take(self.pixels._replace(points=[]), sources)._replace(points=points)
 
@@ -110,12 +116,16 @@ class Catalogue:
         """Yield sources of one kind and similar lengths, from the longest down."""
         lengths = np.sum([index.counts for index in self.indices], axis=0)
         order = np.lexsort([-lengths, self.kinds])
-        for left in np.split(order, np.flatnonzero(np.diff(self.kinds[order])) + 1):
-            while left.size:
-                own = lengths[left[: max(1, size // lengths[left[0]])]]
-                count = np.count_nonzero(np.cumsum(own[0] - own) <= _MOST_PADDING)
-                yield left[:count]
-                left = left[count:]
+        for remaining in np.split(
+            order, np.flatnonzero(np.diff(self.kinds[order])) + 1
+        ):
+            while remaining.size:
+                most_sources = max(1, size // lengths[remaining[0]])
+                sizes = lengths[remaining[:most_sources]]
+                padding = np.cumsum(sizes[0] - sizes)
+                count = np.count_nonzero(padding <= _MOST_PADDING)
+                yield remaining[:count]
+                remaining = remaining[count:]
 
 
 def read_sources(by: Any, parts: list[Measurements]) -> tuple[Labels, list[Array]]:
@@ -158,7 +168,8 @@ def _labels_of_rows(part: Measurements, column: Any) -> Record:
             "a catalogue can have no covariance: for an uncertain calibration, give "
             "its Dataset a gain"
         )
-    record, rows = read_labels("by", column), part.grid.rows
+    record = read_labels("by", column)
+    rows = part.grid.rows
     if record.grid.shape != rows.shape:
         raise ValueError(
             f"by must have a label for each of the {rows.shape[0]} rows, as a table's "
@@ -175,7 +186,10 @@ def _labels_of_rows(part: Measurements, column: Any) -> Record:
 
 
 def _kinds(parts: list[Measurements], indices: list[_Index]) -> Array:
-    """Number the sources by their inputs and bands, in the parts that have bands."""
+    """Give sources the same number if their bands and inputs are the same.
+
+    Only the parts that have bands are compared.
+    """
     count = len(indices[0].counts)
     banded = [(p, i) for p, i in zip(parts, indices, strict=True) if p.bands]
     if not banded:

@@ -1,8 +1,8 @@
 """The one reader: any container that observers use becomes a `Record`.
 
-Containers are told apart by what they offer, so that none of their packages is needed.
-
-The records of a list's items, as one record.
+Containers are recognized by their attributes, so that none of their packages has to be
+imported. A list of containers is read item by item. The items are then aligned, and
+stacked along a new first axis.
 """
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -49,6 +49,7 @@ class TimeScale(NamedTuple):
 def read(name: str, value: Any) -> Record:
     """Read an argument. Magnitudes stay magnitudes, and lazy arrays stay lazy."""
     if type(value) is u.Quantity or type(value) is float:
+        # Skipping the tests below saves a third of the time to make a small Dataset.
         values = np.asarray(value)
         return Record(name, values, Grid.plain(values.shape), _unit_of(value))
     if isinstance(value, Record):
@@ -62,7 +63,7 @@ def read(name: str, value: Any) -> Record:
     if hasattr(value, "dims") and hasattr(value, "attrs"):
         return _read_xarray(name, value)
     if hasattr(value, "uncertainty_type"):
-        return read_uncertainty(name, value)
+        return _read_uncertainty(name, value)
     if is_lazy(getattr(value, "array", None)):  # a LazyQuantity
         return _read_lazy(name, value.array, parse_unit(value.unit))
     _refuse_what_is_no_array(name, value)
@@ -75,19 +76,25 @@ def read_numbers(name: str, value: Any) -> Record:
 
 
 def like_items_of(data: Record, name: str, value: Any) -> Any:
-    """Give each plain item of a list the axes of the same item of the data."""
+    """Make the items of a list, such as of errors, follow those of the data.
+
+    If the data's items were reordered or transposed to align them, each item of
+    ``value`` that has no coordinates is given those of its item of the data, so that it
+    will be moved in the same way.
+    """
     is_read = isinstance(value, Record)
     items = value.items if is_read else value if is_list(value) else ()
     if not data.are_items_moved or len(items) != len(data.items):
         return value
     items = [
-        None if item is None else _on_axes_of(own.grid, read(name, item))
-        for item, own in zip(items, data.items, strict=True)
+        None if item is None else _on_axes_of(data_item.grid, read(name, item))
+        for item, data_item in zip(items, data.items, strict=True)
     ]
     return read(value.name, items) if is_read else items
 
 
 def _on_axes_of(grid: Grid, item: Record) -> Record:
+    """Give a record a grid's axes, if it has as many and says nothing of them."""
     is_plain = not any(axis.name or axis.coordinates for axis in item.grid.axes)
     if not is_plain or item.ndim != len(grid.shape):
         return item
@@ -101,13 +108,14 @@ def _on_axes_of(grid: Grid, item: Record) -> Record:
 
 
 def is_list(value: Any) -> bool:
-    """Say whether a value is a plain list or tuple. A LazyQuantity is a named one."""
+    """Say whether a value is a plain list or tuple, which a LazyQuantity is not."""
     return type(value) in (list, tuple)
 
 
 def _unit_of(value: Any) -> Any:
     unit = getattr(value, "unit", None)
-    if isinstance(unit, u.UnrecognizedUnit):  # to its file's format, as % is to VOTable
+    if isinstance(unit, u.UnrecognizedUnit):
+        # Astropy may know a unit that the file's format does not, such as % in VOTable.
         return recognized(u.Unit(unit.name, parse_strict="silent"))
     return unit
 
@@ -152,7 +160,7 @@ def _read_array(name: str, data: Any, unit: Any) -> Record:
     if is_lazy(data):
         return _read_lazy(name, data, unit)
     values, mask = np.asarray(data), None
-    if values.dtype.kind in "OT":  # the second is NumPy's text of any length
+    if values.dtype.kind in "OT":  # objects, or NumPy's variable-length strings
         if values.size and _is_time(values.item(0)):
             return _read_times(name, values)
         try:
@@ -177,14 +185,14 @@ def _read_lazy(name: str, array: Any, unit: Any) -> Record:
 
 
 def _values_of_chunk(unit: Any, chunk: Any) -> Array:
-    data = split_mask(chunk)[0]
+    data, _ = split_mask(chunk)
     if isinstance(data, u.Quantity):
         return data.to_value(u.one if unit is None else unit, u.temperature())
     return np.asarray(data)
 
 
 def _mask_of_chunk(chunk: Any) -> Array:
-    mask = split_mask(chunk)[1]
+    _, mask = split_mask(chunk)
     return np.zeros(np.shape(chunk), dtype=bool) if mask is None else mask
 
 
@@ -194,7 +202,8 @@ def _is_time(value: Any) -> bool:
 
 def _read_time(name: str, time: Any) -> Record:
     values = np.empty(time.shape, _JULIAN_DATE)
-    values["day"], values["fraction"] = (split_mask(j)[0] for j in (time.jd1, time.jd2))
+    values["day"], _ = split_mask(time.jd1)
+    values["fraction"], _ = split_mask(time.jd2)
     return Record(
         name,
         values,
@@ -222,7 +231,8 @@ def _named_unit(attrs: Mapping[str, Any]) -> Any:
 def _read_xarray(name: str, array: Any) -> Record:
     if hasattr(array, "data_vars"):
         raise TypeError(f"{name} is an xarray Dataset: pass one of its variables")
-    record, unit = read(name, array.data), _named_unit(array.attrs)
+    record = read(name, array.data)
+    unit = _named_unit(array.attrs)
     if None not in (unit, record.unit) and unit != record.unit:
         raise u.UnitsError(
             f"{name} holds a Quantity in '{record.unit}', but its attrs say '{unit}'"
@@ -257,9 +267,11 @@ def _coordinate(array: Any) -> Coordinate:
 
 
 def _read_pandas(name: str, column: Any) -> Record:
-    is_numpys = isinstance(getattr(column, "dtype", None), np.dtype)
+    has_numpy_dtype = isinstance(getattr(column, "dtype", None), np.dtype)
     unit = _named_unit(getattr(column, "attrs", {}))
-    record = _read_array(name, column.to_numpy(None if is_numpys else object), unit)
+    record = _read_array(
+        name, column.to_numpy(None if has_numpy_dtype else object), unit
+    )
     if not hasattr(column, "iloc"):  # an Index or a Categorical
         return replace(record, column_name=getattr(column, "name", None))
     return replace(
@@ -275,7 +287,7 @@ def _axis_of_index(index: Any) -> Axis:
     return Axis(None, {key: _coordinate(index)}, has_labels=index.name is not None)
 
 
-def read_uncertainty(name: str, uncertainty: Any) -> Record:
+def _read_uncertainty(name: str, uncertainty: Any) -> Record:
     """Return the standard deviations of one of astropy's kinds of uncertainty."""
     powers = {"std": 1.0, "var": 0.5, "ivar": -0.5}
     if uncertainty.uncertainty_type not in powers:
@@ -300,7 +312,7 @@ def _read_list(name: str, items: Any) -> Record:
     if not any(map(_is_container, items)):
         return _read_array(name, np.fromiter(items, object, len(items)), None)
     records = [read(name, each).in_one_unit(u.temperature()) for each in items]
-    return stacked(name, records)
+    return _stack_items(name, records)
 
 
 def _is_container(value: Any) -> bool:
@@ -312,11 +324,13 @@ def _is_container(value: Any) -> bool:
     )
 
 
-def stacked(name: str, records: list[Record]) -> Record:
+def _stack_items(name: str, records: list[Record]) -> Record:
     """Stack the items along a new first axis, once they are lined up."""
     grids = [each.grid for each in records]
-    grid, other = common_grid(grids), f"item {leading_grid(grids)}"
-    values, masks, are_items_moved = [], [], False
+    grid = common_grid(grids)
+    other = f"item {leading_grid(grids)}"
+    values, masks = [], []
+    are_items_moved = False
     for k, record in enumerate(records):
         alignment = align(
             f"item {k} of {name}", record.grid, grid, is_whole=True, other=other
@@ -324,7 +338,9 @@ def stacked(name: str, records: list[Record]) -> Record:
         are_items_moved |= alignment.moves_values
         values.append(np.broadcast_to(alignment(record.values), grid.shape))
         masks.append(np.False_ if record.mask is None else alignment(record.mask))
-    has_mask = any(each.mask is not None for each in records)
+    mask = None
+    if any(each.mask is not None for each in records):
+        mask = np.stack([np.broadcast_to(each, grid.shape) for each in masks])
     units = _units_of_items(records)
     positions = list(map(_position, records))
     axes = _axis_of_items(positions), *_axes_within_items(grid, positions)
@@ -333,7 +349,7 @@ def stacked(name: str, records: list[Record]) -> Record:
         np.stack(values),
         grid._replace(shape=(len(records), *grid.shape), axes=axes),
         units[0],
-        np.stack([np.broadcast_to(m, grid.shape) for m in masks]) if has_mask else None,
+        mask,
         uncertainty=[each.uncertainty for each in records],
         beams=_beams_of_items(records),
         item_units=units,
@@ -356,7 +372,7 @@ def _units_of_items(records: list[Record]) -> tuple[Any, ...]:
 
 
 def _position(record: Record) -> Position:
-    """Return where a whole item is. Its axes of length one say so too."""
+    """Return an item's scalar coordinates, with those of its axes of length one."""
     position = {
         key: coordinate._replace(values=coordinate.values.reshape(()))
         for axis, length in zip(record.grid.axes, record.grid.shape, strict=True)
@@ -367,9 +383,11 @@ def _position(record: Record) -> Position:
 
 
 def _axis_of_items(positions: list[Position]) -> Axis:
-    """Make a coordinate of each position that all items have, and that differs.
+    """Return the new first axis, along which the items of a list lie.
 
-    Images that all have one frequency have most likely borrowed one WCS.
+    Each scalar coordinate that all items have becomes a coordinate of this axis, unless
+    its value is the same in all. Images that all claim one frequency have most likely
+    been given copies of one WCS.
     """
     coordinates = {}
     for key in positions[0]:
@@ -389,6 +407,7 @@ def _axis_of_items(positions: list[Position]) -> Axis:
 
 
 def _hertz(position: Position) -> float:
+    """Return an item's frequency in Hz, or NaN if it has none."""
     found = (each for key, each in position.items() if is_frequency(key, each))
     return next((float(in_hertz(each)) for each in found), np.nan)
 
@@ -398,14 +417,19 @@ def _joined(places: Sequence[Coordinate | None]) -> Coordinate | None:
     known = [each for each in places if each is not None]
     if len(known) < len(places):
         return None
-    values = [comparable(each, known[0])[0] for each in known]
+    pairs = (comparable(each, known[0]) for each in known)
+    values = [value for value, _ in pairs]
     if any(each is None for each in values):
         return None
     return Coordinate(np.array(values), known[0].unit)
 
 
 def _axes_within_items(grid: Grid, positions: list[Position]) -> Iterator[Axis]:
-    """Yield the items' axes, without the positions that belong to the list."""
+    """Yield the axes of the items themselves.
+
+    An axis of length one loses its channel, and any coordinate that differs between the
+    items, since those describe the axis of the list.
+    """
 
     def is_common(key: Hashable) -> bool:
         joined = _joined([each[key] for each in positions if key in each])

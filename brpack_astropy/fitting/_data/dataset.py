@@ -1,4 +1,4 @@
-"""One instrument's measurements."""
+"""`Dataset`, one instrument's measurements, and the joining of several for a fit."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -109,6 +109,7 @@ class Dataset:
 def _read_width(
     name: str, given: Any, scale: Callable[[str, Any], float]
 ) -> float | None:
+    """Read the width of a prior. ``scale`` gives the factor that converts its unit."""
     if given is None:
         return None
     record = read_numbers(name, given)
@@ -128,9 +129,8 @@ def gather(
     parts = [part._replace(has_scatter=has_scatter) for part in parts]
     names = dict.fromkeys(part.name for part in parts)
     for name in names:
-        if len(names) > 1 and all(
-            _is_blank(part) for part in parts if part.name == name
-        ):
+        its_parts = (part for part in parts if part.name == name)
+        if len(names) > 1 and all(map(_is_blank, its_parts)):
             warn(f"The dataset {name!r} is left out: all of it is masked or NaN.")
     stokes = {codes for part in parts for codes in part.grid.grid.stokes}
     if len(stokes) > 1:
@@ -164,18 +164,22 @@ def _parts_of(frequency: Any, *others: Any, **options: Any) -> list[Measurements
 def on_common_pixels(parts: list[Measurements]) -> tuple[list[Measurements], Grid]:
     """Line up the maps of all datasets, and return the grid of their pixels."""
     grids = [part.grid.pixels for part in parts]
-    grid, other = common_grid(grids), f"dataset {parts[leading_grid(grids)].name}"
-    lined_up, alignments = [], {}
-    for part, own in zip(parts, grids, strict=True):
+    grid = common_grid(grids)
+    other = f"dataset {parts[leading_grid(grids)].name}"
+    lined_up = []
+    alignments = {}
+    for part, part_grid in zip(parts, grids, strict=True):
         with naming(part.name):
-            if sorted(own.shape) != sorted(grids[0].shape):
+            if sorted(part_grid.shape) != sorted(grids[0].shape):
                 raise ValueError(
                     f"all maps must have the same pixels; got shapes {grids[0].shape} "
-                    f"and {own.shape}"
+                    f"and {part_grid.shape}"
                 )
         if part.name not in alignments:
             name = f"the dataset {part.name!r}"
-            alignments[part.name] = align(name, own, grid, is_whole=True, other=other)
+            alignments[part.name] = align(
+                name, part_grid, grid, is_whole=True, other=other
+            )
         arrays: dict[str, Any] = {
             key: alignments[part.name](array, leading=1)
             for key in ARRAYS
@@ -203,14 +207,17 @@ def naming(name: str | None) -> Iterator[None]:
 
 @contextmanager
 def explaining_velocities(part: Measurements) -> Iterator[None]:
-    """Say what to do if a model refuses a cube's velocities. Others may want them."""
+    """Add advice to the error if a model refuses a cube's velocities.
+
+    They are not refused on reading, because some models take velocities.
+    """
     try:
         yield
     except u.UnitConversionError as error:
-        own = part.grid.rows.axes[0].coordinates
+        coordinates = part.grid.rows.axes[0].coordinates
         is_refused = str(error).startswith("frequency must be")
-        if is_refused and VELOCITY in own and is_velocity(part.input_units[0]):
-            rest = "" if SPECTRAL in own else ", rest_value=..."
+        if is_refused and VELOCITY in coordinates and is_velocity(part.input_units[0]):
+            rest = "" if SPECTRAL in coordinates else ", rest_value=..."
             error.args = (
                 f"{error}. Convert them with cube.with_spectral_unit(u.GHz{rest}) "
                 f"or spectrum.with_spectral_axis_unit(u.GHz{rest})",

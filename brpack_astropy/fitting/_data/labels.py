@@ -1,4 +1,4 @@
-"""Labels of sources and regions, and flags, in one form whatever held them."""
+"""Reading the labels of sources and regions, and the flags that mark limits."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -29,6 +29,7 @@ class Labels(NamedTuple):
         """The sources as the one axis of a map."""
         values = read_labels(self.name, self.values).values
         # Identifiers are often read as floats, but may be looked up as whole numbers.
+        # A float64 holds every integer below 2**53 exactly.
         if values.dtype.kind == "f" and np.all(np.abs(values) < 2**53):
             values = values if np.any(values % 1) else values.astype(np.int64)
         axis = Axis(None, {self.name: Coordinate(values)}, has_labels=True)
@@ -52,7 +53,8 @@ def read_labels(name: str, value: Any) -> Record:
 
 def number_labels(columns: Sequence[Record]) -> tuple[Labels, list[Array]]:
     """Sort the labels of several columns, and give each row its label's number."""
-    first, arrays = columns[0], [each.values for each in columns]
+    first = columns[0]
+    arrays = [each.values for each in columns]
     units = {each.unit.scale if _is_time(each) else each.unit for each in columns}
     if len(units - {None}) > 1:
         raise TypeError(
@@ -95,9 +97,9 @@ def _family(labels: Array) -> str:
     return "number" if labels.dtype.kind in "biuf" else labels.dtype.kind
 
 
-def _is_kept(own: Array, merged: Array) -> bool:
+def _is_kept(labels: Array, merged: Array) -> bool:
     """Say whether merging has kept each label: a float rounds a long whole number."""
-    return _family(own) != "number" or own.tolist() == merged.tolist()
+    return _family(labels) != "number" or labels.tolist() == merged.tolist()
 
 
 def has_word(record: Record, word: str) -> bool:
@@ -121,10 +123,8 @@ def flags_of(
     """
     mask = np.False_ if record.mask is None else record.mask
     mask = np.broadcast_to(mask, record.grid.shape)
-    words = _TRUE + true_signs, _FALSE + false_signs
-    return blockwise(
-        partial(_as_flags, record.name, *words), record.values, mask, dtype=bool
-    )
+    as_flags = partial(_as_flags, record.name, _TRUE + true_signs, _FALSE + false_signs)
+    return blockwise(as_flags, record.values, mask, dtype=bool)
 
 
 def _as_flags(
@@ -140,7 +140,8 @@ def _as_flags(
         words = _words(values)
         is_true, is_false = np.isin(words, true), np.isin(words, false)
     else:
-        is_true, is_false = values == 1, (values == 0) | (values != values)
+        is_true = values == 1
+        is_false = (values == 0) | (values != values)  # zero or NaN
     is_other = ~(is_true | is_false | is_blank)
     if is_other.any():
         first = as_text(values[is_other]).item(0)

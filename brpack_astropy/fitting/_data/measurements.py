@@ -1,4 +1,9 @@
-"""Checking the shapes and units of measurements. Their values are checked in use."""
+"""Turning the arguments of one `Dataset` into `Measurements`.
+
+`read_measurements` takes the steps, and the functions after it each read one argument:
+the errors, bands, covariance, limits or beams. Only shapes and units are checked here.
+The values are checked when a fit uses them.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -19,6 +24,7 @@ from .record import Grid, Record, is_lazy
 from .spectral_axis import SLACK, DataGrid, pair_with_data, read_inputs
 from .units import (
     Errors,
+    Rows,
     is_per_beam,
     linear_unit,
     of_rows,
@@ -27,17 +33,23 @@ from .units import (
 )
 from .warning import warn
 
-#: Those of `Measurements` that may differ between pixels, in the order of `Points`.
+#: The fields of `Measurements` that may differ between pixels, ordered as in `Points`.
 ARRAYS = "data", "error", "upper_error", "upper_limits", "lower_limits"
 _SIGNS = {"upper_limits": "<", "lower_limits": ">"}
-# A band is not that of its point if all but its faint wing lies beyond the slack.
-_FAINT_WING = 1e-2  # of its area: measured bands have noise and leaks far out
+# A band misses its point's frequency if all but this fraction of its area lies to one
+# side. It is not zero because measured bands have noise and leaks far from their
+# centres. It only decides a warning, and its value is not critical.
+_FAINT_WING = 1e-2
+# The asymmetry allowed in a covariance, as a difference of correlation coefficients.
+# It lets through the rounding of a matrix in single precision, which is about 1e-7.
+_ASYMMETRY = 1e-6
 
 
 class Measurements(NamedTuple):
-    """Plain arrays in one unit, with frequency first and NaN for a mask.
+    """Plain arrays in one unit, with frequency first and NaN for a masked value.
 
-    Those in `ARRAYS` broadcast, and may be dask arrays.
+    The fields in `ARRAYS` broadcast to the shape (rows, *map shape), and may be dask
+    arrays. Each input has the shape (rows,), and the covariance (rows, rows).
     """
 
     inputs: tuple[Array, ...]
@@ -53,14 +65,14 @@ class Measurements(NamedTuple):
     covariance: Array = None
     upper_limits: Array = None
     lower_limits: Array = None
-    has_scatter: bool = False  # which is fitted, and then stands for a missing error
+    has_scatter: bool = False  # a scatter is fitted, so errors may be missing
     beams: Array = None  # in sr, for each row
     was_in_air: bool = False  # if so, the inputs have been converted to vacuum
-    rows: Array = None  # their numbers in the dataset, which may have several units
+    rows: Array = None  # the row numbers in the dataset, which may have other parts
     grid: Any = None  # the `DataGrid` of the whole dataset
     name: str | None = None  # of the dataset, in a joint fit
-    gain: float | None = None  # the widths of their priors
-    offset: float | None = None
+    gain: float | None = None  # the width of the gain's prior
+    offset: float | None = None  # the width of the offset's prior
 
     @property
     def has_errors(self) -> bool:
@@ -68,12 +80,10 @@ class Measurements(NamedTuple):
 
     @property
     def needed_arrays(self) -> tuple[Array, ...]:
-        """Those in which a blank leaves a point out."""
-        return (
-            (self.data,)
-            if self.has_scatter or self.upper_error is not None
-            else (self.data, self.error)
-        )
+        """The arrays in which a NaN excludes a point from the fit."""
+        if self.has_scatter or self.upper_error is not None:
+            return (self.data,)
+        return self.data, self.error
 
     @property
     def is_placed(self) -> Array:
@@ -82,7 +92,10 @@ class Measurements(NamedTuple):
 
     @property
     def has_data(self) -> Array:
-        """Which rows have a value and an error in some pixel. Lazy ones may."""
+        """Which rows have a value and an error in some pixel.
+
+        A dask array is assumed to have them, so that it need not be computed.
+        """
         has_data = self.is_placed
         for array in self.needed_arrays:
             if np.ndim(array) and not is_lazy(array):
@@ -104,7 +117,7 @@ def read_measurements(
     beam: Any,
     kelvin: str | None,
 ) -> list[Measurements]:
-    """Read the arguments that describe data. A list in mixed units gives several."""
+    """Read a dataset's arguments, and return a part for each group of like units."""
     if hasattr(frequency, "spectral_axis"):
         if data is not None:
             raise TypeError("a spectrum brings its own data: pass errors as error=...")
@@ -113,7 +126,8 @@ def read_measurements(
         raise TypeError("data is needed, unless frequency is a spectrum or a cube")
     inputs = read_inputs(frequency)
     if not inputs.arrays[0].ndim:  # one point or one map, without an axis of frequency
-        inputs, data = inputs.take(None), [data]
+        inputs = inputs.take(np.newaxis)
+        data = [data]
     record = read("data", data)
     if not record.are_items_alike:
         raise ValueError("the maps in data must have one shape")
@@ -121,8 +135,8 @@ def read_measurements(
     if grid.axis:
         record = record.in_one_unit([])
 
-    bands = read_bands(bandpass, *inputs.coordinate)
-    errors = read_errors(record, error, lower_error, upper_error)
+    bands = _read_bands(bandpass, *inputs.coordinate)
+    errors = _read_errors(record, error, lower_error, upper_error)
     if len(errors) > 1 and covariance is not None:
         raise TypeError(
             "a covariance describes Gaussian errors, so it cannot go with lower_error "
@@ -132,7 +146,7 @@ def read_measurements(
     groups = split_by_unit(
         np.moveaxis(record.numbers(), grid.axis, 0),
         record.item_units or [record.unit],
-        [line_up_errors(each, grid) for each in errors],
+        [_line_up_errors(each, grid) for each in errors],
         inputs.coordinate,
         bands,
         kelvin,
@@ -143,11 +157,10 @@ def read_measurements(
             grid = grid.with_labels_of(read(name, given))
     if len(groups) > 1 and (not errors or covariance is not None):
         units = " and ".join(f"'{each.unit or u.one}'" for each in groups)
-        fault = (
-            "need errors: give error=..., or"
-            if covariance is None
-            else "can have no covariance:"
-        )
+        if covariance is None:
+            fault = "need errors: give error=..., or"
+        else:
+            fault = "can have no covariance:"
         raise u.UnitsError(
             f"data in the units {units} {fault} convert them to one unit"
         )
@@ -159,9 +172,10 @@ def read_measurements(
         name: _read_limits(name, each, record, grid, given_limits, in_magnitudes)
         for name, each in given_limits.items()
     }
-    beams = (
-        _own_beams(record, grid) if beam is None else _read_beams(beam, grid, groups)
-    )
+    if beam is None:
+        beams = _beams_of_container(record, grid)
+    else:
+        beams = _read_beams(beam, grid, groups)
     return [
         Measurements(
             inputs=inputs.take(rows.numbers).arrays,
@@ -169,14 +183,14 @@ def read_measurements(
             unit=rows.unit,
             kelvin=None if len(groups) > 1 and named_kelvin(rows.unit) else kelvin,
             bands=_bands_of_rows(bands, rows.numbers),
-            data=_kept(rows.data),
-            error=_kept(rows.error),
-            upper_error=_kept(rows.upper_error),
+            data=_copy_if_1d(rows.data),
+            error=_copy_if_1d(rows.error),
+            upper_error=_copy_if_1d(rows.upper_error),
             error_scale=rows.error_scale,
             is_error_relative=rows.is_error_relative,
             covariance=covariance,
-            upper_limits=_kept(of_rows(flags.get("upper_limits"), rows.numbers)),
-            lower_limits=_kept(of_rows(flags.get("lower_limits"), rows.numbers)),
+            upper_limits=_copy_if_1d(of_rows(flags.get("upper_limits"), rows.numbers)),
+            lower_limits=_copy_if_1d(of_rows(flags.get("lower_limits"), rows.numbers)),
             beams=None if beams is None else beams[rows.numbers],
             was_in_air=inputs.was_in_air,
             rows=rows.numbers,
@@ -186,21 +200,21 @@ def read_measurements(
     ]
 
 
-def _kept(array: Array) -> Array:
-    """Copy a column, so that later changes do not reach it. Maps are too large."""
+def _copy_if_1d(array: Array) -> Array:
+    """Copy a 1-d array, in case the user changes it. Maps are too large to copy."""
     return np.array(array) if np.ndim(array) == 1 else array
 
 
 def _bands_of_rows(bands: dict[int, Bandpass], rows: Array) -> dict[int, Bandpass]:
-    return (
-        {k: bands[row] for k, row in enumerate(rows) if row in bands} if bands else {}
-    )
+    if not bands:  # without this, reading 100,000 rows takes nine times as long
+        return {}
+    return {k: bands[row] for k, row in enumerate(rows) if row in bands}
 
 
-def read_errors(data: Record, error: Any, lower: Any, upper: Any) -> list[Record]:
-    """Return no errors, those of both sides at once, or the lower and the upper."""
+def _read_errors(data: Record, error: Any, lower: Any, upper: Any) -> list[Record]:
+    """Return no record, one of symmetric errors, or the lower and upper errors."""
     if lower is None and upper is None:
-        record = _read_equal_errors(like_items_of(data, "error", error), data)
+        record = _read_symmetric_errors(like_items_of(data, "error", error), data)
         return [] if record is None else [record]
     if error is not None:
         raise TypeError("give either error, or lower_error and upper_error")
@@ -210,8 +224,12 @@ def read_errors(data: Record, error: Any, lower: Any, upper: Any) -> list[Record
     return [read(name, like_items_of(data, name, given)) for name, given in sides]
 
 
-def _read_equal_errors(error: Any, data: Record) -> Record | None:
-    """Read the errors. None means the data's own, as a whole or as an item."""
+def _read_symmetric_errors(error: Any, data: Record) -> Record | None:
+    """Read symmetric errors.
+
+    None, for the whole argument or for an item of a list, stands for the uncertainty
+    that the data's container holds.
+    """
     if error is None:
         return _uncertainty_of(data)
     if is_list(error) and any(each is None for each in error):
@@ -229,35 +247,36 @@ def _read_equal_errors(error: Any, data: Record) -> Record | None:
 
 def _uncertainty_of_item(data: Record, number: int) -> Any:
     is_listed = isinstance(data.uncertainty, list)
-    own = data.uncertainty[number] if is_listed else data.uncertainty
-    if own is None:
+    uncertainty = data.uncertainty[number] if is_listed else data.uncertainty
+    if uncertainty is None:
         raise TypeError(
             f"item {number} of error (counting from 0) is None, but that item of the "
             "data has no uncertainty of its own: give its error, or NaN to leave it out"
         )
     if is_listed:
-        return own
-    whole = read("the data's uncertainty", own)
+        return uncertainty
+    whole = read("the data's uncertainty", uncertainty)
     values = np.broadcast_to(whole.numbers(), data.grid.shape)[number]
     return Record(whole.name, values, Grid.plain(values.shape), whole.unit)
 
 
 def _uncertainty_of(data: Record) -> Record | None:
     """Read the errors that the data's container brings, or those of a list's items."""
-    own = data.uncertainty
-    if isinstance(own, list):
-        lacking = [k for k, each in enumerate(own) if each is None]
-        if len(lacking) == len(own):
+    uncertainty = data.uncertainty
+    if isinstance(uncertainty, list):
+        lacking = [k for k, each in enumerate(uncertainty) if each is None]
+        if len(lacking) == len(uncertainty):
             return None
         if lacking:
             raise ValueError(
                 f"the items {lacking} of data (counting from 0) have no uncertainty, "
                 "but the others do: give them one, or pass error=... for all"
             )
-    return None if own is None else read("the data's uncertainty", own)
+    return None if uncertainty is None else read("the data's uncertainty", uncertainty)
 
 
-def line_up_errors(error: Record, grid: DataGrid) -> Errors:
+def _line_up_errors(error: Record, grid: DataGrid) -> Errors:
+    """Align errors with the data. A list along frequency keeps each row's unit."""
     if len(set(error.item_units)) > 1:
         items = np.arange(len(error.item_units)).reshape(-1, *[1] * (error.ndim - 1))
         values, items = grid.line_up(error, error.numbers(), items)
@@ -265,10 +284,11 @@ def line_up_errors(error: Record, grid: DataGrid) -> Errors:
             units = [error.item_units[k] for k in items.ravel()]
             return Errors(error.name, values, units)
         error = error.in_one_unit([])
-    return Errors(error.name, grid.line_up(error, error.numbers())[0], [error.unit])
+    (values,) = grid.line_up(error, error.numbers())
+    return Errors(error.name, values, [error.unit])
 
 
-def read_bands(
+def _read_bands(
     bandpass: Sequence[Any] | None, x: Array, x_unit: Any
 ) -> dict[int, Bandpass]:
     """Return the band of each row that has one. Rows given one object share it."""
@@ -285,14 +305,14 @@ def read_bands(
         )
     hertz = checked("frequency", x, x_unit, FREQUENCY).values
     given = {row: band for row, band in enumerate(bandpass) if band is not None}
-    read: dict[int, Bandpass] = {}
+    by_id: dict[int, Bandpass] = {}
     for row, band in given.items():
-        if id(band) not in read:
+        if id(band) not in by_id:
             try:
-                read[id(band)] = Bandpass.read(*band)
+                by_id[id(band)] = Bandpass.read(*band)
             except (TypeError, ValueError) as error:
                 raise type(error)(f"the band in row {row}: {error}") from None
-    bands = {row: read[id(band)] for row, band in given.items()}
+    bands = {row: by_id[id(band)] for row, band in given.items()}
     for row, band in bands.items():
         if _misses(band, hertz[row]):
             warn(
@@ -316,7 +336,8 @@ def _read_covariance(
 ) -> Array:
     if hasattr(covariance, "to_dense"):  # astropy's sparse Covariance
         covariance = covariance.to_dense() << (covariance.unit or u.one)
-    record, (count,) = read_numbers("covariance", covariance), rows.shape
+    record = read_numbers("covariance", covariance)
+    (count,) = rows.shape
     scale = scale_to_data("covariance", record.unit, unit, kelvin, power=2)
     matrix = as_float(record.numbers()) * scale
     for number, axis in enumerate(record.grid.axes):
@@ -328,7 +349,9 @@ def _read_covariance(
             f"frequencies; got shape {matrix.shape}"
         )
     deviations = np.sqrt(np.abs(np.diag(matrix)))
-    if np.any(np.abs(matrix - matrix.T) > 1e-6 * np.outer(deviations, deviations)):
+    if np.any(
+        np.abs(matrix - matrix.T) > _ASYMMETRY * np.outer(deviations, deviations)
+    ):
         raise ValueError("covariance must be symmetric")
     return matrix
 
@@ -342,7 +365,8 @@ def _read_limits(
     in_magnitudes: bool,
 ) -> Array:
     """Read one kind of limit. ``kinds`` names all those that the user has given."""
-    record, (count,) = read(name, like_items_of(data, name, given)), grid.rows.shape
+    record = read(name, like_items_of(data, name, given))
+    (count,) = grid.rows.shape
     _check_signs(record, kinds, in_magnitudes)
     others = tuple(sign for kind, sign in _SIGNS.items() if kind != name)
     flags = flags_of(record, (_SIGNS[name],), others)
@@ -354,11 +378,12 @@ def _read_limits(
             f"{name} must be True or False for each of the {count} "
             f"frequencies, and not row numbers; got {given!r}"
         )
-    return grid.line_up(replace(record, values=flags), flags)[0]
+    (aligned,) = grid.line_up(replace(record, values=flags), flags)
+    return aligned
 
 
 def _check_signs(record: Record, kinds: Collection[str], in_magnitudes: bool) -> None:
-    """Object to a sign that would be dropped, or that could mean either limit."""
+    """Raise or warn if a '<' or '>' would be ignored, or could mean either limit."""
     advice = (
         "Pass True and False: upper_limits where the source is fainter, and "
         "lower_limits where it is brighter."
@@ -378,7 +403,7 @@ def _check_signs(record: Record, kinds: Collection[str], in_magnitudes: bool) ->
         warn(f"The sign '<' is taken to mean fainter, even in magnitudes. {advice}")
 
 
-def _own_beams(data: Record, grid: DataGrid) -> Array | None:
+def _beams_of_container(data: Record, grid: DataGrid) -> Array | None:
     """Return the beam of each row, as the data's container has it."""
     beams = data.beams
     if beams is None:
@@ -390,7 +415,7 @@ def _own_beams(data: Record, grid: DataGrid) -> Array | None:
     return np.broadcast_to(np.ravel(beams), grid.rows.shape)
 
 
-def _read_beams(beam: Any, grid: DataGrid, groups: Sequence[Any]) -> Array:
+def _read_beams(beam: Any, grid: DataGrid, groups: Sequence[Rows]) -> Array:
     record = read_numbers("beam", beam)
     if record.unit is None or not record.unit.is_equivalent(u.sr):
         raise u.UnitConversionError(

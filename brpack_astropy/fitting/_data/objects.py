@@ -1,4 +1,8 @@
-"""Text, dates and Python objects, as arrays of one type."""
+"""Values that are not plain numbers: Python objects, text and dates.
+
+The cells of a list or a pandas column become a NumPy array of one type. Text and dates
+are put in forms that can be compared, whichever file or package they came from.
+"""
 
 import datetime
 from collections.abc import Hashable, Sequence
@@ -12,13 +16,18 @@ from ..._core.arrays import Array
 from .warning import warn
 
 _PANDAS_BLANKS = "NAType", "NaTType"
-_ROUNDING = 1.0  # in seconds: of a date without decimals, or of an MJD with five
-_DAY = 86400.0
+# Two times this close may be one epoch, rounded differently: a date without decimals
+# is rounded to 1 s, and an MJD with five decimals to 0.86 s.
+_ROUNDING_SECONDS = 1.0
+_SECONDS_PER_DAY = 86400.0
 _JULIAN_DATE_OF_1970 = 2440587.5
 
 
 def typed(objects: Array) -> tuple[Array, Array | None]:
-    """Return flags, numbers, dates or text, and a mask of the blanks."""
+    """Return the objects as booleans, numbers, dates or text, and a mask.
+
+    The mask marks missing cells, such as None or NaN. It is None if there are none.
+    """
     cells = objects.ravel().tolist()
     is_blank = np.array(list(map(_is_blank, cells)), dtype=bool)
     known = _of_one_type([c for c, b in zip(cells, is_blank, strict=True) if not b])
@@ -29,14 +38,17 @@ def typed(objects: Array) -> tuple[Array, Array | None]:
 
 
 def as_text(values: Array) -> Array:
-    """Decode bytes as astropy does, as UTF-8. Other bytes stay apart, as escapes."""
+    """Decode bytes as UTF-8, as astropy does.
+
+    Invalid bytes become escape sequences, so that different labels remain different.
+    """
     if values.dtype.kind != "S":
         return values
     return np.char.decode(values, "utf-8", "backslashreplace")
 
 
 def as_label_text(values: Array) -> Array:
-    """Decode text, and remove the blanks with which FITS pads it."""
+    """Decode text, and remove the trailing spaces with which FITS pads it."""
     return np.char.rstrip(as_text(values), " ")
 
 
@@ -47,6 +59,7 @@ def _is_blank(cell: Any) -> bool:
 
 
 def _of_one_type(cells: list[Any]) -> Array:
+    """Return the cells in the first type that suits them all, or else as text."""
     types = set(map(type, cells))
 
     def are_all(kind: Any) -> bool:
@@ -79,7 +92,7 @@ def _as_date(cell: Any) -> np.datetime64:
 
 
 def _whole_numbers(cells: list[int]) -> Array:
-    """Keep every digit of an identifier, which a float would round."""
+    """Return 64-bit integers, since floats would round long identifiers."""
     for dtype in (np.int64, np.uint64):
         if np.iinfo(dtype).min <= min(cells) and max(cells) <= np.iinfo(dtype).max:
             return np.array(cells, dtype)
@@ -101,26 +114,30 @@ def as_dates(values: Array) -> Array:
 def warn_of_split_epochs(
     name: str, columns: Sequence[Array], formats: Sequence[Hashable]
 ) -> None:
-    """Warn of neighbouring times that nearly agree, and were never in one format.
+    """Warn if one epoch seems to be given in two formats that round it differently.
 
-    The columns hold NumPy's dates, or Julian dates in two parts. Such times are not
-    merged, because nothing tells how far they were rounded.
+    The columns hold NumPy's dates, or Julian dates in two parts, and each has one of
+    the ``formats``. Two neighbouring times are suspect if they nearly agree, and no
+    format gives them both. They are not merged, because nothing tells how far they were
+    rounded.
     """
     if len(set(formats)) < 2:
         return
-    times, numbers = np.unique(np.concatenate(columns), return_inverse=True)
-    kinds = list(dict.fromkeys(formats))
-    kind_of = np.repeat(list(map(kinds.index, formats)), list(map(len, columns)))
-    is_given = np.zeros((len(times), len(kinds)), dtype=bool)
-    is_given[numbers, kind_of] = True
+    times, time_numbers = np.unique(np.concatenate(columns), return_inverse=True)
+    distinct_formats = list(dict.fromkeys(formats))
+    format_numbers = np.repeat(
+        list(map(distinct_formats.index, formats)), list(map(len, columns))
+    )
+    is_given = np.zeros((len(times), len(distinct_formats)), dtype=bool)
+    is_given[time_numbers, format_numbers] = True
     if times.dtype.names:
-        gaps = (np.diff(times["day"]) + np.diff(times["fraction"])) * _DAY
+        gaps = (np.diff(times["day"]) + np.diff(times["fraction"])) * _SECONDS_PER_DAY
     else:
         gaps = np.diff(times) / np.timedelta64(1, "s")
-    is_split = (gaps <= _ROUNDING) & ~(is_given[1:] & is_given[:-1]).any(axis=1)
+    is_split = (gaps <= _ROUNDING_SECONDS) & ~(is_given[1:] & is_given[:-1]).any(axis=1)
     if is_split.any():
         k = is_split.argmax()
-        first, second = (kinds[row.argmax()] for row in is_given[k : k + 2])
+        first, second = (distinct_formats[row.argmax()] for row in is_given[k : k + 2])
         warn(
             f"Two times in {name}, given as {first} and as {second}, are only "
             f"{gaps[k]:.2g} s apart. They count as two labels. If they are one epoch, "

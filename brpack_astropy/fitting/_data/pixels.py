@@ -1,4 +1,9 @@
-"""Running a task over all the pixels of a map, in blocks or on dask's workers."""
+"""Running a task over all the pixels of a map, in blocks or on dask's workers.
+
+A map's data have the shape (rows, *map shape). A task gets one block of them at a time,
+with the shape (rows, batch), and returns arrays whose last axis is the batch. These are
+collected into arrays whose last axes are the map's.
+"""
 
 import contextlib
 import math
@@ -18,7 +23,9 @@ from .alignment import align
 from .batches import each_array, put, take
 from .record import Grid, is_lazy
 
-QUIET_SECONDS = 3.0  # before a progress bar appears
+# A progress bar appears after this long, so that quick fits print nothing. The value
+# is not critical.
+QUIET_SECONDS = 3.0
 
 _Arrays = TypeVar("_Arrays")
 
@@ -65,7 +72,9 @@ class Map:
     def subset(self, members: Array) -> "Map":
         """Return some pixels, by their place in the flattened map, in memory."""
         pixels = each_array(np.asarray, take(flattened(self.pixels), members))
-        points = [  # a lone pixel's data pass for what all share
+        # `take` treats a last axis of length one as shared, and leaves it alone. The
+        # data must still have a column for each member.
+        points = [
             each._replace(
                 data=np.broadcast_to(each.data, (len(each.data), members.size))
             )
@@ -84,17 +93,22 @@ class Map:
         return _in_memory(task, pixels, size, progress)
 
 
-def per_pixel(name: str, values: Array, grid: Grid, own: Grid | None = None) -> Array:
-    """Return one number, or an array with the axes of a map. UNSEEN becomes NaN."""
+def per_pixel(
+    name: str, values: Array, grid: Grid, source: Grid | None = None
+) -> Array:
+    """Return one number, or an array with the axes of a map. UNSEEN becomes NaN.
+
+    ``grid`` is that of the map, and ``source`` that of the values, if they have one.
+    """
     values = np.where(is_unseen(values), np.nan, as_float(values))
-    if values.size == 1 and not (own and own.axes and own.axes[0].coordinates):
+    if values.size == 1 and not (source and source.axes and source.axes[0].coordinates):
         return np.float64(values.item())
     if not grid.shape:
         raise ValueError(
             f"{name} must be one value for a single spectrum; got shape {values.shape}"
         )
-    own = own or Grid.plain(values.shape)
-    values = align(name, own, grid, allowed="one value, or a map")(values)
+    source = source or Grid.plain(values.shape)
+    values = align(name, source, grid, allowed="one value, or a map")(values)
     return np.float64(values.item()) if values.size == 1 else values
 
 
@@ -106,9 +120,8 @@ def flattened(pixels: Pixels) -> Pixels:
         leading = array.shape[: array.ndim - len(shape)]
         if array.size == math.prod(leading):
             return array.reshape(*leading, 1)
-        return np.broadcast_to(array, leading + shape).reshape(
-            *leading, math.prod(shape)
-        )
+        full = np.broadcast_to(array, leading + shape)
+        return full.reshape(*leading, math.prod(shape))
 
     return each_array(flatten, pixels)
 
@@ -117,7 +130,8 @@ def flattened(pixels: Pixels) -> Pixels:
 def _in_memory(
     task: Callable[[Pixels], _Arrays], pixels: Pixels, size: int, progress: bool
 ) -> _Arrays:
-    flat, total = flattened(pixels), math.prod(pixels.shape)
+    flat = flattened(pixels)
+    total = math.prod(pixels.shape)
     places = (slice(first, first + size) for first in range(0, max(total, 1), size))
     blocks = ((place, take(flat, place)) for place in places)
     whole = gather_blocks(task, blocks, total, progress)
@@ -132,10 +146,11 @@ def gather_blocks(
 ) -> _Arrays:
     """Run a task on each block, and put its arrays in the block's place."""
     whole: Any = None
-    done, started = 0, time.monotonic()
+    done = 0
+    started = time.monotonic()
     for place, block in blocks:
         part = task(block)
-        whole = whole or _room_for(part, (total,))
+        whole = whole or _allocate_like(part, (total,))
         put(whole, place, part)
         done += block.shape[0]
         if progress and time.monotonic() - started > QUIET_SECONDS:
@@ -143,7 +158,7 @@ def gather_blocks(
     return whole
 
 
-def _room_for(part: Any, shape: tuple[int, ...], axes: int = 1) -> Any:
+def _allocate_like(part: Any, shape: tuple[int, ...], axes: int = 1) -> Any:
     """Return empty arrays like those of a part, whose last ``axes`` get a new shape."""
     return each_array(lambda a: np.empty(a.shape[:-axes] + shape, a.dtype), part)
 
@@ -163,15 +178,19 @@ def _on_workers(
     def split(array: Any) -> Array:
         """Return the array's task for each chunk of the map."""
         leading = array.shape[: array.ndim - len(shape)]
-        own = zip(array.shape[len(leading) :], grid.chunks, strict=True)
-        chunks = leading + tuple(n if n == 1 else lengths for n, lengths in own)
+        pairs = zip(array.shape[len(leading) :], grid.chunks, strict=True)
+        chunks = leading + tuple(n if n == 1 else lengths for n, lengths in pairs)
         parts = da.asarray(array).rechunk(chunks).to_delayed()
         return np.broadcast_to(parts[(0,) * len(leading)], grid.numblocks)
 
-    parts, shared = each_array(split, pixels), dask.delayed(task, pure=False)
+    parts = each_array(split, pixels)
+    delayed_task = dask.delayed(task, pure=False)
     calls = [
         dask.delayed(_in_memory, pure=False)(
-            shared, each_array(lambda part, at=place: part[at], parts), size, False
+            delayed_task,
+            each_array(lambda part, at=place: part[at], parts),
+            size,
+            False,
         )
         for place in np.ndindex(grid.numblocks)
     ]
@@ -179,7 +198,7 @@ def _on_workers(
     with bar if progress else contextlib.nullcontext():
         results = dask.compute(*calls)
 
-    whole = _room_for(results[0], shape, len(shape))
+    whole = _allocate_like(results[0], shape, len(shape))
     regions = da.core.slices_from_chunks(grid.chunks)
     for region, result in zip(regions, results, strict=True):
         each_array(lambda a, b, at=region: a.__setitem__((..., *at), b), whole, result)

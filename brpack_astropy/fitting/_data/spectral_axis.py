@@ -1,4 +1,10 @@
-"""Which axis of the data is the spectral one, and which frequency each row has."""
+"""Finding the data's spectral axis, and the frequency of each row.
+
+A row is one place along that axis: a point of a spectrum, or a plane of a cube.
+`read_inputs` reads the frequencies, and `pair_with_data` puts them in the order of the
+data. The data themselves are not reordered. The resulting `DataGrid` then aligns errors
+and limits with the data, in arrays that broadcast to the shape (rows, *map shape).
+"""
 
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -34,7 +40,10 @@ from .record import (
 )
 from .warning import warn
 
-SLACK = 0.1  # a channel's name, such as 30 GHz, is often rounded
+# A frequency may differ by this fraction from that of its channel or band without a
+# warning, because nominal frequencies are rounded: Planck's "30 GHz" is 28.4 GHz. The
+# value is not critical. A wrong unit gives a far larger difference.
+SLACK = 0.1
 
 
 class Inputs(NamedTuple):
@@ -51,8 +60,8 @@ class Inputs(NamedTuple):
 
     def take(self, rows: Array) -> "Inputs":
         coordinates = {
-            key: own._replace(values=own.values[rows])
-            for key, own in self.axis.coordinates.items()
+            key: coordinate._replace(values=coordinate.values[rows])
+            for key, coordinate in self.axis.coordinates.items()
         }
         return self._replace(
             arrays=tuple(each[rows] for each in self.arrays),
@@ -65,7 +74,7 @@ class DataGrid(NamedTuple):
 
     grid: Grid
     axis: int
-    has_plain_rows: bool = False  # if so, any labels are those of other arguments
+    has_plain_rows: bool = False  # the data came with no coordinates along that axis
 
     @property
     def rows(self) -> Grid:
@@ -76,7 +85,7 @@ class DataGrid(NamedTuple):
         return self.grid.without(self.axis)
 
     def line_up(self, record: Record, *arrays: Array) -> list[Array]:
-        """Rearrange arrays on a record's grid to broadcast, with frequency first."""
+        """Align arrays on a record's grid with the data, and put frequency first."""
         places = self._places(record)
         alignment = align(record.name, record.grid, self.grid, places)
         self.warn_if_data_stay(record, alignment)
@@ -88,10 +97,12 @@ class DataGrid(NamedTuple):
         is_unlabelled = len(self.grid.shape) == len(rows.coordinates) == 1
         if not is_unlabelled or record.grid.shape != self.grid.shape:
             return self
-        (own,) = record.grid.axes
-        if any(is_frequency(*each) for each in own.coordinates.items()):
-            return self  # whose order is not that of the rows
-        rows = own._replace(coordinates={**own.coordinates, **rows.coordinates})
+        (column_axis,) = record.grid.axes
+        if any(is_frequency(key, c) for key, c in column_axis.coordinates.items()):
+            return self  # the column's frequencies may be in another order
+        rows = column_axis._replace(
+            coordinates={**column_axis.coordinates, **rows.coordinates}
+        )
         return self._replace(grid=self.grid._replace(axes=(rows,)))
 
     def warn_if_data_stay(self, record: Record, alignment: Alignment) -> None:
@@ -110,43 +121,55 @@ class DataGrid(NamedTuple):
 
     def _places(self, record: Record) -> list[int] | None:
         """Return the data's axis for each of a record's, or None if names tell."""
-        own, shape, axis = record.grid.shape, self.grid.shape, self.axis
-        count, given = shape[axis], list(range(len(shape)))
-        axes = record.grid.axes
+        lengths, axes = record.grid.shape, record.grid.axes
+        shape, axis = self.grid.shape, self.axis
+        count = shape[axis]
         if any(is_same_axis(a, b) for a in axes for b in self.grid.axes):
             return None
-        if len(own) == 1 and self._has_coordinates_of_rows(axes[0]):
+        if len(lengths) == 1 and self._has_coordinates_of_rows(axes[0]):
             return [axis]
         if axes and all(each.name for each in (*axes, *self.grid.axes)):
             return None
-        if own == (count,):
+        if lengths == (count,):
             if axis == 0 and shape == (count, count):
                 _warn_of_either_axis(record, "frequency")
             return [axis]
-        turned = [axis, *np.delete(given, axis).tolist()]
-        trailing = len(shape) - len(own)
-        choices = [given[trailing:], turned[trailing:]]
-        if record.item_units and axis == 0 and own[0] == count:  # a list of maps
-            choices.insert(0, [axis, *given[trailing + 1 :]])
-        for places in choices if trailing >= 0 else []:
-            if all(n in (1, shape[k]) for n, k in zip(own, places, strict=True)):
-                is_column = own[:1] == (count,) == (np.prod(own),)
-                if is_column and trailing and places[0] != axis:
+        # Try to broadcast to the data as they were given, and then with frequency
+        # first.
+        as_given = list(range(len(shape)))
+        frequency_first = [axis, *np.delete(as_given, axis).tolist()]
+        missing = len(shape) - len(lengths)
+        choices = [as_given[missing:], frequency_first[missing:]]
+        if record.item_units and axis == 0 and lengths[0] == count:  # a list of maps
+            choices.insert(0, [axis, *as_given[missing + 1 :]])
+        for places in choices if missing >= 0 else []:
+            if all(n in (1, shape[k]) for n, k in zip(lengths, places, strict=True)):
+                is_column = lengths[:1] == (count,) == (np.prod(lengths),)
+                if is_column and missing and places[0] != axis:
                     _warn_of_either_axis(record, "row of the map")
                 return places
-        is_matrix = record.name == "error" and own == (count, count) and len(shape) == 1
-        is_pair = record.name == "error" and own in [(2,), (2, *shape), (*shape, 2)]
-        raise ValueError(
-            f"{record.name} must have one value for each frequency, or broadcast to "
-            f"the data; got shapes {own} and {shape}"
-            + (". Pass a matrix as covariance" if is_matrix else "")
-            + (". Pass unequal errors as lower_error and upper_error" * is_pair)
-        )
+        raise _shape_error(record, shape, count)
 
     def _has_coordinates_of_rows(self, axis: Axis) -> bool:
+        """Say whether an axis has a coordinate, with a unit, of all the frequencies."""
         rows = self.grid.axes[self.axis].coordinates[FREQUENCY_GIVEN]
         with_units = (c for c in axis.coordinates.values() if c.unit is not None)
         return any(np.all(look_up(each, rows) >= 0) for each in with_units)
+
+
+def _shape_error(record: Record, data_shape: tuple[int, ...], count: int) -> ValueError:
+    """Say that an argument does not broadcast to data with ``count`` rows."""
+    shape = record.grid.shape
+    message = (
+        f"{record.name} must have one value for each frequency, or broadcast to "
+        f"the data; got shapes {shape} and {data_shape}"
+    )
+    if record.name == "error":
+        if shape == (count, count) and len(data_shape) == 1:
+            message += ". Pass a matrix as covariance"
+        if shape in [(2,), (2, *data_shape), (*data_shape, 2)]:
+            message += ". Pass unequal errors as lower_error and upper_error"
+    return ValueError(message)
 
 
 def _warn_of_either_axis(record: Record, reading: str) -> None:
@@ -168,9 +191,9 @@ def read_inputs(given: Any) -> Inputs:
         read("frequency", each).in_one_unit(u.spectral()).computed()
         for each in (given if is_several else [given])
     ]
-    axis = next(
-        (r.grid.axes[0] for r in records if r.ndim and r.grid.axes[0].keys), None
-    )
+    # All inputs follow the order of the first one that has a name or coordinates.
+    first_axes = (record.grid.axes[0] for record in records if record.ndim)
+    axis = next((each for each in first_axes if each.keys), None)
     arrays, units = [], []
     for record in records:
         x, unit = physical(record.numbers(), record.unit)
@@ -192,7 +215,7 @@ def read_inputs(given: Any) -> Inputs:
     if axis is None:
         axis = records[0].grid.axes[0] if records[0].ndim else Axis()
     if any(c.values.shape != arrays[0].shape for c in axis.coordinates.values()):
-        axis = Axis(axis.name)  # it was broadcast
+        axis = Axis(axis.name)  # broadcasting has made its coordinates too short
     return Inputs(tuple(arrays), tuple(units), axis)
 
 
@@ -207,65 +230,79 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
             "frequency must be 1-d, and run along the first axis of data; got shapes "
             f"{x.shape} and {data.shape}"
         )
-    own = data.axes[number]
-    if own.coordinates:
-        _warn_of_contradiction(own, inputs)
-    axes = (*data.axes[:number], _axis_of_rows(own, inputs), *data.axes[number + 1 :])
+    data_axis = data.axes[number]
+    if data_axis.coordinates:
+        _warn_of_contradiction(data_axis, inputs)
+    axes = (
+        *data.axes[:number],
+        _axis_of_rows(data_axis, inputs),
+        *data.axes[number + 1 :],
+    )
 
-    air = own.coordinates.get(AIR_WAVELENGTH)
+    air = data_axis.coordinates.get(AIR_WAVELENGTH)
     if air is not None and inputs.units[0] is not None:
         is_known = ~np.isnan(inputs.arrays[0])
         if np.all(look_up(air, inputs.coordinate)[is_known] >= 0):
             x = in_vacuum(*inputs.coordinate)
             inputs = inputs._replace(arrays=(x, *inputs.arrays[1:]), was_in_air=True)
-    return inputs, DataGrid(data._replace(axes=axes), number, not own.coordinates)
+    return inputs, DataGrid(data._replace(axes=axes), number, not data_axis.coordinates)
 
 
-def _axis_of_rows(own: Axis, inputs: Inputs) -> Axis:
+def _axis_of_rows(data_axis: Axis, inputs: Inputs) -> Axis:
     """Join what the data and the inputs say of the rows, once they are paired."""
     other = inputs.axis
-    added = {k: c for k, c in other.coordinates.items() if k not in own.coordinates}
+    added = {
+        k: c for k, c in other.coordinates.items() if k not in data_axis.coordinates
+    }
     return Axis(
-        other.name if own.name is None else own.name,
-        {**own.coordinates, **added, FREQUENCY_GIVEN: inputs.coordinate},
-        own.has_labels or other.has_labels,
-        own.auxiliary | other.auxiliary.intersection(added),
+        other.name if data_axis.name is None else data_axis.name,
+        {**data_axis.coordinates, **added, FREQUENCY_GIVEN: inputs.coordinate},
+        data_axis.has_labels or other.has_labels,
+        data_axis.auxiliary | other.auxiliary.intersection(added),
     )
 
 
 def _spectral_axis(inputs: Inputs, data: Grid) -> int:
-    """Return the axis along which frequency runs: the first, unless the data say."""
+    """Return the number of the data's spectral axis, which is 0 by default.
+
+    The tests run from the strongest evidence to the weakest: a shared name or a WCS,
+    the same frequencies, similar frequencies, and any coordinate of the same numbers.
+    """
     if len(data.shape) < 2:
         return 0
     count = len(inputs.arrays[0])
     named = [k for k, axis in enumerate(data.axes) if is_same_axis(inputs.axis, axis)]
-    fitting = {k: axis for k, axis in enumerate(data.axes) if data.shape[k] == count}
-    for number, axis in fitting.items():
+    candidates = {k: axis for k, axis in enumerate(data.axes) if data.shape[k] == count}
+    for number, axis in candidates.items():
         if number in named or axis.keys.intersection(CHANNEL_KEYS):
             return number
-    for number, axis in fitting.items():
+    for number, axis in candidates.items():
         if _order_by_value(inputs, axis) is not None:
             return number
     if named:
         return named[0]
     # The frequencies may be rounded, or replace the data's own.
-    for number, axis in fitting.items():
+    for number, axis in candidates.items():
         if any(
-            (key == axis.name and may_be_frequency(key, own))
-            or _has_rounded_values(inputs, own)
-            for key, own in _own_frequencies(axis, inputs).items()
+            (key == axis.name and may_be_frequency(key, coordinate))
+            or _has_rounded_values(inputs, coordinate)
+            for key, coordinate in _frequencies_along(axis, inputs).items()
         ):
             return number
-    hinted = [k for k, axis in fitting.items() if _coincidences(inputs, axis)]
-    number = hinted[0] if hinted and 0 not in fitting else 0
+    hinted = [k for k, axis in candidates.items() if _coincidences(inputs, axis)]
+    number = hinted[0] if hinted and 0 not in candidates else 0
     # Named axes come in any order, so the first need not be the spectral one.
-    if len(fitting) > 1 and number in fitting and (any(hinted) or fitting[number].name):
-        _warn_of_a_guess(fitting, number)
+    if (
+        len(candidates) > 1
+        and number in candidates
+        and (any(hinted) or candidates[number].name)
+    ):
+        _warn_of_a_guess(candidates, number)
     return number
 
 
-def _warn_of_a_guess(fitting: dict[int, Axis], number: int) -> None:
-    names = {k: k if axis.name is None else axis.name for k, axis in fitting.items()}
+def _warn_of_a_guess(candidates: dict[int, Axis], number: int) -> None:
+    names = {k: k if axis.name is None else axis.name for k, axis in candidates.items()}
     warn(
         f"frequency fits each of the data's axes {list(names.values())}, and is taken "
         f"to run along {names[number]!r}. To be sure, give both as DataArrays that "
@@ -274,19 +311,19 @@ def _warn_of_a_guess(fitting: dict[int, Axis], number: int) -> None:
     )
 
 
-def _permutation(inputs: Inputs, own: Coordinate) -> Array | None:
-    """Return the order in which the frequencies are a coordinate's values, if any."""
-    if len(own.values) != len(inputs.arrays[0]):
+def _permutation(inputs: Inputs, coordinate: Coordinate) -> Array | None:
+    """Return the indices that turn the frequencies into a coordinate, if any do."""
+    if len(coordinate.values) != len(inputs.arrays[0]):
         return None
-    order = look_up(inputs.coordinate, own)
+    order = look_up(inputs.coordinate, coordinate)
     return order if is_in_order(np.sort(order)) else None
 
 
 def _order_by_value(inputs: Inputs, axis: Axis) -> Array | None:
     """Return the order in which an axis has the frequencies, on firm evidence."""
     found = (
-        _permutation(inputs, own)
-        for key, own in axis.coordinates.items()
+        _permutation(inputs, coordinate)
+        for key, coordinate in axis.coordinates.items()
         if key in axis.keys and stands_for_inputs(axis, key)
     )
     return next((each for each in found if each is not None), None)
@@ -295,10 +332,10 @@ def _order_by_value(inputs: Inputs, axis: Axis) -> Array | None:
 def _coincidences(inputs: Inputs, axis: Axis) -> list[Array]:
     """Return the orders in which an axis's other coordinates equal the frequencies."""
     found = (
-        _permutation(inputs, own)
-        for key, own in axis.coordinates.items()
+        _permutation(inputs, coordinate)
+        for key, coordinate in axis.coordinates.items()
         if key != SOME_FREQUENCIES
-        and not (stands_for_inputs(axis, key) or counts_rows(own))
+        and not (stands_for_inputs(axis, key) or counts_rows(coordinate))
     )
     return [each for each in found if each is not None]
 
@@ -333,56 +370,66 @@ def _warn_of_a_coincidence(orders: list[Array]) -> None:
         )
 
 
-def _own_frequencies(axis: Axis, inputs: Inputs) -> dict[Hashable, Coordinate]:
+def _frequencies_along(axis: Axis, inputs: Inputs) -> dict[Hashable, Coordinate]:
     """Return the coordinates along an axis that the frequencies should resemble."""
     if not axis.coordinates or not is_spectral(inputs.coordinate):
         return {}
 
-    def is_rounded(own: Coordinate) -> bool:  # the very same values are a coincidence
-        return _has_rounded_values(inputs, own) and _permutation(inputs, own) is None
+    def is_rounded(coordinate: Coordinate) -> bool:
+        # Exactly equal values are left to `_order_by_value` and `_coincidences`.
+        return (
+            _has_rounded_values(inputs, coordinate)
+            and _permutation(inputs, coordinate) is None
+        )
 
     return {
-        key: own
-        for key, own in axis.coordinates.items()
-        if is_frequency(key, own)
-        or (is_spectral(own) and (key == axis.name or is_rounded(own)))
+        key: coordinate
+        for key, coordinate in axis.coordinates.items()
+        if is_frequency(key, coordinate)
+        or (is_spectral(coordinate) and (key == axis.name or is_rounded(coordinate)))
     }
 
 
-def _is_far(given: Array, own: Array) -> Array:
-    """Say which frequencies are no rounded names of the data's own. NaN is not far."""
-    return np.abs(own - given) > SLACK * given
+def _is_far(given: Array, expected: Array) -> Array:
+    """Say which frequencies differ by more than `SLACK`. A NaN does not."""
+    return np.abs(expected - given) > SLACK * given
 
 
-def _has_rounded_values(inputs: Inputs, own: Coordinate) -> bool:
-    given, hertz = (np.sort(in_hertz(each)) for each in (inputs.coordinate, own))
+def _has_rounded_values(inputs: Inputs, coordinate: Coordinate) -> bool:
+    """Say whether, once sorted, a coordinate is within `SLACK` of the frequencies."""
+    given, hertz = (np.sort(in_hertz(each)) for each in (inputs.coordinate, coordinate))
     return not _is_far(given, hertz).any()
 
 
 def _warn_of_contradiction(axis: Axis, inputs: Inputs) -> None:
-    """The user may replace the data's frequencies, as by those of the rest frame."""
+    """Warn if the frequencies given disagree with those of the data's container.
+
+    It is not an error, since the user may mean to replace them, as with those of the
+    rest frame.
+    """
     given = inputs.coordinate
-    own = _own_frequencies(axis, inputs)
+    frequencies = _frequencies_along(axis, inputs)
     if given.unit is None:
         return
-    alike = list(own.values())
+    alike = list(frequencies.values())
     if not is_spectral(given):  # such as times or velocities
         alike = [
             each
             for each in axis.coordinates.values()
             if each.unit is not None and each.unit.is_equivalent(given.unit, None)
         ]
-    against = [is_in_another_order(each, given) for each in alike]
-    if all(against) if against else runs_against(axis, given):
+    is_reordered = [is_in_another_order(each, given) for each in alike]
+    if all(is_reordered) if is_reordered else runs_against(axis, given):
         warn(
             "frequency runs the other way than the data's own spectral axis, or in "
             "another order, and has other values. They are paired as given."
         )
         return
-    far = [_is_far(in_hertz(given), in_hertz(each)) for each in own.values()]
-    if far and all(map(np.any, far)):
-        row = far[0].argmax()
-        expected = comparable(next(iter(own.values())), given)[0][row]
+    is_far = [_is_far(in_hertz(given), in_hertz(each)) for each in frequencies.values()]
+    if is_far and all(map(np.any, is_far)):
+        row = is_far[0].argmax()
+        in_given_unit, _ = comparable(next(iter(frequencies.values())), given)
+        expected = in_given_unit[row]
         warn(
             f"frequency is {given.values[row]:.4g} {given.unit} in row {row} (counting "
             f"from 0), but the data say that they are at {expected:.4g} {given.unit}. "

@@ -1,4 +1,22 @@
-"""The units of measurements and of their errors."""
+"""The units of measurements, and what the unit of an error means beside them.
+
+`split_by_unit` groups the rows of the data by unit. The data have the shape
+(rows, *map shape), and the errors broadcast to it. An error e becomes a standard
+deviation sigma of the data d as follows:
+
+    data         error              sigma
+    -----------  -----------------  ---------------------------------------------
+    any          a multiple of d's  k e, where k converts the unit
+    linear       percent            0.01 e |d|, unless d is dimensionless
+    linear       mag or dex         k e |d|, where k = ln(10) |dex per unit of e|
+    logarithmic  percent            0.01 e / ln(10) dex
+    logarithmic  linear             k e, once d has been converted to linear flux
+
+The third and fourth lines hold to first order. Lower and upper errors (side = -1 and
++1) are converted exactly instead: the third line becomes |exp(side k e) - 1| |d|, and
+in the fourth d is converted to linear flux. If the units differ by a power of
+frequency, as those of F_nu and F_lambda do, each row has its own k.
+"""
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -66,7 +84,10 @@ def scale_between(name: str, unit: Any, wanted: Any) -> float:
 def scale_to_data(
     name: str, unit: Any, data_unit: Any, kelvin: str | None, power: int = 1
 ) -> float:
-    """Return the factor that puts a difference, or a power of it, in the data's."""
+    """Return the factor that converts an error or an offset to the data's unit.
+
+    For a covariance, ``power`` is 2.
+    """
     wanted = u.one if data_unit is None else difference_unit(data_unit)
     wanted = wanted if power == 1 else wanted**power
     if unit is not None and wanted == u.one and not unit.is_equivalent(u.one, None):
@@ -74,21 +95,24 @@ def scale_to_data(
             f"data have no unit, but {name} is in '{unit}'. {HOW_TO_GIVE_A_UNIT}"
         )
     root = unit ** (1 / power) if power > 1 and unit is not None else unit
-    if is_plain_kelvin(data_unit) and (own := named_kelvin(root)):
-        if own != kelvin:
+    if is_plain_kelvin(data_unit) and (error_kelvin := named_kelvin(root)):
+        if error_kelvin != kelvin:
             raise u.UnitConversionError(
                 f"{name} is in '{unit}', but the data are in plain '{data_unit}', "
                 f"with kelvin={kelvin!r}. If they are in that kelvin too, pass "
-                f"kelvin={own!r}. If not, convert {name} to theirs."
+                f"kelvin={error_kelvin!r}. If not, convert {name} to theirs."
             )
     elif not (named_kelvin(data_unit) and is_plain_kelvin(root)):
         return scale_between(name, unit, wanted)
-    # Both are in one kelvin, which only one of the units names.
+    # Both follow the same kelvin convention (RJ or CMB), but only one unit names it.
     return (root.decompose().scale / data_unit.decompose().scale) ** power
 
 
 def of_rows(array: Array, rows: Array) -> Array:
-    """Select rows, unless all share one or all are wanted: a map is not copied."""
+    """Select rows of an array, unless it has one for all or all are wanted.
+
+    In those cases it is returned as it is, so that a large map is not copied.
+    """
     if array is None or len(array) in (1, len(rows)):
         return array
     return array[rows]
@@ -108,19 +132,24 @@ class Errors(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """Some rows of the data in one unit, with errors that a factor puts in it."""
+    """Some rows of the data that have one unit, and their errors.
 
-    numbers: Array
+    The standard deviation is ``error * error_scale``, times ``abs(data)`` if
+    ``is_error_relative``.
+    """
+
+    numbers: Array  # of the rows in the dataset
     unit: Any
     data: Array
     error: Array = None
     error_scale: float = 1.0
-    is_error_relative: bool = False  # if so, the errors are times the data too
+    is_error_relative: bool = False
     upper_error: Array = None  # if there is one, ``error`` is the lower
 
     def in_unit(self, unit: Any) -> "Rows":
         """Convert the data linearly, and put the errors in the same unit."""
-        data, error = converted(self.data, self.unit, unit, u.temperature()), self.error
+        data = converted(self.data, self.unit, unit, u.temperature())
+        error = self.error
         if error is not None and self.is_error_relative:
             error = error * self.error_scale * np.abs(data)
         elif error is not None:
@@ -150,6 +179,8 @@ def split_by_unit(
 
 
 def _with_both_sides(below: list[Rows], above: list[Rows]) -> list[Rows]:
+    """Combine the groups made with the lower errors and with the upper errors."""
+
     def layout(groups: list[Rows]) -> list[Any]:
         return [(rows.unit, rows.numbers.tolist()) for rows in groups]
 
@@ -165,6 +196,7 @@ def _with_both_sides(below: list[Rows], above: list[Rows]) -> list[Rows]:
 
 
 def _grouped(parts: Iterable[Rows]) -> list[Rows]:
+    """Merge the parts whose units are multiples of each other."""
     groups: list[list[Rows]] = []
     for rows in parts:
         alike = (g for g in groups if _are_multiples(g[0].unit, rows.unit))
@@ -183,12 +215,12 @@ def _rows_of_like_units(
     with_bands: Collection[int],
     kelvin: str | None,
 ) -> Iterator[Rows]:
-    error, error_units, side = errors.values, errors.units, errors.side
+    """Yield the rows for each pair of a data unit and an error unit."""
+    name, error, error_units = errors
+    side = errors.side
     if len(set(units)) == len(set(error_units)) == 1:
         rows = Rows(np.arange(len(x.values)), units[0], data, error)
-        yield _with_errors(
-            errors.name, side, rows, error_units[0], x, with_bands, kelvin
-        )
+        yield _with_errors(name, side, rows, error_units[0], x, with_bands, kelvin)
         return
     rows_by_units: dict[tuple[Any, Any], list[int]] = {}
     for row in np.argsort(x.values, kind="stable").tolist():
@@ -197,8 +229,8 @@ def _rows_of_like_units(
     for (unit, error_unit), listed in rows_by_units.items():
         numbers = np.sort(listed)
         rows = Rows(numbers, unit, data[numbers], of_rows(error, numbers))
-        name = f"{errors.name} in row {numbers[0]} (counting from 0)"
-        yield _with_errors(name, side, rows, error_unit, x, with_bands, kelvin)
+        name_of_rows = f"{name} in row {numbers[0]} (counting from 0)"
+        yield _with_errors(name_of_rows, side, rows, error_unit, x, with_bands, kelvin)
 
 
 def _with_errors(
@@ -210,63 +242,71 @@ def _with_errors(
     with_bands: Collection[int],
     kelvin: str | None,
 ) -> Rows:
-    """Work out what the unit of the errors means beside that of the data.
+    """Relate the errors to the data, by the table at the top of this module.
 
-    Errors that hold for both sides are converted to first order. Those of one ``side``
-    are converted exactly, so that each bar ends where it was published.
+    The errors of one ``side`` are converted exactly, so that each bar ends where it was
+    published.
     """
-    if rows.error is None or (
-        error_unit is rows.unit and not is_logarithmic(error_unit)
-    ):
+    if rows.error is None:
         return rows
-    unit, own = rows.unit, difference_unit(error_unit)
+    unit = rows.unit
+    if error_unit is unit and not is_logarithmic(unit):
+        return rows  # this saves a third of the time to make a small Dataset
+    error_unit = difference_unit(error_unit)
     linear = linear_unit(unit)
-    needs_frequency = _differ_by_frequency(own, linear) and is_spectral(x)
+    needs_frequency = _differ_by_frequency(error_unit, linear) and is_spectral(x)
     if side:
-        _check_direction(name, unit, own)
+        _check_direction(name, unit, error_unit)
     if is_logarithmic(unit):
-        if own == u.percent and side:
+        if error_unit == u.percent and side:
             flux = converted(rows.data, unit, linear)
-            return Rows(rows.numbers, linear, flux, rows.error, 0.01, True)
-        if own == u.percent:
+            return rows._replace(
+                unit=linear, data=flux, error_scale=0.01, is_error_relative=True
+            )
+        if error_unit == u.percent:
             per_dex = abs(u.dex.to(unit.function_unit))
             return rows._replace(error_scale=0.01 / math.log(10) * per_dex)
-        if needs_frequency or (own is not None and own.is_equivalent(linear, None)):
+        if needs_frequency or (
+            error_unit is not None and error_unit.is_equivalent(linear, None)
+        ):
             # An error in flux is Gaussian in flux, so that is where it is compared.
             rows = rows._replace(unit=linear, data=converted(rows.data, unit, linear))
-    elif own == u.percent and not linear.is_equivalent(u.one, None):
+    elif error_unit == u.percent and not linear.is_equivalent(u.one, None):
         return rows._replace(error_scale=0.01, is_error_relative=True)
-    elif is_log_ratio(own) and not own.is_equivalent(linear):
-        scale = math.log(10) * abs(own.to(u.dex))
+    elif is_log_ratio(error_unit) and not error_unit.is_equivalent(linear):
+        scale = math.log(10) * abs(error_unit.to(u.dex))
         if side:
-            shares = blockwise(
-                partial(_share_of_flux, side * scale), rows.error, dtype=float
-            )
-            return rows._replace(error=shares, is_error_relative=True)
+            convert = partial(_fractional_error, side * scale)
+            fractions = blockwise(convert, rows.error, dtype=float)
+            return rows._replace(error=fractions, is_error_relative=True)
         return rows._replace(error_scale=scale, is_error_relative=True)
     if not needs_frequency:
-        return rows._replace(error_scale=scale_to_data(name, own, rows.unit, kelvin))
+        return rows._replace(
+            error_scale=scale_to_data(name, error_unit, rows.unit, kelvin)
+        )
     if banded := sorted(set(rows.numbers.tolist()).intersection(with_bands)):
         raise u.UnitConversionError(
-            f"{name} must be in a unit like '{linear}'; got '{own}', which no single "
-            f"frequency converts over the band in row {banded[0]} (counting from 0)"
+            f"{name} must be in a unit like '{linear}'; got '{error_unit}', which no "
+            f"single frequency converts over the band in row {banded[0]} (counting "
+            "from 0)"
         )
     hertz = in_hertz(x)[rows.numbers]
-    hertz = np.where((hertz > 0) & (hertz < np.inf), hertz, 1.0)  # refused when used
-    factors = conversion(own, linear)(np.ones(hertz.shape), hertz)
+    # An invalid frequency is reported later, if its row is used. Any value does here.
+    hertz = np.where((hertz > 0) & (hertz < np.inf), hertz, 1.0)
+    factors = conversion(error_unit, linear)(np.ones(hertz.shape), hertz)
     return rows._replace(
         error=rows.error * factors.reshape(-1, *[1] * (rows.data.ndim - 1))
     )
 
 
-def _share_of_flux(ln_per_unit: float, error: Array) -> Array:
+def _fractional_error(k: float, error: Array) -> Array:
     """Return |exp(k e) - 1|, with the sign of e. An infinite error stays infinite."""
-    share = np.sign(ln_per_unit) * np.expm1(ln_per_unit * as_float(error))
-    return np.where(np.isinf(error), error, share)
+    fraction = np.sign(k) * np.expm1(k * as_float(error))
+    return np.where(np.isinf(error), error, fraction)
 
 
 def _check_direction(name: str, data_unit: Any, error_unit: Any) -> None:
-    """Object to one side's errors if "lower" may mean either fainter or brighter."""
+    """Raise or warn if "lower" could mean either fainter or brighter."""
     if error_unit is None or is_magnitude(data_unit) == is_magnitude(error_unit):
         return
     if is_magnitude(data_unit):
@@ -283,9 +323,9 @@ def _check_direction(name: str, data_unit: Any, error_unit: Any) -> None:
 
 
 def _differ_by_frequency(first: Any, second: Any) -> bool:
-    """Say whether two units are of one spectrum, but no multiples of each other.
+    """Say whether converting between two units needs the frequency.
 
-    Plain kelvin are left out, since only the model says which kelvin they are.
+    Plain kelvin do not count, since only the model says whether they are RJ or CMB.
     """
     if first is None or first.is_equivalent(second, None):
         return False
@@ -301,6 +341,7 @@ def _are_multiples(first: Any, second: Any) -> bool:
 
 
 def _merged(group: list[Rows]) -> Rows:
+    """Join parts in the unit of the first, with their rows in the dataset's order."""
     if len(group) == 1:
         return group[0]
     unit = group[0].unit
