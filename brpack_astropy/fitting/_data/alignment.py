@@ -255,8 +255,6 @@ def order_along(
     None means that they are paired by position. ``are_rows`` says that the target is
     the spectral axis, and not one of pixels or sources.
     """
-    if not (source.coordinates and target.coordinates):
-        return None
     matches = _matches(source, target, are_rows)
 
     def selects_by_row_number(match: _Match) -> bool:

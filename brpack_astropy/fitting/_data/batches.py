@@ -22,17 +22,7 @@ def each_array(function: Callable[..., Any], tree: _Tree, *others: Any) -> _Tree
     """
     if not isinstance(tree, (list, tuple)):
         return function(tree, *others) if getattr(tree, "ndim", 0) else tree
-    if others:
-        parts = [
-            each_array(function, *same) for same in zip(tree, *others, strict=True)
-        ]
-    else:  # the same, without the cost of a call for each number or blank
-        parts = [
-            part
-            if part is None or type(part) is np.float64
-            else each_array(function, part)
-            for part in tree
-        ]
+    parts = [each_array(function, *same) for same in zip(tree, *others, strict=True)]
     return getattr(tree, "_make", type(tree))(parts)
 
 
@@ -43,7 +33,8 @@ def take(tree: _Tree, members: Any) -> _Tree:
         if array.shape[-1] == 1:
             return array
         is_plain = type(array) is type(members) is np.ndarray
-        # Unlike an index, `take` keeps the batch as the fastest axis in memory.
+        # Unlike an index, `take` keeps the batch as the fastest axis in memory. The
+        # rounding of later sums depends on that order.
         return array.take(members, axis=-1) if is_plain else array[..., members]
 
     return each_array(part, tree)
@@ -66,8 +57,6 @@ def choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
 
 def joined(parts: Sequence[_Tree]) -> _Tree:
     """Concatenate batches, which must have no shared arrays."""
-    if len(parts) == 1:
-        return parts[0]
     return each_array(lambda *arrays: np.concatenate(arrays, axis=-1), *parts)
 
 
@@ -81,8 +70,6 @@ def as_rows(values: Sequence[Array], batch: int) -> Array:
 
 def stack_rows(parts: Sequence[Array]) -> Array:
     """Join two-dimensional arrays along their first axis."""
-    if len(parts) == 1:
-        return parts[0]
     batch = max(part.shape[1] for part in parts)
     whole = np.empty((sum(map(len, parts)), batch), np.result_type(*parts))
     first = 0

@@ -231,8 +231,7 @@ def pair_with_data(inputs: Inputs, data: Grid) -> tuple[Inputs, DataGrid]:
             f"{x.shape} and {data.shape}"
         )
     data_axis = data.axes[number]
-    if data_axis.coordinates:
-        _warn_of_contradiction(data_axis, inputs)
+    _warn_of_contradiction(data_axis, inputs)
     axes = (
         *data.axes[:number],
         _axis_of_rows(data_axis, inputs),
@@ -342,8 +341,6 @@ def _coincidences(inputs: Inputs, axis: Axis) -> list[Array]:
 
 def _in_order_of(axis: Axis, inputs: Inputs) -> Inputs:
     """Pair the frequencies with the data's own coordinates, where those say how."""
-    if not axis.coordinates:
-        return inputs
     is_linked = are_linked(inputs.axis, axis)
     order = None if is_linked else _order_by_value(inputs, axis)
     if order is None:
@@ -372,7 +369,7 @@ def _warn_of_a_coincidence(orders: list[Array]) -> None:
 
 def _frequencies_along(axis: Axis, inputs: Inputs) -> dict[Hashable, Coordinate]:
     """Return the coordinates along an axis that the frequencies should resemble."""
-    if not axis.coordinates or not is_spectral(inputs.coordinate):
+    if not is_spectral(inputs.coordinate):
         return {}
 
     def is_rounded(coordinate: Coordinate) -> bool:

@@ -6,7 +6,7 @@ deviation sigma of the data d as follows:
 
     data         error              sigma
     -----------  -----------------  ---------------------------------------------
-    any          a multiple of d's  k e, where k converts the unit
+    any          in a unit like d   k e, where k converts the unit
     linear       percent            0.01 e |d|, unless d is dimensionless
     linear       mag or dex         k e |d|, where k = ln(10) |dex per unit of e|
     logarithmic  percent            0.01 e / ln(10) dex
