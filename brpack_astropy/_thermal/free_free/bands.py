@@ -73,13 +73,10 @@ class Integrand(NamedTuple):
 
     def _by_quadrature(self, low: Array, high: Array, kelvin: Array, Z: Array) -> Array:
         result = np.empty(np.broadcast(low, high, kelvin, Z).shape)
-        points = [np.broadcast_to(each, result.shape) for each in (low, high, kelvin)]
+        arrays = np.broadcast_arrays(low, high, kelvin, Z)
         for first in range(0, result.size, _POINTS_AT_ONCE):
-            own = slice(first, first + _POINTS_AT_ONCE)
-            # One charge for all points is faster to look up.
-            charge = np.broadcast_to(Z, result.shape).flat[own] if Z.ndim else Z
-            lows, highs, kelvins = (each.flat[own] for each in points)
-            result.flat[own] = self._sum(lows, highs, kelvins, charge)
+            batch = slice(first, first + _POINTS_AT_ONCE)
+            result.flat[batch] = self._sum(*(each.flat[batch] for each in arrays))
         return result[()]
 
     def _sum(self, low: Array, high: Array, kelvin: Array, Z: Array) -> Array:
@@ -87,7 +84,7 @@ class Integrand(NamedTuple):
         bins, x, weights = _band_rule(low / cut_off, (high - low) / cut_off)
         nu = low[bins, None] + x * cut_off[bins, None]
         log_strength = self.collisions.log_strength(
-            nu, kelvin[bins, None], Z[bins, None] if Z.ndim else Z
+            nu, kelvin[bins, None], Z[bins, None]
         )
         terms = np.exp(log_strength - x) * nu ** (self.power - 1) * weights
         sums = np.bincount(bins, terms.sum(axis=1), low.size)

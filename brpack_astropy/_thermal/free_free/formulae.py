@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..._core.arrays import Array, exp_times, in_place, product
+from ..._core.arrays import Array, exp_times, product
 from ..._core.constants import (
     ERG_PER_KEV,
     KELVIN_PER_HERTZ,
@@ -18,7 +18,6 @@ from ..._core.constants import (
     THERMAL_EMISSION,
 )
 from ..._core.resampling import resampled, resampled_logarithm
-from ..._core.series import with_series
 from ..plasma.collisions import Collisions, Gas, if_dispersive, over_all_targets
 from ..plasma.refraction import absorption_in_plasma, emission_in_plasma
 from .bands import Integrand
@@ -99,7 +98,7 @@ def band_emission(
     )
     # Cold gas underflows in a hard band, which `product` would be slow to handle.
     constant = 4 * math.pi * _C * PLANCK ** (power - 1)
-    return math.prod(gas.pairs, start=constant * in_place(np.exp, exponent))
+    return math.prod(gas.pairs, start=constant * np.exp(exponent))
 
 
 def slab(nu: Array, gas: Gas) -> Array:
@@ -118,26 +117,15 @@ def sphere_opacity(depth: Array) -> Array:
 
 def blackbody(nu: Array, kelvin: Array) -> Array:
     """Return B_nu(T) as a Rayleigh-Jeans temperature: T x / (exp(x) - 1)."""
-    brightness = _planck_ratio(photon_ratio(nu, kelvin))
-    brightness *= kelvin
-    return brightness
+    x = photon_ratio(nu, kelvin) + 1e-300  # Avoids 0 / 0 where x underflows.
+    return x / np.expm1(x) * kelvin
 
 
-@with_series(0, 1, -1 / 2, 1 / 6, -1 / 24, 1 / 120, -1 / 720, 1 / 5040)
 def absorptance(depth: Array) -> Array:
-    """Return 1 - exp(-depth), a slab's share of a blackbody."""
-    return in_place(np.negative, in_place(np.expm1, -depth))
-
-
-@with_series(1, -1 / 2, 1 / 12, 0, -1 / 720)
-def _planck_ratio(x: Array) -> Array:
-    x += 1e-300  # keeps 0 / 0 away
-    x /= np.expm1(x)
-    return x
+    """Return 1 - exp(-depth), the fraction of light that a slab absorbs."""
+    return -np.expm1(-depth)
 
 
 def photon_ratio(nu: Array, kelvin: Array) -> Array:
-    """Return x, in one pass over the larger array."""
-    if nu.size > kelvin.size:
-        return nu * (KELVIN_PER_HERTZ / kelvin)
-    return (nu * KELVIN_PER_HERTZ) / kelvin
+    """Return x = h nu / kT."""
+    return nu * KELVIN_PER_HERTZ / kelvin

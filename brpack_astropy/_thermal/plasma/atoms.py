@@ -19,7 +19,6 @@ from ..._core.constants import (
     THERMAL_EMISSION,
 )
 from ..._core.domain import check_choice
-from ..._core.resampling import resampled_logarithm
 
 Neutrals: TypeAlias = Mapping[str, u.Quantity] | None
 
@@ -44,7 +43,6 @@ class AtomCollisions(NamedTuple):
     opacity: Callable[[Array], Array]
     hottest: float  # K
 
-    @resampled_logarithm
     def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
         """Return ln of the strength for a `weight` of one, by Kirchhoff's law."""
         x = nu * (KELVIN_PER_HERTZ / kelvin) + 1e-300  # keeps 0 / 0 away

@@ -170,13 +170,9 @@ def pairs_for_each(
 ) -> Array:
     """Return the pairs for a relative number of one: of neutral gas, given charges."""
     if charges is not None:
-        amounts = [
-            n if Z == 1 else n * Z for n, Z in zip(amounts, charges, strict=True)
-        ]
+        amounts = [n * Z for n, Z in zip(amounts, charges, strict=True)]
     total = reduce(np.add, amounts)
     all_pairs = reduce(np.multiply, pairs)
-    if np.all(total):
-        return all_pairs / total
     if np.any((total == 0) & (all_pairs > 0)):
         raise ValueError(
             "ions must hold a positive relative number wherever there is gas"

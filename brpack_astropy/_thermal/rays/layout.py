@@ -76,29 +76,25 @@ def thins_out(n_e: Array, is_crossed: Array) -> Array:
     """
     *shape, length = np.broadcast_shapes(n_e.shape, is_crossed.shape)
     result = np.empty((*shape, 1), dtype=bool)
-    # So little is done to each cell that small tiles would cost more than the work.
-    for tile in tiles(tuple(shape), 8 * BLOCK // length + 1):
+    for tile in tiles(tuple(shape), BLOCK // length + 1):
         rays = (*tile, slice(None))
         result[rays] = _thins_out(part_of(n_e, rays), part_of(is_crossed, rays))
     return result
 
 
 def _thins_out(n_e: Array, is_crossed: Array) -> Array:
-    first, last = n_e[..., :1], n_e[..., -1:]
-    if not np.all(is_crossed):
-        n_e = np.where(is_crossed, n_e, np.nan)
-        first, last = (
-            np.take_along_axis(each, np.argmax(each >= 0, -1, keepdims=True), -1)
-            for each in (n_e, n_e[..., ::-1])
-        )
-    falls = first > last
-    if falls.any():
-        falls &= first == np.fmax.reduce(n_e, axis=-1, keepdims=True)
-    if falls.any():
-        profiles = as_float(n_e[falls[..., 0]])
-        rise = np.fmax.reduce(profiles / np.fmin.accumulate(profiles, axis=-1), axis=-1)
-        falls[falls] = first[falls] >= _median(profiles) * rise**2
+    n_e = np.where(is_crossed, n_e, np.nan)
+    first, last = _first_known(n_e), _first_known(n_e[..., ::-1])
+    falls = (first > last) & (first == np.fmax.reduce(n_e, axis=-1, keepdims=True))
+    profiles = as_float(n_e[falls[..., 0]])
+    rise = np.fmax.reduce(profiles / np.fmin.accumulate(profiles, axis=-1), axis=-1)
+    falls[falls] = first[falls] >= _median(profiles) * rise**2
     return falls
+
+
+def _first_known(n_e: Array) -> Array:
+    """Return the first density along each ray that is not NaN."""
+    return np.take_along_axis(n_e, np.argmax(n_e >= 0, axis=-1, keepdims=True), -1)
 
 
 def _median(rows: Array) -> Array:

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, in_place
+from ..._core.arrays import Array
 from ..free_free.formulae import absorptance
 from ..plasma.refraction import refractive_index
 
@@ -100,7 +100,7 @@ def seen_through(cells: Cells, depth_in_front: Array) -> tuple[Array, Array]:
     edges = np.empty((*shape[:-1], shape[-1] + 1))
     edges[..., :1], edges[..., 1:] = depth_in_front, cells.depth
     np.cumsum(edges, axis=-1, out=edges)
-    transmission = in_place(np.exp, -edges[..., :-1])
+    transmission = np.exp(-edges[..., :-1])
     return np.einsum("...n,...n->...", cells.emission, transmission), edges
 
 
