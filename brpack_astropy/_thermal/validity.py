@@ -38,9 +38,9 @@ class WithheldWarnings(list[str]):
         _withheld.reset(self._token)
 
 
-def warn_above(kev: float, kelvin: float, what_is_missing: str) -> None:
+def warn_above(kev: float, temperature: float, what_is_missing: str) -> None:
     """Warn if a temperature is above the one at which some physics starts to matter."""
-    kT = kelvin / KELVIN_PER_KEV
+    kT = temperature / KELVIN_PER_KEV
     if kT > kev * (1 + 1e-12):
         warn(f"At kT = {kT:.4g} keV, above {kev:g} keV, {what_is_missing}.")
 

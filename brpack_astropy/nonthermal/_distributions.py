@@ -65,7 +65,7 @@ class Distribution:
     <Quantity 30. keV>
     """
 
-    _kelvin = 0.0  # the temperature, where there is one
+    _temperature = 0.0  # the temperature, where there is one
 
     @ignore_float_errors
     def __init__(
@@ -147,12 +147,12 @@ class _Thermal(Distribution):
     """A phase-space density that depends on energy through E / kT."""
 
     def __init__(self, temperature: u.Quantity) -> None:
-        self._kelvin = read_one("temperature", temperature, TEMPERATURE)
+        self._temperature = read_one("temperature", temperature, TEMPERATURE)
         super().__init__(self._per_energy)
 
     def _per_energy(self, energy: u.Quantity) -> Array:
         t = energy.value / REST_KEV
-        ratio = t * (ELECTRON_REST_KELVIN / self._kelvin)
+        ratio = t * (ELECTRON_REST_KELVIN / self._temperature)
         return momentum(t) * (1 + t) * self._shape(ratio)
 
     def _shape(self, ratio: Array) -> Array:

@@ -223,7 +223,9 @@ class _Radiation:
         total = CheckedArray.derived("frequency and Z", sums)
         values = evaluate(scaled, total, nu, Z, *densities)
         warn_above(
-            50, self._electrons._kelvin, "electron-electron emission is not included"
+            50,
+            self._electrons._temperature,
+            "electron-electron emission is not included",
         )
         return values
 

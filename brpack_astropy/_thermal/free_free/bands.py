@@ -45,15 +45,17 @@ class Integrand(NamedTuple):
     is_worth_a_table: bool
 
     @resampled_logarithm
-    def log_integral(self, low: Array, high: Array, kelvin: Array, Z: Array) -> Array:
+    def log_integral(
+        self, low: Array, high: Array, temperature: Array, Z: Array
+    ) -> Array:
         """Integrate from ``low`` up to ``high``, in Hz."""
         edges = np.broadcast(low, high)
         if not self.is_worth_a_table or edges.size > _FEW_BANDS:
-            return self._by_quadrature(low, high, kelvin, Z)
-        place = _ZOOM * np.log(kelvin)
+            return self._by_quadrature(low, high, temperature, Z)
+        place = _ZOOM * np.log(temperature)
         if edges.ndim == 0:
             return self._from_table(float(low), float(high), place, Z)
-        result = np.full(np.broadcast(low, high, kelvin, Z).shape, np.nan)
+        result = np.full(np.broadcast(low, high, temperature, Z).shape, np.nan)
         for a, b in set(edges):
             own = np.broadcast_to((low == a) & (high == b), result.shape)
             points = (np.broadcast_to(each, result.shape)[own] for each in (place, Z))
@@ -71,20 +73,22 @@ class Integrand(NamedTuple):
         )
         return sum(weight * curve(place) for weight, curve in pairs)
 
-    def _by_quadrature(self, low: Array, high: Array, kelvin: Array, Z: Array) -> Array:
-        result = np.empty(np.broadcast(low, high, kelvin, Z).shape)
-        arrays = np.broadcast_arrays(low, high, kelvin, Z)
+    def _by_quadrature(
+        self, low: Array, high: Array, temperature: Array, Z: Array
+    ) -> Array:
+        result = np.empty(np.broadcast(low, high, temperature, Z).shape)
+        arrays = np.broadcast_arrays(low, high, temperature, Z)
         for first in range(0, result.size, _POINTS_AT_ONCE):
             batch = slice(first, first + _POINTS_AT_ONCE)
             result.flat[batch] = self._sum(*(each.flat[batch] for each in arrays))
         return result[()]
 
-    def _sum(self, low: Array, high: Array, kelvin: Array, Z: Array) -> Array:
-        cut_off = kelvin / KELVIN_PER_HERTZ
+    def _sum(self, low: Array, high: Array, temperature: Array, Z: Array) -> Array:
+        cut_off = temperature / KELVIN_PER_HERTZ
         bins, x, weights = _band_rule(low / cut_off, (high - low) / cut_off)
         nu = low[bins, None] + x * cut_off[bins, None]
         log_strength = self.collisions.log_strength(
-            nu, kelvin[bins, None], Z[bins, None]
+            nu, temperature[bins, None], Z[bins, None]
         )
         terms = np.exp(log_strength - x) * nu ** (self.power - 1) * weights
         sums = np.bincount(bins, terms.sum(axis=1), low.size)
@@ -96,9 +100,9 @@ def _curves(
     integrand: Integrand, low: float, high: float, charges: tuple[float, ...]
 ) -> list[Curve]:
     """Tabulate one band against ln T, for each of some charges."""
-    kelvin = np.exp(_KNOTS)
+    temperature = np.exp(_KNOTS)
     Z = np.array(charges)[:, None] if len(charges) > 1 else np.float64(charges[0])
-    rows = integrand._by_quadrature(np.float64(low), np.float64(high), kelvin, Z)
+    rows = integrand._by_quadrature(np.float64(low), np.float64(high), temperature, Z)
     return [Curve(fit(row), _ZOOM * _ORIGIN) for row in np.atleast_2d(rows)]
 
 

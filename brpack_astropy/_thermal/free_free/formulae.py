@@ -29,7 +29,7 @@ _C = np.float64(THERMAL_EMISSION)
 @over_all_targets
 def emissivity(nu: Array, gas: Gas) -> Array:
     """Return j_nu = C strength exp(-x) n_e n_i, in erg / (s cm3 Hz sr)."""
-    x = photon_ratio(nu, gas.kelvin)
+    x = photon_ratio(nu, gas.temperature)
     return exp_times(gas.log_strength(nu) - x, _C, *gas.pairs)
 
 
@@ -37,7 +37,7 @@ def emissivity(nu: Array, gas: Gas) -> Array:
 @over_all_targets
 def photon_rate(nu: Array, gas: Gas) -> Array:
     """Return 4 pi j_nu / (h^2 nu), in 1 / (cm3 s keV)."""
-    x = photon_ratio(nu, gas.kelvin)
+    x = photon_ratio(nu, gas.temperature)
     constant = 4 * math.pi * _C * ERG_PER_KEV / PLANCK**2
     return exp_times(gas.log_strength(nu) - x - np.log(nu), constant, *gas.pairs)
 
@@ -47,13 +47,15 @@ def log_spectrum(nu: Array, gas: Gas) -> Array:
     log_strength = gas.log_strength(nu)
     for electrons in gas.others:
         log_strength += np.log1p(np.exp(electrons.log_strength(nu) - log_strength))
-    return log_strength - photon_ratio(nu, gas.kelvin)
+    return log_strength - photon_ratio(nu, gas.temperature)
 
 
 @over_all_targets
 def absorption_in_vacuum(nu: Array, gas: Gas) -> Array:
     """Return alpha_nu in 1 / cm or, for a column of gas, the optical depth."""
-    return exp_times(_log_absorption(gas.collisions, nu, gas.kelvin, gas.Z), *gas.pairs)
+    return exp_times(
+        _log_absorption(gas.collisions, nu, gas.temperature, gas.Z), *gas.pairs
+    )
 
 
 absorption = if_dispersive(absorption_in_plasma)(absorption_in_vacuum)
@@ -61,26 +63,26 @@ absorption = if_dispersive(absorption_in_plasma)(absorption_in_vacuum)
 
 @resampled_logarithm
 def _log_absorption(
-    collisions: Collisions, nu: Array, kelvin: Array, Z: Array
+    collisions: Collisions, nu: Array, temperature: Array, Z: Array
 ) -> Array:
     """Return ln of j_nu / B_nu = C strength (1 - exp(-x)) c^2 / 2 h nu^3, per pair."""
     # (1 - exp(-x)) k / h nu, written so that it holds where x underflows.
-    log_stimulated = -np.log(blackbody(nu, kelvin) + nu * KELVIN_PER_HERTZ)
+    log_stimulated = -np.log(blackbody(nu, temperature) + nu * KELVIN_PER_HERTZ)
     log_factor = math.log(_C * KELVIN_PER_HERTZ / RADIANCE) - 2 * np.log(nu)
-    return collisions.log_strength(nu, kelvin, Z) + log_stimulated + log_factor
+    return collisions.log_strength(nu, temperature, Z) + log_stimulated + log_factor
 
 
 @over_all_targets
 def cooling(gas: Gas) -> Array:
     """Return the power in erg / (s cm3), at all frequencies and in all directions."""
-    return product(_cooling(gas.collisions, gas.kelvin, gas.Z), *gas.pairs)
+    return product(_cooling(gas.collisions, gas.temperature, gas.Z), *gas.pairs)
 
 
 @resampled
-def _cooling(collisions: Collisions, kelvin: Array, Z: Array) -> Array:
+def _cooling(collisions: Collisions, temperature: Array, Z: Array) -> Array:
     """Return 4 pi C <strength> kT / h, per pair."""
-    strength = np.exp(collisions.log_total_strength(kelvin, Z))
-    return 4 * math.pi * _C * strength * kelvin / KELVIN_PER_HERTZ
+    strength = np.exp(collisions.log_total_strength(temperature, Z))
+    return 4 * math.pi * _C * strength * temperature / KELVIN_PER_HERTZ
 
 
 @over_all_targets
@@ -93,8 +95,8 @@ def band_emission(
     """
     low, high = np.minimum(a, b), np.maximum(a, b)
     integrand = Integrand(gas.collisions, power, is_worth_a_table)
-    exponent = integrand.log_integral(low, high, gas.kelvin, gas.Z) - photon_ratio(
-        low, gas.kelvin
+    exponent = integrand.log_integral(low, high, gas.temperature, gas.Z) - photon_ratio(
+        low, gas.temperature
     )
     # Cold gas underflows in a hard band, which `product` would be slow to handle.
     constant = 4 * math.pi * _C * PLANCK ** (power - 1)
@@ -103,7 +105,7 @@ def band_emission(
 
 def slab(nu: Array, gas: Gas) -> Array:
     """Return I_nu = B_nu (1 - exp(-tau)), as a Rayleigh-Jeans temperature."""
-    return absorptance(absorption(nu, gas)) * blackbody(nu, gas.kelvin)
+    return absorptance(absorption(nu, gas)) * blackbody(nu, gas.temperature)
 
 
 def sphere_opacity(depth: Array) -> Array:
@@ -115,10 +117,10 @@ def sphere_opacity(depth: Array) -> Array:
     return absorptance(depth) - rim
 
 
-def blackbody(nu: Array, kelvin: Array) -> Array:
+def blackbody(nu: Array, temperature: Array) -> Array:
     """Return B_nu(T) as a Rayleigh-Jeans temperature: T x / (exp(x) - 1)."""
-    x = photon_ratio(nu, kelvin) + 1e-300  # Avoids 0 / 0 where x underflows.
-    return x / np.expm1(x) * kelvin
+    x = photon_ratio(nu, temperature) + 1e-300  # Avoids 0 / 0 where x underflows.
+    return x / np.expm1(x) * temperature
 
 
 def absorptance(depth: Array) -> Array:
@@ -126,6 +128,6 @@ def absorptance(depth: Array) -> Array:
     return -np.expm1(-depth)
 
 
-def photon_ratio(nu: Array, kelvin: Array) -> Array:
+def photon_ratio(nu: Array, temperature: Array) -> Array:
     """Return x = h nu / kT."""
-    return nu * KELVIN_PER_HERTZ / kelvin
+    return nu * KELVIN_PER_HERTZ / temperature

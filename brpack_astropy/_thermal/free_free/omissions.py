@@ -32,7 +32,7 @@ def _without_doubtful_atoms(nu: Array, gas: Gas) -> Gas:
     def known(targets: Gas) -> Gas:
         if not isinstance(targets.collisions, AtomCollisions):
             return targets
-        holds = targets.collisions.holds(nu, gas.kelvin)
+        holds = targets.collisions.holds(nu, gas.temperature)
         return targets._replace(pairs=(*targets.pairs, 1.0 * holds))
 
     return gas._replace(others=tuple(map(known, gas.others)))

@@ -35,27 +35,27 @@ class Gaunt(NamedTuple):
     convention: str
 
     @resampled
-    def spectral(self, nu: Array, kelvin: Array, Z: Array) -> Array:
+    def spectral(self, nu: Array, temperature: Array, Z: Array) -> Array:
         """Return g at frequencies in Hz."""
         lookup = _thermal.spectral(self.method, self.blend, emission=False)
         log_nu = np.log(nu)
-        log_gaunt = lookup(log_nu, np.log(kelvin), Z)
+        log_gaunt = lookup(log_nu, np.log(temperature), Z)
         if self.convention == "relativistic":
-            theta = kelvin / ELECTRON_REST_KELVIN
+            theta = temperature / ELECTRON_REST_KELVIN
             log_gaunt -= log_mean_square_gamma(log_nu - LOG_REST_HERTZ, theta)
-        return self._normalized(np.exp(log_gaunt), kelvin)
+        return self._normalized(np.exp(log_gaunt), temperature)
 
-    def total(self, kelvin: Array, Z: Array) -> Array:
+    def total(self, temperature: Array, Z: Array) -> Array:
         """Return g averaged over exp(-x) dx."""
         lookup = _thermal.total(self.method, self.blend, emission=False)
-        gaunt = np.exp(lookup(np.log(kelvin), Z))
+        gaunt = np.exp(lookup(np.log(temperature), Z))
         if self.convention == "relativistic":
-            gaunt /= total_mean_square_gamma(kelvin / ELECTRON_REST_KELVIN)
-        return self._normalized(gaunt, kelvin)
+            gaunt /= total_mean_square_gamma(temperature / ELECTRON_REST_KELVIN)
+        return self._normalized(gaunt, temperature)
 
-    def _normalized(self, gaunt: Array, kelvin: Array) -> Array:
+    def _normalized(self, gaunt: Array, temperature: Array) -> Array:
         if self.convention == "itoh" and self.method.relativistic:
-            return gaunt * normalization(kelvin / ELECTRON_REST_KELVIN)
+            return gaunt * normalization(temperature / ELECTRON_REST_KELVIN)
         return gaunt
 
 
@@ -106,8 +106,8 @@ def gaunt_factor(
     check_choice("convention", convention, CONVENTIONS)
     gaunt = Gaunt(thermal_method(method), ions.blend, convention)
     nu = read("frequency", frequency, FREQUENCY)
-    kelvin = read("temperature", temperature, TEMPERATURE)
-    return with_unit(evaluate(gaunt.spectral, nu, kelvin, ions.charge), u.one)
+    T = read("temperature", temperature, TEMPERATURE)
+    return with_unit(evaluate(gaunt.spectral, nu, T, ions.charge), u.one)
 
 
 @shared_parameters
@@ -152,8 +152,8 @@ def total_gaunt_factor(
     ions = read_mixture(Z)
     check_choice("convention", convention, CONVENTIONS)
     gaunt = Gaunt(thermal_method(method), ions.blend, convention)
-    kelvin = read("temperature", temperature, TEMPERATURE)
-    return with_unit(evaluate(gaunt.total, kelvin, ions.charge), u.one)
+    T = read("temperature", temperature, TEMPERATURE)
+    return with_unit(evaluate(gaunt.total, T, ions.charge), u.one)
 
 
 @shared_parameters
@@ -184,7 +184,7 @@ def maxwellian_normalization(temperature: u.Quantity) -> u.Quantity:
     <Quantity 0.969132>
     """
     values = evaluate(
-        lambda kelvin: normalization(kelvin / ELECTRON_REST_KELVIN),
+        lambda temperature: normalization(temperature / ELECTRON_REST_KELVIN),
         read("temperature", temperature, TEMPERATURE),
     )
     return with_unit(values, u.one)

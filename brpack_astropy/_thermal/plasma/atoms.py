@@ -43,24 +43,24 @@ class AtomCollisions(NamedTuple):
     opacity: Callable[[Array], Array]
     hottest: float  # K
 
-    def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
+    def log_strength(self, nu: Array, temperature: Array, Z: Array) -> Array:
         """Return ln of the strength for a `weight` of one, by Kirchhoff's law."""
-        x = nu * (KELVIN_PER_HERTZ / kelvin) + 1e-300  # keeps 0 / 0 away
+        x = nu * (KELVIN_PER_HERTZ / temperature) + 1e-300  # keeps 0 / 0 away
         log_scale = math.log(RADIANCE / KELVIN_PER_HERTZ / THERMAL_EMISSION)
         return log_scale + np.log(x / -np.expm1(-x))
 
-    def weight(self, kelvin: Array) -> Array:
+    def weight(self, temperature: Array) -> Array:
         """Return kappa nu^2 T for each pair. It has kinks, so is never resampled."""
         # The polynomials run wild beyond their range, where `holds` gives a warning.
         # Colder gas keeps their last cross section, and hotter gas their Gaunt factor.
-        capped = np.minimum(kelvin, self.hottest)
+        capped = np.minimum(temperature, self.hottest)
         k = np.sqrt(np.maximum(capped, _COLDEST) / (KELVIN_PER_HERTZ * RYDBERG_HERTZ))
-        return self.opacity(k) * capped**2 / np.sqrt(kelvin)
+        return self.opacity(k) * capped**2 / np.sqrt(temperature)
 
-    def holds(self, nu: Array, kelvin: Array) -> Array:
+    def holds(self, nu: Array, temperature: Array) -> Array:
         """Say where the formula is known to be right."""
-        is_in_range = (kelvin >= _COLDEST) & (kelvin <= self.hottest)
-        return is_in_range & (nu * KELVIN_PER_HERTZ <= _HARDEST * kelvin)
+        is_in_range = (temperature >= _COLDEST) & (temperature <= self.hottest)
+        return is_in_range & (nu * KELVIN_PER_HERTZ <= _HARDEST * temperature)
 
 
 _ELEMENTS = {"H": AtomCollisions(_hydrogen, 5e4), "He": AtomCollisions(_helium, 2.5e4)}

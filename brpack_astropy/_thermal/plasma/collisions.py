@@ -34,15 +34,15 @@ class IonCollisions(NamedTuple):
     neutral: bool  # if so, the strength is for each electron, and not each ion
 
     @resampled_logarithm
-    def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
+    def log_strength(self, nu: Array, temperature: Array, Z: Array) -> Array:
         """Return ln of the strength."""
         lookup = _thermal.spectral(METHODS[self.method], self.blend, emission=True)
-        return lookup(np.log(nu), np.log(kelvin), Z) + self._log_square(Z)
+        return lookup(np.log(nu), np.log(temperature), Z) + self._log_square(Z)
 
-    def log_total_strength(self, kelvin: Array, Z: Array) -> Array:
+    def log_total_strength(self, temperature: Array, Z: Array) -> Array:
         """Return ln of the strength's average over exp(-x) dx."""
         lookup = _thermal.total(METHODS[self.method], self.blend, emission=True)
-        return lookup(np.log(kelvin), Z) + self._log_square(Z)
+        return lookup(np.log(temperature), Z) + self._log_square(Z)
 
     def _log_square(self, Z: Array) -> Array:
         return np.log(self.spread * (Z if self.neutral else Z * Z))
@@ -55,13 +55,16 @@ class ElectronCollisions(NamedTuple):
     log_scale: float = math.log(PLANCK / (4 * math.pi * THERMAL_EMISSION))
 
     @resampled_logarithm
-    def log_strength(self, nu: Array, kelvin: Array, Z: Array) -> Array:
+    def log_strength(self, nu: Array, temperature: Array, Z: Array) -> Array:
         """Return ln of the strength."""
-        return _electron_electron.log_rate(np.log(nu), np.log(kelvin)) + self.log_scale
+        return (
+            _electron_electron.log_rate(np.log(nu), np.log(temperature))
+            + self.log_scale
+        )
 
-    def log_total_strength(self, kelvin: Array, Z: Array) -> Array:
+    def log_total_strength(self, temperature: Array, Z: Array) -> Array:
         """Return ln of the strength's average over exp(-x) dx."""
-        return _electron_electron.log_total(np.log(kelvin)) + self.log_scale
+        return _electron_electron.log_total(np.log(temperature)) + self.log_scale
 
 
 Collisions = IonCollisions | ElectronCollisions
@@ -73,7 +76,7 @@ class Gas(NamedTuple):
     """Plasma at some points. Its arrays broadcast."""
 
     collisions: Any  # Collisions, or AtomCollisions
-    kelvin: Array
+    temperature: Array
     Z: Array
     pairs: Pairs
     # The same gas with its other targets: its electrons, atoms, or further ions.
@@ -83,7 +86,7 @@ class Gas(NamedTuple):
 
     def log_strength(self, nu: Array) -> Array:
         """Return ln of the strength of its collisions."""
-        return self.collisions.log_strength(nu, self.kelvin, self.Z)
+        return self.collisions.log_strength(nu, self.temperature, self.Z)
 
 
 Formula = Callable[[Array, Gas], Array]  # of the frequency
@@ -139,7 +142,7 @@ class Plasma(NamedTuple):
 
     def volume(
         self,
-        kelvin: Array,
+        temperature: Array,
         n_e: Array,
         n_i: Array = None,
         composition: Sequence[Array] = (),
@@ -147,35 +150,44 @@ class Plasma(NamedTuple):
         """Return gas of some density, which is neutral unless ``n_i`` is given."""
         count = len(composition) - len(self.neutrals)
         ion_pairs = None if n_i is None else (n_e, n_i)
-        gas = self._gas(kelvin, composition[:count], (n_e, n_e), ion_pairs)
+        gas = self._gas(temperature, composition[:count], (n_e, n_e), ion_pairs)
         others = gas.others
         for (atoms, _), n in zip(self.neutrals, composition[count:], strict=True):
-            others += (Gas(atoms, kelvin, _NO_CHARGE, (n_e, n, atoms.weight(kelvin))),)
+            others += (
+                Gas(
+                    atoms, temperature, _NO_CHARGE, (n_e, n, atoms.weight(temperature))
+                ),
+            )
         return Gas(
-            gas.collisions, kelvin, gas.Z, gas.pairs, others, n_e, self.dispersion
+            gas.collisions, temperature, gas.Z, gas.pairs, others, n_e, self.dispersion
         )
 
     def column(
-        self, kelvin: Array, emission_measure: Array, composition: Sequence[Array] = ()
+        self,
+        temperature: Array,
+        emission_measure: Array,
+        composition: Sequence[Array] = (),
     ) -> Gas:
         """Return neutral gas, summed along a line of sight."""
-        return self._gas(kelvin, composition, (emission_measure,), None)
+        return self._gas(temperature, composition, (emission_measure,), None)
 
-    def warn_if_hot(self, kelvin: float) -> None:
+    def warn_if_hot(self, temperature: float) -> None:
         """Warn if what is left out matters at the highest temperature."""
         if self.electron_electron:
-            warn_above(300, kelvin, "pairs and radiative corrections are not included")
+            warn_above(
+                300, temperature, "pairs and radiative corrections are not included"
+            )
         else:
             warn_above(
                 50,
-                kelvin,
+                temperature,
                 "electron-electron bremsstrahlung is large: pass "
                 "electron_electron=True to include it",
             )
 
     def _gas(
         self,
-        kelvin: Array,
+        temperature: Array,
         composition: Sequence[Array],
         electron_pairs: Pairs,
         ion_pairs: Pairs | None,
@@ -183,18 +195,20 @@ class Plasma(NamedTuple):
         ions, pairs, is_neutral = self.ions, ion_pairs or electron_pairs, not ion_pairs
         others: tuple[Gas, ...] = ()
         if self.electron_electron:
-            others = (Gas(ElectronCollisions(), kelvin, _NO_CHARGE, electron_pairs),)
+            others = (
+                Gas(ElectronCollisions(), temperature, _NO_CHARGE, electron_pairs),
+            )
         if type(ions) is not Species:
             Z = composition[0] if composition else ions.charge.values
             collisions = IonCollisions(self.method, ions.blend, ions.spread, is_neutral)
-            return Gas(collisions, kelvin, Z, pairs, others)
+            return Gas(collisions, temperature, Z, pairs, others)
 
         charges = ions.charges
         each_ion = pairs_for_each(pairs, composition, charges if is_neutral else None)
         first, *rest = (
             Gas(
                 IonCollisions(self.method, own.blend, 1.0, False),
-                kelvin,
+                temperature,
                 Z,
                 (each_ion, amount),
             )

@@ -29,10 +29,10 @@ class Medium(NamedTuple):
     def operands(self) -> list[CheckedArray]:
         return [self.temperature, *self.plasma.operands, *self.amounts]
 
-    def gas(self, kelvin: Array, *blocks: Array) -> Gas:
+    def gas(self, temperature: Array, *blocks: Array) -> Gas:
         """Return the gas from a block of each of its `operands`."""
         count = len(blocks) - len(self.amounts)
-        return self.make_gas(kelvin, *blocks[count:], composition=blocks[:count])
+        return self.make_gas(temperature, *blocks[count:], composition=blocks[:count])
 
     def evaluate(self, formula: Callable[..., Array], *operands: CheckedArray) -> Array:
         """Return ``formula(*operands, gas)``, with a warning if the gas is too hot."""
@@ -50,17 +50,17 @@ def read_volume(
     plasma: Plasma, temperature: u.Quantity, n_e: u.Quantity, n_i: u.Quantity | None
 ) -> Medium:
     """Check the temperature and the densities of a unit volume."""
-    kelvin = read("temperature", temperature, TEMPERATURE)
-    return Medium(plasma, plasma.volume, kelvin, read_densities(n_e, n_i))
+    T = read("temperature", temperature, TEMPERATURE)
+    return Medium(plasma, plasma.volume, T, read_densities(n_e, n_i))
 
 
 def read_column(
     plasma: Plasma, temperature: u.Quantity, emission_measure: u.Quantity
 ) -> Medium:
     """Check the temperature and the emission measure of a line of sight."""
-    kelvin = read("temperature", temperature, TEMPERATURE)
+    T = read("temperature", temperature, TEMPERATURE)
     column = read("emission_measure", emission_measure, EMISSION_MEASURE)
-    return Medium(plasma, plasma.column, kelvin, [column])
+    return Medium(plasma, plasma.column, T, [column])
 
 
 def read_densities(n_e: u.Quantity, n_i: u.Quantity | None) -> list[CheckedArray]:

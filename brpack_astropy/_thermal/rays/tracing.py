@@ -166,7 +166,7 @@ class Rays:
             gas = self._volume.gas(*state)
             if settling:
                 gas = settling.other_way(nu, gas)
-            source = formulae.blackbody(nu, gas.kelvin)
+            source = formulae.blackbody(nu, gas.temperature)
             if self._is_redshifted:  # I_nu / nu^3 is kept, and so is T_RJ / nu
                 source = source / (1 + z)
             if self._has_nodes:

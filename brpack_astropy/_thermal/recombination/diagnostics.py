@@ -59,15 +59,15 @@ _LINE_INTENSITY = ArgumentSpec(
 )
 
 
-def _case_b(kelvin: Array) -> Array:
+def _case_b(temperature: Array) -> Array:
     """Return alpha_B, the recombinations to all levels but the lowest, in cm3 / s."""
-    t = kelvin / 1e4
+    t = temperature / 1e4
     return 4.309e-13 * t**-0.6166 / (1 + 0.6703 * t**0.5300)
 
 
-def _h_alpha(kelvin: Array) -> Array:
+def _h_alpha(temperature: Array) -> Array:
     """Return the same for the recombinations that give an H-alpha photon."""
-    t = kelvin / 1e4
+    t = temperature / 1e4
     return 2.708e-13 * t**-0.648 / (1 + 1.315 * t**0.523)
 
 
@@ -132,18 +132,16 @@ def ionizing_photon_rate(
     )
     power = checked("luminosity", raw, unit, kind, mask)
     to_cgs = conversion(unit, LUMINOSITY)
-    kelvin = read("temperature", temperature, TEMPERATURE)
+    T = read("temperature", temperature, TEMPERATURE)
 
-    def volume_measure(nu: Array, kelvin: Array, power: Array, *ions: Array) -> Array:
-        j = formulae.emissivity(nu, plasma.column(kelvin, np.float64(1), ions))
+    def volume_measure(nu: Array, T: Array, power: Array, *ions: Array) -> Array:
+        j = formulae.emissivity(nu, plasma.column(T, np.float64(1), ions))
         return to_cgs(power, nu) / (4 * math.pi * j)
 
     nu = read("frequency", frequency, FREQUENCY)
-    measure = evaluate(volume_measure, nu, kelvin, power, *plasma.operands)
-    warn_of_recombination(nu, kelvin)
-    rate = recombinations(
-        plasma.ions, kelvin, CheckedArray.derived("luminosity", measure)
-    )
+    measure = evaluate(volume_measure, nu, T, power, *plasma.operands)
+    warn_of_recombination(nu, T)
+    rate = recombinations(plasma.ions, T, CheckedArray.derived("luminosity", measure))
     return with_unit(rate, u.s**-1)
 
 
@@ -185,14 +183,14 @@ def emission_measure_from_halpha(
     <Quantity 2.77 pc / cm6>
     """
     photons = read("intensity", intensity, _LINE_INTENSITY)
-    kelvin = read("temperature", temperature, TEMPERATURE)
+    T = read("temperature", temperature, TEMPERATURE)
     protons = _protons_per_electron(read_composition(None, ions))
-    _warn_of_fits(kelvin)
+    _warn_of_fits(T)
 
     def column(line: Array, t: Array, share: Array) -> Array:
         return line * (4 * math.pi / _CM_PER_PC / share / _h_alpha(t))
 
-    return with_unit(evaluate(column, photons, kelvin, protons), u.pc / u.cm**6)
+    return with_unit(evaluate(column, photons, T, protons), u.pc / u.cm**6)
 
 
 def recombinations(
@@ -233,10 +231,12 @@ def warn_of_recombination(frequency: CheckedArray, temperature: CheckedArray) ->
         return
     hydrogen = read_plasma(None, None, "eh", False)
 
-    def excess(nu: Array, kelvin: Array) -> Array:
-        gas = RecombiningGas.of(hydrogen.ions, kelvin, np.float64(1))
+    def excess(nu: Array, temperature: Array) -> Array:
+        gas = RecombiningGas.of(hydrogen.ions, temperature, np.float64(1))
         added = capture.free_bound(nu, gas) + capture.two_photon(nu, gas)
-        return added / formulae.emissivity(nu, hydrogen.volume(kelvin, np.float64(1)))
+        return added / formulae.emissivity(
+            nu, hydrogen.volume(temperature, np.float64(1))
+        )
 
     most = extremes(np.asarray(evaluate(excess, frequency, temperature)))[1]
     if most > TOLERANCE:

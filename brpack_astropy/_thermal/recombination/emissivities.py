@@ -156,9 +156,9 @@ class _Volume:
     def evaluate(self, formula: Callable[[Array, RecombiningGas], Array]) -> Array:
         count = len(self.densities)
 
-        def kernel(nu: Array, kelvin: Array, *rest: Array) -> Array:
+        def kernel(nu: Array, temperature: Array, *rest: Array) -> Array:
             gas = partial(RecombiningGas.of, composition=rest[count:])
-            return formula(nu, gas(self.ions, kelvin, *rest[:count]))
+            return formula(nu, gas(self.ions, temperature, *rest[:count]))
 
         gas = self.temperature, *self.densities, *self.ions.operands
         return evaluate(kernel, self.frequency, *gas)

@@ -30,8 +30,10 @@ def free_bound(nu: Array, gas: RecombiningGas, lowest: int = 1) -> Array:
 
     def onto(nuclei: Nuclei) -> Array:
         w = np.maximum(nu / nuclei.edge, 1e-300)
-        log_sum = log_shell_sum(w, nuclei.gamma2(gas.kelvin), gaunt_at(w), lowest)
-        return exp_times(log_sum, _scale(nuclei, gas.kelvin), gas.n_e, nuclei.density)
+        log_sum = log_shell_sum(w, nuclei.gamma2(gas.temperature), gaunt_at(w), lowest)
+        return exp_times(
+            log_sum, _scale(nuclei, gas.temperature), gas.n_e, nuclei.density
+        )
 
     return sum(map(onto, gas.kinds))
 
@@ -43,13 +45,13 @@ def two_photon(nu: Array, gas: RecombiningGas, denser: Array = 1.0) -> Array:
     since few of its recombinations end in two photons.
     """
     collisions = _MIXING_BY_PROTONS * gas.protons + _MIXING_BY_ELECTRONS * gas.n_e
-    mixing = denser * collisions * (gas.kelvin / 1e4) ** -0.17
+    mixing = denser * collisions * (gas.temperature / 1e4) ** -0.17
 
     def from_2s(nuclei: Nuclei) -> Array:
         y = np.minimum(nu / (LYMAN_ALPHA * nuclei.edge), 1.0)
         spectrum = y * photon_spectrum(y) / DECAY_RATE
         survivors = (1 - gas.helium) / (1 + mixing / (DECAY_RATE * nuclei.Z**6))
-        rate = _captures_into_2s(nuclei, gas.kelvin)
+        rate = _captures_into_2s(nuclei, gas.temperature)
         return product(spectrum, rate, gas.n_e, nuclei.density * survivors)
 
     return sum(map(from_2s, gas.kinds))
@@ -59,7 +61,7 @@ def helium_error(nu: Array, gas: RecombiningGas, lowest: int = 1) -> Array:
     """Return the most that `free_bound` may err, as a share, by taking He+ for H+."""
     hydrogen = gas.kinds[0]
     ratio = helium_over_hydrogen(
-        nu / hydrogen.edge, hydrogen.gamma2(gas.kelvin), lowest
+        nu / hydrogen.edge, hydrogen.gamma2(gas.temperature), lowest
     )
     return UNDERESTIMATE * np.abs(1 / (1 + gas.helium * (ratio - 1)) - 1)
 
@@ -69,8 +71,8 @@ def is_beyond_cascade(nu: Array, gas: RecombiningGas) -> Array:
     low, high = np.multiply(CASCADE_HOLDS, (1 - 1e-12, 1 + 1e-12))
     is_beyond = np.False_
     for nuclei in gas.kinds:
-        scaled_kelvin = gas.kelvin / nuclei.Z**2
-        is_outside = (scaled_kelvin < low) | (scaled_kelvin > high)
+        scaled_temperature = gas.temperature / nuclei.Z**2
+        is_outside = (scaled_temperature < low) | (scaled_temperature > high)
         emits = (nuclei.density > 0) & (nu < LYMAN_ALPHA * nuclei.edge)
         is_beyond = is_beyond | (is_outside & emits)
     return is_beyond
@@ -82,14 +84,16 @@ def edges(gas: RecombiningGas) -> Array:
     return np.concatenate([energies * nuclei.edge for nuclei in gas.kinds])
 
 
-def _captures_into_2s(nuclei: Nuclei, kelvin: Array) -> Array:
+def _captures_into_2s(nuclei: Nuclei, temperature: Array) -> Array:
     """Return h alpha_2s / 4 pi, which counts the cascades from above."""
-    case_b = np.exp(log_case_b_photons(nuclei.gamma2(kelvin))) * _scale(nuclei, kelvin)
-    scaled_kelvin = np.clip(kelvin / nuclei.Z**2, *CASCADE_HOLDS)
-    return case_b * polyval(np.log10(scaled_kelvin / 1e4), _SHARE_TO_2S)
+    case_b = np.exp(log_case_b_photons(nuclei.gamma2(temperature))) * _scale(
+        nuclei, temperature
+    )
+    scaled_temperature = np.clip(temperature / nuclei.Z**2, *CASCADE_HOLDS)
+    return case_b * polyval(np.log10(scaled_temperature / 1e4), _SHARE_TO_2S)
 
 
-def _scale(nuclei: Nuclei, kelvin: Array) -> Array:
+def _scale(nuclei: Nuclei, temperature: Array) -> Array:
     """Return C Z^2 / sqrt(theta), for electrons of the reduced mass."""
-    per_kelvin = THERMAL_EMISSION * nuclei.Z**2 * nuclei.reduced_mass**-1.5
-    return per_kelvin * np.sqrt(ELECTRON_REST_KELVIN / kelvin)
+    factor = THERMAL_EMISSION * nuclei.Z**2 * nuclei.reduced_mass**-1.5
+    return factor * np.sqrt(ELECTRON_REST_KELVIN / temperature)

@@ -27,15 +27,15 @@ class Nuclei(NamedTuple):
         """The frequency that ionises the ground state of their atom."""
         return self.Z**2 * self.reduced_mass * RYDBERG_HERTZ
 
-    def gamma2(self, kelvin: Array) -> Array:
+    def gamma2(self, temperature: Array) -> Array:
         """Return the energy of that edge over kT."""
-        return self.edge * KELVIN_PER_HERTZ / kelvin
+        return self.edge * KELVIN_PER_HERTZ / temperature
 
 
 class RecombiningGas(NamedTuple):
     """Electrons and ions at some points. Its arrays broadcast."""
 
-    kelvin: Array
+    temperature: Array
     n_e: Array
     kinds: list[Nuclei]
     helium: float  # the share of the ions of charge 1 that are He+, and not protons
@@ -44,7 +44,7 @@ class RecombiningGas(NamedTuple):
     def of(
         cls,
         ions: Mixture | Species,
-        kelvin: Array,
+        temperature: Array,
         n_e: Array,
         n_i: Array = None,
         composition: Sequence[Array] = (),
@@ -54,7 +54,7 @@ class RecombiningGas(NamedTuple):
             Nuclei(Z, density, _reduced_mass(Z))
             for Z, density in ions.by_charge(n_e, n_i, composition)
         ]
-        return cls(kelvin, n_e, kinds, ions.helium)
+        return cls(temperature, n_e, kinds, ions.helium)
 
     @property
     def protons(self) -> Array:
