@@ -17,7 +17,7 @@ from .._core.docstrings import shared_parameters
 from .._core.domain import check_flag
 from .._core.samples import takes_distributions
 from .._thermal.free_free.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
-from .._thermal.plasma.ions import Ions, Mixture, Species, read_composition
+from .._thermal.plasma.ions import IonGroup, Ions, Mixture, read_mixture
 from .._thermal.plasma.medium import read_densities
 from .._thermal.plasma.refraction import (
     absorption_in_plasma,
@@ -112,8 +112,11 @@ def emissivity(
     >>> print(f"{j:.3e}")
     4.605e-28 erg / (Hz s sr cm3)
     """
-    gas = distribution, read_composition(Z, ions), read_densities(n_e, n_i)
-    values = _spectrum(_EMISSION, frequency, *gas, method, dispersion)
+    mixture = read_mixture(Z, ions)
+    densities = read_densities(n_e, n_i)
+    values = _spectrum(
+        _EMISSION, frequency, distribution, mixture, densities, method, dispersion
+    )
     return with_unit(values, EMISSIVITY_UNIT)
 
 
@@ -158,8 +161,11 @@ def absorption_coefficient(
     >>> print(f"{alpha:.3e}")
     1.009e-25 1 / cm
     """
-    gas = distribution, read_composition(Z, ions), read_densities(n_e, n_i)
-    values = _spectrum(_ABSORPTION, frequency, *gas, method, dispersion)
+    mixture = read_mixture(Z, ions)
+    densities = read_densities(n_e, n_i)
+    values = _spectrum(
+        _ABSORPTION, frequency, distribution, mixture, densities, method, dispersion
+    )
     return with_unit(values, ABSORPTION_UNIT)
 
 
@@ -167,21 +173,19 @@ def _spectrum(
     coefficient: _Coefficient,
     frequency: u.Quantity,
     electrons: Distribution,
-    ions: Mixture | Species,
+    ions: Mixture,
     densities: list[CheckedArray],
     method: str,
     dispersion: bool,
 ) -> Array:
-    """Return a coefficient, summed over the kinds of ion if their numbers vary."""
-    nu, n_e = read("frequency", frequency, FREQUENCY), densities[0]
-    if isinstance(ions, Mixture):
-        kinds = [(ions, densities)]
-    else:
-        each_n_i = ions.densities(densities[-1], is_of_electrons=len(densities) == 1)
-        kinds = list(zip(ions.mixtures, ([n_e, n] for n in each_n_i), strict=True))
+    """Return a coefficient, summed over the groups of ions."""
+    nu = read("frequency", frequency, FREQUENCY)
+    n_e, *_ = densities
     values = sum(
-        _Radiation(electrons, own, method).spectrum(coefficient, nu, its_densities)
-        for own, its_densities in kinds
+        _Radiation(electrons, group, method).spectrum(coefficient, nu, n_e, n_i)
+        for group, n_i in zip(
+            ions.groups, ions.group_densities(*densities), strict=True
+        )
     )
     if check_flag("dispersion", dispersion):
         in_vacuum = CheckedArray.derived("the gas", values)
@@ -191,9 +195,9 @@ def _spectrum(
 
 
 class _Radiation:
-    """A distribution of electrons among ions."""
+    """A distribution of electrons among one group of ions."""
 
-    def __init__(self, electrons: Distribution, ions: Mixture, method: str) -> None:
+    def __init__(self, electrons: Distribution, ions: IonGroup, method: str) -> None:
         if not isinstance(electrons, Distribution):
             raise TypeError(
                 f"distribution must be a Distribution; got {electrons!r}. Wrap a "
@@ -203,7 +207,11 @@ class _Radiation:
         self._electrons, self._ions, self._method = electrons, ions, METHODS[method]
 
     def spectrum(
-        self, coefficient: _Coefficient, nu: CheckedArray, densities: list[CheckedArray]
+        self,
+        coefficient: _Coefficient,
+        nu: CheckedArray,
+        n_e: CheckedArray,
+        n_i: CheckedArray | None,
     ) -> Array:
         """Return a coefficient, with its factor n_e n_i Z^2."""
         Z = self._ions.charge
@@ -221,6 +229,7 @@ class _Radiation:
             return np.sign(total) * exp_times(log_factor, np.abs(total), *pairs)
 
         total = CheckedArray.derived("frequency and Z", sums)
+        densities = [n_e] if n_i is None else [n_e, n_i]
         values = evaluate(scaled, total, nu, Z, *densities)
         warn_above(
             50,

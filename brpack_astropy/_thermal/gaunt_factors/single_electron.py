@@ -17,7 +17,7 @@ from ...tables import _electron
 from ...theory._collision import Collision, kinetic_energy, momentum
 from ...theory._electron_ion.methods import electron_formula
 from ...theory._soft_photons import LOG_SOFTEST, extend_to_soft_photons
-from ..plasma.ions import read_mixture
+from ..plasma.ions import read_charge
 
 # In Hz like a photon's energy, so that equal energies come out exactly equal.
 _KINETIC_ENERGY = ArgumentSpec(
@@ -127,7 +127,7 @@ def _values(
     method: str,
     scale: Callable[[Array, Array, Array, Array], Array],
 ) -> Array:
-    formula, ions = electron_formula(method), read_mixture(Z)
+    formula, ions = electron_formula(method), read_charge(Z)
     solvers = _electron.solvers(ions.blend)
 
     def kernel(nu: Array, highest: Array, Z: Array) -> Array:

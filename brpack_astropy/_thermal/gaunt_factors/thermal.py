@@ -22,7 +22,7 @@ from ...theory._maxwellian import (
     normalization,
     total_mean_square_gamma,
 )
-from ..plasma.ions import read_mixture
+from ..plasma.ions import read_charge
 
 CONVENTIONS = ("standard", "relativistic", "itoh")
 
@@ -102,7 +102,7 @@ def gaunt_factor(
     >>> brpack.gaunt_factor(1 * u.GHz, 1e4 * u.K).round(5)
     <Quantity 5.96227>
     """
-    ions = read_mixture(Z)
+    ions = read_charge(Z)
     check_choice("convention", convention, CONVENTIONS)
     gaunt = Gaunt(thermal_method(method), ions.blend, convention)
     nu = read("frequency", frequency, FREQUENCY)
@@ -149,7 +149,7 @@ def total_gaunt_factor(
     >>> brpack.total_gaunt_factor(1e6 * u.K).round(4)
     <Quantity 1.4009>
     """
-    ions = read_mixture(Z)
+    ions = read_charge(Z)
     check_choice("convention", convention, CONVENTIONS)
     gaunt = Gaunt(thermal_method(method), ions.blend, convention)
     T = read("temperature", temperature, TEMPERATURE)

@@ -17,7 +17,7 @@ from ...tables._family import Blend
 from ...theory._electron_ion.methods import METHODS, thermal_method
 from ..validity import warn_above
 from .atoms import AtomCollisions, Neutrals, read_neutrals
-from .ions import Ions, Species, pairs_for_each, read_composition
+from .ions import Ions, Mixture, read_mixture
 
 _NO_CHARGE = np.float64(1.0)  # for collisions in which Z plays no part
 
@@ -31,7 +31,8 @@ class IonCollisions(NamedTuple):
     method: str
     blend: Blend
     spread: float
-    neutral: bool  # if so, the strength is for each electron, and not each ion
+    # If so, the strength multiplies n_e^2 and not n_e n_i, so it is divided by <Z>.
+    counts_electrons: bool
 
     @resampled_logarithm
     def log_strength(self, nu: Array, temperature: Array, Z: Array) -> Array:
@@ -45,7 +46,7 @@ class IonCollisions(NamedTuple):
         return lookup(np.log(temperature), Z) + self._log_square(Z)
 
     def _log_square(self, Z: Array) -> Array:
-        return np.log(self.spread * (Z if self.neutral else Z * Z))
+        return np.log(self.spread * (Z if self.counts_electrons else Z * Z))
 
 
 class ElectronCollisions(NamedTuple):
@@ -80,7 +81,7 @@ class Gas(NamedTuple):
     Z: Array
     pairs: Pairs
     # The same gas with its other targets: its electrons, atoms, or further ions.
-    others: "tuple[Gas, ...]" = ()
+    others: "Sequence[Gas]" = ()
     n_e: Array = None  # which a column lacks
     is_dispersive: bool = False
 
@@ -127,7 +128,7 @@ class Plasma(NamedTuple):
     The ``composition`` of its gas is a block of each of its `operands`.
     """
 
-    ions: Any  # a Mixture, or Species
+    ions: Mixture
     method: str
     electron_electron: bool
     neutrals: tuple[
@@ -149,15 +150,14 @@ class Plasma(NamedTuple):
     ) -> Gas:
         """Return gas of some density, which is neutral unless ``n_i`` is given."""
         count = len(composition) - len(self.neutrals)
+        of_ions, of_atoms = composition[:count], composition[count:]
         ion_pairs = None if n_i is None else (n_e, n_i)
-        gas = self._gas(temperature, composition[:count], (n_e, n_e), ion_pairs)
-        others = gas.others
-        for (atoms, _), n in zip(self.neutrals, composition[count:], strict=True):
-            others += (
-                Gas(
-                    atoms, temperature, _NO_CHARGE, (n_e, n, atoms.weight(temperature))
-                ),
-            )
+        gas, *others = self._charged_targets(
+            temperature, of_ions, (n_e, n_e), ion_pairs
+        )
+        for (atoms, _), n in zip(self.neutrals, of_atoms, strict=True):
+            pairs = n_e, n, atoms.weight(temperature)
+            others.append(Gas(atoms, temperature, _NO_CHARGE, pairs))
         return Gas(
             gas.collisions, temperature, gas.Z, gas.pairs, others, n_e, self.dispersion
         )
@@ -169,7 +169,9 @@ class Plasma(NamedTuple):
         composition: Sequence[Array] = (),
     ) -> Gas:
         """Return neutral gas, summed along a line of sight."""
-        return self._gas(temperature, composition, (emission_measure,), None)
+        pairs = (emission_measure,)
+        gas, *others = self._charged_targets(temperature, composition, pairs, None)
+        return Gas(gas.collisions, temperature, gas.Z, gas.pairs, others)
 
     def warn_if_hot(self, temperature: float) -> None:
         """Warn if what is left out matters at the highest temperature."""
@@ -185,36 +187,28 @@ class Plasma(NamedTuple):
                 "electron_electron=True to include it",
             )
 
-    def _gas(
+    def _charged_targets(
         self,
         temperature: Array,
         composition: Sequence[Array],
         electron_pairs: Pairs,
         ion_pairs: Pairs | None,
-    ) -> Gas:
-        ions, pairs, is_neutral = self.ions, ion_pairs or electron_pairs, not ion_pairs
-        others: tuple[Gas, ...] = ()
+    ) -> list[Gas]:
+        """Return a gas for each group of ions, and one for electrons as targets."""
+        is_neutral = ion_pairs is None
+        gases = []
+        for part in self.ions.by_group(
+            ion_pairs or electron_pairs, is_neutral, composition
+        ):
+            collisions = IonCollisions(
+                self.method, part.group.blend, part.group.spread, part.counts_electrons
+            )
+            gases.append(Gas(collisions, temperature, part.Z, part.factors))
         if self.electron_electron:
-            others = (
-                Gas(ElectronCollisions(), temperature, _NO_CHARGE, electron_pairs),
+            gases.append(
+                Gas(ElectronCollisions(), temperature, _NO_CHARGE, electron_pairs)
             )
-        if type(ions) is not Species:
-            Z = composition[0] if composition else ions.charge.values
-            collisions = IonCollisions(self.method, ions.blend, ions.spread, is_neutral)
-            return Gas(collisions, temperature, Z, pairs, others)
-
-        charges = ions.charges
-        each_ion = pairs_for_each(pairs, composition, charges if is_neutral else None)
-        first, *rest = (
-            Gas(
-                IonCollisions(self.method, own.blend, 1.0, False),
-                temperature,
-                Z,
-                (each_ion, amount),
-            )
-            for own, Z, amount in zip(ions.mixtures, charges, composition, strict=True)
-        )
-        return first._replace(others=(*rest, *others))
+        return gases
 
 
 def read_plasma(
@@ -228,7 +222,7 @@ def read_plasma(
     """Check the options of a function of thermal radiation. The last two need n_e."""
     thermal_method(method)
     return Plasma(
-        read_composition(Z, ions),
+        read_mixture(Z, ions),
         method,
         check_flag("electron_electron", electron_electron),
         () if neutrals is None else read_neutrals(neutrals),

@@ -1,5 +1,22 @@
-"""The ions of a plasma: one charge, an array of charges, or a mixture."""
+"""The ions of a plasma, as the arguments ``Z`` and ``ions`` describe them.
 
+Every form of those arguments becomes a `Mixture`, which is a list of groups. The ions
+of a group are in fixed proportions, so one table of the Gaunt factor serves them all:
+
+    sum_i n_i Z_i^2 g_i = n <Z^2> sum_i share_i g_i,    share_i = n_i Z_i^2 / (n <Z^2>),
+
+where n = sum_i n_i, and <> is the mean over the group's ions.
+
+    Argument                        Groups           What may differ between points
+    Z                               one              the charge
+    a preset, or a dict of numbers  one              nothing
+    a dict of arrays or densities   one per charge   the abundance of each group
+
+The last column is the mixture's ``operands``. Long arrays are evaluated in blocks, and
+the ``composition`` is the list of plain arrays with one block of each operand.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial, reduce
 from typing import Any, NamedTuple, TypeAlias
@@ -43,12 +60,15 @@ _PRESETS = {
     "solar": _SOLAR,
     "hii": {1.0: 1.0 + _SOLAR[2.0]},
 }
-# A preset is known by its numbers, which survive any way of copying a dict.
+# A dict is recognised as a preset by its numbers, so that any copy of one is too.
 _PRESET_NAMES = {frozenset(each.items()): name for name, each in _PRESETS.items()}
 
 
 class BareNuclei(dict[float, float]):
-    """A mixture that is not taken for a preset, even if it has the numbers of one."""
+    """A dict of ions that is not taken for a preset, even with the numbers of one.
+
+    The reader of saved models uses it, since a file stores a preset by its name.
+    """
 
 
 def ion_preset(name: str) -> dict[float, float]:
@@ -86,133 +106,195 @@ def mean_mass(preset: str | None) -> float:
     return float(np.average(masses, weights=list(elements.values())))
 
 
-class Mixture(NamedTuple):
-    """The ions, reduced to what emission needs."""
+class IonGroup(NamedTuple):
+    """Ions in fixed proportions, which share one table of the Gaunt factor."""
 
-    blend: Blend
-    charge: CheckedArray  # the mean over the ions
+    blend: Blend  # each charge with its share, or None if Z differs between points
+    charge: CheckedArray  # <Z>
     spread: float = 1.0  # <Z^2> / <Z>^2
-    hydrogen: float = 0.0  # the fraction of ions that are protons
-    helium: float = 0.0  # and that which is He+
-    preset: str | None = None  # its name, however it was given
+    hydrogen: float = 0.0  # the fraction of its ions that are protons
+
+
+class GroupDensity(NamedTuple):
+    """How much there is of one group, in a block of points."""
+
+    group: IonGroup
+    Z: Array  # <Z>
+    factors: tuple[Array, ...]  # kept apart, since their product may overflow
+    # If so, the product counts the electrons that the ions gave up, <Z> for each.
+    counts_electrons: bool
+
+
+class Mixture(NamedTuple):
+    """All the ions of a plasma."""
+
+    groups: tuple[IonGroup, ...]
+    # The relative number of each group. Ions in fixed proportions need none.
+    abundances: tuple[CheckedArray, ...] = ()
+    helium: float = 0.0  # the fraction of the ions that are He+
+    preset: str | None = None  # its name, even if it was given as a dict
 
     @property
     def operands(self) -> list[CheckedArray]:
-        """What may differ between points."""
-        return [self.charge]
+        """The arrays that may differ between points."""
+        return list(self.abundances) or [self.charge]
+
+    @property
+    def charge(self) -> CheckedArray:
+        """The mean charge of ions in fixed proportions, such as those of a model."""
+        (group,) = self.groups
+        return group.charge
+
+    @property
+    def blend(self) -> Blend:
+        """The charges and shares of ions in fixed proportions."""
+        (group,) = self.groups
+        return group.blend
+
+    @property
+    def hydrogen(self) -> float:
+        """The fraction of protons among ions in fixed proportions."""
+        (group,) = self.groups
+        return group.hydrogen
 
     @property
     def charges(self) -> list[Array]:
-        return [np.float64(Z) for Z, _ in self.blend or ()] or [self.charge.values]
+        """The charge of every kind of ion."""
+        charges = []
+        for group in self.groups:
+            if group.blend is None:
+                charges.append(group.charge.values)
+            else:
+                charges += [np.float64(Z) for Z, _ in group.blend]
+        return charges
 
-    def by_charge(
-        self, n_e: Array, n_i: Array, composition: Sequence[Array]
-    ) -> list[tuple[Array, Array]]:
-        """Return each charge with its density, given blocks of the `operands`."""
-        mean = composition[0] if composition else self.charge.values
-        total = n_e / mean if n_i is None else n_i
-        if self.blend is None:
-            return [(mean, total)]
-        mean_square = self.spread * mean**2  # of which the blend holds the shares
-        return [
-            (np.float64(Z), total * (share * mean_square / Z**2))
-            for Z, share in self.blend
-        ]
+    def by_group(
+        self,
+        factors: tuple[Array, ...],
+        counts_electrons: bool,
+        composition: Sequence[Array],
+    ) -> list[GroupDensity]:
+        """Divide a total, the product of ``factors``, among the groups.
 
+        The total is proportional to the density of all the ions or, if it
+        ``counts_electrons``, to that of the electrons which make the gas neutral.
+        The composition may be empty if nothing differs between points.
+        """
+        if not self.abundances:
+            (group,) = self.groups
+            (Z,) = composition or [group.charge.values]
+            return [GroupDensity(group, Z, factors, counts_electrons)]
 
-class Species(NamedTuple):
-    """Ions whose relative numbers differ from point to point."""
-
-    mixtures: list[Mixture]  # each of one charge
-    operands: list[CheckedArray]  # their relative numbers
-    helium: float = 0.0
-    preset: None = None
-
-    @property
-    def charges(self) -> list[Array]:
-        return [each.charge.values for each in self.mixtures]
-
-    def by_charge(
-        self, n_e: Array, n_i: Array, composition: Sequence[Array]
-    ) -> list[tuple[Array, Array]]:
-        """Return each charge with its density, given blocks of the `operands`."""
-        total = n_e if n_i is None else n_i
-        each_ion = self._for_each(total, composition, n_i is None)
-        return [
-            (Z, each_ion * amount)
-            for Z, amount in zip(self.charges, composition, strict=True)
-        ]
-
-    def densities(
-        self, total: CheckedArray, *, is_of_electrons: bool
-    ) -> list[CheckedArray]:
-        """Share out a density of ions, or that of the electrons which they free."""
-
-        def density(k: int, total: Array, *amounts: Array) -> Array:
-            return self._for_each(total, amounts, is_of_electrons) * amounts[k]
-
-        return [
-            CheckedArray.derived(
-                "ions", evaluate(partial(density, k), total, *self.operands)
+        charges = self.charges
+        weights = composition
+        if counts_electrons:
+            weights = [n * Z for n, Z in zip(composition, charges, strict=True)]
+        total = reduce(np.multiply, factors)
+        norm = reduce(np.add, weights)
+        if np.any((norm == 0) & (total > 0)):
+            raise ValueError(
+                "ions must hold a positive relative number wherever there is gas"
             )
-            for k in range(len(self.mixtures))
+        scale = total / np.where(norm == 0, 1.0, norm)
+        return [
+            GroupDensity(group, Z, (scale, abundance), counts_electrons=False)
+            for group, Z, abundance in zip(
+                self.groups, charges, composition, strict=True
+            )
         ]
 
-    def _for_each(
-        self, total: Array, amounts: Sequence[Array], is_of_electrons: bool
-    ) -> Array:
-        weights = self.charges if is_of_electrons else None
-        return pairs_for_each([total], amounts, weights)
+    def by_charge(
+        self, n_e: Array, n_i: Array, composition: Sequence[Array]
+    ) -> list[tuple[Array, Array]]:
+        """Return each charge with its density. If n_i is None, the gas is neutral."""
+        total = n_e if n_i is None else n_i
+        densities = []
+        for part in self.by_group((total,), n_i is None, composition):
+            n = math.prod(part.factors)
+            if part.counts_electrons:
+                n = n / part.Z
+            if part.group.blend is None:
+                densities.append((part.Z, n))
+                continue
+            mean_square = part.group.spread * part.Z**2
+            for Z, share in part.group.blend:
+                densities.append((np.float64(Z), n * (share * mean_square / Z**2)))
+        return densities
 
+    def group_densities(
+        self, n_e: CheckedArray, n_i: CheckedArray | None = None
+    ) -> list[CheckedArray | None]:
+        """Return ``n_i`` for each group, as a whole array and not a block.
 
-def pairs_for_each(
-    pairs: Sequence[Array], amounts: Sequence[Array], charges: list[Array] | None
-) -> Array:
-    """Return the pairs for a relative number of one: of neutral gas, given charges."""
-    if charges is not None:
-        amounts = [n * Z for n, Z in zip(amounts, charges, strict=True)]
-    total = reduce(np.add, amounts)
-    all_pairs = reduce(np.multiply, pairs)
-    if np.any((total == 0) & (all_pairs > 0)):
+        It stays None for the only group of a neutral gas.
+        """
+        if not self.abundances:
+            return [n_i]
+
+        def density(index: int, total: Array, *composition: Array) -> Array:
+            parts = self.by_group((total,), n_i is None, composition)
+            return math.prod(parts[index].factors)
+
+        operands = n_e if n_i is None else n_i, *self.abundances
+        return [
+            CheckedArray.derived("ions", evaluate(partial(density, index), *operands))
+            for index in range(len(self.groups))
+        ]
+
+    def protons_per_electron(self) -> CheckedArray:
+        """Return n_p / n_e in neutral gas, which must have hydrogen at every point."""
+        densities = self.group_densities(CheckedArray.constant("n_e", 1.0))
+        for group, ratio in zip(self.groups, densities, strict=True):
+            if ratio is None:
+                ratio = CheckedArray.constant("ions", group.hydrogen / group.charge.low)
+            if group.hydrogen and not ratio.low <= 0:
+                return ratio
         raise ValueError(
-            "ions must hold a positive relative number wherever there is gas"
+            "Z or ions must include hydrogen, which has charge 1, everywhere"
         )
-    return all_pairs / np.where(total == 0, 1.0, total)
 
 
-def read_composition(Z: Any, ions: Ions) -> Mixture | Species:
-    """Check ``Z`` and ``ions``, whose relative numbers may be arrays."""
-    if Z is None and isinstance(ions, Mapping):
-        charges = [read_one("a charge in ions", each, ION_CHARGE) for each in ions]
-        units = (getattr(number, "unit", None) for number in ions.values())
-        are_densities = any(DENSITY.unit.is_equivalent(unit or "") for unit in units)
-        kind = DENSITY if are_densities else RELATIVE_AMOUNT
-        amounts = [
-            read(f"the relative number in ions[{charge:g}]", number, kind)
-            for charge, number in zip(charges, ions.values(), strict=True)
-        ]
-        if are_densities or any(amount.raw.ndim for amount in amounts):
-            return Species(list(map(_single, charges)), amounts)
-    return read_mixture(Z, ions)
-
-
-def read_mixture(Z: Any, ions: Ions = None) -> Mixture:
-    """Check ``Z`` and ``ions``. Neither means hydrogen."""
+def read_mixture(Z: Any, ions: Ions) -> Mixture:
+    """Check ``Z`` and ``ions``. If both are None, the ions are protons."""
     if ions is None:
-        if Z is None or isinstance(Z, int | float):
-            return _single(1 if Z is None else Z)
-        return _of_charge(read("Z", Z, ION_CHARGE))
+        return Mixture((read_charge(Z),))
     if Z is not None:
         raise ValueError(f"give Z or ions, not both; got Z={Z!r} and ions={ions!r}")
     if isinstance(ions, str):
         return _preset(ions)
+    if isinstance(ions, Mapping) and (mixture := _read_varying(ions)):
+        return mixture
     pairs = read_ions(ions)
-    name = _PRESET_NAMES.get(frozenset(pair for pair in pairs if pair[1]))
-    return _mixture(pairs) if not name or type(ions) is BareNuclei else _preset(name)
+    name = _PRESET_NAMES.get(frozenset((Z, number) for Z, number in pairs if number))
+    if name and type(ions) is not BareNuclei:
+        return _preset(name)
+    return Mixture((_group_of_numbers(pairs),))
+
+
+def read_charge(Z: Any) -> IonGroup:
+    """Check ``Z``, which may be an array. None means protons."""
+    if Z is None or isinstance(Z, int | float):
+        return _group_of_scalar(1 if Z is None else Z)
+    return _group_of_charge(read("Z", Z, ION_CHARGE))
+
+
+def _read_varying(ions: Mapping[Any, Any]) -> Mixture | None:
+    """Check a dict of arrays or densities. Return None if it holds plain numbers."""
+    charges = [read_one("a charge in ions", each, ION_CHARGE) for each in ions]
+    units = (getattr(number, "unit", None) for number in ions.values())
+    are_densities = any(DENSITY.unit.is_equivalent(unit or "") for unit in units)
+    spec = DENSITY if are_densities else RELATIVE_AMOUNT
+    abundances = tuple(
+        read(f"the relative number in ions[{charge:g}]", number, spec)
+        for charge, number in zip(charges, ions.values(), strict=True)
+    )
+    if are_densities or any(each.raw.ndim for each in abundances):
+        return Mixture(tuple(map(_group_of_scalar, charges)), abundances)
+    return None
 
 
 def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
-    """Return a checked mixture as pairs of plain numbers."""
+    """Check a dict of plain numbers, and return pairs of a charge and its number."""
     if not isinstance(ions, Mapping):
         raise TypeError(
             "ions must be {charge: relative number} or one of "
@@ -238,41 +320,44 @@ def read_ions(ions: Any) -> tuple[tuple[float, float], ...]:
 def blend_of(Z: Array) -> Blend:
     """Return the blend of one charge, or None if it differs from point to point."""
     low, high = extremes(Z)
-    if low != high or (Z.ndim and np.isnan(Z).any()):  # so too if it is empty
+    # An empty array has extremes of NaN, so it gives None too.
+    if low != high or (Z.ndim and np.isnan(Z).any()):
         return None
     return ((low, 1.0),)
 
 
-def _of_charge(charge: CheckedArray) -> Mixture:
+def _group_of_charge(charge: CheckedArray) -> IonGroup:
     blend = blend_of(charge.values) if charge.low == charge.high else None
-    return Mixture(blend, charge, hydrogen=float(blend == HYDROGEN))
+    return IonGroup(blend, charge, hydrogen=float(blend == HYDROGEN))
 
 
+# Without these three caches, a call on scalars takes 1.25 to 1.85 times as long.
+# Their sizes are not critical.
 @lru_cache(maxsize=64, typed=True)
-def _single(Z: float) -> Mixture:
-    return _of_charge(read("Z", Z, ION_CHARGE))
+def _group_of_scalar(Z: float) -> IonGroup:
+    return _group_of_charge(read("Z", Z, ION_CHARGE))
+
+
+@lru_cache(maxsize=64)
+def _group_of_numbers(pairs: tuple[tuple[float, float], ...]) -> IonGroup:
+    charges, numbers = np.array(sorted((Z, n) for Z, n in pairs if n)).T
+    numbers = numbers / numbers.max()  # so that their sum cannot overflow
+    fractions = numbers / numbers.sum()
+    mean = fractions @ charges
+    mean_square = fractions @ charges**2
+    shares = fractions * charges**2 / mean_square
+    return IonGroup(
+        blend=tuple(zip(charges.tolist(), shares.tolist(), strict=True)),
+        charge=CheckedArray.constant("ions", mean),
+        spread=float(mean_square / mean**2),
+        hydrogen=float(fractions[charges == 1].sum()),
+    )
 
 
 @lru_cache(maxsize=len(_PRESETS))
 def _preset(name: str) -> Mixture:
-    mixture = _mixture(tuple(ion_preset(name).items()))
-    # Presets count per hydrogen nucleus, and He+ has the charge of a proton.
-    numbers = _PRESETS[name]
+    numbers = ion_preset(name)
     total = sum(numbers.values())
-    helium = (numbers[1] - 1) / total
-    return mixture._replace(hydrogen=1 / total, helium=helium, preset=name)
-
-
-@lru_cache(maxsize=64)
-def _mixture(pairs: tuple[tuple[float, float], ...]) -> Mixture:
-    charges, numbers = np.array(sorted(pair for pair in pairs if pair[1])).T
-    numbers = numbers / numbers.max()
-    fractions = numbers / numbers.sum()
-    mean, mean_square = fractions @ charges, fractions @ charges**2
-    shares = fractions * charges**2 / mean_square
-    return Mixture(
-        tuple(zip(charges.tolist(), shares.tolist(), strict=True)),
-        CheckedArray.constant("ions", mean),
-        float(mean_square / mean**2),
-        float(fractions[charges == 1].sum()),
-    )
+    # A preset has one proton. Any further ions of charge 1 are He+.
+    group = _group_of_numbers(tuple(numbers.items()))._replace(hydrogen=1 / total)
+    return Mixture((group,), helium=(numbers[1] - 1) / total, preset=name)

@@ -27,7 +27,7 @@ from ..._core.samples import takes_distributions
 from ..._core.spectral_units import LUMINOSITY, conversion, per_hertz
 from ..free_free import formulae
 from ..plasma.collisions import read_plasma
-from ..plasma.ions import Ions, Mixture, Species, read_composition
+from ..plasma.ions import Ions, Mixture, read_mixture
 from ..validity import TOLERANCE, warn, warn_if_outside
 from . import formulae as capture
 from .nuclei import RecombiningGas
@@ -184,7 +184,7 @@ def emission_measure_from_halpha(
     """
     photons = read("intensity", intensity, _LINE_INTENSITY)
     T = read("temperature", temperature, TEMPERATURE)
-    protons = _protons_per_electron(read_composition(None, ions))
+    protons = read_mixture(None, ions).protons_per_electron()
     _warn_of_fits(T)
 
     def column(line: Array, t: Array, share: Array) -> Array:
@@ -194,10 +194,10 @@ def emission_measure_from_halpha(
 
 
 def recombinations(
-    ions: Mixture | Species, temperature: CheckedArray, measure: CheckedArray
+    ions: Mixture, temperature: CheckedArray, measure: CheckedArray
 ) -> Array:
     """Return hydrogen's recombinations a second, from the integral of n_e^2 dV."""
-    protons = _protons_per_electron(ions)
+    protons = ions.protons_per_electron()
     _warn_of_fits(temperature)
     return evaluate(
         lambda t, share, total: _case_b(t) * share * total,
@@ -205,19 +205,6 @@ def recombinations(
         protons,
         measure,
     )
-
-
-def _protons_per_electron(ions: Mixture | Species) -> CheckedArray:
-    if isinstance(ions, Mixture):
-        kinds = [ions]
-        shares = [CheckedArray.constant("ions", ions.hydrogen / ions.charge.low)]
-    else:
-        kinds = ions.mixtures
-        shares = ions.densities(CheckedArray.constant("n_e", 1.0), is_of_electrons=True)
-    for kind, share in zip(kinds, shares, strict=True):
-        if kind.hydrogen and not share.low <= 0:
-            return share
-    raise ValueError("Z or ions must include hydrogen, which has charge 1, everywhere")
 
 
 def _warn_of_fits(temperature: CheckedArray) -> None:

@@ -13,7 +13,7 @@ from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from ..._core.samples import takes_distributions
 from ..free_free.emission import EMISSIVITY_UNIT
-from ..plasma.ions import Ions, read_composition
+from ..plasma.ions import Ions, read_mixture
 from ..plasma.medium import read_densities
 from ..validity import TOLERANCE, warn, warn_above
 from . import formulae as capture
@@ -147,7 +147,7 @@ class _Volume:
         Z: ArrayLike | None,
         ions: Ions,
     ) -> None:
-        self.ions = read_composition(Z, ions)
+        self.ions = read_mixture(Z, ions)
         check_bare(self.ions)
         self.temperature = read("temperature", temperature, TEMPERATURE)
         self.densities = read_densities(n_e, n_i)

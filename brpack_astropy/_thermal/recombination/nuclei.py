@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.constants import KELVIN_PER_HERTZ, RYDBERG_HERTZ
-from ..plasma.ions import ATOMIC_MASSES, Mixture, Species
+from ..plasma.ions import ATOMIC_MASSES, Mixture
 
 _ELECTRON_MASS = 5.485799090e-4  # in u
 _REDUCED_MASSES = 1 / (
@@ -43,7 +43,7 @@ class RecombiningGas(NamedTuple):
     @classmethod
     def of(
         cls,
-        ions: Mixture | Species,
+        ions: Mixture,
         temperature: Array,
         n_e: Array,
         n_i: Array = None,
@@ -63,7 +63,7 @@ class RecombiningGas(NamedTuple):
         return singly * (1 - self.helium)
 
 
-def check_bare(ions: Mixture | Species) -> None:
+def check_bare(ions: Mixture) -> None:
     """Refuse ions that are not bare nuclei."""
     if ions.preset == "solar":
         raise ValueError(
