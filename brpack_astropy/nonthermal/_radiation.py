@@ -17,8 +17,8 @@ from .._core.docstrings import shared_parameters
 from .._core.domain import check_flag
 from .._core.samples import takes_distributions
 from .._thermal.free_free.emission import ABSORPTION_UNIT, EMISSIVITY_UNIT
+from .._thermal.plasma.collisions import read_densities
 from .._thermal.plasma.ions import IonGroup, Ions, Mixture, read_mixture
-from .._thermal.plasma.medium import read_densities
 from .._thermal.plasma.refraction import (
     absorption_in_plasma,
     emission_in_plasma,

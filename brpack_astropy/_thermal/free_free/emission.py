@@ -11,9 +11,8 @@ from ..._core.blocks import ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from ..._core.samples import takes_distributions
 from ..plasma.atoms import Neutrals
-from ..plasma.collisions import Formula, read_plasma
+from ..plasma.collisions import Formula, Medium, read_plasma, read_volume
 from ..plasma.ions import Ions
-from ..plasma.medium import Medium, read_volume
 from . import formulae
 from .bands import read_band
 from .omissions import warn_of_omissions
@@ -242,13 +241,13 @@ def cooling_rate(
     plasma = read_plasma(Z, ions, method, electron_electron)
     volume = read_volume(plasma, temperature, n_e, n_i)
     if band is None:
-        return with_unit(volume.evaluate(formulae.cooling), _COOLING_UNIT)
+        return with_unit(volume.evaluate_and_warn(formulae.cooling), _COOLING_UNIT)
     in_band = partial(formulae.band_emission, 1, True)
-    return with_unit(volume.evaluate(in_band, *read_band(band)), _COOLING_UNIT)
+    return with_unit(volume.evaluate_and_warn(in_band, *read_band(band)), _COOLING_UNIT)
 
 
 def _spectrum(formula: Formula, frequency: u.Quantity, volume: Medium) -> Array:
     nu = read("frequency", frequency, FREQUENCY)
-    values = volume.evaluate(formula, nu)
+    values = volume.evaluate_and_warn(formula, nu)
     warn_of_omissions(nu, volume)
     return values

@@ -7,11 +7,9 @@ import numpy as np
 
 from ..._core.arguments import CheckedArray
 from ..._core.arrays import Array
-from ..._core.blocks import evaluate
 from ..plasma import refraction
 from ..plasma.atoms import BEYOND_THE_FORMULAE, AtomCollisions
-from ..plasma.collisions import Gas
-from ..plasma.medium import Medium
+from ..plasma.collisions import Gas, Medium
 from ..validity import TOLERANCE, warn
 from . import formulae
 
@@ -63,13 +61,11 @@ def may_have_doubtful_atoms(highest_nu: float, volume: Medium) -> bool:
 def warn_of_omissions(frequency: CheckedArray, volume: Medium) -> None:
     """Warn if the coefficients of a volume are in doubt at any point."""
 
-    def matters(nu: Array, *state: Array) -> Array:
-        return DOUBTFUL_ATOMS.size(nu, volume.gas(*state)) > TOLERANCE
+    def matters(nu: Array, gas: Gas) -> Array:
+        return DOUBTFUL_ATOMS.size(nu, gas) > TOLERANCE
 
-    refraction.warn_of_refraction(
-        frequency, volume.amounts[0], volume.plasma.dispersion
-    )
-    if may_have_doubtful_atoms(frequency.high, volume) and np.any(
-        evaluate(matters, frequency, *volume.operands)
-    ):
+    refraction.warn_of_refraction(frequency, volume.n_e, volume.plasma.dispersion)
+    if not may_have_doubtful_atoms(frequency.high, volume):
+        return
+    if np.any(volume.evaluate(matters, frequency)):
         warn(DOUBTFUL_ATOMS.message)

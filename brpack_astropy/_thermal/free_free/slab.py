@@ -11,9 +11,8 @@ from ..._core.docstrings import shared_parameters
 from ..._core.domain import FINITE
 from ..._core.samples import takes_distributions
 from ..._core.spectral_units import INTENSITY, Conversion, conversion, conversion_advice
-from ..plasma.collisions import Gas, read_plasma
+from ..plasma.collisions import Gas, Medium, read_column, read_plasma
 from ..plasma.ions import Ions
-from ..plasma.medium import Medium, read_column
 from . import formulae
 
 
@@ -63,7 +62,7 @@ def optical_depth(
     plasma = read_plasma(Z, ions, method, electron_electron)
     column = read_column(plasma, temperature, emission_measure)
     nu = read("frequency", frequency, FREQUENCY)
-    return with_unit(column.evaluate(formulae.absorption, nu), u.one)
+    return with_unit(column.evaluate_and_warn(formulae.absorption, nu), u.one)
 
 
 @shared_parameters
@@ -181,14 +180,14 @@ def _brightness(
         return from_kelvin(formulae.slab(nu, gas), nu)
 
     if background is None:
-        return with_unit(column.evaluate(emitted, checked_frequency), unit)
+        return with_unit(column.evaluate_and_warn(emitted, checked_frequency), unit)
     behind, from_background = read_background(background, unit)
 
     def total(nu: Array, behind: Array, gas: Gas) -> Array:
         transmitted = behind * np.exp(-formulae.absorption(nu, gas))
         return emitted(nu, gas) + from_background(transmitted, nu)
 
-    return with_unit(column.evaluate(total, checked_frequency, behind), unit)
+    return with_unit(column.evaluate_and_warn(total, checked_frequency, behind), unit)
 
 
 def read_background(

@@ -1,14 +1,36 @@
-"""A thermal plasma, as the formulae take it: on plain float64 arrays in cgs units."""
+"""A thermal plasma: from the arguments of a function to the arrays of a formula.
+
+    `Plasma`  the options: which ions and atoms, which Gaunt factor, which effects
+    `Medium`  a `Plasma` with its checked temperature and densities, of any size
+    `Gas`     one block of a `Medium`, as float64 arrays in cgs units that broadcast
+
+Electrons radiate off ions, off each other and off neutral atoms. For every kind of
+target the emissivity has the same form,
+
+    j_nu = C strength(nu, T) exp(-x) pairs,    x = h nu / kT,
+
+where C is `THERMAL_EMISSION`, and ``pairs`` is the product of the densities of the
+electrons and of their targets. A class of collisions gives the strength for each kind,
+and `over_all_targets` sums a formula over the kinds.
+"""
 
 import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import astropy.units as u
 import numpy as np
 
-from ..._core.arguments import CheckedArray
+from ..._core.arguments import (
+    DENSITY,
+    EMISSION_MEASURE,
+    TEMPERATURE,
+    CheckedArray,
+    read,
+)
 from ..._core.arrays import Array
+from ..._core.blocks import evaluate
 from ..._core.constants import PLANCK, THERMAL_EMISSION
 from ..._core.domain import check_flag
 from ..._core.resampling import resampled_logarithm
@@ -129,8 +151,8 @@ class Plasma(NamedTuple):
     """
 
     ions: Mixture
-    method: str
-    electron_electron: bool
+    method: str = "eh"
+    electron_electron: bool = False
     neutrals: tuple[
         tuple[AtomCollisions, CheckedArray], ...
     ] = ()  # with their densities
@@ -228,3 +250,70 @@ def read_plasma(
         () if neutrals is None else read_neutrals(neutrals),
         check_flag("dispersion", dispersion),
     )
+
+
+class Medium(NamedTuple):
+    """The checked arguments that describe a gas, which is built block by block."""
+
+    plasma: Plasma
+    # `Plasma.volume`, `Plasma.column`, or a function with the same arguments.
+    make_gas: Callable[..., Any]
+    temperature: CheckedArray
+    amounts: list[CheckedArray]  # n_e and perhaps n_i, or else an emission measure
+
+    @property
+    def n_e(self) -> CheckedArray:
+        """The electron density, which only a volume has."""
+        n_e, *_ = self.amounts
+        return n_e
+
+    @property
+    def operands(self) -> list[CheckedArray]:
+        """The arrays that may differ between points."""
+        return [self.temperature, *self.plasma.operands, *self.amounts]
+
+    def gas(self, temperature: Array, *blocks: Array) -> Any:
+        """Return the gas from a block of each of its `operands`."""
+        count = len(blocks) - len(self.amounts)
+        composition, amounts = blocks[:count], blocks[count:]
+        return self.make_gas(temperature, *amounts, composition=composition)
+
+    def evaluate(self, formula: Callable[..., Array], *operands: CheckedArray) -> Array:
+        """Return ``formula(*operands, gas)`` at every point."""
+        count = len(operands)
+
+        def kernel(*blocks: Array) -> Array:
+            return formula(*blocks[:count], self.gas(*blocks[count:]))
+
+        return evaluate(kernel, *operands, *self.operands)
+
+    def evaluate_and_warn(
+        self, formula: Callable[..., Array], *operands: CheckedArray
+    ) -> Array:
+        """Evaluate a free-free formula, and warn if the gas is too hot for it."""
+        values = self.evaluate(formula, *operands)
+        self.plasma.warn_if_hot(self.temperature.high)
+        return values
+
+
+def read_volume(
+    plasma: Plasma, temperature: u.Quantity, n_e: u.Quantity, n_i: u.Quantity | None
+) -> Medium:
+    """Check the temperature and the densities of a unit volume."""
+    T = read("temperature", temperature, TEMPERATURE)
+    return Medium(plasma, plasma.volume, T, read_densities(n_e, n_i))
+
+
+def read_column(
+    plasma: Plasma, temperature: u.Quantity, emission_measure: u.Quantity
+) -> Medium:
+    """Check the temperature and the emission measure of a line of sight."""
+    T = read("temperature", temperature, TEMPERATURE)
+    column = read("emission_measure", emission_measure, EMISSION_MEASURE)
+    return Medium(plasma, plasma.column, T, [column])
+
+
+def read_densities(n_e: u.Quantity, n_i: u.Quantity | None) -> list[CheckedArray]:
+    """Check ``n_e``, and ``n_i`` if it is given."""
+    electrons = read("n_e", n_e, DENSITY)
+    return [electrons] if n_i is None else [electrons, read("n_i", n_i, DENSITY)]

@@ -12,9 +12,8 @@ from ..._core.domain import FINITE, NOT_NEGATIVE
 from ..._core.samples import takes_distributions_in_turn
 from ..._core.spectral_units import INTENSITY
 from ..plasma.atoms import Neutrals
-from ..plasma.collisions import read_plasma
+from ..plasma.collisions import read_plasma, read_volume
 from ..plasma.ions import Ions
-from ..plasma.medium import read_volume
 from .tracing import Rays
 
 _THICKNESS = replace(DISTANCE, interval=NOT_NEGATIVE)

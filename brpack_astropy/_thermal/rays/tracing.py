@@ -19,7 +19,7 @@ from ..free_free.omissions import (
     may_have_doubtful_atoms,
 )
 from ..free_free.slab import read_background
-from ..plasma.medium import Medium
+from ..plasma.collisions import Medium
 from ..plasma.refraction import NOTICEABLE, plasma_ratio
 from ..validity import TOLERANCE, warn
 from .layout import STARTS_INSIDE, line_up, thins_out, warn_if_ambiguous

@@ -1,22 +1,21 @@
 """Emission by a unit volume of plasma as its electrons recombine."""
 
-from collections.abc import Callable
 from functools import partial
 
 import astropy.units as u
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core.arguments import FREQUENCY, TEMPERATURE, read, with_unit
+from ..._core.arguments import FREQUENCY, read, with_unit
 from ..._core.arrays import Array, extremes
-from ..._core.blocks import evaluate, ignore_float_errors
+from ..._core.blocks import ignore_float_errors
 from ..._core.docstrings import shared_parameters
 from ..._core.samples import takes_distributions
 from ..free_free.emission import EMISSIVITY_UNIT
+from ..plasma.collisions import Medium, Plasma, read_volume
 from ..plasma.ions import Ions, read_mixture
-from ..plasma.medium import read_densities
 from ..validity import TOLERANCE, warn, warn_above
-from . import formulae as capture
+from . import formulae
 from .nuclei import RecombiningGas, check_bare
 
 
@@ -71,11 +70,12 @@ def free_bound_emissivity(
     >>> (brpack.free_bound_emissivity(*gas) / brpack.emissivity(*gas)).round(2)
     <Quantity 0.95>
     """
-    volume = _Volume(frequency, temperature, n_e, n_i, Z, ions)
-    values = volume.evaluate(capture.free_bound)
+    volume = _read_volume(temperature, n_e, n_i, Z, ions)
+    nu = read("frequency", frequency, FREQUENCY)
+    values = volume.evaluate(formulae.free_bound, nu)
     warn_above(50, volume.temperature.high, "relativity matters to recombination")
-    if volume.ions.helium:
-        warn_of_helium(volume.evaluate(capture.helium_error))
+    if volume.plasma.ions.helium:
+        warn_of_helium(volume.evaluate(formulae.helium_error, nu))
     return with_unit(values, EMISSIVITY_UNIT)
 
 
@@ -129,39 +129,25 @@ def two_photon_emissivity(
     >>> (brpack.two_photon_emissivity(*gas) / brpack.emissivity(*gas)).round(1)
     <Quantity 7.8>
     """
-    volume = _Volume(frequency, temperature, n_e, n_i, Z, ions)
-    values = volume.evaluate(capture.two_photon)
-    warn_of_cascade(volume.evaluate(capture.is_beyond_cascade))
+    volume = _read_volume(temperature, n_e, n_i, Z, ions)
+    nu = read("frequency", frequency, FREQUENCY)
+    values = volume.evaluate(formulae.two_photon, nu)
+    warn_of_cascade(volume.evaluate(formulae.is_beyond_cascade, nu))
     return with_unit(values, EMISSIVITY_UNIT)
 
 
-class _Volume:
-    """The checked arguments of both functions."""
-
-    def __init__(
-        self,
-        frequency: u.Quantity,
-        temperature: u.Quantity,
-        n_e: u.Quantity,
-        n_i: u.Quantity | None,
-        Z: ArrayLike | None,
-        ions: Ions,
-    ) -> None:
-        self.ions = read_mixture(Z, ions)
-        check_bare(self.ions)
-        self.temperature = read("temperature", temperature, TEMPERATURE)
-        self.densities = read_densities(n_e, n_i)
-        self.frequency = read("frequency", frequency, FREQUENCY)
-
-    def evaluate(self, formula: Callable[[Array, RecombiningGas], Array]) -> Array:
-        count = len(self.densities)
-
-        def kernel(nu: Array, temperature: Array, *rest: Array) -> Array:
-            gas = partial(RecombiningGas.of, composition=rest[count:])
-            return formula(nu, gas(self.ions, temperature, *rest[:count]))
-
-        gas = self.temperature, *self.densities, *self.ions.operands
-        return evaluate(kernel, self.frequency, *gas)
+def _read_volume(
+    temperature: u.Quantity,
+    n_e: u.Quantity,
+    n_i: u.Quantity | None,
+    Z: ArrayLike | None,
+    ions: Ions,
+) -> Medium:
+    """Check the arguments of a volume whose gas is a `RecombiningGas`."""
+    plasma = Plasma(read_mixture(Z, ions))
+    check_bare(plasma.ions)
+    volume = read_volume(plasma, temperature, n_e, n_i)
+    return volume._replace(make_gas=partial(RecombiningGas.of, plasma.ions))
 
 
 def warn_of_helium(error: Array) -> None:
@@ -177,7 +163,7 @@ def warn_of_helium(error: Array) -> None:
 def warn_of_cascade(share: Array) -> None:
     """Warn if too large a share of any value is beyond the fit to the cascade."""
     if extremes(np.asarray(share))[1] > TOLERANCE:
-        low, high = capture.CASCADE_HOLDS
+        low, high = formulae.CASCADE_HOLDS
         warn(
             f"T / Z^2 is outside {low:g} to {high:g} K, where the share of "
             "recombinations that end in two photons is known. It is held at its last "
