@@ -233,3 +233,14 @@ def test_a_negative_background_is_dimmed_like_any_other():
     assert_close(brpack.intensity(*slab, background=behind), as_intensity, 1e-9)
     assert_close(brpack.ray_brightness_temperature(*ray, **path), expected, 1e-9)
     assert_close(brpack.ray_intensity(*ray, **path), as_intensity, 1e-9)
+
+
+def test_ions_whose_charges_print_alike_keep_their_own_profiles():
+    gas = 1 * u.GHz, 1e4 * u.K, [100, 300] / u.cm**3
+    hydrogen, helium = np.array([1.0, 1.0]), np.array([0.1, 0.4])
+    split = {1: hydrogen, 2: helium / 4, 2 + 1e-9: 3 * helium / 4}
+    value, expected = (
+        brpack.ray_intensity(*gas, thickness=1 * u.pc, ions=ions).value
+        for ions in (split, {1: hydrogen, 2: helium})
+    )
+    assert value == pytest.approx(expected, rel=1e-7, abs=0)

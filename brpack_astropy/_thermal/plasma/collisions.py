@@ -272,6 +272,14 @@ class Medium(NamedTuple):
         """The arrays that may differ between points."""
         return [self.temperature, *self.plasma.operands, *self.amounts]
 
+    @property
+    def operand_keys(self) -> list[str | tuple[str, int]]:
+        """Which argument gave each operand: its name, or a dict's name and an index."""
+        ions = [("ions", index) for index in range(len(self.plasma.ions.abundances))]
+        atoms = [("neutrals", index) for index in range(len(self.plasma.neutrals))]
+        amounts = [each.name for each in self.amounts]
+        return ["temperature", *(ions or ["Z"]), *atoms, *amounts]
+
     def gas(self, temperature: Array, *blocks: Array) -> Any:
         """Return the gas from a block of each of its `operands`."""
         count = len(blocks) - len(self.amounts)

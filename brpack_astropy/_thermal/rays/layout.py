@@ -5,6 +5,7 @@ Whether the gas of a ray looks as if it were listed from the wrong end.
 
 from collections.abc import Mapping
 from numbers import Integral
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,35 +13,43 @@ from ..._core.arrays import Array, as_float, with_axes
 from ..._core.blocks import BLOCK, part_of, tiles
 from ..validity import warn
 
-PER_RAY = "frequency", "background"
-# These run along the ray if they have one axis. A name may hold a key too: ions[2].
-_ALONG_THE_RAY = "thickness", "position", "redshift", "ions", "neutrals"
+# The name of an argument or, for a member of a dict, that name and the member's key.
+Key: TypeAlias = Any
+
+PER_RAY = "frequency", "background"  # These have one value for a whole ray.
+_PROFILES = "thickness", "position", "redshift"
 
 
-def line_up(arrays: Mapping[str, Array], axis: int) -> dict[str, Array]:
+def line_up(arrays: Mapping[Key, Array], axis: int) -> dict[Key, Array]:
     """Return views that broadcast, with the result's axes and then the ray's."""
-    ndim = max(array.ndim for name, array in arrays.items() if name not in PER_RAY)
-    ndim = max(ndim, 1)  # one cell
+    ndim = max(array.ndim for key, array in arrays.items() if key not in PER_RAY)
+    ndim = max(ndim, 1)  # Scalars describe a ray of one cell.
     if not isinstance(axis, Integral) or not -ndim <= axis < ndim:
         raise ValueError(f"axis must be one of the gas's {ndim} axes; got {axis!r}")
     from_end = axis % ndim - ndim
-    turned = {}
-    for name, array in arrays.items():
-        if name in PER_RAY:
-            has_axis = array.ndim > ndim and array.shape[from_end] == 1
-            turned[name] = (
-                np.moveaxis(array, from_end, -1) if has_axis else array[..., None]
-            )
-        elif array.ndim == 1 and any(word in str(name) for word in _ALONG_THE_RAY):
-            turned[name] = array
+    moved = {}
+    for key, array in arrays.items():
+        if key in PER_RAY:
+            if array.ndim > ndim and array.shape[from_end] == 1:
+                moved[key] = np.moveaxis(array, from_end, -1)
+            else:
+                moved[key] = array[..., None]
+        elif array.ndim == 1 and _is_profile(key):
+            moved[key] = array
         else:
-            turned[name] = np.moveaxis(with_axes(array, ndim), axis, -1)
-    ndim = max(array.ndim for array in turned.values())
-    return {name: with_axes(array, ndim) for name, array in turned.items()}
+            moved[key] = np.moveaxis(with_axes(array, ndim), axis, -1)
+    ndim = max(array.ndim for array in moved.values())
+    return {key: with_axes(array, ndim) for key, array in moved.items()}
+
+
+def _is_profile(key: Key) -> bool:
+    """Say whether an argument runs along the ray when it has only one axis."""
+    is_in_a_dict = isinstance(key, tuple)
+    return is_in_a_dict or key in _PROFILES
 
 
 def warn_if_ambiguous(
-    given: Mapping[str, Array], lined_up: Mapping[str, Array]
+    given: Mapping[Key, Array], lined_up: Mapping[Key, Array]
 ) -> None:
     """Warn of each 1-d array that runs across the rays, but would fit along them."""
     length = max(array.shape[-1] for array in lined_up.values())

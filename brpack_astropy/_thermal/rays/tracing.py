@@ -48,9 +48,11 @@ class Rays:
         z = read("redshift", 0.0 if redshift is None else redshift, REDSHIFT)
         self._is_redshifted = redshift is not None
         operands = [nu, behind, path, z, *volume.operands]
-        raw = {each.name: np.asarray(each.raw) for each in operands}
+        keys = [nu.name, behind.name, path.name, z.name, *volume.operand_keys]
+        arguments = dict(zip(keys, operands, strict=True))
+        raw = {key: np.asarray(each.raw) for key, each in arguments.items()}
         arrays = line_up(raw, axis)
-        self._operands = [each._replace(raw=arrays[each.name]) for each in operands]
+        self._operands = [e._replace(raw=arrays[key]) for key, e in arguments.items()]
         try:
             *shape, self._length = np.broadcast_shapes(*map(np.shape, arrays.values()))
         except ValueError:
@@ -70,14 +72,16 @@ class Rays:
         )
 
         masks = {
-            each.name: np.broadcast_to(
+            key: np.broadcast_to(
                 False if each.mask is None else each.mask, each.raw.shape
             )
-            for each in operands
+            for key, each in arguments.items()
         }
         lined_up = line_up(masks, axis)
         self._masks = [
-            lined_up[e.name].any(axis=-1) for e in operands if e.mask is not None
+            lined_up[key].any(axis=-1)
+            for key, e in arguments.items()
+            if e.mask is not None
         ]
         self._omissions = []  # those that the extremes of the arguments allow
         X = plasma_ratio(nu.low * (1 + z.low), volume.amounts[0].high)
