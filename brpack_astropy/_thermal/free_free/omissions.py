@@ -1,4 +1,10 @@
-"""What a volume of gas may leave out or not know, and how to tell if that matters."""
+"""Warnings for two approximations that may matter in a volume of gas.
+
+One is to leave out refraction. The other is to use the formulae for neutral atoms
+outside the range in which they are known to hold. A coefficient warns if its relative
+error exceeds `TOLERANCE`. A ray is traced again without the approximation, and warns if
+its result changes by that much.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -15,18 +21,23 @@ from . import formulae
 
 
 class Omission(NamedTuple):
-    """A doubt about the absorption, with the gas that would settle it."""
+    """An approximation in the absorption coefficient, with the means to test it."""
 
     message: str
-    size: Callable[[Array, Gas], Array]  # about the share by which it is in doubt
-    other_way: Callable[[Array, Gas], Gas]
+    # Takes the frequency and the gas, and estimates the coefficient's relative error.
+    relative_error: Callable[[Array, Gas], Array]
+    # Takes the same, and returns the gas with the approximation removed.
+    alternative: Callable[[Array, Gas], Gas]
 
 
-def _size_of_refraction(nu: Array, gas: Gas) -> Array:
+def _error_without_refraction(nu: Array, gas: Gas) -> Array:
+    """Return about X / 2, scaled to equal the tolerance where 1 / n - 1 does."""
     return refraction.plasma_ratio(nu, gas.n_e * (TOLERANCE / refraction.NOTICEABLE))
 
 
-def _without_doubtful_atoms(nu: Array, gas: Gas) -> Gas:
+def _without_extrapolated_atoms(nu: Array, gas: Gas) -> Gas:
+    """Return the gas with no atoms wherever their formula does not hold."""
+
     def known(targets: Gas) -> Gas:
         if not isinstance(targets.collisions, AtomCollisions):
             return targets
@@ -36,36 +47,39 @@ def _without_doubtful_atoms(nu: Array, gas: Gas) -> Gas:
     return gas._replace(others=tuple(map(known, gas.others)))
 
 
-def _share_of_doubtful_atoms(nu: Array, gas: Gas) -> Array:
-    known = formulae.absorption_in_vacuum(nu, _without_doubtful_atoms(nu, gas))
+def _share_of_extrapolated_atoms(nu: Array, gas: Gas) -> Array:
+    known = formulae.absorption_in_vacuum(nu, _without_extrapolated_atoms(nu, gas))
     return 1 - known / formulae.absorption_in_vacuum(nu, gas)
 
 
 REFRACTION = Omission(
     refraction.LEFT_OUT,
-    _size_of_refraction,
+    _error_without_refraction,
     lambda nu, gas: gas._replace(is_dispersive=True),
 )
-DOUBTFUL_ATOMS = Omission(
-    BEYOND_THE_FORMULAE, _share_of_doubtful_atoms, _without_doubtful_atoms
+EXTRAPOLATED_ATOMS = Omission(
+    BEYOND_THE_FORMULAE, _share_of_extrapolated_atoms, _without_extrapolated_atoms
 )
 
 
-def may_have_doubtful_atoms(highest_nu: float, volume: Medium) -> bool:
-    """Say whether any frequency and any temperature are beyond an atom's formula."""
-    ends = volume.temperature.low, volume.temperature.high
+def may_extrapolate_atoms(highest_nu: float, volume: Medium) -> bool:
+    """Say whether the extremes of the arguments lie outside an atom's formula.
+
+    If they do not, no point need be checked, which halves the time of a long array.
+    """
+    extremes = volume.temperature.low, volume.temperature.high
     atoms = (collisions for collisions, _ in volume.plasma.neutrals)
-    return not all(each.holds(highest_nu, end) for each in atoms for end in ends)
+    return not all(each.holds(highest_nu, T) for each in atoms for T in extremes)
 
 
 def warn_of_omissions(frequency: CheckedArray, volume: Medium) -> None:
-    """Warn if the coefficients of a volume are in doubt at any point."""
+    """Warn if either approximation matters to a coefficient at any point."""
 
     def matters(nu: Array, gas: Gas) -> Array:
-        return DOUBTFUL_ATOMS.size(nu, gas) > TOLERANCE
+        return EXTRAPOLATED_ATOMS.relative_error(nu, gas) > TOLERANCE
 
     refraction.warn_of_refraction(frequency, volume.n_e, volume.plasma.dispersion)
-    if not may_have_doubtful_atoms(frequency.high, volume):
+    if not may_extrapolate_atoms(frequency.high, volume):
         return
     if np.any(volume.evaluate(matters, frequency)):
-        warn(DOUBTFUL_ATOMS.message)
+        warn(EXTRAPOLATED_ATOMS.message)

@@ -1,4 +1,4 @@
-"""Radiative transfer along rays through gas that is not uniform."""
+"""The public functions that trace rays through gas that is not uniform."""
 
 from dataclasses import replace
 
@@ -82,8 +82,8 @@ def ray_intensity(
     plasma = read_plasma(Z, ions, method, electron_electron, neutrals, dispersion)
     volume = read_volume(plasma, temperature, n_e, n_i)
     path = _read_path(thickness, position)
-    rays = Rays(frequency, volume, path, axis, background, redshift)
-    return rays.brightness(INTENSITY)
+    rays = Rays(frequency, volume, path, axis, background, redshift, INTENSITY)
+    return rays.brightness()
 
 
 @shared_parameters
@@ -144,8 +144,8 @@ def ray_brightness_temperature(
     plasma = read_plasma(Z, ions, method, electron_electron, neutrals, dispersion)
     volume = read_volume(plasma, temperature, n_e, n_i)
     path = _read_path(thickness, position)
-    rays = Rays(frequency, volume, path, axis, background, redshift)
-    return rays.brightness(u.K)
+    rays = Rays(frequency, volume, path, axis, background, redshift, u.K)
+    return rays.brightness()
 
 
 def _read_path(

@@ -1,6 +1,8 @@
-"""How the arguments of a ray line up, whether they are NumPy's arrays or dask's.
+"""Which way the arguments of a ray run, and checks for two likely mistakes.
 
-Whether the gas of a ray looks as if it were listed from the wrong end.
+`line_up` moves the ray's axis to the end of every argument, in NumPy's arrays or
+dask's. The mistakes are a profile that runs across the rays where it should run along
+them, and gas that is listed from the far end. Both give plausible numbers.
 """
 
 from collections.abc import Mapping
@@ -18,6 +20,13 @@ Key: TypeAlias = Any
 
 PER_RAY = "frequency", "background"  # These have one value for a whole ray.
 _PROFILES = "thickness", "position", "redshift"
+
+FROM_THE_OBSERVER = "List the gas from the observer inwards"
+STARTS_INSIDE = (
+    "A ray starts in its densest gas, which hides the rest. "
+    f"{FROM_THE_OBSERVER}, as for an atmosphere from the top down: the first element "
+    "is the nearest, whichever way any position runs."
+)
 
 
 def line_up(arrays: Mapping[Key, Array], axis: int) -> dict[Key, Array]:
@@ -57,22 +66,15 @@ def warn_if_ambiguous(
         is_across = name not in PER_RAY and lined_up[name].shape[-1] < length
         if not is_across or array.shape != (length,):
             continue
+        # Equal values mean the same either way. A dask array is not computed to see.
         if isinstance(array, np.ndarray) and np.all(array == array[0]):
-            continue  # the same either way. A dask array would have to be computed.
+            continue
         warn(
             f"{name} has one axis, so it runs along the gas's last axis, across the "
             f"rays. But its {length} values would also fit along them. To say which "
             "you mean, give it as many axes as the gas, as in "
             f"{name}[:, None, None] for a profile along axis 0 of a cube."
         )
-
-
-FROM_THE_OBSERVER = "List the gas from the observer inwards"
-STARTS_INSIDE = (
-    "A ray starts in its densest gas, which hides the rest. "
-    f"{FROM_THE_OBSERVER}, as for an atmosphere from the top down: the first element "
-    "is the nearest, whichever way any position runs."
-)
 
 
 def thins_out(n_e: Array, is_crossed: Array) -> Array:
@@ -107,6 +109,9 @@ def _first_known(n_e: Array) -> Array:
 
 
 def _median(rows: Array) -> Array:
-    """Return each row's lower median, without NaN. NumPy's is slow for short rows."""
+    """Return each row's lower median, ignoring NaN.
+
+    `numpy.nanquantile` would loop over the rows in Python.
+    """
     middle = (np.count_nonzero(rows >= 0, axis=-1) - 1) // 2
     return np.sort(rows, axis=-1)[np.arange(len(rows)), middle]
