@@ -9,7 +9,12 @@ from .._core.arguments import CheckedArray
 from .._core.constants import KELVIN_PER_KEV
 from .._core.warning import warn_caller
 
-TOLERANCE = 0.02  # what is left out earns a warning if it changes a result by more
+# Physics that is left out gives a warning if it would change a result by more than this
+# fraction. It is a convention, which the manual and the messages state.
+TOLERANCE = 0.02
+# A value on a limit must not warn because the conversion of its unit rounded it. This
+# is some thousands of rounding errors.
+ROUNDING = 1e-12
 
 
 class PhysicalValidityWarning(AstropyUserWarning):
@@ -41,7 +46,7 @@ class WithheldWarnings(list[str]):
 def warn_above(kev: float, temperature: float, what_is_missing: str) -> None:
     """Warn if a temperature is above the one at which some physics starts to matter."""
     kT = temperature / KELVIN_PER_KEV
-    if kT > kev * (1 + 1e-12):
+    if kT > kev * (1 + ROUNDING):
         warn(f"At kT = {kT:.4g} keV, above {kev:g} keV, {what_is_missing}.")
 
 
@@ -49,7 +54,9 @@ def warn_if_outside(
     temperature: CheckedArray, low: float, high: float, what: str
 ) -> None:
     """Warn if any temperature is outside the range in which something holds."""
-    if temperature.low < low * (1 - 1e-12) or temperature.high > high * (1 + 1e-12):
+    is_too_cold = temperature.low < low * (1 - ROUNDING)
+    is_too_hot = temperature.high > high * (1 + ROUNDING)
+    if is_too_cold or is_too_hot:
         worst = temperature.low if temperature.low < low else temperature.high
         warn(f"{worst:.4g} K is outside {low:g} to {high:g} K, where {what} hold.")
 

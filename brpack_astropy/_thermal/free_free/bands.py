@@ -1,8 +1,15 @@
 """The strength of a gas's collisions, integrated over a band of frequency.
 
-Each function returns ln of the integral of strength exp(x_low - x) nu^(power - 1) dnu,
-where x = h nu / kT. With exp(-x_low) taken out, that is smooth in ln T. So for a few
-bands it is tabulated once, and then costs what the total over all frequencies does.
+    I = integral from low to high of strength exp(x_low - x) nu^(power - 1) dnu,
+
+where x = h nu / kT. The methods of `Integrand` return ln I, which is smooth in ln T
+because the factor exp(-x_low) has been taken out. For a few bands, ln I is tabulated
+once as a spline in ln T, which is some hundred times faster than quadrature.
+
+The quadrature is Gauss's rule, on panels of equal width in s = ln(exp(x) - 1). They
+are logarithmic in x below x = 1, and linear above. The edges, the temperature and Z
+broadcast. Their points are flattened, and each gets as many panels as it needs, so
+the nodes and weights have the shape (panels of all the points, nodes of a panel).
 """
 
 import math
@@ -25,13 +32,22 @@ from ..plasma.collisions import Collisions
 
 BAND_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "not negative"))
 
-_TAIL = 50  # units of kT, beyond which a band gains under 1e-17
-_HEAD = 1e-17  # the share of a band from zero that is left out
-_FEW_BANDS = 16  # that get a table each
-_POINTS_AT_ONCE = 2000  # each of which has up to 700 nodes
-# A band's knots are four times closer than the tables', for a precision of 1e-9. They
-# cover the domain from just below 1 K, and their margins still lie within the tables.
-_ZOOM, _ORIGIN = 4, -0.01
+# A band is cut off this far in x above its lower edge. What lies beyond is under 1e-17
+# of the integral, which is below rounding error.
+_TAIL = 50
+# A band from zero starts at this fraction of its width or of kT, for the same reason.
+_HEAD = 1e-17
+# Up to this many bands get a table each, as the docstring of `cooling_rate` promises.
+# The limit bounds the time that tables take to build, and is not critical.
+_FEW_BANDS = 16
+# A point has up to 700 nodes, so an array of a batch has at most 11 MB.
+_POINTS_AT_ONCE = 2000
+# A band's knots are four times closer than the tables', for a precision of 1e-9. Its
+# spline takes the coordinate _ZOOM ln T, in which they are FINE_STEP apart.
+_ZOOM = 4
+# The first cell starts at this ln T, just below 1 K. The three knots beyond each end
+# still lie within the tables.
+_ORIGIN = -0.01
 _CELLS = math.ceil(_ZOOM * (math.log(TEMPERATURE.interval.high) - _ORIGIN) / FINE_STEP)
 _KNOTS = _ORIGIN + FINE_STEP / _ZOOM * np.arange(-3, _CELLS + 4)
 
@@ -41,37 +57,42 @@ class Integrand(NamedTuple):
 
     collisions: Collisions
     power: int
-    # A table costs as much as one quadrature for each of its temperatures.
+    # A table costs one quadrature for each knot, so it pays only if it is used again.
     is_worth_a_table: bool
 
     @resampled_logarithm
     def log_integral(
         self, low: Array, high: Array, temperature: Array, Z: Array
     ) -> Array:
-        """Integrate from ``low`` up to ``high``, in Hz."""
+        """Return ln I from ``low`` up to ``high``, in Hz."""
         edges = np.broadcast(low, high)
         if not self.is_worth_a_table or edges.size > _FEW_BANDS:
             return self._by_quadrature(low, high, temperature, Z)
-        place = _ZOOM * np.log(temperature)
-        if edges.ndim == 0:
-            return self._from_table(float(low), float(high), place, Z)
-        result = np.full(np.broadcast(low, high, temperature, Z).shape, np.nan)
+        coordinate = _ZOOM * np.log(temperature)
+        if edges.ndim == 0:  # Selecting the points would take 1.5 times as long.
+            return self._from_table(float(low), float(high), coordinate, Z)
+        low, high, coordinate, Z = np.broadcast_arrays(low, high, coordinate, Z)
+        result = np.full(low.shape, np.nan)
         for a, b in set(edges):
-            own = np.broadcast_to((low == a) & (high == b), result.shape)
-            points = (np.broadcast_to(each, result.shape)[own] for each in (place, Z))
-            result[own] = self._from_table(a, b, *points)
+            in_band = (low == a) & (high == b)
+            result[in_band] = self._from_table(a, b, coordinate[in_band], Z[in_band])
         return result
 
-    def _from_table(self, low: float, high: float, place: Array, Z: Array) -> Array:
+    def _from_table(
+        self, low: float, high: float, coordinate: Array, Z: Array
+    ) -> Array:
+        """Look up one band. Adding an argument passes on its shape and its NaNs."""
         if not high > low:
-            return place + Z + (-np.inf if high == low else np.nan)
+            return coordinate + Z + (-np.inf if high == low else np.nan)
+        # One charge needs one curve, which is ten times faster than interpolating in Z.
         if Z.size and np.all(Z.flat[0] == Z):
             (curve,) = _curves(self, low, high, (Z.flat[0],))
-            return curve(place) + 0 * Z if Z.ndim else curve(place)
-        pairs = zip(
-            charge_weights(Z), _curves(self, low, high, tuple(CHARGES)), strict=True
+            return curve(coordinate) + 0 * Z if Z.ndim else curve(coordinate)
+        curves = _curves(self, low, high, tuple(CHARGES))
+        return sum(
+            weight * curve(coordinate)
+            for weight, curve in zip(charge_weights(Z), curves, strict=True)
         )
-        return sum(weight * curve(place) for weight, curve in pairs)
 
     def _by_quadrature(
         self, low: Array, high: Array, temperature: Array, Z: Array
@@ -84,15 +105,18 @@ class Integrand(NamedTuple):
         return result[()]
 
     def _sum(self, low: Array, high: Array, temperature: Array, Z: Array) -> Array:
-        cut_off = temperature / KELVIN_PER_HERTZ
-        bins, x, weights = _band_rule(low / cut_off, (high - low) / cut_off)
-        nu = low[bins, None] + x * cut_off[bins, None]
+        """Return ln I for 1-d arrays of one length."""
+        thermal_nu = temperature / KELVIN_PER_HERTZ
+        # The nodes x are counted from the lower edge, so they stand for x - x_low.
+        bands, x, weights = _band_rule(low / thermal_nu, (high - low) / thermal_nu)
+        nu = low[bands, None] + x * thermal_nu[bands, None]
         log_strength = self.collisions.log_strength(
-            nu, temperature[bins, None], Z[bins, None]
+            nu, temperature[bands, None], Z[bands, None]
         )
         terms = np.exp(log_strength - x) * nu ** (self.power - 1) * weights
-        sums = np.bincount(bins, terms.sum(axis=1), low.size)
-        return np.where(low == high, -np.inf + cut_off, np.log(sums * cut_off))
+        sums = np.bincount(bands, terms.sum(axis=1), low.size)
+        # An empty band gives ln 0, unless its temperature is NaN.
+        return np.where(low == high, -np.inf + thermal_nu, np.log(sums * thermal_nu))
 
 
 @lru_cache(maxsize=64)
@@ -107,24 +131,24 @@ def _curves(
 
 
 def _band_rule(first: Array, width: Array) -> tuple[Array, Array, Array]:
-    """Return Gauss's rule for bins of x, under a spectrum that is cut off as exp(-x).
+    """Return Gauss's rule for the bands from x = first to first + width.
 
-    Each panel has the index of its bin, a row of nodes and a row of weights. The nodes
-    are counted from the bin's lower edge. The panels are even in s = ln(exp(x) - 1):
-    logarithmic below the cut-off, and linear above.
+    For each panel it gives the index of its band, a row of nodes and a row of weights.
+    The nodes are counted from the band's lower edge. No panel is wider than 1 in s.
     """
     width = np.minimum(np.where(first == np.inf, 0.0, width), _TAIL)
+    # Far above x = 1, s is x, so the panels no longer depend on where a band starts.
     first = np.where(first == 0, np.minimum(width, 1) * _HEAD, np.minimum(first, _TAIL))
     start, stop = (x + np.log(-np.expm1(-x)) for x in (first, first + width))
     counts = np.nan_to_num(stop - start, posinf=0).astype(int) + 1
-    bins = np.repeat(np.arange(counts.size), counts)
-    place = np.arange(bins.size) - (np.cumsum(counts) - counts)[bins]
-    fraction = (place[:, None] + [0, 1]) / counts[bins, None]
-    steps = start[bins, None] + (stop - start)[bins, None] * fraction
-    inner = np.logaddexp(0.0, steps) - first[bins, None]
-    # A narrow bin needs its own edges to every digit.
-    edges = np.select([fraction == 0, fraction == 1], [0.0, width[bins, None]], inner)
-    return bins, *gauss_rule(edges)
+    bands = np.repeat(np.arange(counts.size), counts)
+    index_in_band = np.arange(bands.size) - (np.cumsum(counts) - counts)[bands]
+    fraction = (index_in_band[:, None] + [0, 1]) / counts[bands, None]
+    s = start[bands, None] + (stop - start)[bands, None] * fraction
+    inner = np.logaddexp(0.0, s) - first[bands, None]
+    # The outer edges are set exactly, since rounding in s would spoil a narrow band.
+    edges = np.select([fraction == 0, fraction == 1], [0.0, width[bands, None]], inner)
+    return bands, *gauss_rule(edges)
 
 
 def read_band(band: Any) -> tuple[CheckedArray, CheckedArray]:

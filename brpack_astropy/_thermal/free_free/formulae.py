@@ -1,8 +1,17 @@
 """The formulae of thermal emission, absorption and transfer, on plain arrays in cgs.
 
-Here x = h nu / kT, the *strength* of the collisions is Z^2 g R / sqrt(theta), and C is
-(h / 4 pi) 2 sqrt(2 / 3 pi) alpha sigma_T c. Some factors are kept as logarithms, so
-that none overflows before another can cancel it.
+    j_nu     = C strength exp(-x) n_e n_i,    x = h nu / kT
+    alpha_nu = j_nu / B_nu(T)
+    I_nu     = B_nu(T) (1 - exp(-tau)),       tau = integral of alpha_nu dl
+
+Here C = (h / 4 pi) 2 sqrt(2 / 3 pi) alpha sigma_T c, with the fine-structure constant
+alpha. For ions, strength = Z^2 g R(theta) / sqrt(theta), where theta = kT / m c^2. The
+product n_e n_i is that of a gas's ``pairs``. For a column it is integrated along the
+line of sight, so that the formula for alpha_nu gives tau.
+
+All arrays broadcast. Some factors are kept as logarithms, so that none overflows before
+another can cancel it. `resampled` lets a smooth factor be interpolated along a long
+array, without which a map takes 1.3 to 1.6 times as long.
 """
 
 import math
@@ -66,7 +75,7 @@ def _log_absorption(
     collisions: Collisions, nu: Array, temperature: Array, Z: Array
 ) -> Array:
     """Return ln of j_nu / B_nu = C strength (1 - exp(-x)) c^2 / 2 h nu^3, per pair."""
-    # (1 - exp(-x)) k / h nu, written so that it holds where x underflows.
+    # This is ln of (1 - exp(-x)) k / h nu, in a form that holds where x underflows.
     log_stimulated = -np.log(blackbody(nu, temperature) + nu * KELVIN_PER_HERTZ)
     log_factor = math.log(_C * KELVIN_PER_HERTZ / RADIANCE) - 2 * np.log(nu)
     return collisions.log_strength(nu, temperature, Z) + log_stimulated + log_factor
@@ -95,10 +104,10 @@ def band_emission(
     """
     low, high = np.minimum(a, b), np.maximum(a, b)
     integrand = Integrand(gas.collisions, power, is_worth_a_table)
-    exponent = integrand.log_integral(low, high, gas.temperature, gas.Z) - photon_ratio(
-        low, gas.temperature
-    )
-    # Cold gas underflows in a hard band, which `product` would be slow to handle.
+    log_integral = integrand.log_integral(low, high, gas.temperature, gas.Z)
+    exponent = log_integral - photon_ratio(low, gas.temperature)
+    # Cold gas underflows in a hard band, and `exp_times` would then take 1.5 times as
+    # long over a map.
     constant = 4 * math.pi * _C * PLANCK ** (power - 1)
     return math.prod(gas.pairs, start=constant * np.exp(exponent))
 
@@ -112,9 +121,11 @@ def sphere_opacity(depth: Array) -> Array:
     """Return the mean of `absorptance` over the face of a sphere of that diameter."""
     from scipy.special import gammainc  # slow to import
 
-    # In this form nothing cancels at small depth.
-    rim = np.where(depth < 1e-20, depth / 3, 2 * gammainc(3, depth) / depth / depth)
-    return absorptance(depth) - rim
+    # The mean is 1 - exp(-depth) - 2 P(3, depth) / depth^2, in which little cancels.
+    # The incomplete gamma function P underflows at tiny depths, so its limit is used
+    # there. Any threshold from 1e-100 to 1e-16 would do.
+    deficit = np.where(depth < 1e-20, depth / 3, 2 * gammainc(3, depth) / depth / depth)
+    return absorptance(depth) - deficit
 
 
 def blackbody(nu: Array, temperature: Array) -> Array:

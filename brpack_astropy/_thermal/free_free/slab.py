@@ -181,13 +181,15 @@ def _brightness(
 
     if background is None:
         return with_unit(column.evaluate_and_warn(emitted, checked_frequency), unit)
-    behind, from_background = read_background(background, unit)
+    checked_background, from_background = read_background(background, unit)
 
-    def total(nu: Array, behind: Array, gas: Gas) -> Array:
-        transmitted = behind * np.exp(-formulae.absorption(nu, gas))
+    def total(nu: Array, incident: Array, gas: Gas) -> Array:
+        transmitted = incident * np.exp(-formulae.absorption(nu, gas))
         return emitted(nu, gas) + from_background(transmitted, nu)
 
-    return with_unit(column.evaluate_and_warn(total, checked_frequency, behind), unit)
+    return with_unit(
+        column.evaluate_and_warn(total, checked_frequency, checked_background), unit
+    )
 
 
 def read_background(

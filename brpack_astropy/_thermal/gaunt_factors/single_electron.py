@@ -1,4 +1,9 @@
-"""Gaunt factors and cross sections of single electrons."""
+"""Gaunt factors and cross sections of single electrons.
+
+An electron of kinetic energy t1, in units of m c^2, gives the fraction w to a photon
+and keeps t2 = (1 - w) t1. The formulae for g are in `brpack_astropy.theory`, and their
+costly parts come from tables. All arrays broadcast.
+"""
 
 from collections.abc import Callable
 
@@ -19,7 +24,7 @@ from ...theory._electron_ion.methods import electron_formula
 from ...theory._soft_photons import LOG_SOFTEST, extend_to_soft_photons
 from ..plasma.ions import read_charge
 
-# In Hz like a photon's energy, so that equal energies come out exactly equal.
+# It is held in Hz, as the photon's energy is, so that equal energies stay equal.
 _KINETIC_ENERGY = ArgumentSpec(
     u.Hz,
     Interval(
@@ -32,7 +37,9 @@ _KINETIC_ENERGY = ArgumentSpec(
     only=u.J,
 )
 _AREA_PER_ENERGY = u.cm**2 / u.keV
-_ROUNDING = 1e-15  # energies this close are equal, whatever units they came in
+# Energies that differ by a few rounding errors count as equal. Otherwise a change of
+# unit could put a photon of the whole kinetic energy above it, where g is zero.
+_ROUNDING = 1e-15
 
 
 @shared_parameters
@@ -127,20 +134,22 @@ def _values(
     method: str,
     scale: Callable[[Array, Array, Array, Array], Array],
 ) -> Array:
-    formula, ions = electron_formula(method), read_charge(Z)
+    """Return ``scale(g, nu, p1, Z)``, where p1 is the momentum in units of m c."""
+    formula = electron_formula(method)
+    ions = read_charge(Z)
     solvers = _electron.solvers(ions.blend)
 
-    def kernel(nu: Array, highest: Array, Z: Array) -> Array:
-        t1 = highest / ELECTRON_REST_HERTZ
-        left = (highest - nu) / highest
-        t2 = np.where(left < _ROUNDING, 0.0, left) * t1
+    def kernel(nu: Array, highest_nu: Array, Z: Array) -> Array:
+        t1 = highest_nu / ELECTRON_REST_HERTZ
+        fraction_left = (highest_nu - nu) / highest_nu
+        t2 = np.where(fraction_left < _ROUNDING, 0.0, fraction_left) * t1
 
-        def at(log_w: Array) -> Array:
+        def gaunt_at(log_w: Array) -> Array:
             return formula(Collision(np.exp(log_w) * t1, t2, Z), solvers)
 
-        log_w = np.minimum(np.log(nu) - np.log(highest), 0.0)
-        gaunt = extend_to_soft_photons(at, log_w, LOG_SOFTEST)
-        return scale(gaunt * (left > -_ROUNDING), nu, momentum(t1), Z)
+        log_w = np.minimum(np.log(nu) - np.log(highest_nu), 0.0)
+        gaunt = extend_to_soft_photons(gaunt_at, log_w, LOG_SOFTEST)
+        return scale(gaunt * (fraction_left > -_ROUNDING), nu, momentum(t1), Z)
 
     return evaluate(
         kernel,

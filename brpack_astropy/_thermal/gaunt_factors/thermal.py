@@ -1,4 +1,13 @@
-"""Thermally averaged Gaunt factors."""
+"""Thermally averaged Gaunt factors.
+
+The tables give ln g in the standard convention. With omega = h nu / m c^2 and
+theta = kT / m c^2, the others are
+
+    relativistic:  g / [(1 + omega)^2 + 2 theta (1 + omega) + 2 theta^2]
+    itoh:          g R(theta), where R is 1 for a non-relativistic method.
+
+All arrays broadcast.
+"""
 
 from typing import NamedTuple
 

@@ -1,6 +1,15 @@
 """Free-free collisions with neutral atoms, for photons far below kT.
 
 The formulae are those of Stallcop 1974, as Fleishman, Kuznetsov & Landi 2021 give them.
+They are fits, in k = sqrt(kT / Ry), to the absorption coefficient
+
+    kappa = n_e n sqrt(T) opacity(k) / nu^2,
+
+where n is the density of the atoms. By Kirchhoff's law j_nu = kappa B_nu. In the form
+that collisions.py gives to every kind of target, and with x = h nu / kT, that is
+
+    strength = (2 k_B / c^2 C) x / (1 - exp(-x)),    pairs = n_e n weight,
+    weight = opacity(k) T^(3/2).
 """
 
 import math
@@ -22,8 +31,9 @@ from ..._core.domain import check_choice
 
 Neutrals: TypeAlias = Mapping[str, u.Quantity] | None
 
-_COLDEST = 2500.0  # K
-_HARDEST = 0.1  # h nu / kT
+_COLDEST = 2500.0  # K, where the range of the fits begins
+# The largest x that counts as far below one. There x / (1 - exp(-x)) exceeds 1 by 5%.
+_HARDEST = 0.1
 
 
 def _hydrogen(k: Array) -> Array:
@@ -39,20 +49,20 @@ def _helium(k: Array) -> Array:
 class AtomCollisions(NamedTuple):
     """How strongly thermal electrons radiate off one kind of atom."""
 
-    # kappa nu^2 / (n_e n sqrt(T)), as a function of k = sqrt(kT / Ry)
     opacity: Callable[[Array], Array]
-    hottest: float  # K
+    hottest: float  # K, where the range of the fit ends
 
     def log_strength(self, nu: Array, temperature: Array, Z: Array) -> Array:
-        """Return ln of the strength for a `weight` of one, by Kirchhoff's law."""
-        x = nu * (KELVIN_PER_HERTZ / temperature) + 1e-300  # keeps 0 / 0 away
+        """Return ln of the strength, which is the same for every atom."""
+        x = nu * (KELVIN_PER_HERTZ / temperature) + 1e-300  # Avoids 0 / 0.
         log_scale = math.log(RADIANCE / KELVIN_PER_HERTZ / THERMAL_EMISSION)
         return log_scale + np.log(x / -np.expm1(-x))
 
     def weight(self, temperature: Array) -> Array:
-        """Return kappa nu^2 T for each pair. It has kinks, so is never resampled."""
-        # The polynomials run wild beyond their range, where `holds` gives a warning.
-        # Colder gas keeps their last cross section, and hotter gas their Gaunt factor.
+        """Return kappa nu^2 T / (n_e n)."""
+        # The polynomials diverge outside their range, where `holds` leads to a warning.
+        # Colder gas keeps the cross section at the end of the range, and hotter gas
+        # keeps the Gaunt factor.
         capped = np.minimum(temperature, self.hottest)
         k = np.sqrt(np.maximum(capped, _COLDEST) / (KELVIN_PER_HERTZ * RYDBERG_HERTZ))
         return self.opacity(k) * capped**2 / np.sqrt(temperature)

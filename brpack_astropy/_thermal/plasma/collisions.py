@@ -41,7 +41,7 @@ from ..validity import warn_above
 from .atoms import AtomCollisions, Neutrals, read_neutrals
 from .ions import Ions, Mixture, read_mixture
 
-_NO_CHARGE = np.float64(1.0)  # for collisions in which Z plays no part
+_NO_CHARGE = np.float64(1.0)  # A placeholder, for collisions in which Z plays no part.
 
 
 class IonCollisions(NamedTuple):
@@ -52,7 +52,7 @@ class IonCollisions(NamedTuple):
 
     method: str
     blend: Blend
-    spread: float
+    spread: float  # <Z^2> / <Z>^2
     # If so, the strength multiplies n_e^2 and not n_e n_i, so it is divided by <Z>.
     counts_electrons: bool
 
@@ -60,21 +60,22 @@ class IonCollisions(NamedTuple):
     def log_strength(self, nu: Array, temperature: Array, Z: Array) -> Array:
         """Return ln of the strength."""
         lookup = _thermal.spectral(METHODS[self.method], self.blend, emission=True)
-        return lookup(np.log(nu), np.log(temperature), Z) + self._log_square(Z)
+        return lookup(np.log(nu), np.log(temperature), Z) + self._log_charge_factor(Z)
 
     def log_total_strength(self, temperature: Array, Z: Array) -> Array:
         """Return ln of the strength's average over exp(-x) dx."""
         lookup = _thermal.total(METHODS[self.method], self.blend, emission=True)
-        return lookup(np.log(temperature), Z) + self._log_square(Z)
+        return lookup(np.log(temperature), Z) + self._log_charge_factor(Z)
 
-    def _log_square(self, Z: Array) -> Array:
+    def _log_charge_factor(self, Z: Array) -> Array:
+        """Return ln of <Z^2>, or of <Z^2> / <Z>, given Z = <Z>."""
         return np.log(self.spread * (Z if self.counts_electrons else Z * Z))
 
 
 class ElectronCollisions(NamedTuple):
-    """The same for thermal electrons that radiate off each other. Z plays no part."""
+    """How strongly thermal electrons radiate off each other. Z plays no part."""
 
-    # The tables hold photons per pair, in all directions.
+    # This turns the tables' photons per pair, in all directions, into a strength.
     log_scale: float = math.log(PLANCK / (4 * math.pi * THERMAL_EMISSION))
 
     @resampled_logarithm
@@ -96,15 +97,15 @@ Pairs = tuple[Array, ...]
 
 
 class Gas(NamedTuple):
-    """Plasma at some points. Its arrays broadcast."""
+    """Electrons and one kind of target, at some points. Its arrays broadcast."""
 
     collisions: Any  # Collisions, or AtomCollisions
     temperature: Array
     Z: Array
     pairs: Pairs
-    # The same gas with its other targets: its electrons, atoms, or further ions.
+    # The same electrons with each other kind of target: ions, electrons or atoms.
     others: "Sequence[Gas]" = ()
-    n_e: Array = None  # which a column lacks
+    n_e: Array = None  # None for a column, whose density is not known
     is_dispersive: bool = False
 
     def log_strength(self, nu: Array) -> Array:
@@ -112,7 +113,7 @@ class Gas(NamedTuple):
         return self.collisions.log_strength(nu, self.temperature, self.Z)
 
 
-Formula = Callable[[Array, Gas], Array]  # of the frequency
+Formula = Callable[[Array, Gas], Array]  # takes the frequency and the gas
 
 
 def over_all_targets(formula: Callable[..., Array]) -> Callable[..., Array]:
@@ -120,9 +121,10 @@ def over_all_targets(formula: Callable[..., Array]) -> Callable[..., Array]:
 
     @functools.wraps(formula)
     def total(*arguments: Any) -> Array:
+        *leading, gas = arguments
         value = formula(*arguments)
-        for other in arguments[-1].others:
-            value = value + formula(*arguments[:-1], other)
+        for other in gas.others:
+            value = value + formula(*leading, other)
         return value
 
     return total
@@ -131,7 +133,7 @@ def over_all_targets(formula: Callable[..., Array]) -> Callable[..., Array]:
 def if_dispersive(
     in_plasma: Callable[[Array, Array, Array], Array],
 ) -> Callable[[Formula], Formula]:
-    """Pass a coefficient through ``in_plasma(value, nu, n_e)``, if its gas asks."""
+    """Apply ``in_plasma(value, nu, n_e)`` to a coefficient, if the gas is dispersive."""
 
     def decorate(formula: Formula) -> Formula:
         @functools.wraps(formula)
@@ -145,22 +147,21 @@ def if_dispersive(
 
 
 class Plasma(NamedTuple):
-    """What is the same at every point: the kinds of ion, and what is computed.
+    """The options of a calculation: the ions and atoms, and which physics to use.
 
-    The ``composition`` of its gas is a block of each of its `operands`.
+    The ``composition`` that its methods take is one block of each of its `operands`.
     """
 
     ions: Mixture
     method: str = "eh"
     electron_electron: bool = False
-    neutrals: tuple[
-        tuple[AtomCollisions, CheckedArray], ...
-    ] = ()  # with their densities
+    # Each kind of atom, with its density.
+    neutrals: tuple[tuple[AtomCollisions, CheckedArray], ...] = ()
     dispersion: bool = False
 
     @property
     def operands(self) -> list[CheckedArray]:
-        """What may differ between points: the ions' charge or numbers, and atoms."""
+        """The arrays that may differ between points: of the ions, then the atoms."""
         return self.ions.operands + [density for _, density in self.neutrals]
 
     def volume(
@@ -241,7 +242,7 @@ def read_plasma(
     neutrals: Neutrals = None,
     dispersion: bool = False,
 ) -> Plasma:
-    """Check the options of a function of thermal radiation. The last two need n_e."""
+    """Check the options of thermal radiation. The last two apply only to a volume."""
     thermal_method(method)
     return Plasma(
         read_mixture(Z, ions),

@@ -1,4 +1,10 @@
-"""The refractive index of a plasma with no magnetic field, and its effects."""
+"""The refractive index of a plasma with no magnetic field, and its effects.
+
+    n = sqrt(1 - X),    X = (nu_p / nu)^2,    nu_p = PLASMA_HERTZ sqrt(n_e)
+
+The emissivity is n times its value in a vacuum, and the absorption coefficient is 1 / n
+times its value. No wave propagates beyond the cut-off, X = 1. All arrays broadcast.
+"""
 
 import numpy as np
 
@@ -18,6 +24,7 @@ LEFT_OUT = (
 
 def plasma_ratio(nu: Array, n_e: Array) -> Array:
     """Return X = (nu_p / nu)^2. No wave propagates where it exceeds one."""
+    # The floor keeps the square finite, so that n_e = 0 gives zero and not NaN.
     return n_e * np.square(PLASMA_HERTZ / np.maximum(nu, 1e-100))
 
 
@@ -43,6 +50,7 @@ def exceeds(X: float, frequency: CheckedArray, n_e: CheckedArray) -> bool:
     def is_above(nu: Array, density: Array) -> Array:
         return nu * X**0.5 < PLASMA_HERTZ * density**0.5
 
+    # The extremes rule out most arrays, which can make a whole call three times faster.
     return bool(
         is_above(frequency.low, n_e.high) and np.any(evaluate(is_above, frequency, n_e))
     )
@@ -51,6 +59,6 @@ def exceeds(X: float, frequency: CheckedArray, n_e: CheckedArray) -> bool:
 def warn_of_refraction(
     frequency: CheckedArray, n_e: CheckedArray, dispersion: bool
 ) -> None:
-    """Warn where a coefficient needs the refractive index, and does not have it."""
+    """Warn if refraction is left out, and would change a coefficient noticeably."""
     if not dispersion and exceeds(NOTICEABLE, frequency, n_e):
         warn(LEFT_OUT)

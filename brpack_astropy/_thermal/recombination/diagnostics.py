@@ -1,6 +1,11 @@
-"""What recombination says of a nebula: its ionising photons, and its H-alpha.
+"""A nebula's rate of ionising photons, and its emission measure from H-alpha.
 
-The coefficients are the case B fits of Péquignot et al. 1991.
+In equilibrium each ionisation is matched by a recombination, so
+
+    Q = alpha_B (n_p / n_e) integral of n_e^2 dV,
+    I(H-alpha) = alpha_Halpha (n_p / n_e) / (4 pi) integral of n_e^2 dl.
+
+The coefficients are the case B fits of Péquignot et al. 1991. All arrays broadcast.
 """
 
 import math
@@ -26,19 +31,20 @@ from ..._core.domain import FINITE
 from ..._core.samples import takes_distributions
 from ..._core.spectral_units import LUMINOSITY, conversion, per_hertz
 from ..free_free import formulae
-from ..plasma.collisions import read_plasma
+from ..plasma.collisions import Plasma, read_plasma
 from ..plasma.ions import Ions, Mixture, read_mixture
 from ..validity import TOLERANCE, warn, warn_if_outside
-from . import formulae as capture
+from . import formulae as recombination
 from .nuclei import RecombiningGas
 
-_FITS_HOLD = 3000.0, 30000.0  # K
+_FITS_HOLD = 3000.0, 30000.0  # K, where both fits are good to 0.7%
 _PHOTON_INTENSITY = u.ph / (u.cm**2 * u.s * u.sr)
 _H_ALPHA_ERG = PLANCK * LIGHT_SPEED / 6564.6e-8  # in vacuum
 _CM_PER_PC = u.pc.to(u.cm)
 
 
 def _line_units() -> list[tuple[object, ...]]:
+    """Return equivalencies for H-alpha as energy, or as photons with no unit."""
     energy = _PHOTON_INTENSITY * u.erg / u.ph
     return [
         (
@@ -66,7 +72,7 @@ def _case_b(temperature: Array) -> Array:
 
 
 def _h_alpha(temperature: Array) -> Array:
-    """Return the same for the recombinations that give an H-alpha photon."""
+    """Return alpha_Halpha, the recombinations that give that line, in cm3 / s."""
     t = temperature / 1e4
     return 2.708e-13 * t**-0.648 / (1 + 1.315 * t**0.523)
 
@@ -127,15 +133,16 @@ def ionizing_photon_rate(
     plasma = read_plasma(None, ions, method, electron_electron)
     raw, unit, mask = unpack("luminosity", luminosity)
     is_known = unit is not None and per_hertz(unit) == LUMINOSITY
-    kind = ArgumentSpec(
+    spec = ArgumentSpec(
         unit if is_known else LUMINOSITY, FINITE, "a luminosity such as W / Hz"
     )
-    power = checked("luminosity", raw, unit, kind, mask)
+    power = checked("luminosity", raw, unit, spec, mask)
     to_cgs = conversion(unit, LUMINOSITY)
     T = read("temperature", temperature, TEMPERATURE)
 
-    def volume_measure(nu: Array, T: Array, power: Array, *ions: Array) -> Array:
-        j = formulae.emissivity(nu, plasma.column(T, np.float64(1), ions))
+    def volume_measure(nu: Array, T: Array, power: Array, *composition: Array) -> Array:
+        """Return the integral of n_e^2 dV that gives the luminosity."""
+        j = formulae.emissivity(nu, plasma.column(T, np.float64(1), composition))
         return to_cgs(power, nu) / (4 * math.pi * j)
 
     nu = read("frequency", frequency, FREQUENCY)
@@ -187,8 +194,8 @@ def emission_measure_from_halpha(
     protons = read_mixture(None, ions).protons_per_electron()
     _warn_of_fits(T)
 
-    def column(line: Array, t: Array, share: Array) -> Array:
-        return line * (4 * math.pi / _CM_PER_PC / share / _h_alpha(t))
+    def column(line: Array, T: Array, protons: Array) -> Array:
+        return line * (4 * math.pi / _CM_PER_PC / protons / _h_alpha(T))
 
     return with_unit(evaluate(column, photons, T, protons), u.pc / u.cm**6)
 
@@ -200,7 +207,7 @@ def recombinations(
     protons = ions.protons_per_electron()
     _warn_of_fits(temperature)
     return evaluate(
-        lambda t, share, total: _case_b(t) * share * total,
+        lambda T, protons, measure: _case_b(T) * protons * measure,
         temperature,
         protons,
         measure,
@@ -213,22 +220,23 @@ def _warn_of_fits(temperature: CheckedArray) -> None:
 
 def warn_of_recombination(frequency: CheckedArray, temperature: CheckedArray) -> None:
     """Warn where the continuum that a user measures is not all free-free."""
-    # The ratio is about (exp(x) - 1) / g, so most radio maps need no closer look.
+    # Recombination adds a fraction of about (exp(x) - 1) / g, where x = h nu / kT. So
+    # most radio maps need no closer look, which makes them five times faster.
     if not frequency.high * KELVIN_PER_HERTZ / temperature.low > TOLERANCE / 2:
         return
-    hydrogen = read_plasma(None, None, "eh", False)
+    hydrogen = Plasma(read_mixture(None, None))
 
     def excess(nu: Array, temperature: Array) -> Array:
         gas = RecombiningGas.of(hydrogen.ions, temperature, np.float64(1))
-        added = capture.free_bound(nu, gas) + capture.two_photon(nu, gas)
+        added = recombination.free_bound(nu, gas) + recombination.two_photon(nu, gas)
         return added / formulae.emissivity(
             nu, hydrogen.volume(temperature, np.float64(1))
         )
 
-    most = extremes(np.asarray(evaluate(excess, frequency, temperature)))[1]
-    if most > TOLERANCE:
+    _, largest = extremes(np.asarray(evaluate(excess, frequency, temperature)))
+    if largest > TOLERANCE:
         warn(
-            f"Recombination adds {most:.0%} to the free-free continuum there. If your "
+            f"Recombination adds {largest:.0%} to the free-free continuum there. If your "
             "measurements include it, an ionising rate from them is too high by as "
             "much. Use radio data, or fit models.NebularContinuum and call its "
             "ionizing_photon_rate."

@@ -151,8 +151,9 @@ def _read_volume(
 
 
 def warn_of_helium(error: Array) -> None:
-    """Warn if counting He+ as H+ may err by too large a share, anywhere."""
-    if extremes(np.asarray(error))[1] > TOLERANCE:
+    """Warn if counting He+ as H+ has too large a relative error at any point."""
+    _, largest = extremes(np.asarray(error))
+    if largest > TOLERANCE:
         warn(
             "He+ recombines here as if it were H+, which may be off by over "
             f"{TOLERANCE:.0%} near the Balmer and Paschen jumps and in the "
@@ -161,8 +162,9 @@ def warn_of_helium(error: Array) -> None:
 
 
 def warn_of_cascade(share: Array) -> None:
-    """Warn if too large a share of any value is beyond the fit to the cascade."""
-    if extremes(np.asarray(share))[1] > TOLERANCE:
+    """Warn if too large a share of any value comes from outside the fit for 2s."""
+    _, largest = extremes(np.asarray(share))
+    if largest > TOLERANCE:
         low, high = formulae.CASCADE_HOLDS
         warn(
             f"T / Z^2 is outside {low:g} to {high:g} K, where the share of "

@@ -1,4 +1,8 @@
-"""The bare nuclei of a plasma, kind by kind, as recombination needs them."""
+"""The bare nuclei of a plasma, kind by kind, as recombination needs them.
+
+A `Mixture` reduces its ions to means, which is enough for free-free emission. Here each
+charge has edges of its own, so the mixture is expanded into a density for each.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -10,17 +14,17 @@ from ..._core.constants import KELVIN_PER_HERTZ, RYDBERG_HERTZ
 from ..plasma.ions import ATOMIC_MASSES, Mixture
 
 _ELECTRON_MASS = 5.485799090e-4  # in u
-_REDUCED_MASSES = 1 / (
-    1 + _ELECTRON_MASS / (np.array(ATOMIC_MASSES) - np.arange(1, 37) * _ELECTRON_MASS)
-)
+_CHARGES = np.arange(1, len(ATOMIC_MASSES) + 1)
+_NUCLEAR_MASSES = np.array(ATOMIC_MASSES) - _CHARGES * _ELECTRON_MASS
+_REDUCED_MASSES = 1 / (1 + _ELECTRON_MASS / _NUCLEAR_MASSES)
 
 
 class Nuclei(NamedTuple):
-    """Nuclei of a whole charge, among electrons. Its arrays broadcast."""
+    """Bare nuclei of one kind, at some points. Its arrays broadcast."""
 
     Z: Array
     density: Array
-    reduced_mass: Array  # of one with an electron, over the electron's
+    reduced_mass: Array  # of a nucleus and an electron, in electron masses
 
     @property
     def edge(self) -> Array:
@@ -28,7 +32,7 @@ class Nuclei(NamedTuple):
         return self.Z**2 * self.reduced_mass * RYDBERG_HERTZ
 
     def gamma2(self, temperature: Array) -> Array:
-        """Return the energy of that edge over kT."""
+        """Return gamma^2, the energy that ionises the ground state, over kT."""
         return self.edge * KELVIN_PER_HERTZ / temperature
 
 
@@ -49,7 +53,7 @@ class RecombiningGas(NamedTuple):
         n_i: Array = None,
         composition: Sequence[Array] = (),
     ) -> "RecombiningGas":
-        """Return the gas with the arguments of `Plasma.volume`."""
+        """Return the gas of a mixture. The other arguments are as for `Plasma.volume`."""
         kinds = [
             Nuclei(Z, density, _reduced_mass(Z))
             for Z, density in ions.by_charge(n_e, n_i, composition)
@@ -59,8 +63,8 @@ class RecombiningGas(NamedTuple):
     @property
     def protons(self) -> Array:
         """The density of hydrogen's nuclei."""
-        singly = sum(each.density * (each.Z == 1) for each in self.kinds)
-        return singly * (1 - self.helium)
+        singly_charged = sum(each.density * (each.Z == 1) for each in self.kinds)
+        return singly_charged * (1 - self.helium)
 
 
 def check_bare(ions: Mixture) -> None:
@@ -81,4 +85,5 @@ def check_bare(ions: Mixture) -> None:
 
 
 def _reduced_mass(Z: Array) -> Array:
-    return np.interp(Z, np.arange(1, 37), _REDUCED_MASSES)
+    # Z is whole, but unlike indexing, interpolation lets NaN through.
+    return np.interp(Z, _CHARGES, _REDUCED_MASSES)
