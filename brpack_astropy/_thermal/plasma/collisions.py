@@ -133,7 +133,7 @@ def over_all_targets(formula: Callable[..., Array]) -> Callable[..., Array]:
 def if_dispersive(
     in_plasma: Callable[[Array, Array, Array], Array],
 ) -> Callable[[Formula], Formula]:
-    """Apply ``in_plasma(value, nu, n_e)`` to a coefficient, if the gas is dispersive."""
+    """Apply ``in_plasma(value, nu, n_e)`` to the result if the gas is dispersive."""
 
     def decorate(formula: Formula) -> Formula:
         @functools.wraps(formula)
@@ -276,10 +276,11 @@ class Medium(NamedTuple):
     @property
     def operand_keys(self) -> list[str | tuple[str, int]]:
         """Which argument gave each operand: its name, or a dict's name and an index."""
-        ions = [("ions", index) for index in range(len(self.plasma.ions.abundances))]
+        count = len(self.plasma.ions.abundances)
+        ions: list[Any] = [("ions", index) for index in range(count)] or ["Z"]
         atoms = [("neutrals", index) for index in range(len(self.plasma.neutrals))]
         amounts = [each.name for each in self.amounts]
-        return ["temperature", *(ions or ["Z"]), *atoms, *amounts]
+        return ["temperature", *ions, *atoms, *amounts]
 
     def gas(self, temperature: Array, *blocks: Array) -> Any:
         """Return the gas from a block of each of its `operands`."""

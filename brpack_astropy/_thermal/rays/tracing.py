@@ -91,7 +91,8 @@ class Rays:
                 if each.raw.ndim
             )
             raise ValueError(
-                f"the arguments do not broadcast, with rays along axis {axis}: {listing}"
+                f"the arguments do not broadcast, with rays along axis {axis}: "
+                + listing
             ) from None
         if self._has_nodes and arrays["position"].shape[-1] < 2:
             raise ValueError("position must have two or more nodes along the ray")

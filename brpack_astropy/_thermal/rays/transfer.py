@@ -221,7 +221,7 @@ class RayState:
         return self._is_reflected & (self._depth == 0)
 
     def refract(self, segment: Segment, X: Sides) -> Segment:
-        """Return the next segment with refraction, and add the light it sends inwards."""
+        """Return the next segment with refraction, and add what it sends inwards."""
         segment, self._is_reflected = refracted(segment, X, self._is_reflected)
         added, edges = sum_cells(self._transfer(segment.reversed()), np.zeros(1))
         self._inward = self._inward * np.exp(-edges[..., -1:]) + added[..., None]

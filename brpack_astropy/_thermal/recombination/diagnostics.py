@@ -236,8 +236,8 @@ def warn_of_recombination(frequency: CheckedArray, temperature: CheckedArray) ->
     _, largest = extremes(np.asarray(evaluate(excess, frequency, temperature)))
     if largest > TOLERANCE:
         warn(
-            f"Recombination adds {largest:.0%} to the free-free continuum there. If your "
-            "measurements include it, an ionising rate from them is too high by as "
-            "much. Use radio data, or fit models.NebularContinuum and call its "
+            f"Recombination adds {largest:.0%} to the free-free continuum there. If "
+            "your measurements include it, an ionising rate from them is too high by "
+            "as much. Use radio data, or fit models.NebularContinuum and call its "
             "ionizing_photon_rate."
         )

@@ -53,7 +53,7 @@ class RecombiningGas(NamedTuple):
         n_i: Array = None,
         composition: Sequence[Array] = (),
     ) -> "RecombiningGas":
-        """Return the gas of a mixture. The other arguments are as for `Plasma.volume`."""
+        """Return the gas of a mixture, given the arguments of `Plasma.volume`."""
         kinds = [
             Nuclei(Z, density, _reduced_mass(Z))
             for Z, density in ions.by_charge(n_e, n_i, composition)
