@@ -32,8 +32,8 @@ BASE_EDGES = np.exp(np.arange(-48.0, 28.0, 1.2))
 
 # The relative error of one panel, so that a hundred stay within the promised 1e-5.
 _TOLERANCE = 1e-7
-# Bisection never ends for a noisy function, so it stops here. The value is not
-# critical.
+# Bisection never ends for a noisy function, so it stops at this many panels. The value
+# is not critical.
 _MOST_PANELS = 20_000
 # A panel with a jump stops at this relative width, some thousands of rounding errors.
 _NARROWEST_PANEL = 1e-12
