@@ -6,7 +6,7 @@ Astropy does not tell a term of a compound model:
 - that a fit has ended, if the data were Table columns and not Quantities;
 - what it is added to, or the unit that the compound's bounding box took from its input.
 
-So we read these from the call stack. We could delete `fitters` and `parameter` if
+So we read these from the call stack. We could delete `fitters` if
 astropy's fitters evaluated a model on Quantities, or called each term's
 ``without_units_for_data`` and ``with_units_from_data`` in every tree and for all data.
 We could delete `compounds` if a term could refuse to join a compound model, and a

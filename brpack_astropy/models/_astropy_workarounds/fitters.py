@@ -1,21 +1,35 @@
-"""How a model keeps its units through astropy's fitters, which strip them."""
+"""How a model keeps its units through astropy's fitters, which strip them.
 
+The methods of a physical model can be understood without this module.
+
+A fitter copies the model, strips the units from the copy, fits it on bare numbers and
+gives the units back. Our parameters never really lose their unit. They only hide it,
+while the model holds a `StockFit`, which records the unit of the bare input. A model
+learns that a fit begins in one of two ways:
+
+- fitted alone, it gets a call of ``without_units_for_data``, with the data;
+- in a compound model, its parameters get a call of ``_set_unit(None)``, and the data
+  are read from the call stack.
+
+"Stock" means that a fitter is astropy's, and not `brpack_astropy.fitting.fit`.
+"""
+
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
-from astropy.modeling import CompoundModel, Model
+from astropy.modeling import CompoundModel, Fittable1DModel, Model, Parameter
 
 from ..._core.arguments import FREQUENCY, checked
-from ..._core.arrays import split_mask
+from ..._core.arrays import Array, split_mask
 from ..._core.kelvins import is_plain_kelvin, recognized
 from ..._core.spectral_units import Conversion
 from .._compounds.kelvins import common_kelvin
 from .._compounds.tree import leaves
 from . import call_stack
 from .call_stack import Data, FitterCall
-from .private_names import HookedModel
 from .recognition import require_known_fitters
 
 
@@ -47,17 +61,37 @@ class StockFit:
         return self  # the fitter works on a further copy
 
 
-class StockFittable(HookedModel):
-    """What astropy's fitters need of a `SpectralModel`."""
+class StockFittable(Fittable1DModel):
+    """The hooks through which astropy fits and prints a `SpectralModel`."""
 
     # What a fit converts x to when the model is the first in a sum. The parameters of
     # the other terms follow, and a fitter copes with GHz far better than with Hz.
     _input_unit = u.GHz
     _native_unit: u.UnitBase
     _fit: StockFit | None = None
+    _is_ready = False  # until the constructor is done
 
     def _conversion_to(self, unit: u.UnitBase) -> Conversion:
         raise NotImplementedError
+
+    def _shown_options(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        if not hasattr(self, "_format_repr"):
+            return super().__repr__()
+        return self._format_repr([], self._shown_options())
+
+    def __str__(self) -> str:
+        if not hasattr(self, "_format_str"):
+            return super().__str__()
+        return self._format_str(list(self._shown_options().items()))
+
+    def _parameter_units_for_data_units(self, *_: Any) -> dict[str, u.UnitBase]:
+        """Tell astropy that the parameters keep their units, whatever the data's."""
+        require_known_fitters()  # in a sum, this may be the only hook that is called
+        held = {name: getattr(self, name).held_unit for name in self.param_names}
+        return {name: unit for name, unit in held.items() if unit is not None}
 
     @property
     def _is_being_fitted(self) -> bool:
@@ -195,3 +229,80 @@ def _carries_unit(tree: Model, leaf: Model) -> bool:
         is_ours = all(isinstance(each, StockFittable) for each in leaves(tree.right))
         return is_ours and _carries_unit(tree.left, leaf)
     return tree.op == "|" and _carries_unit(tree.right, leaf)
+
+
+class StockFitParameter(Parameter):
+    """A parameter that hides its unit while astropy fits the model."""
+
+    held_unit: u.UnitBase | None
+    _unit: u.UnitBase | None = None
+
+    def accept(self, value: Any, unit: Any = None) -> tuple[Array, bool]:
+        raise NotImplementedError
+
+    def take_assigned_unit(self) -> u.UnitBase | None:
+        """Return the unit of the value being set: astropy sets the unit first."""
+        assigned = self._unit
+        self._unit = self.held_unit
+        return self.held_unit if assigned is None else assigned
+
+    def _set_unit(self, unit: u.UnitBase | None, force: bool = False) -> None:
+        """Keep the unit. Astropy removes it when a fit begins, and then restores it."""
+        if self.model is None or not self.model._is_ready:
+            return
+        if unit is not None:
+            self.model._end_fit()
+        elif self.held_unit is not None:  # a plain number has no unit to lose
+            self.model._begin_fit()
+
+    @property
+    def _is_being_fitted(self) -> bool:
+        return self.model is not None and self.model._is_being_fitted
+
+    @property
+    def unit(self) -> u.UnitBase | None:
+        """The held unit; None for a plain number, and while astropy fits the model."""
+        return None if self._is_being_fitted else self.held_unit
+
+    @unit.setter
+    def unit(self, unit: u.UnitBase) -> None:
+        Parameter.unit.fset(self, unit)  # refuses
+
+    @property
+    def quantity(self) -> u.Quantity | None:
+        """The value with its unit, or None for a plain number."""
+        # A tie might give it to another package's term, which would drop the unit.
+        if self._is_being_fitted and self.model._fit.has_foreign_terms:
+            return None
+        return None if self.held_unit is None else self.value * self.held_unit
+
+    @quantity.setter
+    def quantity(self, quantity: u.Quantity) -> None:
+        setattr(self.model, self.name, quantity)
+
+    @property
+    def tied(self) -> Any:
+        """The function of the model that gives the value in a fit, if there is one."""
+        tie = Parameter.tied.fget(self)
+        return _TieInHeldUnit(self, tie) if tie and self._is_being_fitted else tie
+
+    @tied.setter
+    def tied(self, tie: Any) -> None:
+        # Reading a model's constraints writes them back.
+        self._tie_to(tie.function if isinstance(tie, _TieInHeldUnit) else tie)
+
+    def _tie_to(self, tie: Any) -> None:
+        Parameter.tied.fset(self, tie)
+
+
+class _TieInHeldUnit:
+    """A tie whose result is converted, since a fitter would drop its unit."""
+
+    def __init__(
+        self, parameter: StockFitParameter, function: Callable[..., Any]
+    ) -> None:
+        self._parameter, self.function = parameter, function
+
+    def __call__(self, model: Any) -> Array:
+        parameter = self._parameter
+        return parameter.accept(self.function(model), parameter.held_unit)[0]

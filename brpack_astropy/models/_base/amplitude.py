@@ -18,7 +18,8 @@ from ..._core.spectral_units import (
     per_hertz,
 )
 from .._parameters.checked import CheckedParameter
-from .brightness import BrightnessModel
+from .declaration import kelvin_option
+from .spectral import BLACKBODY_INPUT_UNIT, SpectralModel
 
 
 class Amplitude(CheckedParameter):
@@ -36,7 +37,7 @@ class Amplitude(CheckedParameter):
         return raw, unit, mask
 
 
-class ScaledModel(BrightnessModel):
+class ScaledModel(SpectralModel):
     """A model whose first parameter is an amplitude, held in the unit it is made with.
 
     Its ``_kernel`` takes the other parameters, and returns I_nu over its value at the
@@ -47,6 +48,9 @@ class ScaledModel(BrightnessModel):
         default=1 * u.K, description="Value at the reference frequency"
     )
 
+    kelvin = kelvin_option()
+
+    _input_unit = BLACKBODY_INPUT_UNIT
     _amplitude = "amplitude"
     _amplitude_kinds: tuple[u.UnitBase, ...] = INTENSITY, FLUX_DENSITY, PER_BEAM
     _amplitude_words = "a temperature, an intensity or a flux density"
@@ -77,10 +81,10 @@ class ScaledModel(BrightnessModel):
             return ""
         return f"For values in '{unit}', make the model with an amplitude in that unit."
 
-    def _unit_that_settles_kelvin(self, given: dict[str, Any]) -> u.UnitBase | None:
+    def _unit_that_names_kelvin(self, output_unit: Any) -> u.UnitBase | None:
         if is_kelvin(self._made_in):
             return self._made_in
-        return super()._unit_that_settles_kelvin(given)
+        return super()._unit_that_names_kelvin(output_unit)
 
     def _declared_parameter(self, name: str) -> CheckedParameter:
         parameter = super()._declared_parameter(name)

@@ -10,6 +10,7 @@ from astropy.utils.exceptions import AstropyUserWarning
 
 from ..._core.docstrings import shared_parameters
 from ..._core.domain import check_choice
+from ..._core.kelvins import KELVINS
 from ..._core.warning import warn_caller
 from .._parameters.checked import CheckedParameter
 
@@ -55,6 +56,13 @@ def choice_option(choices: tuple[str, ...], description: str) -> Option:
     )
 
 
+def kelvin_option() -> Option:
+    """Return the option ``kelvin``, for a model whose values may be in kelvin."""
+    return choice_option(
+        KELVINS, 'What plain kelvin mean here: ``"rayleigh-jeans"`` or ``"cmb"``.'
+    )
+
+
 def check_parameters(cls: type) -> None:
     """Refuse a user's subclass with a parameter that no kernel knows."""
     for name, member in vars(cls).items():
@@ -87,8 +95,12 @@ def check_constraints(cls: Any, given: dict[str, Any]) -> None:
 
 
 def options_of(cls: type) -> dict[str, Option]:
-    """Return the options that a class declares or inherits."""
-    names = (name for base in reversed(cls.__mro__) for name in vars(base))
+    """Return the options that a class declares or inherits, in their order.
+
+    Those of base classes come first, but ``kelvin`` is last, beside ``output_unit``.
+    """
+    names = [name for base in reversed(cls.__mro__) for name in vars(base)]
+    names.sort(key=lambda name: name == "kelvin")
     members = {name: inspect.getattr_static(cls, name) for name in names}
     return {name: each for name, each in members.items() if isinstance(each, Option)}
 

@@ -26,6 +26,13 @@ def method_option() -> Option:
     return choice_option(tuple(METHODS), "The approximation to the Gaunt factor.")
 
 
+def redshift_option() -> Option:
+    """Return the option ``redshift``, for gas whose spectrum is observed at one."""
+    return Option(
+        0.0, lambda name, z: read_one(name, z, REDSHIFT), "The redshift of the gas."
+    )
+
+
 def _check_charge(name: str, Z: Any) -> float | None:
     return None if Z is None else read_one(name, Z, ION_CHARGE)
 
@@ -59,16 +66,11 @@ class PlasmaModel(SpectralModel):
     ) -> None:
         self._plasma.warn_if_hot(parameters["temperature"].high)
 
-
-class RedshiftedModel(PlasmaModel):
-    """A model of gas whose spectrum is observed at a redshift."""
-
-    redshift = Option(
-        0.0, lambda name, z: read_one(name, z, REDSHIFT), "The redshift of the gas."
-    )
-
     def _emitted(self, nu: Array) -> Array:
-        return nu * (1 + self.redshift) if self.redshift else nu
+        """Return the frequency in the gas's frame, for the *option* ``redshift``."""
+        redshift = self._options.get("redshift")
+        # Multiplying by one would make a long spectrum take 30% to 70% longer.
+        return nu * (1 + redshift) if redshift else nu
 
 
 class SourceModel(PlasmaModel):
@@ -85,7 +87,7 @@ class SourceModel(PlasmaModel):
         if LOWEST_FITTED not in self.meta:
             return
         observed = read_one(LOWEST_FITTED, self.meta[LOWEST_FITTED], FREQUENCY)
-        emitted = observed * (1 + self._options.get("redshift", 0))
+        emitted = float(self._emitted(observed))
         warn_of_recombination(CheckedArray.constant("frequency", emitted), temperature)
 
     def _recombinations(

@@ -15,7 +15,13 @@ from ..._core.arguments import (
 )
 from ..._core.arrays import Array
 from ..._core.blocks import evaluate, ignore_float_errors
-from ..._core.kelvins import CMB, is_plain_kelvin, parse_unit
+from ..._core.kelvins import (
+    CMB,
+    RAYLEIGH_JEANS,
+    is_plain_kelvin,
+    named_kelvin,
+    parse_unit,
+)
 from ..._core.spectral_units import Conversion, conversion, conversion_advice
 from .._astropy_workarounds.compounds import refuse_sum_of_two_kelvins
 from .._astropy_workarounds.fitters import StockFittable, is_from_joint_fitter
@@ -26,6 +32,9 @@ from .declaration import check_constraints, check_parameters, options_of
 from .inputs import only_input, outside_box, spectral_input
 
 _SPECTRAL = u.spectral()
+# The input unit of models that are often combined with astropy's BlackBody, which takes
+# any bare input to be in Hz.
+BLACKBODY_INPUT_UNIT = u.Hz
 
 
 class SpectralModel(StockFittable):
@@ -69,6 +78,8 @@ class SpectralModel(StockFittable):
 
     def _initialize(self, *, output_unit: Any = None, **given: Any) -> None:
         """Do the constructor's work. What the user left out is not in ``given``."""
+        if "kelvin" in self._declared_options:
+            _take_kelvin_from(self._unit_that_names_kelvin(output_unit), given)
         check_constraints(type(self), given)
         self._options = {
             name: option.check(name, given.pop(name, option.default))
@@ -93,6 +104,10 @@ class SpectralModel(StockFittable):
             parameter.set_bounds(ends, getattr(given[name], "unit", unit))
         self.output_unit = self._usual_unit if output_unit is None else output_unit
         self._is_ready = True
+
+    def _unit_that_names_kelvin(self, output_unit: Any) -> u.UnitBase | None:
+        """Return the unit that, if it is like ``K_CMB``, sets the option ``kelvin``."""
+        return None if output_unit is None else parse_unit(output_unit)
 
     def _declared_parameter(self, name: str) -> CheckedParameter:
         return getattr(type(self), name)
@@ -130,7 +145,8 @@ class SpectralModel(StockFittable):
         return ""
 
     def _conversion_to(self, unit: u.UnitBase) -> Conversion:
-        return conversion(self._native_unit, unit)
+        kelvin = self._options.get("kelvin", RAYLEIGH_JEANS)
+        return conversion(self._native_unit, unit, target_kelvin=kelvin)
 
     def _shown_options(self) -> dict[str, Any]:
         options = {
@@ -245,3 +261,10 @@ def jumps_of(model: Any) -> Array:
     """Return the frequencies at which any of our terms in a model jumps."""
     ours = (each for each in leaves(model) if isinstance(each, SpectralModel))
     return np.concatenate([np.empty(0), *(each._jumps() for each in ours)])
+
+
+def _take_kelvin_from(unit: u.UnitBase | None, given: dict[str, Any]) -> None:
+    """Set ``given["kelvin"]`` to the convention that a unit names, if it names one."""
+    named = named_kelvin(unit)
+    if named and given.setdefault("kelvin", named) != named:
+        raise u.UnitsError(f"the unit '{unit}' contradicts kelvin={given['kelvin']!r}")

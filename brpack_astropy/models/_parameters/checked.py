@@ -20,7 +20,7 @@ from ..._core.arguments import (
 from ..._core.arrays import Array, as_float
 from ..._core.blocks import ignore_float_errors
 from ..._core.domain import FINITE, LARGEST
-from .._astropy_workarounds.parameter import StockFitParameter
+from .._astropy_workarounds.fitters import StockFitParameter
 from .._astropy_workarounds.recognition import require_known_assignment
 from .bounds import bounds_in_domain
 

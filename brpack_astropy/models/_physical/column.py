@@ -10,9 +10,9 @@ from ..._core.arrays import Array
 from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.spectral_units import FLUX_DENSITY, per_hertz
 from ..._thermal.free_free import formulae
-from .._base.brightness import BrightnessModel
-from .._base.declaration import choice_option, model
-from .._base.plasma import RedshiftedModel, SourceModel
+from .._base.declaration import choice_option, kelvin_option, model
+from .._base.plasma import PlasmaModel, SourceModel, redshift_option
+from .._base.spectral import BLACKBODY_INPUT_UNIT
 from .._parameters.checked import COLUMN_UNIT, CheckedParameter
 from .._parameters.common import (
     SOLID_ANGLE,
@@ -24,11 +24,13 @@ from .._parameters.common import (
 OPACITIES = {"slab": formulae.absorptance, "sphere": formulae.sphere_opacity}
 
 
-class ColumnModel(RedshiftedModel):
+class ColumnModel(PlasmaModel):
     """A model of one emission measure at one temperature."""
 
     emission_measure = emission_measure_parameter()
     temperature = temperature_parameter(1e4 * u.K)
+
+    redshift = redshift_option()
 
     def _depth(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
         """Return the optical depth at an observed frequency."""
@@ -97,7 +99,7 @@ class ColumnModel(RedshiftedModel):
 
 
 @model
-class FreeFreeSlab(BrightnessModel, ColumnModel):
+class FreeFreeSlab(ColumnModel):
     r"""Surface brightness of an isothermal slab, at any optical depth.
 
     .. math:: I_\nu = B_\nu(T) \, (1 - e^{-\tau_\nu})
@@ -127,6 +129,9 @@ class FreeFreeSlab(BrightnessModel, ColumnModel):
     <Quantity [285.5,  27.2] uK>
     """
 
+    kelvin = kelvin_option()
+
+    _input_unit = BLACKBODY_INPUT_UNIT
     _native_unit = u.K
     _usual_unit = u.MJy / u.sr
 

@@ -21,7 +21,7 @@ from ..._core.spectral_units import INTENSITY, PER_BEAM
 from ..._thermal.free_free import formulae
 from .._base.amplitude import ScaledModel
 from .._base.declaration import model
-from .._base.plasma import RedshiftedModel
+from .._base.plasma import PlasmaModel, redshift_option
 from .._parameters.checked import COLUMN_UNIT
 from .._parameters.common import (
     SOLID_ANGLE,
@@ -35,7 +35,7 @@ _INDEX_STEP = 1e-4
 
 
 @model
-class FreeFreeForeground(ScaledModel, RedshiftedModel):
+class FreeFreeForeground(ScaledModel, PlasmaModel):
     r"""Optically thin emission, as component separation describes it.
 
     .. math::
@@ -72,6 +72,8 @@ class FreeFreeForeground(ScaledModel, RedshiftedModel):
 
     temperature = temperature_parameter(7000 * u.K)
     reference_frequency = reference_frequency_parameter(30 * u.GHz)
+
+    redshift = redshift_option()
 
     def _kernel(self, nu: Array, temperature: Array, reference: Array) -> Array:
         return np.exp(self._log_ratio(nu, reference, temperature))

@@ -9,8 +9,8 @@ from scipy.special import gammainc, gammaln, hyp1f1
 from ..._core.arguments import ArgumentSpec
 from ..._core.arrays import Array
 from ..._core.domain import LARGEST, Interval
-from .._base.brightness import BrightnessModel
 from .._base.declaration import model
+from .._base.spectral import BLACKBODY_INPUT_UNIT
 from .._parameters.checked import CheckedParameter
 from .column import ColumnModel
 
@@ -53,7 +53,7 @@ class FreeFreeScreen(ColumnModel):
     """
 
     _native_unit = u.one
-    _input_unit = BrightnessModel._input_unit
+    _input_unit = BLACKBODY_INPUT_UNIT
 
     def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
         return np.exp(-self._depth(nu, emission_measure, temperature))
@@ -105,7 +105,7 @@ class FreeFreePatchyScreen(ColumnModel):
     )
 
     _native_unit = u.one
-    _input_unit = BrightnessModel._input_unit
+    _input_unit = BLACKBODY_INPUT_UNIT
 
     def _kernel(
         self, nu: Array, emission_measure: Array, temperature: Array, index: Array

@@ -104,6 +104,13 @@ def test_no_other_module_uses_astropys_private_names():
         if names & private:
             users[path.name] = names & private
     assert users.pop("private_names.py")
+    assert users.pop("fitters.py") == {
+        "_format_repr",
+        "_format_str",
+        "_parameter_units_for_data_units",
+        "_set_unit",
+        "_unit",
+    }
     assert users.pop("recognition.py")  # which tries them out
     assert not users
 
