@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from typing import Any
 
 import astropy.units as u
@@ -63,7 +62,6 @@ def input_unit(
     return first  # for which the real evaluation raises the error
 
 
-@lru_cache(maxsize=256)
 def is_wavelength(unit: u.UnitBase) -> bool:
     """Say whether a spectral coordinate falls as the frequency rises."""
     return unit.is_equivalent(u.m, None)
@@ -71,8 +69,7 @@ def is_wavelength(unit: u.UnitBase) -> bool:
 
 def in_unit(nu: Array, unit: u.UnitBase) -> u.Quantity:
     """Return frequencies in Hz as any spectral coordinate."""
-    x = u.Quantity(nu, u.Hz)
-    return x if unit is u.Hz else x.to(unit, _SPECTRAL)
+    return u.Quantity(nu, u.Hz).to(unit, _SPECTRAL)
 
 
 class Sampled:

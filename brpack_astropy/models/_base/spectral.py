@@ -9,7 +9,6 @@ from ..._core.arguments import (
     FREQUENCY,
     CheckedArray,
     checked,
-    read,
     unpack,
     with_unit,
 )
@@ -186,16 +185,13 @@ class SpectralModel(StockFittable):
         in ``input_units`` (keV for a cluster). A bare ``x`` gives bare values.
         """
         is_fitted = self._is_being_fitted
-        if type(x) is u.Quantity:
-            frequency, has_unit = read("frequency", x, FREQUENCY), True
-        else:
-            raw, unit, mask = unpack("frequency", x, FREQUENCY)
-            has_unit = isinstance(x, u.Quantity) or not (
-                unit is None or is_fitted or is_from_joint_fitter(x)
-            )
-            if unit is None:
-                unit = self._fit.x_unit if self._fit and is_fitted else self._input_unit
-            frequency = checked("frequency", raw, unit, FREQUENCY, mask)
+        raw, unit, mask = unpack("frequency", x, FREQUENCY)
+        has_unit = isinstance(x, u.Quantity) or not (
+            unit is None or is_fitted or is_from_joint_fitter(x)
+        )
+        if unit is None:
+            unit = self._fit.x_unit if self._fit and is_fitted else self._input_unit
+        frequency = checked("frequency", raw, unit, FREQUENCY, mask)
         parameters = {
             name: getattr(self, name).operand(value)
             for name, value in zip(self.param_names, values, strict=True)

@@ -185,7 +185,7 @@ class CheckedParameter(StockFitParameter):
     @property
     def scale(self) -> float:
         """The held unit, as a multiple of the unit in which the kernel gets a value."""
-        return _scale(self._bare_unit, self.kind)
+        return self._bare_unit.to(self.kind.unit, 1.0, self.kind.equivalencies())
 
     def _unpack(self, value: Any, unit: Any) -> tuple[Array, Any, Array | None]:
         if isinstance(value, CheckedParameter):
@@ -220,11 +220,6 @@ def _scalar_operand(
     name: str, value: float, unit: u.UnitBase, kind: ArgumentSpec
 ) -> CheckedArray:
     return CheckedArray.constant(name, checked(name, np.asarray(value), unit, kind).low)
-
-
-@lru_cache(maxsize=64)
-def _scale(unit: u.UnitBase, kind: ArgumentSpec) -> float:
-    return unit.to(kind.unit, 1.0, kind.equivalencies())
 
 
 class _Validator:

@@ -43,7 +43,7 @@ class ColumnModel(PlasmaModel):
         """Return the observed Rayleigh-Jeans temperature of a slab or a sphere."""
         opacity = OPACITIES[geometry](self._depth(nu, emission_measure, temperature))
         brightness = opacity * formulae.blackbody(self._emitted(nu), temperature)
-        return brightness / (1 + self.redshift) if self.redshift else brightness
+        return brightness / (1 + self.redshift)
 
     @classmethod
     @ignore_float_errors

@@ -109,9 +109,7 @@ class FreeFreeEnvelope(SourceModel):
         _, inner, outer, index, *_ = (each.values for each in parameters.values())
         if (inner > outer).any():
             raise ValueError("inner_radius must not exceed outer_radius")
-        if parameters["inner_radius"].low == 0 and np.any(
-            (inner == 0) & (abs(index) > 0)
-        ):
+        if np.any((inner == 0) & (abs(index) > 0)):
             raise ValueError(
                 "inner_radius may be zero only with a density_index of zero, since n_e "
                 "is the density there"
@@ -157,8 +155,6 @@ def _with_a_cavity(
     n_e: Array, inner: Array, outer: Array, index: Array
 ) -> tuple[Array, Array]:
     """Replace an inner radius of zero by one that is too small to matter."""
-    if np.all(inner):
-        return n_e, inner
     is_full = inner == 0
-    n_e = np.where(is_full, n_e * 0.0**index, n_e)
+    n_e = np.where(is_full, n_e * np.power(0.0, index), n_e)
     return n_e, np.where(is_full, 1e-4 * outer, inner)
