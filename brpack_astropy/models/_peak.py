@@ -1,4 +1,12 @@
-"""The frequency at which any spectrum peaks."""
+"""The frequency at which any spectrum peaks.
+
+The model f is sampled on a uniform grid in x = ln(nu), and its highest sample is found.
+The peak lies within one grid step of that. It is refined by bisection on the sign of
+the slope, f(x + _STEP) - f(x - _STEP), for all pixels at once.
+
+``shape`` is that of the model's parameters. The grid is evaluated in parts of shape
+(rows, *shape), and every other array has the shape ``shape``.
+"""
 
 from collections.abc import Callable
 
@@ -11,9 +19,13 @@ from .._core.blocks import BLOCK, ignore_float_errors
 from .._core.warning import ignoring_repeats
 from ._probing import in_unit, input_unit, probing
 
-_SAMPLES = 400  # among which the highest is sought
-_STEP = 1e-5  # in ln(nu): the sign of a slope over this places a peak to about 1e-10
-_HALVINGS = 36  # of the gap between two samples, to that precision
+# Over four decades the samples are 2% apart. The number is not critical for a
+# continuum.
+_SAMPLES = 400
+# In ln(nu). The peak is displaced by about _STEP^2 by the spectrum's asymmetry, and by
+# 1e-16 / _STEP by rounding, so this places it to about 1e-10.
+_STEP = 1e-5
+_HALVINGS = 36  # they reduce a grid step of up to 7 to that precision
 
 
 @ignore_float_errors
@@ -52,31 +64,33 @@ def peak_frequency(
     """
     ends = read_one("low", low, FREQUENCY), read_one("high", high, FREQUENCY)
     grid = np.linspace(np.log(min(ends)), np.log(max(ends)), _SAMPLES)
-    given = unpack("low", low, FREQUENCY)[1]
-    unit = input_unit(model, in_unit(np.exp(grid), given), bare_unit=u.Hz)
+    _, given_unit, _ = unpack("low", low, FREQUENCY)
+    unit = input_unit(model, in_unit(np.exp(grid), given_unit), bare_unit=u.Hz)
 
-    def height(log_nu: Array) -> Array:
-        values = model(in_unit(np.exp(log_nu), unit))
-        return np.asarray(unpack("the model's value", values)[0], dtype=float)
+    def spectrum(log_nu: Array) -> Array:
+        values, _, _ = unpack("the model's value", model(in_unit(np.exp(log_nu), unit)))
+        return np.asarray(values, dtype=float)
 
     with probing():
-        shape = height(grid[0]).shape
-    highest, place = np.full(shape, -np.inf), np.zeros(shape, dtype=int)
-    rows = max(1, BLOCK // max(place.size, 1))  # so that a map needs little memory
+        shape = spectrum(grid[0]).shape
+    highest = np.full(shape, -np.inf)
+    argmax = np.zeros(shape, dtype=int)
+    rows = max(1, BLOCK // max(argmax.size, 1))  # so that a map needs little memory
     with ignoring_repeats():
         for start in range(0, _SAMPLES, rows):
             part = grid[start : start + rows].reshape(-1, *[1] * len(shape))
-            values = np.fmax(height(part), -np.inf)
+            values = np.fmax(spectrum(part), -np.inf)  # NaN is never the highest
             is_higher = values.max(axis=0) > highest
-            place = np.where(is_higher, start + values.argmax(axis=0), place)
+            argmax = np.where(is_higher, start + values.argmax(axis=0), argmax)
             highest = np.maximum(highest, values.max(axis=0))
 
-    has_peak = (place > 0) & (place < _SAMPLES - 1)
-    centre, reach = grid[np.clip(place, 1, _SAMPLES - 2)], grid[1] - grid[0]
+    has_peak = (argmax > 0) & (argmax < _SAMPLES - 1)
+    centre = grid[np.clip(argmax, 1, _SAMPLES - 2)]
+    half_width = grid[1] - grid[0]
     with probing():
         for _ in range(_HALVINGS):
-            reach /= 2
-            is_rising = height(centre + _STEP) > height(centre - _STEP)
-            centre = centre + np.where(is_rising, reach, -reach)
+            half_width /= 2
+            is_rising = spectrum(centre + _STEP) > spectrum(centre - _STEP)
+            centre = centre + np.where(is_rising, half_width, -half_width)
     peak = np.where(has_peak, np.exp(centre), np.nan) << u.Hz
     return peak.to(low.unit, u.spectral())

@@ -1,4 +1,4 @@
-"""Calling any model: the unit of its input, and trials that the user does not hear."""
+"""Calling any model: the unit of its input, and trial calls that give no warnings."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -19,13 +19,13 @@ from ._compounds.tree import leaves
 _NAME = "the model's value"
 _SPECTRAL = u.spectral()
 _COORDINATES = u.Hz, u.m, u.eV, u.m**-1  # one unit of each kind
-# Two calls that differ by less have only rounded differently, if need be in float32.
+# Two calls agree if they differ by less than this, some ten rounding errors of float32.
 _ROUNDING = 1e-6
 
 
 @contextmanager
 def probing() -> Iterator[None]:
-    """Keep from the user what a model warns of in this thread, within the context."""
+    """Suppress the warnings of models in this thread, within the context."""
     with WithheldWarnings(), ignoring_warnings():
         yield
 
@@ -44,19 +44,19 @@ def input_unit(
     the caller has promised to such models. By default that is the unit of ``x``.
     """
     bare_unit = x.unit if bare_unit is None else bare_unit
-    if all(map(has_kernel, leaves(model) or [model])):  # ours take any
-        return bare_unit
+    if all(map(has_kernel, leaves(model) or [model])):
+        return bare_unit  # our models take any unit, so no trial is needed
     nu = read("frequency", x, FREQUENCY).values
     with probing():
-        is_alike = is_wavelength(bare_unit) == is_wavelength(x.unit)
-        is_bare = is_alike or _reads_bare_numbers(model, nu, bare_unit)
+        is_same_direction = is_wavelength(bare_unit) == is_wavelength(x.unit)
+        is_bare = is_same_direction or _reads_bare_numbers(model, nu, bare_unit)
         first = bare_unit if is_bare else x.unit
         for unit in dict.fromkeys([first, x.unit, *_COORDINATES]):
             try:
                 _call(model, in_unit(nu[0], unit))
             except u.UnitsError:
                 continue
-            except Exception:  # the real evaluation reports it, if it has it too
+            except Exception:  # not about the unit: the real evaluation may report it
                 return unit
             return unit
     return first  # for which the real evaluation raises the error
@@ -75,17 +75,23 @@ def in_unit(nu: Array, unit: u.UnitBase) -> u.Quantity:
 class Sampled:
     """Any model as a function of 1-d frequencies in Hz, with a column for each pixel.
 
-    It gets many frequencies at once only if it then gives what it does for each alone.
+    A user's model may not broadcast. So it is called with an array of frequencies,
+    which is ten times faster, only if a trial shows that this gives the same values as
+    one call for each. ``count`` is the number of pixels.
     """
 
     def __init__(self, model: Any, nu: Array, x_unit: u.UnitBase) -> None:
-        self._wrapped, self._x_unit = model, x_unit
+        self._wrapped = model
+        self._x_unit = x_unit
         with probing():
             first = as_quantity(_NAME, _call(model, in_unit(nu[0], x_unit)))
             first = u.Quantity(first, subok=True)
-            self.unit, self._shape, self.count = first.unit, first.shape, first.size
+            self.unit = first.unit
+            self._shape = first.shape
+            self.count = first.size
             self._is_masked = False
-            # A large map gains nothing from more than one frequency in a call.
+            # A large map gains nothing from arrays, so it is spared the trial's six
+            # maps.
             self._takes_arrays = self.count < BLOCK and self._agrees_on_arrays(nu)
 
     def __call__(self, nu: Array) -> Array:
@@ -106,7 +112,7 @@ class Sampled:
         alone = self._one_by_one(trial)
         try:
             return _agree(self._together(trial), alone)
-        except Exception:  # whatever it does with an array
+        except Exception:  # a model that expects a scalar may fail in any way
             return False
 
     def _together(self, nu: Array) -> Array:
@@ -131,20 +137,21 @@ class Sampled:
 
 def _call(model: Any, x: u.Quantity) -> Any:
     is_set = isinstance(model, Model) and len(model) > 1
-    return model(x, **({"model_set_axis": False} if is_set else {}))
+    return model(x, model_set_axis=False) if is_set else model(x)
 
 
 def _reads_bare_numbers(model: Any, nu: Array, unit: u.UnitBase) -> bool:
     """Say whether a model works in a unit, and changes if that unit is rescaled."""
     try:
-        usual = Sampled(model, nu, unit)
+        original = Sampled(model, nu, unit)
     except Exception:
         return False
     try:
         # A power of two, so that a model that converts its input rounds it as before.
         rescaled = Sampled(model, nu, u.Unit(1024 * unit))
-        parts = np.array_split(nu, np.clip(nu.size * usual.count // BLOCK, 1, nu.size))
-        return not all(_agree(rescaled(part), usual(part)) for part in parts)
+        n_parts = np.clip(nu.size * original.count // BLOCK, 1, nu.size)
+        parts = np.array_split(nu, n_parts)
+        return not all(_agree(rescaled(part), original(part)) for part in parts)
     except Exception:
         return True
 

@@ -1,7 +1,8 @@
 """What astropy is doing at this moment, read from its calls in progress.
 
 Arguments are found by their place in a signature, and never by their names. Where a
-call is not found, the answer is empty: `recognition` says whether to believe that.
+call is not found, the answer is empty. That may also mean that astropy has changed, so
+`recognition` first tests that these functions work with the installed version.
 """
 
 import inspect
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 from astropy.modeling import CompoundModel, Model, fitting
 
 
-class Data(NamedTuple):
+class FitData(NamedTuple):
     """The data that astropy has offered to a model or a tree of them."""
 
     model: Model
@@ -21,7 +22,7 @@ class Data(NamedTuple):
     y: Any
 
     @classmethod
-    def offered(cls, model: Model, kwargs: dict[str, Any]) -> "Data":
+    def offered(cls, model: Model, kwargs: dict[str, Any]) -> "FitData":
         """Read the keywords of ``without_units_for_data`` or ``output_units``."""
         return cls(model, kwargs.get(model.inputs[0]), kwargs.get(model.outputs[0]))
 
@@ -30,7 +31,8 @@ class FitterCall:
     """One call of a fitter. Once it is seen to be over, no more frames are read."""
 
     def __init__(self, identity: object = None) -> None:
-        self._identity, self._thread = identity, threading.get_ident()
+        self._identity = identity
+        self._thread = threading.get_ident()
 
     @property
     def is_running(self) -> bool:
@@ -58,35 +60,36 @@ def fitter_calls() -> Iterator[object]:
     """Yield an object unique to each running call of a fitter, innermost first."""
     for frame in _fitter_frames():
         if frame.f_code.co_flags & inspect.CO_VARKEYWORDS:
+            # Each call has its own dict of keywords, whose identity serves as its id.
             yield _Arguments.of(frame).keywords
 
 
 def outermost_fitter_call() -> FitterCall | None:
-    """Return the call that lasts longest, such as that of a remover of outliers."""
+    """Return the outermost call, since FittingWithOutlierRemoval makes several fits."""
     calls = list(fitter_calls())
     return FitterCall(calls[-1]) if calls else None
 
 
-def data_being_stripped() -> Data | None:
+def data_being_stripped() -> FitData | None:
     """Return the copy that is losing its units, and its data."""
     for frame in _stripping_frames():
         call = _Arguments.of(frame)
         for each in frame.f_locals.values():
             if isinstance(each, Model) and each is not call.owner:
-                return Data.offered(each, call.keywords)
+                return FitData.offered(each, call.keywords)
     return None
 
 
-def products_being_stripped() -> list[Data]:
-    """Return the products whose units are being shared out, innermost first."""
+def products_being_stripped() -> list[FitData]:
+    """Return the products and quotients being stripped of units, innermost first."""
     return [
-        Data.offered(call.owner, call.keywords)
+        FitData.offered(call.owner, call.keywords)
         for call in map(_Arguments.of, _stripping_frames())
         if isinstance(call.owner, CompoundModel) and call.owner.op in ("*", "/")
     ]
 
 
-def data_of_product() -> Data | None:
+def data_of_product() -> FitData | None:
     """Return the outermost of those products, and its data."""
     products = products_being_stripped()
     return products[-1] if products else None
@@ -100,7 +103,7 @@ def calling_compounds() -> Iterator[tuple[CompoundModel, tuple[Any, ...]]]:
             if isinstance(call.owner, CompoundModel):
                 yield call.owner, call.inputs
         elif _package_of(frame) != "brpack_astropy":
-            return  # a user's own code is no term of the compound that called it
+            return  # a model called by a user's code is not a term of the compound
 
 
 class _Arguments(NamedTuple):

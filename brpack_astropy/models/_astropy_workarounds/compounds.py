@@ -10,8 +10,8 @@ from .recognition import require_known_compounds
 def refuse_sum_of_two_kelvins() -> None:
     """Raise an error if the calling model is in a sum that mixes the kelvins.
 
-    Our own ``+`` cannot see to it: a third term is added by astropy's, and a term's
-    unit may be set later.
+    The check in our own ``+`` is not enough, since a third term is added by the ``+``
+    of astropy's compound model, and a term's unit may be changed later.
     """
     require_known_compounds()
     for compound in {compound for compound, _ in calling_compounds()}:

@@ -29,7 +29,7 @@ from ..._core.spectral_units import Conversion
 from .._compounds.kelvins import common_kelvin
 from .._compounds.tree import leaves
 from . import call_stack
-from .call_stack import Data, FitterCall
+from .call_stack import FitData, FitterCall
 from .recognition import require_known_fitters
 
 
@@ -64,8 +64,9 @@ class StockFit:
 class StockFittable(Fittable1DModel):
     """The hooks through which astropy fits and prints a `SpectralModel`."""
 
-    # What a fit converts x to when the model is the first in a sum. The parameters of
-    # the other terms follow, and a fitter copes with GHz far better than with Hz.
+    # Astropy converts x to this unit when the model is the first in a sum, and the
+    # other terms' parameters with it. Its fitters converge far better in GHz than in
+    # Hz.
     _input_unit = u.GHz
     _native_unit: u.UnitBase
     _fit: StockFit | None = None
@@ -97,16 +98,17 @@ class StockFittable(Fittable1DModel):
     def _is_being_fitted(self) -> bool:
         return self._fit is not None and self._fit.is_running
 
-    def _serves_bare_numbers(self) -> bool:
+    def _caller_uses_bare_numbers(self) -> bool:
         """Say whether the model's caller works on numbers that a fit has stripped."""
         if self._fit is None or self._fit.is_running:
             return self._fit is not None
         return self._fit.has_foreign_terms and any(call_stack.calling_compounds())
 
-    def _begin_fit(self, data: Data | None = None) -> None:
+    def _begin_fit(self, data: FitData | None = None) -> None:
+        """Check the data, set the output unit to suit them, and hide the units."""
         require_known_fitters()
         data = data or call_stack.data_being_stripped()
-        if data is None:  # strip_units_from_tree, by hand
+        if data is None:  # the user has called astropy's strip_units_from_tree
             if not self._is_being_fitted:
                 self._fit = StockFit(self._input_unit)
             return
@@ -116,14 +118,16 @@ class StockFittable(Fittable1DModel):
                 f"astropy's fitters need y in a linear unit; got '{_unit_of(data.y)}'. "
                 "brpack_astropy.fitting.fit takes magnitudes too."
             )
-        if x_unit == u.one or (data.y is not None and not self._can_fit(data.y)):
+        if x_unit == u.one or (
+            data.y is not None and not self._has_usable_unit(data.y)
+        ):
             bare = "x" if x_unit == u.one else "y"
             raise u.UnitConversionError(
                 f"astropy's fitters need x and y as Quantities, but {bare} has no unit"
             )
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"):  # this checks only the unit of x
             checked("the data's x", np.empty(0), x_unit, FREQUENCY)
-        if any(np.any(split_mask(each)[1]) for each in (data.x, data.y)):
+        if any(np.any(mask) for _, mask in map(split_mask, (data.x, data.y))):
             raise ValueError(
                 "astropy's fitters ignore masks: drop the masked points first, or use "
                 "brpack_astropy.fitting.fit"
@@ -133,24 +137,24 @@ class StockFittable(Fittable1DModel):
             self.output_unit = self._unit_for(data, product)
         terms = leaves((product or data).model)
         if is_plain_kelvin(self.output_unit):
-            common_kelvin(terms)
+            common_kelvin(terms)  # raises an error if they differ
         self._fit = StockFit(
             x_unit,
             call=call_stack.outermost_fitter_call(),
             has_foreign_terms=not all(isinstance(t, StockFittable) for t in terms),
         )
 
-    def _can_fit(self, y: Any) -> bool:
+    def _has_usable_unit(self, y: Any) -> bool:
         has_unit = getattr(y, "unit", None) is not None or self._native_unit == u.one
         return has_unit and isinstance(_unit_of(y), u.UnitBase)
 
     def _end_fit(self) -> None:
         self._fit = None
 
-    def _unit_for(self, data: Data, product: Data | None) -> u.UnitBase:
+    def _unit_for(self, data: FitData, product: FitData | None) -> u.UnitBase:
         """Return the unit that makes the whole tree's values be in that of the data."""
         if product is not None:
-            return self._claim(product)
+            return self._unit_as_factor(product)
         unit = _unit_of(data.y)
         if self._native_unit != u.one or data.model is self:
             return unit
@@ -158,11 +162,12 @@ class StockFittable(Fittable1DModel):
         carries = unit.is_equivalent(u.one, None) and _carries_unit(data.model, self)
         return unit if carries else u.one
 
-    def _claim(self, product: Data) -> u.UnitBase:
-        """Return this model's unit as part of a factor.
+    def _unit_as_factor(self, product: FitData) -> u.UnitBase:
+        """Return the unit that this model reports when it is in a factor of a product.
 
-        Astropy lets both factors absorb any difference from the data's unit, and so
-        counts it twice, unless one factor claims exactly that unit.
+        If the product's unit differs from the data's, astropy rescales both factors,
+        and so converts twice. To prevent that, the factor that has dimensions reports
+        exactly the data's unit.
         """
         if self._native_unit == u.one:
             return u.one
@@ -175,12 +180,12 @@ class StockFittable(Fittable1DModel):
     def without_units_for_data(self, **kwargs: Any) -> Model:
         """Return a copy on bare numbers, for data in the units given."""
         model = self.copy()
-        model._begin_fit(Data.offered(model, kwargs))
+        model._begin_fit(FitData.offered(model, kwargs))
         return model
 
     def output_units(self, **kwargs: Any) -> dict[str, u.UnitBase]:
         """Return the unit that this factor of a product has, for the data given."""
-        data = Data.offered(self, kwargs)
+        data = FitData.offered(self, kwargs)
         if data.y is None:
             return self.return_units
         unit = _unit_of(data.y)
@@ -197,14 +202,16 @@ class StockFittable(Fittable1DModel):
                     f"to fit a product with {type(self).__name__}, the other factor "
                     f"must be dimensionless, but {error}"
                 ) from None
-        return {self.outputs[0]: self._claim(call_stack.data_of_product() or data)}
+        return {
+            self.outputs[0]: self._unit_as_factor(call_stack.data_of_product() or data)
+        }
 
     @property
     def return_units(self) -> dict[str, u.UnitBase]:
         """The ``output_unit``, by the name of the output."""
         # A compound factor asks its first term for this, in place of `output_units`.
         product = call_stack.data_of_product()
-        unit = self.output_unit if product is None else self._claim(product)
+        unit = self.output_unit if product is None else self._unit_as_factor(product)
         return {self.outputs[0]: unit}
 
 
@@ -225,7 +232,7 @@ def _carries_unit(tree: Model, leaf: Model) -> bool:
     if tree.op in ("+", "-"):
         return _carries_unit(tree.left, leaf) or _carries_unit(tree.right, leaf)
     if tree.op in ("*", "/"):
-        # A foreign factor takes the unit that it is offered.
+        # A factor from another package adopts the unit that astropy offers it.
         is_ours = all(isinstance(each, StockFittable) for each in leaves(tree.right))
         return is_ours and _carries_unit(tree.left, leaf)
     return tree.op == "|" and _carries_unit(tree.right, leaf)
@@ -266,7 +273,7 @@ class StockFitParameter(Parameter):
 
     @unit.setter
     def unit(self, unit: u.UnitBase) -> None:
-        Parameter.unit.fset(self, unit)  # refuses
+        Parameter.unit.fset(self, unit)  # raises astropy's own error
 
     @property
     def quantity(self) -> u.Quantity | None:
@@ -288,7 +295,7 @@ class StockFitParameter(Parameter):
 
     @tied.setter
     def tied(self, tie: Any) -> None:
-        # Reading a model's constraints writes them back.
+        # Astropy writes a model's constraints back when it reads them, so unwrap a tie.
         self._tie_to(tie.function if isinstance(tie, _TieInHeldUnit) else tie)
 
     def _tie_to(self, tie: Any) -> None:
@@ -301,8 +308,10 @@ class _TieInHeldUnit:
     def __init__(
         self, parameter: StockFitParameter, function: Callable[..., Any]
     ) -> None:
-        self._parameter, self.function = parameter, function
+        self._parameter = parameter
+        self.function = function
 
     def __call__(self, model: Any) -> Array:
         parameter = self._parameter
-        return parameter.accept(self.function(model), parameter.held_unit)[0]
+        value, _ = parameter.accept(self.function(model), parameter.held_unit)
+        return value

@@ -39,5 +39,5 @@ def _has_room_for_its_parameters(model: Model) -> bool:
     size = sum(getattr(model, name).size for name in model.param_names)
     try:
         return model.parameters.size == size
-    except ValueError:  # a map does not go into the place of a number
+    except ValueError:  # astropy still has one slot for what is now an array
         return False

@@ -65,9 +65,10 @@ def _passes(trial: Callable[[], bool]) -> bool:
 def _try_a_fit() -> bool:
     """Say whether a term of (a + b) * c sees the fitter, the sum and the product."""
     x, y = u.Quantity([1, 2], u.m), u.Quantity([2, 2], u.K)
-    calls_before, seen = len(list(call_stack.fitter_calls())), set()
+    calls_before = len(list(call_stack.fitter_calls()))
+    seen = set()
 
-    def is_our_data(data: call_stack.Data | None, term: Any) -> bool:
+    def is_our_data(data: call_stack.FitData | None, term: Any) -> bool:
         return (
             data is not None
             and any(leaf is term for leaf in leaves(data.model))

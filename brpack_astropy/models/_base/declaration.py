@@ -34,7 +34,9 @@ class Option:
     def __init__(
         self, default: Any, check: Callable[[str, Any], Any], description: str
     ) -> None:
-        self.default, self.check, self.__doc__ = default, check, description
+        self.default = default
+        self.check = check
+        self.__doc__ = description
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -64,7 +66,7 @@ def kelvin_option() -> Option:
 
 
 def check_parameters(cls: type) -> None:
-    """Refuse a user's subclass with a parameter that no kernel knows."""
+    """Refuse a user's subclass that adds or replaces a parameter of the kernel."""
     for name, member in vars(cls).items():
         if isinstance(member, Parameter) and not isinstance(member, CheckedParameter):
             raise TypeError(
@@ -77,7 +79,7 @@ def check_parameters(cls: type) -> None:
 def check_constraints(cls: Any, given: dict[str, Any]) -> None:
     """Refuse to free, bound or tie anything but a parameter.
 
-    To fix an option is only needless, so it is dropped from ``given`` with a warning.
+    Fixing an option is harmless, so that is dropped from ``given`` with a warning.
     """
     for name, is_fixed in dict(given.get("fixed") or {}).items():
         if is_fixed and name in cls._declared_options:
@@ -122,7 +124,8 @@ def model(cls: _Class) -> _Class:
 
 
 def _signature(cls: Any) -> inspect.Signature:
-    positional, keyword = _Argument.POSITIONAL_OR_KEYWORD, _Argument.KEYWORD_ONLY
+    positional = _Argument.POSITIONAL_OR_KEYWORD
+    keyword = _Argument.KEYWORD_ONLY
     arguments = [_Argument("self", positional)]
     for name in cls.param_names:
         parameter = getattr(cls, name)

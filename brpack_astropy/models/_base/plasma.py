@@ -17,7 +17,7 @@ from ...theory._electron_ion.methods import METHODS
 from .declaration import Option, choice_option
 from .spectral import SpectralModel
 
-# The key in a source's ``meta``, under which `fit` says where its data began.
+# The key in a source's ``meta`` under which `fit` records the data's lowest frequency.
 LOWEST_FITTED = "lowest_fitted_frequency"
 
 
@@ -82,8 +82,8 @@ class SourceModel(PlasmaModel):
         super()._conversion_to(unit)  # refuses what is not a flux density
         return conversion(u.K, unit / u.sr)
 
-    def _warn_of_other_light(self, temperature: CheckedArray) -> None:
-        """Warn if it was fitted only where a nebula's light is not all free-free."""
+    def _warn_of_recombination(self, temperature: CheckedArray) -> None:
+        """Warn if the fitted data were all at frequencies where recombination emits."""
         if LOWEST_FITTED not in self.meta:
             return
         observed = read_one(LOWEST_FITTED, self.meta[LOWEST_FITTED], FREQUENCY)
@@ -93,9 +93,12 @@ class SourceModel(PlasmaModel):
     def _recombinations(
         self, measure: Callable[..., Array], *operands: CheckedArray
     ) -> u.Quantity:
-        """Return the ionising rate, where ``measure`` is the integral of n_e^2 dV."""
+        """Return the rate of recombinations, which equals the ionising rate.
+
+        ``measure(*operands)`` is the volume emission measure, the integral of n_e^2 dV.
+        """
         temperature = self.temperature.operand(self.temperature.value)
-        self._warn_of_other_light(temperature)
+        self._warn_of_recombination(temperature)
         total = CheckedArray.derived("the source", evaluate(measure, *operands))
         return self._result(
             recombinations(self._plasma.ions, temperature, total), u.s**-1

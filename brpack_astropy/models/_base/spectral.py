@@ -1,18 +1,32 @@
-"""The unit layer that all the models share, over a kernel on plain arrays."""
+"""The unit layer that all the models share, over a kernel on plain arrays.
+
+A call goes through these methods in turn:
+
+    __call__     applies astropy's keywords, such as the bounding box
+    evaluate     checks the input and the parameters, and strips their units
+    _spectrum    converts the kernel's values to the output unit, block by block
+    _kernel      computes the spectrum; each model writes its own
+
+The frequency and the parameters may have any shapes that broadcast together. An
+"operand" is one of them as a `CheckedArray`, ready for the loop over blocks.
+"""
 
 from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.modeling import Model
 
 from ..._core.arguments import (
     FREQUENCY,
     CheckedArray,
+    as_quantity,
     checked,
+    read,
     unpack,
     with_unit,
 )
-from ..._core.arrays import Array
+from ..._core.arrays import Array, split_mask
 from ..._core.blocks import evaluate, ignore_float_errors
 from ..._core.kelvins import (
     CMB,
@@ -22,26 +36,41 @@ from ..._core.kelvins import (
     parse_unit,
 )
 from ..._core.spectral_units import Conversion, conversion, conversion_advice
-from .._astropy_workarounds.compounds import refuse_sum_of_two_kelvins
+from .._astropy_workarounds.compounds import (
+    refuse_sum_of_two_kelvins,
+    unit_dropped_by_a_box,
+)
 from .._astropy_workarounds.fitters import StockFittable, is_from_joint_fitter
 from .._compounds.kelvins import guarded_sum
 from .._compounds.tree import leaves
 from .._parameters.checked import CheckedParameter
 from .declaration import check_constraints, check_parameters, options_of
-from .inputs import only_input, outside_box, spectral_input
 
 _SPECTRAL = u.spectral()
 # The input unit of models that are often combined with astropy's BlackBody, which takes
 # any bare input to be in Hz.
 BLACKBODY_INPUT_UNIT = u.Hz
+# The keywords that astropy defines for the call of a model.
+_CALL_KEYWORDS = {
+    "equivalencies",
+    "fill_value",
+    "inputs_map",
+    "model_set_axis",
+    "with_bounding_box",
+}
+# A few rounding errors, so that an edge of a bounding box is inside it in any unit.
+_BOX_TOLERANCE = 1e-15
 
 
 class SpectralModel(StockFittable):
     """A function of a spectral coordinate.
 
     A subclass declares its parameters and options, sets ``_native_unit``, writes
-    ``_kernel``, and is decorated with `model`. It names any parameter that only scales
-    it, so that a fit can keep the rest of the spectrum between trials.
+    ``_kernel``, and is decorated with `model`. If a parameter only scales the spectrum,
+    ``_amplitude`` names it, so that a fit need not recompute the shape when it changes.
+
+    The methods from ``_kernel`` to ``_warn`` are those that a subclass most often
+    overrides. It does any further set-up in ``_initialize``, and not in ``__init__``.
     """
 
     # The spectrum is proportional to this parameter, to this power.
@@ -60,12 +89,12 @@ class SpectralModel(StockFittable):
         return np.empty(0)
 
     def _check(self, parameters: dict[str, CheckedArray]) -> None:
-        """Raise an error if the parameters, each good alone, do not fit together."""
+        """Raise an error if parameters that are valid alone contradict each other."""
 
     def _warn(
         self, frequency: CheckedArray, parameters: dict[str, CheckedArray]
     ) -> None:
-        """Warn if the physics is doubtful there."""
+        """Warn if the physics may not hold at these frequencies and parameters."""
 
     def __init_subclass__(cls, **kwargs: Any) -> None:
         super().__init_subclass__(**kwargs)
@@ -84,11 +113,14 @@ class SpectralModel(StockFittable):
             name: option.check(name, given.pop(name, option.default))
             for name, option in self._declared_options.items()
         }
-        bounds, values, masked = given.pop("bounds", {}), {}, {}
+        # Bounds are set last, since they must be converted to the held units.
+        bounds = given.pop("bounds", {})
+        values, masked = {}, {}
         for name in self.param_names:
-            parameter, value = self._declared_parameter(name), given.get(name)
-            value = given[name] = parameter.declared_default if value is None else value
-            numbers, masked[name] = parameter.accept(value)
+            parameter = self._declared_parameter(name)
+            if given.get(name) is None:
+                given[name] = parameter.declared_default
+            numbers, masked[name] = parameter.accept(given[name])
             unit = parameter.held_unit
             values[name] = numbers if unit is None else numbers << unit
         StockFittable.__init__(self, **given | values)
@@ -99,9 +131,12 @@ class SpectralModel(StockFittable):
             parameter.was_masked = masked[name]
         for name, ends in bounds.items():
             parameter = getattr(self, name)
-            unit = unpack(name, given[name], parameter.kind)[1]
+            # A bare bound is in the unit in which the value was given.
+            _, unit, _ = unpack(name, given[name], parameter.kind)
             parameter.set_bounds(ends, getattr(given[name], "unit", unit))
-        self.output_unit = self._usual_unit if output_unit is None else output_unit
+        self.output_unit = (
+            self._default_output_unit if output_unit is None else output_unit
+        )
         self._is_ready = True
 
     def _unit_that_names_kelvin(self, output_unit: Any) -> u.UnitBase | None:
@@ -117,7 +152,7 @@ class SpectralModel(StockFittable):
         super().__setattr__(name, value)
 
     @property
-    def _usual_unit(self) -> u.UnitBase:
+    def _default_output_unit(self) -> u.UnitBase:
         return self._native_unit
 
     @property
@@ -131,10 +166,10 @@ class SpectralModel(StockFittable):
         try:
             self._to_output = self._conversion_to(unit)
         except u.UnitConversionError:
-            own = self._usual_unit
-            advice = f"{conversion_advice(own, unit)} {self._advice_on(unit)}"
+            default = self._default_output_unit
+            advice = f"{conversion_advice(default, unit)} {self._advice_on(unit)}"
             raise u.UnitConversionError(
-                f"the values of {type(self).__name__}, in '{own}', cannot be expressed "
+                f"the values of {type(self).__name__}, in '{default}', cannot be expressed "
                 f"in '{unit}'. {advice}".strip()
             ) from None
         self._output_unit = unit
@@ -148,6 +183,7 @@ class SpectralModel(StockFittable):
         return conversion(self._native_unit, unit, target_kelvin=kelvin)
 
     def _shown_options(self) -> dict[str, Any]:
+        """Return the options to print: those that are not None, False or zero."""
         options = {
             name: value
             for name, value in self._options.items()
@@ -204,16 +240,17 @@ class SpectralModel(StockFittable):
 
     def __call__(self, *inputs: Any, **kwargs: Any) -> Any:
         """Evaluate the model at any spectral coordinate."""
-        x = only_input(self, inputs, kwargs)
+        x = _only_input(self, inputs, kwargs)
         if self._options.get("kelvin") == CMB and is_plain_kelvin(self._output_unit):
             refuse_sum_of_two_kelvins()  # any such sum has a term in CMB kelvin
         if type(x) is u.Quantity and not kwargs:
+            # The general path below takes 30% to 45% longer on a short spectrum.
             return self._call(x)
 
-        is_bare = not isinstance(x, u.Quantity) and self._serves_bare_numbers()
+        is_bare = not isinstance(x, u.Quantity) and self._caller_uses_bare_numbers()
         bare_unit = self._fit.x_unit if self._fit and is_bare else None
-        x = spectral_input(self, x, kwargs, bare_unit)
-        outside = outside_box(self, x, kwargs)
+        x = _spectral_input(self, x, kwargs, bare_unit)
+        outside = _outside_box(self, x, kwargs)
         if outside is None:
             values = self._call(x, kwargs.get("model_set_axis"))
         else:
@@ -227,9 +264,12 @@ class SpectralModel(StockFittable):
         if len(self) > 1:
             (x,), shapes = self.prepare_inputs(x, model_set_axis=model_set_axis)
             values = self.evaluate(x, *self.param_sets)
-            axis = {"model_set_axis": model_set_axis}
-            return self.prepare_outputs(shapes, values, **axis)[0]
-        # Astropy's own preparation costs more than a spectrum of a hundred points.
+            (output,) = self.prepare_outputs(
+                shapes, values, model_set_axis=model_set_axis
+            )
+            return output
+        # Only a model set needs astropy's preparation, which would more than double the
+        # time of a short spectrum.
         return self.evaluate(x, *(getattr(self, n).value for n in self.param_names))
 
     @property
@@ -264,3 +304,51 @@ def _take_kelvin_from(unit: u.UnitBase | None, given: dict[str, Any]) -> None:
     named = named_kelvin(unit)
     if named and given.setdefault("kelvin", named) != named:
         raise u.UnitsError(f"the unit '{unit}' contradicts kelvin={given['kelvin']!r}")
+
+
+def _only_input(model: Model, inputs: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    """Return the one input, which may be given by its name."""
+    named = kwargs.keys() - _CALL_KEYWORDS
+    if len(inputs) + len(named) != 1 or not named <= set(model.inputs):
+        keywords = f" and the keywords {sorted(named)}" if named else ""
+        raise ValueError(
+            f"{type(model).__name__} takes one input, {model.inputs[0]!r}; got "
+            f"{len(inputs)}{keywords}"
+        )
+    return inputs[0] if inputs else kwargs.pop(model.inputs[0])
+
+
+@ignore_float_errors
+def _spectral_input(
+    model: Model, x: Any, kwargs: dict[str, Any], bare_unit: u.UnitBase | None
+) -> u.Quantity:
+    """Return the input as a Quantity, after any equivalency of the caller's."""
+    x = as_quantity("frequency", x, FREQUENCY)
+    if not isinstance(x, u.Quantity):
+        unit = unit_dropped_by_a_box() if bare_unit is None else bare_unit
+        if unit is None:
+            read("frequency", x, FREQUENCY)  # raises the usual error
+        x = as_quantity("frequency", u.Quantity(x, unit, subok=True))
+    if equivalencies := kwargs.get("equivalencies"):
+        names = model.inputs
+        if kwargs.get("inputs_map"):
+            names = [name for leaf, (_, name) in kwargs["inputs_map"] if leaf is model]
+        given = [each for name in names for each in equivalencies.get(name, [])]
+        x = x.to(u.Hz, [*given, *u.spectral()])
+    return x
+
+
+@ignore_float_errors
+def _outside_box(model: Model, x: u.Quantity, kwargs: dict[str, Any]) -> Array | None:
+    """Say which inputs lie outside the bounding box, if the call asks for it."""
+    box = model.get_bounding_box(kwargs.get("with_bounding_box", False))
+    if box is None:
+        return None
+    kind = FREQUENCY.without_domain()
+    interval = box[0]  # that of the only input
+    ends = [read("bounding_box", end, kind).values for end in interval]
+    unmasked, _ = split_mask(x)
+    nu = read("frequency", unmasked, kind).values
+    is_below = nu < np.minimum(*ends) * (1 - _BOX_TOLERANCE)
+    is_above = nu > np.maximum(*ends) * (1 + _BOX_TOLERANCE)
+    return is_below | is_above

@@ -1,4 +1,4 @@
-"""Keeping the two kelvins apart, which astropy sees as one unit."""
+"""Keeping Rayleigh-Jeans and CMB kelvin apart, which astropy sees as one unit."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -11,7 +11,7 @@ from .tree import leaves
 
 
 def declared_kelvin(term: Model) -> str | None:
-    """Return a term's option ``kelvin``. A user's model may have such a parameter."""
+    """Return a term's option ``kelvin``, but not a user's parameter of that name."""
     kelvin = getattr(term, "kelvin", None)
     return kelvin if isinstance(kelvin, str) else None
 
@@ -28,20 +28,20 @@ def kelvin_of(*models: Any) -> str | None:
 
 def common_kelvin(terms: Iterable[Model]) -> str | None:
     """Return the one ``kelvin`` that terms of a sum have, or raise an error."""
-    meanings = set(filter(None, map(declared_kelvin, terms)))
-    if len(meanings) > 1:
+    conventions = set(filter(None, map(declared_kelvin, terms)))
+    if len(conventions) > 1:
         raise u.UnitsError(
             "Rayleigh-Jeans kelvin and CMB kelvin cannot be added: give all the models "
             "the same kelvin"
         )
-    return meanings.pop() if meanings else None
+    return conventions.pop() if conventions else None
 
 
 def guarded_sum(operator: str) -> Callable[[Model, Model], CompoundModel]:
     """Return ``+`` or ``-`` for models, refusing to mix the kelvins."""
 
     def combine(left: Model, right: Model) -> CompoundModel:
-        kelvin_of(left, right)
+        kelvin_of(left, right)  # raises an error if they differ
         return CompoundModel(operator, left, right)
 
     return combine

@@ -10,7 +10,7 @@ from ..._core.arguments import numbers_in
 
 
 def domain_of(parameter: Parameter) -> tuple[float, float]:
-    """Return the values at which the model can be evaluated, as far as it says."""
+    """Return the range of valid values. It is infinite if none is declared."""
     return _as_numbers(parameter, *getattr(parameter, "domain", (None, None)))
 
 

@@ -25,13 +25,17 @@ from .._astropy_workarounds.recognition import require_known_assignment
 from .bounds import bounds_in_domain
 
 COLUMN_UNIT = u.pc / u.cm**6
+# In astropy's fitters an emission measure needs a finite upper bound. It is the greater
+# of these two, which are not critical: they need only lie far above any solution.
+_STAND_IN_BOUND = 1e13  # in pc / cm6
+_STAND_IN_FACTOR = 1e4  # times the present value
 
 Bounds = tuple[float | None, float | None]
-_CONSTANT = str, int, float, type(None), u.UnitBase, ArgumentSpec
+_IMMUTABLE = str, int, float, type(None), u.UnitBase, ArgumentSpec
 
 
 class CheckedParameter(StockFitParameter):
-    """A parameter that converts what it is given to ``held_unit``, its default's.
+    """A parameter that converts every value to ``held_unit``, that of its default.
 
     Bounds, ties, errors and covariances are bare numbers in astropy, and fitters fail
     on very large or small values. One fixed, well-scaled unit makes all of them safe.
@@ -57,7 +61,8 @@ class CheckedParameter(StockFitParameter):
         usual: tuple[float, float] | None = None,
         **kwargs: Any,
     ) -> None:
-        self._kind, self._usual = kind, usual
+        self._kind = kind
+        self._usual = usual
         self.was_masked = False  # if so, NaN stands for a masked element
         self.held_unit = getattr(kwargs.get("default"), "unit", kwargs.get("unit"))
         super().__init__(**kwargs)
@@ -66,17 +71,19 @@ class CheckedParameter(StockFitParameter):
 
     def copy(self, *args: Any, **kwargs: Any) -> Parameter:
         """Return a copy, with changes as for astropy's parameters."""
-        twin = super().copy(*args, **kwargs)
-        twin._kind = self._kind
-        return twin
+        duplicate = super().copy(*args, **kwargs)
+        duplicate._kind = self._kind
+        return duplicate
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "CheckedParameter":
-        """Pass over what cannot change, which halves the time to copy a model."""
-        twin = memo[id(self)] = object.__new__(type(self))
+        """Share the immutable attributes: a model takes 25% longer to copy without."""
+        duplicate = memo[id(self)] = object.__new__(type(self))
         for name, value in vars(self).items():
-            is_constant = isinstance(value, _CONSTANT)
-            twin.__dict__[name] = value if is_constant else copy.deepcopy(value, memo)
-        return twin
+            is_immutable = isinstance(value, _IMMUTABLE)
+            duplicate.__dict__[name] = (
+                value if is_immutable else copy.deepcopy(value, memo)
+            )
+        return duplicate
 
     @property
     def declared_default(self) -> Any:
@@ -132,9 +139,9 @@ class CheckedParameter(StockFitParameter):
             None if bound is None else self.in_held_unit(bound, unit)
             for bound in bounds
         )
-        ends = (getattr(bound, "unit", unit) for bound in bounds if bound is not None)
+        units = (getattr(bound, "unit", unit) for bound in bounds if bound is not None)
         is_reversed = low is not None and high is not None and low > high
-        if is_reversed and any(map(self._reverses_order, ends)):
+        if is_reversed and any(map(self._reverses_order, units)):
             low, high = high, low
         Parameter.bounds.fset(self, (low, high))
 
@@ -144,7 +151,8 @@ class CheckedParameter(StockFitParameter):
         if self.held_unit == COLUMN_UNIT and high == math.inf:
             # TRF scales each step by the distance to the bound ahead. With none, it
             # cannot raise a value of 1e7 beside a spectral index of 1.
-            high = float(np.fmax.reduce(1e4 * self.value, None, initial=1e13))
+            far_above = _STAND_IN_FACTOR * self.value
+            high = float(np.fmax.reduce(far_above, None, initial=_STAND_IN_BOUND))
         return (low if low > -math.inf else None), (high if high < math.inf else None)
 
     @ignore_float_errors
@@ -164,7 +172,10 @@ class CheckedParameter(StockFitParameter):
         return isinstance(value, u.Quantity) and value.unit != self._bare_unit
 
     def for_assignment(self, value: Any) -> Any:
-        """Return a value in the held unit, if it has one. Astropy would drop some."""
+        """Convert a value with a unit to the held one, before astropy assigns it.
+
+        Astropy would drop the unit of some values, such as a table's column.
+        """
         value = as_quantity(self.name, value, self.kind)
         if not self.needs_conversion(value):
             return value
@@ -177,7 +188,9 @@ class CheckedParameter(StockFitParameter):
         """Check a value for evaluation. Bare numbers are in the held unit."""
         if isinstance(value, float):
             return _scalar_operand(self.name, value, self._bare_unit, self.kind)
-        if self._kind is None and value is self.value:  # a map that is checked already
+        if self._kind is None and value is self.value:
+            # It was checked when it was set, and a second pass over a map would double
+            # the time of a call.
             return CheckedArray(self.name, value, as_float, -LARGEST, LARGEST)
         raw, unit, mask = self._unpack(value, self._bare_unit)
         return checked(self.name, raw, unit, self.kind, mask)
@@ -190,24 +203,24 @@ class CheckedParameter(StockFitParameter):
     def _unpack(self, value: Any, unit: Any) -> tuple[Array, Any, Array | None]:
         if isinstance(value, CheckedParameter):
             value = value.value * value._bare_unit
-        raw, own_unit, mask = unpack(self.name, value, self.kind)
-        return raw, (unit if own_unit is None else own_unit), mask
+        raw, value_unit, mask = unpack(self.name, value, self.kind)
+        return raw, (unit if value_unit is None else value_unit), mask
 
     def in_held_unit(self, value: Any, unit: Any = None) -> Array:
         """Convert a value, which may lie outside the domain. Bare numbers are kept."""
         raw, unit, _ = self._unpack(value, unit)
         if unit is None or unit == self.held_unit:
             return as_float(raw)
-        return (
-            checked(self.name, raw, unit, self.kind.without_domain()).values
-            / self.scale
-        )
+        operand = checked(self.name, raw, unit, self.kind.without_domain())
+        return operand.values / self.scale
 
     def _reverses_order(self, unit: Any) -> bool:
-        """Say whether more of a unit is less of the parameter, as with magnitudes."""
+        """Say whether the parameter falls as a number in this unit rises, as in mag."""
         return bool(self.in_held_unit(1.0, unit) > self.in_held_unit(2.0, unit))
 
 
+# Without these two caches a short spectrum takes up to 3 and 1.4 times as long. Their
+# size is not critical, if it exceeds the number of parameters in a model.
 @lru_cache(maxsize=64)
 def _any_value_in(unit: u.UnitBase) -> ArgumentSpec:
     return ArgumentSpec(

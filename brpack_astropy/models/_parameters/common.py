@@ -18,7 +18,9 @@ from .checked import COLUMN_UNIT, CheckedParameter
 SOLID_ANGLE = ArgumentSpec(
     u.sr, with_slack(0, 4 * math.pi, "from 0 to 4 pi sr"), "a solid angle"
 )
-TINY = 1e-300  # the lower bound of what must be positive
+# Astropy's bounds include their ends, so a parameter that must be positive has this
+# lower bound. Any positive number near the least float would do.
+TINY = 1e-300
 
 
 def temperature_parameter(

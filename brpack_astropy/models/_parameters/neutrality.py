@@ -18,10 +18,11 @@ class Neutrality:
 
     def __call__(self, tree: Any) -> Array:
         n_e = self._owner.n_e
-        # A fitter does not show one tie what another has just given.
+        # A fitter assigns tied values only after all the ties have run, so if n_e is
+        # tied too, its stored value is out of date.
         value = n_e.tied(tree) if n_e.tied and tree is not None else n_e.value
         if isinstance(value, u.Quantity):
-            value = n_e.accept(value)[0]
+            value, _ = n_e.accept(value)
         return value / self._owner._plasma.ions.charge.low
 
     def __repr__(self) -> str:
@@ -29,11 +30,16 @@ class Neutrality:
 
 
 class IonDensity(CheckedParameter):
-    """The parameter ``n_i``."""
+    """The parameter ``n_i``, which is untied from ``n_e`` when it is given a value.
+
+    Assigning to ``model.parameters`` sets every parameter, even if the user changed
+    only another one. So the tie is kept if such an assignment merely returns a value
+    that was read from the model, or that was returned in this way before.
+    """
 
     is_optional = True
     _last_read: Array = np.inf
-    _last_handed_back: Array = np.inf
+    _last_written_back: Array = np.inf
 
     @property
     def is_neutral(self) -> bool:
@@ -56,17 +62,18 @@ class IonDensity(CheckedParameter):
         if self.model is None or not self.is_neutral or self._is_being_fitted:
             return
         assigned = Parameter.value.fget(self)
-        if _is_part_of_an_array(value) and self._is_left_as_it_was(assigned):
-            self._last_handed_back = assigned
+        if _is_part_of_an_array(value) and self._is_unchanged(assigned):
+            self._last_written_back = assigned
         else:
             Parameter.tied.fset(self, False)
 
-    def _is_left_as_it_was(self, assigned: Array) -> bool:
+    def _is_unchanged(self, assigned: Array) -> bool:
         """Say whether whoever edited ``model.parameters`` has not touched n_i."""
+        # The tolerance allows only for rounding.
         return any(
             np.shape(old) in ((), np.shape(assigned))
             and np.allclose(assigned, old, rtol=1e-14, atol=0, equal_nan=True)
-            for old in (self._last_read, self._last_handed_back, self.value)
+            for old in (self._last_read, self._last_written_back, self.value)
         )
 
     def _tie_to(self, tie: Any) -> None:

@@ -26,11 +26,11 @@ from .._base.plasma import PlasmaModel
 from .._parameters.checked import CheckedParameter
 from .._parameters.common import temperature_parameter
 
-_XSPEC_SCALE = 1e14
+_XSPEC_SCALE = 1e14  # the inverse of the 1e-14 in the definition of norm
 _VOLUME_MEASURE = ArgumentSpec(
     u.cm**-3, NOT_NEGATIVE, "a volume emission measure, such as 1 / cm3"
 )
-_DISTANT = replace(REDSHIFT, interval=POSITIVE)
+_POSITIVE_REDSHIFT = replace(REDSHIFT, interval=POSITIVE)
 _PHOTON_EDGE = replace(
     FREQUENCY,
     interval=Interval(
@@ -40,7 +40,9 @@ _PHOTON_EDGE = replace(
         "at the detector's threshold)",
     ),
 )
-_MANY_TEMPERATURES = 1000  # for which a band is worth a table
+# From this many temperatures on, the integral over a band is interpolated in a table.
+# Once the table is built, that is 15 times faster for 1000. The value is not critical.
+_MANY_TEMPERATURES = 1000
 
 
 @model
@@ -125,7 +127,7 @@ class ClusterBremsstrahlung(PlasmaModel):
 
     @property
     def input_units(self) -> None:
-        """None: a fit keeps the data's unit, so a partner in a sum may be in keV."""
+        """None, so that astropy's fitters leave ``x`` in the unit of the data."""
         return None
 
     @classmethod
@@ -252,18 +254,21 @@ class ClusterBremsstrahlung(PlasmaModel):
 
         is_worth_a_table = temperature.raw.size >= _MANY_TEMPERATURES
 
-        def in_bins(a: Array, b: Array, norm: Array, kelvin: Array, z: Array) -> Array:
-            gas = self._gas(norm / (1 + z) ** (1 + power), kelvin)
-            edges = a * (1 + z), b * (1 + z)
+        def in_bins(
+            low: Array, high: Array, norm: Array, temperature: Array, z: Array
+        ) -> Array:
+            gas = self._gas(norm / (1 + z) ** (1 + power), temperature)
+            edges = low * (1 + z), high * (1 + z)
             return formulae.band_emission(power, is_worth_a_table, *edges, gas)
 
         kind = BAND_EDGE if power else _PHOTON_EDGE
-        edges = read("low", low, kind), read("high", high, kind)
-        self._warn(edges[1], {"temperature": temperature})
-        return evaluate(in_bins, *edges, norm, temperature, redshift)
+        low_edge, high_edge = read("low", low, kind), read("high", high, kind)
+        self._warn(high_edge, {"temperature": temperature})
+        return evaluate(in_bins, low_edge, high_edge, norm, temperature, redshift)
 
 
 def _measure_per_norm(redshift: Any, cosmology: Any) -> CheckedArray:
+    """Return the integral of n_e n_H dV, in 1 / cm3, for a norm of one."""
     if not hasattr(cosmology, "angular_diameter_distance"):
         raise TypeError(f"cosmology must be an astropy cosmology; got {cosmology!r}")
 
@@ -271,5 +276,5 @@ def _measure_per_norm(redshift: Any, cosmology: Any) -> CheckedArray:
         distance = cosmology.angular_diameter_distance(z).to_value(u.cm) * (1 + z)
         return np.asarray(_XSPEC_SCALE * 4 * np.pi * distance**2)
 
-    z = read("redshift, to give a distance,", redshift, _DISTANT)
+    z = read("redshift, to give a distance,", redshift, _POSITIVE_REDSHIFT)
     return CheckedArray.derived("redshift", evaluate(kernel, z))

@@ -18,6 +18,8 @@ from .._parameters.neutrality import IonDensity, Neutrality
 
 
 class _CoefficientModel(PlasmaModel):
+    """The parameters and options that the two coefficients share."""
+
     temperature = temperature_parameter(1e4 * u.K)
     n_e = CheckedParameter(
         DENSITY,
@@ -35,7 +37,7 @@ class _CoefficientModel(PlasmaModel):
     dispersion = Option(False, check_flag, "Whether the refractive index is included.")
 
     def _initialize(self, *, n_i: Any = None, **given: Any) -> None:
-        # Astropy keeps the shape that a parameter starts with.
+        # Astropy keeps the shape that a parameter starts with, so n_i starts as n_e.
         start = given.get("n_e") if n_i is None else n_i
         super()._initialize(n_i=start, **given)
         self._plasma = self._plasma._replace(dispersion=self.dispersion)

@@ -1,4 +1,12 @@
-"""Models of an isothermal column of plasma, at any optical depth."""
+"""Models of an isothermal column of plasma, at any optical depth.
+
+Gas at redshift z that is observed at nu emits at nu (1 + z). With the optical depth tau
+and the Planck function B at that frequency, the observed Rayleigh-Jeans temperature is
+
+    brightness = absorptance(tau) B / (1 + z),
+
+where B is a Rayleigh-Jeans temperature too, and a slab's absorptance is 1 - exp(-tau).
+"""
 
 from typing import Any, Self
 
@@ -20,8 +28,16 @@ from .._parameters.common import (
     temperature_parameter,
 )
 
-# The share of a blackbody that a shape emits, at its greatest optical depth.
-OPACITIES = {"slab": formulae.absorptance, "sphere": formulae.sphere_opacity}
+# The fraction of a blackbody's intensity that each geometry emits, as a function of its
+# greatest optical depth.
+ABSORPTANCES = {"slab": formulae.absorptance, "sphere": formulae.sphere_opacity}
+
+# The turnover is found by Newton's method on ln(tau) against ln(nu), with a fixed
+# slope. The true slope lies between -1 and -3.5, so with -2.2 each step leaves at most
+# 0.6 of the error, and 80 steps reduce it by 1e-17.
+_DEPTH_SLOPE = 2.2
+_MAX_STEPS = 80
+_STEP_TOLERANCE = 1e-13  # in ln(nu): a few hundred rounding errors
 
 
 class ColumnModel(PlasmaModel):
@@ -41,8 +57,9 @@ class ColumnModel(PlasmaModel):
         self, geometry: str, nu: Array, emission_measure: Array, temperature: Array
     ) -> Array:
         """Return the observed Rayleigh-Jeans temperature of a slab or a sphere."""
-        opacity = OPACITIES[geometry](self._depth(nu, emission_measure, temperature))
-        brightness = opacity * formulae.blackbody(self._emitted(nu), temperature)
+        depth = self._depth(nu, emission_measure, temperature)
+        absorptance = ABSORPTANCES[geometry](depth)
+        brightness = absorptance * formulae.blackbody(self._emitted(nu), temperature)
         return brightness / (1 + self.redshift)
 
     @classmethod
@@ -67,11 +84,10 @@ class ColumnModel(PlasmaModel):
         >>> print(f"{screen.emission_measure.quantity:.0f}")
         18577 pc / cm6
         """
-        options = {
-            k: v
-            for k, v in kwargs.items()
-            if k not in ("n_models", "model_set_axis", "bounds")
-        }
+        # The depth is proportional to the emission measure, so that of 1 pc / cm6 gives
+        # the answer. These keywords may not suit that one value.
+        left_out = "n_models", "model_set_axis", "bounds"
+        options = {k: v for k, v in kwargs.items() if k not in left_out}
         probe = cls(1 * COLUMN_UNIT, *args, **options)
         column, temperature, *_ = probe._operands()
         nu = read("frequency", frequency, FREQUENCY)
@@ -87,13 +103,11 @@ class ColumnModel(PlasmaModel):
 
     def _turnover(self, emission_measure: Array, temperature: Array) -> Array:
         nu: Array = np.float64(1e9)
-        # The depth falls as a power of frequency between -1 and -3.5, so each step
-        # with a middling power at least nearly halves the error in the logarithm.
-        for _ in range(80):
-            nu = np.clip(nu, 1e-300, 1e300)
-            step = np.log(self._depth(nu, emission_measure, temperature)) / 2.2
+        for _ in range(_MAX_STEPS):
+            nu = np.clip(nu, 1e-300, 1e300)  # so that it stays finite and positive
+            step = np.log(self._depth(nu, emission_measure, temperature)) / _DEPTH_SLOPE
             nu = nu * np.exp(step)
-            if not np.any(np.isfinite(step) & (np.abs(step) > 1e-13)):
+            if not np.any(np.isfinite(step) & (np.abs(step) > _STEP_TOLERANCE)):
                 break
         return nu
 
@@ -133,7 +147,7 @@ class FreeFreeSlab(ColumnModel):
 
     _input_unit = BLACKBODY_INPUT_UNIT
     _native_unit = u.K
-    _usual_unit = u.MJy / u.sr
+    _default_output_unit = u.MJy / u.sr
 
     def _kernel(self, nu: Array, emission_measure: Array, temperature: Array) -> Array:
         return self._brightness("slab", nu, emission_measure, temperature)
@@ -189,7 +203,7 @@ class FreeFreeSource(ColumnModel, SourceModel):
     )
 
     geometry = choice_option(
-        tuple(OPACITIES), 'The shape of the source: ``"slab"`` or ``"sphere"``.'
+        tuple(ABSORPTANCES), 'The shape of the source: ``"slab"`` or ``"sphere"``.'
     )
 
     _amplitude = "solid_angle"
@@ -225,9 +239,9 @@ class FreeFreeSource(ColumnModel, SourceModel):
         5e+47 1 / s
         """
         column, _, solid_angle, *_ = self._operands()
-        mean_chord = 2 / 3 if self.geometry == "sphere" else 1
+        mean_chord = 2 / 3 if self.geometry == "sphere" else 1  # over the longest
         return self._recombinations(
-            lambda em, area, d: mean_chord * em * area * d**2,
+            lambda em, omega, d: mean_chord * em * omega * d**2,
             column,
             solid_angle,
             read("distance", distance, DISTANCE),
@@ -260,10 +274,12 @@ class FreeFreeSource(ColumnModel, SourceModel):
         <Quantity 4275. 1 / cm3>
         """
         column, _, solid_angle, *_ = self._operands()
-        away = read("distance", distance, DISTANCE)
+        checked_distance = read("distance", distance, DISTANCE)
         if depth is None:
             diameter = evaluate(
-                lambda d, o: 2 * d * np.sqrt(o / np.pi), away, solid_angle
+                lambda d, omega: 2 * d * np.sqrt(omega / np.pi),
+                checked_distance,
+                solid_angle,
             )
             length = CheckedArray.derived("distance", diameter)
         else:

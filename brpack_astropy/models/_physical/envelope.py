@@ -24,6 +24,9 @@ _RADIUS = ArgumentSpec(u.cm, NOT_NEGATIVE, "a length")
 _DENSITY_INDEX = ArgumentSpec(
     u.one, Interval(-10, 10, "from -10 to 10"), "a plain number"
 )
+# A full sphere gets a cavity of this fraction of its radius, which removes 1e-12 of its
+# volume: far less than the error of the integral.
+_CAVITY_FRACTION = 1e-4
 
 
 @model
@@ -142,13 +145,14 @@ class FreeFreeEnvelope(SourceModel):
 
         def measure(n_e: Array, inner: Array, outer: Array, index: Array) -> Array:
             n_e, inner = _with_a_cavity(n_e, inner, outer, index)
-            span = np.log(outer / inner)
-            return (
-                4 * math.pi * n_e**2 * inner**3 * span * exprel((3 - 2 * index) * span)
-            )
+            log_ratio = np.log(outer / inner)
+            # The integral of n^2 dV, in a form that holds at an index of 3/2 too.
+            growth = exprel((3 - 2 * index) * log_ratio)
+            return 4 * math.pi * n_e**2 * inner**3 * log_ratio * growth
 
         self._check(self._operands_by_name())
-        return self._recombinations(measure, *self._operands()[:4])
+        n_e, inner, outer, index, *_ = self._operands()
+        return self._recombinations(measure, n_e, inner, outer, index)
 
 
 def _with_a_cavity(
@@ -156,5 +160,6 @@ def _with_a_cavity(
 ) -> tuple[Array, Array]:
     """Replace an inner radius of zero by one that is too small to matter."""
     is_full = inner == 0
+    # A fit does not call `_check`, so the index need not be zero here.
     n_e = np.where(is_full, n_e * np.power(0.0, index), n_e)
-    return n_e, np.where(is_full, 1e-4 * outer, inner)
+    return n_e, np.where(is_full, _CAVITY_FRACTION * outer, inner)

@@ -31,6 +31,8 @@ from .._parameters.common import (
 
 _SIGNED_COLUMN = ArgumentSpec(COLUMN_UNIT, FINITE, EMISSION_MEASURE.description)
 _UNIT_COLUMN = np.float64(COLUMN_UNIT.to(EMISSION_MEASURE.unit))
+# The step in ln(nu) of the central difference for the spectral index. Its truncation
+# error is of order 1e-8, and its rounding error of order 1e-12.
 _INDEX_STEP = 1e-4
 
 
@@ -151,7 +153,8 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
         >>> FreeFreeForeground(279 * u.uK).to_emission_measure().round(1)
         <Quantity 100. pc / cm6>
         """
-        column = evaluate(np.divide, self._operands()[0], self._per_column(solid_angle))
+        amplitude, *_ = self._operands()
+        column = evaluate(np.divide, amplitude, self._per_column(solid_angle))
         return self._result(column, COLUMN_UNIT)
 
     @ignore_float_errors
@@ -179,17 +182,18 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
         if frequency is not None:
             centre = read("frequency", frequency, FREQUENCY)
 
-        def slope(nu: Array, kelvin: Array) -> Array:
+        def slope(nu: Array, temperature: Array) -> Array:
             above, below = nu * np.exp(_INDEX_STEP), nu * np.exp(-_INDEX_STEP)
-            in_unit = self._to_output(1.0, above) / self._to_output(1.0, below)
-            rise = self._log_ratio(above, below, kelvin) + np.log(in_unit)
+            unit_ratio = self._to_output(1.0, above) / self._to_output(1.0, below)
+            rise = self._log_ratio(above, below, temperature) + np.log(unit_ratio)
             return rise / (2 * _INDEX_STEP)
 
         return self._result(evaluate(slope, centre, temperature), u.one)
 
     def _per_column(self, solid_angle: u.Quantity | None) -> CheckedArray:
         """Return the amplitude that 1 pc / cm6 gives."""
-        unit, is_brightness = self.amplitude.unit, self._native_unit == INTENSITY
+        unit = self.amplitude.unit
+        is_brightness = self._native_unit == INTENSITY
         if is_brightness and solid_angle is not None:
             raise ValueError(
                 f"an amplitude in '{unit}' is a surface brightness already: leave out "
@@ -200,18 +204,17 @@ class FreeFreeForeground(ScaledModel, PlasmaModel):
             raise ValueError(
                 f"an amplitude in '{unit}' needs solid_angle, that of the {owner}"
             )
-        area = read(
-            "solid_angle", u.sr * 1 if solid_angle is None else solid_angle, SOLID_ANGLE
-        )
+        if solid_angle is None:
+            solid_angle = 1 * u.sr
+        omega = read("solid_angle", solid_angle, SOLID_ANGLE)
         _, temperature, reference = self._operands()
         to_amplitude = self._conversion_to(self.amplitude.held_unit)
 
-        def thin(nu: Array, kelvin: Array, area: Array) -> Array:
-            gas = self._plasma.column(kelvin, _UNIT_COLUMN)
-            seen = (
-                formulae.emissivity(self._emitted(nu), gas) / (1 + self.redshift) ** 3
-            )
-            return to_amplitude(seen, nu) * area
+        def thin_amplitude(nu: Array, temperature: Array, omega: Array) -> Array:
+            gas = self._plasma.column(temperature, _UNIT_COLUMN)
+            emitted = formulae.emissivity(self._emitted(nu), gas)
+            observed = emitted / (1 + self.redshift) ** 3
+            return to_amplitude(observed, nu) * omega
 
-        values = evaluate(thin, reference, temperature, area)
+        values = evaluate(thin_amplitude, reference, temperature, omega)
         return CheckedArray.derived("temperature", values)

@@ -17,7 +17,7 @@ from ..._thermal.validity import warn
 from .._base.declaration import choice_option, model
 from .._parameters.checked import CheckedParameter
 from .._parameters.common import temperature_parameter
-from .column import OPACITIES, FreeFreeSource
+from .column import ABSORPTANCES, FreeFreeSource
 
 _PARTS = "free-free", "free-bound", "two-photon"
 _LOWEST_SHELL = 2  # a nebula absorbs the photons of the ground state again: case B
@@ -115,15 +115,18 @@ class NebularContinuum(FreeFreeSource):
     ) -> Array:
         if part == "free-free":
             return super()._kernel(nu, emission_measure, temperature, solid_angle)
-        emitted, gas = self._emitted(nu), self._gas(temperature)
+        emitted = self._emitted(nu)
+        gas = self._gas(temperature)
         if part == "free-bound":
             j = capture.free_bound(emitted, gas, _LOWEST_SHELL)
         else:
             j = capture.two_photon(emitted, gas, denser=n_e)
+        # The floor avoids 0 / 0 in the fraction that escapes. Any tiny value would do.
         depth = np.maximum(self._depth(nu, emission_measure, temperature), 1e-300)
-        escaping = emission_measure * (OPACITIES[self.geometry](depth) / depth)
-        kelvin = j / emitted * escaping / emitted / INTENSITY_PER_KELVIN
-        return kelvin / (1 + self.redshift) * solid_angle
+        escaping = emission_measure * (ABSORPTANCES[self.geometry](depth) / depth)
+        # This is the intensity as a Rayleigh-Jeans temperature.
+        brightness = j / emitted * escaping / emitted / INTENSITY_PER_KELVIN
+        return brightness / (1 + self.redshift) * solid_angle
 
     def _gas(self, temperature: Array) -> RecombiningGas:
         """Return the gas with one electron in each cm3."""
@@ -145,25 +148,26 @@ class NebularContinuum(FreeFreeSource):
         if self._plasma.ions.helium:
             warn_of_helium(evaluate(self._helium_error, *operands))
         gas = self._gas(parameters["temperature"].values)
+        # Testing the lowest frequency first usually saves a second evaluation.
         if np.any(capture.is_beyond_cascade(self._emitted(frequency.low), gas)):
-            warn_of_cascade(evaluate(self._share_beyond_cascade, *operands))
+            warn_of_cascade(evaluate(self._fraction_beyond_cascade, *operands))
 
-    def _warn_of_other_light(self, temperature: CheckedArray) -> None:
-        """This model has all of the continuum, at any frequency."""
+    def _warn_of_recombination(self, temperature: CheckedArray) -> None:
+        """Do not warn, since this model includes the emission of recombination."""
 
     def _helium_error(self, nu: Array, *parameters: Array) -> Array:
-        gas = self._gas(parameters[1])
+        _, temperature, *_ = parameters
+        gas = self._gas(temperature)
         error = capture.helium_error(self._emitted(nu), gas, _LOWEST_SHELL)
-        return error * self._share("free-bound", nu, *parameters)
+        return error * self._fraction("free-bound", nu, *parameters)
 
-    def _share_beyond_cascade(self, nu: Array, *parameters: Array) -> Array:
-        is_beyond = capture.is_beyond_cascade(
-            self._emitted(nu), self._gas(parameters[1])
-        )
-        return is_beyond * self._share("two-photon", nu, *parameters)
+    def _fraction_beyond_cascade(self, nu: Array, *parameters: Array) -> Array:
+        _, temperature, *_ = parameters
+        is_beyond = capture.is_beyond_cascade(self._emitted(nu), self._gas(temperature))
+        return is_beyond * self._fraction("two-photon", nu, *parameters)
 
-    def _share(self, part: str, nu: Array, *parameters: Array) -> Array:
-        """Return the share that a part has in the model's values."""
+    def _fraction(self, part: str, nu: Array, *parameters: Array) -> Array:
+        """Return the fraction of the model's values that comes from one part."""
         if self.part != "total":
             return np.float64(part == self.part)
         return self._flux(part, nu, *parameters) / self._kernel(nu, *parameters)

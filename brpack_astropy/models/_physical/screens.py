@@ -19,6 +19,8 @@ _PATCHINESS = ArgumentSpec(
     Interval(math.nextafter(-1, 0), LARGEST, "finite and above -1"),
     "a plain number",
 )
+# Beyond this depth exp(-tau) underflows to zero, so the slow hyp1f1 need go no further.
+_UNDERFLOW_DEPTH = 750
 
 
 @model
@@ -111,13 +113,19 @@ class FreeFreePatchyScreen(ColumnModel):
         self, nu: Array, emission_measure: Array, temperature: Array, index: Array
     ) -> Array:
         depth = self._depth(nu, emission_measure, temperature)
-        depth, a = np.broadcast_arrays(depth, index + 1)
-        # Each form is free of cancellation and overflow on its own side of a. Both are
-        # slow, so each is evaluated only there.
-        is_thin, transmission = depth < a, np.empty(depth.shape)
-        tau, b = depth[is_thin], a[is_thin]
-        transmission[is_thin] = np.exp(-tau) * hyp1f1(1, b + 1, np.minimum(tau, 750))
-        tau, b = depth[~is_thin], a[~is_thin]
-        thick = np.exp(gammaln(b + 1) - b * np.log(tau)) * gammainc(b, tau)
-        transmission[~is_thin] = thick
+        depth, exponent = np.broadcast_arrays(depth, index + 1)
+        # With a = p + 1, the transmission has two equal forms:
+        #
+        #     exp(-tau) 1F1(1; a + 1; tau)  =  Gamma(a + 1) P(a, tau) / tau^a.
+        #
+        # The first is free of cancellation and overflow for tau < a, and the second
+        # elsewhere. Evaluating both everywhere would take 60% longer.
+        transmission = np.empty(depth.shape)
+        is_thin = depth < exponent
+        tau, a = depth[is_thin], exponent[is_thin]
+        series = hyp1f1(1, a + 1, np.minimum(tau, _UNDERFLOW_DEPTH))
+        transmission[is_thin] = np.exp(-tau) * series
+        tau, a = depth[~is_thin], exponent[~is_thin]
+        prefactor = np.exp(gammaln(a + 1) - a * np.log(tau))
+        transmission[~is_thin] = prefactor * gammainc(a, tau)
         return transmission[()]

@@ -115,7 +115,7 @@ class SelfAbsorbedSynchrotron(ScaledModel):
     def _kernel(self, nu: Array, turnover: Array, index: Array) -> Array:
         ratio = nu / turnover
         depth = ratio ** (index - 5 / 2)
-        # The two forms are equal, and each stays within range on its own side.
+        # The two forms are equal. Each avoids overflow on its own side of depth = 1.
         thick = ratio ** (5 / 2) * -np.expm1(-depth)
         thin = ratio**index * exprel(-depth)
         return np.where(depth > 1, thick, thin)[()]
@@ -245,7 +245,8 @@ class CMBAnisotropy(ScaledModel):
 
     amplitude = Amplitude(default=1 * u.uK, description="Change in the temperature")
 
-    _amplitude_kinds, _amplitude_words = (INTENSITY,), "in CMB kelvin"
+    _amplitude_kinds = (INTENSITY,)
+    _amplitude_description = "in CMB kelvin"
 
     def _kernel(self, nu: Array) -> Array:
         return cmb_response(nu) * nu * nu * INTENSITY_PER_KELVIN
@@ -263,5 +264,5 @@ class CMBAnisotropy(ScaledModel):
     def _amplitude_kelvin(self) -> str:
         return CMB
 
-    def _height(self, *others: Array) -> Array:
+    def _normalization(self, *others: Array) -> Array:
         return self._amplitude_in_kelvin

@@ -92,7 +92,8 @@ class FreeFreeWind(SourceModel):
     )
     mass_per_ion = Option(None, _check_mass, "The mass for each ion, if one was given.")
 
-    _amplitude, _amplitude_power = "mass_loss_rate", 4 / 3
+    _amplitude = "mass_loss_rate"
+    _amplitude_power = 4 / 3
 
     def _kernel(
         self,
@@ -102,6 +103,7 @@ class FreeFreeWind(SourceModel):
         temperature: Array,
         distance: Array,
     ) -> Array:
+        # With r^2 n_e for a density, the absorption coefficient is a = r^4 alpha_nu.
         gas = self._plasma.volume(temperature, self._density(mass_loss_rate, velocity))
         radius = np.cbrt(math.pi / 2 * formulae.absorption(nu, gas))
         area = math.gamma(1 / 3) * math.pi * (radius / distance) ** 2
