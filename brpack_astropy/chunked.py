@@ -1,6 +1,11 @@
 """Lazy evaluation in chunks, with dask.
 
 A Quantity cannot hold a dask array, so `LazyQuantity` carries the unit beside it.
+
+`evaluate` separates a call's arrays from its other arguments, calls the function once
+on empty arrays to check it and to learn its unit, and gives the rest to dask's
+``blockwise``. For the ray functions the ray's axis is moved last, and the result does
+not have it.
 """
 
 import copy
@@ -102,11 +107,11 @@ def evaluate(
     is_ray = function in (ray_intensity, ray_brightness_temperature)
     if is_ray:
         args, kwargs = (), inspect.signature(function).bind(*args, **kwargs).arguments
-    arrays, units, constants = _sort_arguments(
-        ungrouped(dict(enumerate(args)) | kwargs)
-    )
+    arguments = ungrouped(dict(enumerate(args)) | kwargs)
+    arrays, units, constants = _sort_arguments(arguments)
     if is_ray:
-        given, arrays = arrays, _line_up_rays(arrays, constants.pop("axis", -1))
+        given = arrays
+        arrays = _line_up_rays(given, constants.pop("axis", -1))
 
     # A length that dask does not know yet, as after a selection, is NaN.
     shapes = {
@@ -116,25 +121,35 @@ def evaluate(
     axes = tuple(range(len(common_shape(shapes))))
     if is_ray:  # a chunk's call cannot tell, since its arrays are lined up already
         warn_if_ambiguous(given, arrays)
-    indexed, trials = [], []
+    # blockwise takes each array followed by the labels of its axes.
+    arrays_and_axes = []
+    empty_chunks = []
     for key, array in arrays.items():
-        own = axes[len(axes) - array.ndim :]
-        if is_ray and key in PER_RAY:
-            array, own = array[..., 0], own[:-1]
-        indexed += [da.asanyarray(array), own]
-        trials.append(np.empty((0, 2) if is_ray and key not in PER_RAY else 0))
+        array_axes = axes[len(axes) - array.ndim :]
+        if is_ray and key in PER_RAY:  # it has one value for each ray
+            array, array_axes = array[..., 0], array_axes[:-1]
+        arrays_and_axes += [da.asanyarray(array), array_axes]
+        empty_chunks.append(np.empty((0, 2) if is_ray and key not in PER_RAY else 0))
     call = _Call(*copy.deepcopy((function, constants)), units)
-    unit = call(*trials).unit
-    kept = axes[:-1] if is_ray else axes
-    task, meta = partial(call.numbers_in, unit, len(kept)), np.empty((0,) * len(kept))
+    unit = call(*empty_chunks).unit
+    result_axes = axes[:-1] if is_ray else axes
     result = da.blockwise(
-        task, kept, *indexed, meta=meta, concatenate=True, name=_new_key()
+        partial(call.numbers_in, unit, len(result_axes)),
+        result_axes,
+        *arrays_and_axes,
+        meta=np.empty((0,) * len(result_axes)),
+        concatenate=True,
+        name=_new_key(),
     )
     return LazyQuantity(result, unit)
 
 
 def _new_key() -> str:
-    """Name a task. Dask's own name may come from a Quantity's rounded text."""
+    """Return a unique name for a task.
+
+    Dask's default name may be a hash of a Quantity's rounded text, and so be the same
+    for two different calls.
+    """
     return f"brpack-{uuid.uuid4().hex}"
 
 
@@ -156,10 +171,12 @@ def _sort_arguments(given: dict[Any, Any]) -> tuple[dict[Any, Any], ...]:
         elif isinstance(value, da.Array):
             arrays[key] = value
             units[key] = getattr(da.utils.meta_from_array(value), "unit", None)
-        elif isinstance(value, np.ndarray | list | tuple) and np.ndim(
-            (parts := unpack(str(key), value))[0]
-        ):
-            arrays[key], units[key] = parts[0].copy(), parts[1]
+        elif isinstance(value, np.ndarray | list | tuple):
+            numbers, unit, _ = unpack(str(key), value)
+            if np.ndim(numbers):
+                arrays[key], units[key] = numbers.copy(), unit
+            else:
+                constants[key] = value
         else:
             constants[key] = value
     if not arrays:

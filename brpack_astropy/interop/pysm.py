@@ -31,6 +31,7 @@ except ImportError as error:
 
 __all__ = ["SkyComponent"]
 
+# Any interval refuses HEALPix's UNSEEN, the value of a blank pixel.
 _NOT_UNSEEN = Interval(-math.inf, math.inf, "a real value")
 
 
@@ -101,10 +102,11 @@ class SkyComponent(pysm3.Model):
         if any(map(_is_in_cmb_kelvin, leaves(self._sky_model))):
             _check_cmb_temperature()
         unit = pysm3.units.uK_RJ
-        # The sky converts units by the trapezoid rule, which only the same rule undoes.
+        # PySM converts a band's units with the trapezoid rule. A more accurate average
+        # here would be inconsistent with that conversion.
         band = _band(freqs, weights)
         average = average_over(band, self._sky_model, unit, is_adaptive=False)
-        intensity = unpack("the model's value", average)[0]
+        intensity, _, _ = unpack("the model's value", average)
         if intensity.shape == (self._sky_size,):
             intensity = intensity[self._pixels]
         # The sky adds its other components into this array, polarised ones too.
@@ -119,7 +121,7 @@ class SkyComponent(pysm3.Model):
                 f"{name} must be one value or, for nside={self.nside}, a map of "
                 f"{' or '.join(map(str, sizes))} pixels; got shape {values.shape}"
             )
-        _NOT_UNSEEN.check(name, values)  # other packages' terms do not look for it
+        _NOT_UNSEEN.check(name, values)  # other packages' terms do not check for UNSEEN
 
 
 def _band(freqs: u.Quantity, weights: ArrayLike | None) -> Bandpass:
@@ -135,7 +137,10 @@ def _band(freqs: u.Quantity, weights: ArrayLike | None) -> Bandpass:
             "freqs must rise, since PySM's conversion of units fails for a band in any "
             "other order: sort them, and the weights with them"
         )
-    response = np.ones(nu.shape) if weights is None else unpack("weights", weights)[0]
+    if weights is None:
+        response = np.ones(nu.shape)
+    else:
+        response, _, _ = unpack("weights", weights)
     return Bandpass.read(freqs, response, refine=False)
 
 
@@ -149,7 +154,10 @@ def _is_in_cmb_kelvin(term: Model) -> bool:
 
 def _check_cmb_temperature() -> None:
     """Refuse to mix our CMB kelvin with PySM's, if the two are not the same."""
-    units, frequency = pysm3.units, 300 * u.GHz
+    units = pysm3.units
+    # Here the factor changes several times faster than the temperature does, so the
+    # tolerance, which is far above rounding, notices a change of a few microkelvin.
+    frequency = 300 * u.GHz
     theirs = units.K_CMB.to(units.K_RJ, 1.0, units.cmb_equivalencies(frequency))
     if not math.isclose(theirs, cmb_response(frequency.to_value(u.Hz)), rel_tol=1e-6):
         raise ValueError(

@@ -29,13 +29,15 @@ except ImportError as error:
 
 __all__ = ["ClusterContinuum"]
 
-_KEV, _ANGSTROM = _GRID_UNITS = ("keV", "angstrom")
+_KEV = "keV"
+_ANGSTROM = "angstrom"
+_GRID_UNITS = _KEV, _ANGSTROM
 _LOWEST_EDGE = 1e-10  # keV: what Sherpa puts for a zero when it reads a response
 _LOG = logging.getLogger("sherpa")  # so that Sherpa's verbosity applies
 
 
 class _QuietCluster(ClusterBremsstrahlung):
-    """A cluster that leaves it to its owner to warn."""
+    """A cluster that never warns, since `ClusterContinuum` does so only once."""
 
     def _warn(
         self, frequency: CheckedArray, parameters: dict[str, CheckedArray]
@@ -103,7 +105,7 @@ class ClusterContinuum(RegriddableModel1D):
             Z=Z, ions=ions, method=method, electron_electron=electron_electron
         )
         self.grid_unit = grid_unit
-        self._is_being_fitted = self._has_warned = self._has_told_of_angstroms = False
+        self._is_being_fitted = self._has_warned = self._has_logged_angstroms = False
         self.kT = _parameter(name, "kT", cluster.temperature)
         self.norm = _parameter(name, "norm", cluster.norm)
         self.redshift = _parameter(name, "redshift", cluster.redshift)
@@ -132,7 +134,8 @@ class ClusterContinuum(RegriddableModel1D):
         # Of Sherpa's callers, only the one that regrids passes this keyword.
         unit = self.grid_unit or self._unit_from_order(x, "integrate" in kwargs)
         if not self._is_being_fitted:
-            self._warn_once(p[0])
+            kT, *_ = p
+            self._warn_once(kT)
         energy = _in_kev(x, unit)
         if xhi is None or not kwargs.get("integrate", self.integrate):
             per_kev = self._density(p, energy=energy)
@@ -152,8 +155,8 @@ class ClusterContinuum(RegriddableModel1D):
         self._is_being_fitted = False
         self._warn_once(self.kT.val)
 
-    # Sherpa's cache runs positional grids together, so that two bins look like four
-    # points. Keywords keep them apart.
+    # Sherpa's cache concatenates positional grids to make its key, so that two bins
+    # look like four points. Grids that are passed as keywords are kept apart.
     @modelCacher1d
     def _density(self, p: Sequence[float], *, energy: Array) -> Array:
         return self._cluster_at(*p)(energy << u.keV).value
@@ -184,8 +187,8 @@ class ClusterContinuum(RegriddableModel1D):
                 f"{self.name} cannot tell the unit of its grid, since {why}: set "
                 f"{self.name}.grid_unit to {_KEV!r} or {_ANGSTROM!r}"
             )
-        if falls and not self._has_told_of_angstroms:
-            self._has_told_of_angstroms = True
+        if falls and not self._has_logged_angstroms:
+            self._has_logged_angstroms = True
             _LOG.warning(
                 "%s takes a falling grid to be in angstroms; if it is not, set "
                 "grid_unit to 'keV'",
@@ -194,27 +197,27 @@ class ClusterContinuum(RegriddableModel1D):
         return _ANGSTROM if falls else _KEV
 
     def _warn_once(self, kT: float) -> None:
-        """Warn of a high temperature, but not for each fit of a search for errors."""
+        """Warn of a high temperature only once, since finding errors runs many fits."""
         if self._has_warned:
             return
-        with WithheldWarnings() as doubts:
+        with WithheldWarnings() as messages:
             self._cluster._plasma.warn_if_hot(kT * KELVIN_PER_KEV)
-        for doubt in doubts:
+        for message in messages:
             self._has_warned = True
-            warnings.warn(doubt, PhysicalValidityWarning, stacklevel=4)
+            warnings.warn(message, PhysicalValidityWarning, stacklevel=4)
 
 
-def _parameter(model_name: str, name: str, ours: Any) -> Parameter:
+def _parameter(model_name: str, name: str, parameter: Any) -> Parameter:
     """Return one of the cluster's parameters as Sherpa's, limited to its domain."""
-    low, high = ours.domain
+    low, high = parameter.domain
     high = hugeval if high is None else high
     limits = {"min": low, "max": high, "hard_min": low, "hard_max": high}
-    unit = str(ours.unit or "")
+    unit = str(parameter.unit or "")
     return Parameter(
-        model_name, name, ours.value, units=unit, frozen=ours.fixed, **limits
+        model_name, name, parameter.value, units=unit, frozen=parameter.fixed, **limits
     )
 
 
 def _in_kev(x: Array, unit: str) -> Array:
-    with np.errstate(divide="ignore"):  # a bin may start at no wavelength
+    with np.errstate(divide="ignore"):  # a bin may start at zero wavelength
         return x if unit == _KEV else hc / x

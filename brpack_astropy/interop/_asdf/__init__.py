@@ -3,14 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from .uri import ROOT
-
 
 def extensions() -> list[Any]:
     """Return an extension for each version of the format."""
     from asdf.extension import ManifestExtension
 
-    from .models import FirstModelConverter, ModelConverter
+    from .models import ROOT, FirstModelConverter, ModelConverter
     from .results import OlderResultConverter, ResultConverter
 
     converters = {
@@ -20,8 +18,10 @@ def extensions() -> list[Any]:
         "1.0.0": [FirstModelConverter()],
     }
     return [
-        ManifestExtension.from_uri(f"{ROOT}/manifests/models-{version}", converters=own)
-        for version, own in converters.items()
+        ManifestExtension.from_uri(
+            f"{ROOT}/manifests/models-{version}", converters=converters[version]
+        )
+        for version in converters
     ]
 
 
@@ -29,4 +29,7 @@ def resource_mappings() -> list[Any]:
     """Return the manifests and the schemas."""
     from asdf.resource import DirectoryResourceMapping
 
-    return [DirectoryResourceMapping(Path(__file__).parent / "resources", ROOT, True)]
+    from .models import ROOT
+
+    folder = Path(__file__).parent / "resources"
+    return [DirectoryResourceMapping(folder, ROOT, recursive=True)]

@@ -11,13 +11,12 @@ import astropy.units as u
 import numpy as np
 
 from ... import models
-from ..._core.kelvins import parse_unit
+from ..._core.kelvins import named_kelvin, parse_unit
 from ..._thermal.plasma.ions import BareNuclei
 from ...models._astropy_workarounds.private_names import store_covariance
 from ...models._parameters.neutrality import Neutrality
-from .units import unit_to_text
-from .uri import ROOT
 
+ROOT = "asdf://brpack-astropy"  # the prefix of every tag, manifest and schema
 _CLASSES = {name: getattr(models, name) for name in models.__all__ if name[0].isupper()}
 
 
@@ -109,20 +108,14 @@ def _to_tree(model: Any) -> dict[str, Any]:
 def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
     parameter = getattr(model, name)
     node = {
-        "value": parameter.value
-        if np.ndim(parameter.value)
-        else float(parameter.value),
+        "value": _array_or_float(parameter.value),
         "fixed": parameter.fixed,
         "bounds": list(parameter.bounds),
     }
     if parameter.held_unit is not None:
         node["unit"] = unit_to_text(parameter.held_unit)
     if parameter.std is not None:
-        node["std"] = (
-            np.array(parameter.std, float)
-            if np.ndim(parameter.std)
-            else float(parameter.std)
-        )
+        node["std"] = _array_or_float(np.array(parameter.std, float))
     if parameter.was_masked:
         node["masked"] = True
     if isinstance(parameter.tied, Neutrality):
@@ -135,15 +128,17 @@ def _parameter_to_tree(model: Any, name: str) -> dict[str, Any]:
     return node
 
 
+def _array_or_float(values: Any) -> Any:
+    return values if np.ndim(values) else float(values)
+
+
 def _from_tree(node: Any) -> Any:
     if node["class"] not in _CLASSES:
         raise ValueError(f"the model {node['class']} needs a later brpack_astropy")
-    arguments = {
-        name: value["value"] * parse_unit(value["unit"])
-        if isinstance(value, Mapping)
-        else value
-        for name, value in node["options"].items()
-    }
+    arguments = dict(node["options"].items())
+    for name, value in arguments.items():
+        if isinstance(value, Mapping):
+            arguments[name] = value["value"] * parse_unit(value["unit"])
     if not isinstance(arguments.get("ions", ""), str):
         # A file names a preset. Pairs with a preset's numbers were saved by a release
         # that took them for bare nuclei, and that model must keep its values.
@@ -162,10 +157,29 @@ def _from_tree(node: Any) -> Any:
 
     for name, stored in node["parameters"].items():
         parameter = getattr(model, name)
-        parameter.fixed, parameter.bounds = stored["fixed"], stored["bounds"]
+        parameter.fixed = stored["fixed"]
+        parameter.bounds = stored["bounds"]
         parameter.std = np.array(stored["std"], float)[()] if "std" in stored else None
         parameter.was_masked = stored.get("masked", False)
     if "covariance" in node:
         matrix = np.array([list(row) for row in node["covariance"]["matrix"]])
         store_covariance(model, list(node["covariance"]["names"]), matrix)
     return model
+
+
+def unit_to_text(unit: u.UnitBase) -> str:
+    """Return a unit as exact text, which `parse_unit` reads.
+
+    ASDF's own spelling can round a scale, and has no erg.
+    """
+    if isinstance(unit, u.FunctionUnitBase | u.UnrecognizedUnit):
+        return str(unit)
+    if named_kelvin(unit) and isinstance(unit, u.PrefixUnit):
+        return unit.name
+    if not all(getattr(u, str(base), None) == base for base in unit.bases):
+        unit = unit.decompose()  # a reader may not know the user's own units
+    powers = zip(unit.bases, unit.powers, strict=True)
+    factors = [f"{base}" if power == 1 else f"{base}{power}" for base, power in powers]
+    if unit.scale != 1:
+        factors.insert(0, repr(float(unit.scale)))
+    return " ".join(factors)

@@ -25,8 +25,7 @@ from ...fitting._result.spectrum import Spectrum
 from ...models._base.spectral import SpectralModel
 from ...models._compounds.tree import leaves
 from ...models._parameters.neutrality import Neutrality
-from .units import unit_to_text
-from .uri import ROOT
+from .models import ROOT, unit_to_text
 
 Node = dict[str, Any]
 
@@ -39,13 +38,13 @@ class ResultConverter:
 
     def to_yaml_tree(self, result: FitResult, tag: str, ctx: Any) -> Node:
         details = result._details
-        model, lost = _storable_model(result, ctx)
-        if lost != details.lost:
-            warn(f"The result's numbers are saved, but {lost}.")
+        model, omission = _storable_model(result, ctx)
+        if omission != details.lost:
+            warn(f"The result's numbers are saved, but {omission}.")
         entries = result._entries if model is None else details.entries
         node = {
             "model": model,
-            "lost": lost,
+            "lost": omission,
             "names": list(result.names),
             "covariance": _plain(result.covariance),
             "chi2": _plain(result.chi2),
@@ -216,13 +215,14 @@ def _read_degeneracy(node: Any) -> Degeneracy:
 
 def _labels_node(labels: Labels) -> Node:
     """Store dates as the whole numbers or Julian dates that they are, exactly."""
-    values, node = labels.values, {"name": labels.name}
+    values = labels.values
+    node = {"name": labels.name}
     if labels.unit is not None:
         node["unit"] = unit_to_text(labels.unit)
     if not isinstance(values, np.ndarray):
         dates = np.array([values.jd1, values.jd2]).T.copy()
         return node | {"values": dates, "scale": values.scale, "format": values.format}
-    if values.dtype.kind in "mM":
+    if values.dtype.kind in "mM":  # timedelta64 or datetime64
         return node | {"values": values.astype(np.int64), "dtype": values.dtype.name}
     return node | {"values": _plain(values)}
 
@@ -230,9 +230,8 @@ def _labels_node(labels: Labels) -> Node:
 def _read_labels(node: Any) -> Labels:
     values = _copied(node["values"])
     if "scale" in node:
-        values = as_time(
-            values[:, 0], values[:, 1], TimeScale(node["scale"], node["format"])
-        )
+        jd1, jd2 = values[:, 0], values[:, 1]
+        values = as_time(jd1, jd2, TimeScale(node["scale"], node["format"]))
     elif "dtype" in node:
         values = values.astype(node["dtype"])
     return Labels(values, node["name"], _unless_none(parse_unit, node.get("unit")))
@@ -258,8 +257,9 @@ def _storable_model(result: FitResult, ctx: Any) -> tuple[Any, str | None]:
     """Return the fitted model as far as ASDF can hold it, and say what it cannot."""
     if result._fitted is None:
         return None, result._details.lost
-    model, lost = result._fitted.copy(), result._details.lost
-    if "model" in vars(result):  # what the user has noted on it goes along
+    model = result._fitted.copy()
+    omission = result._details.lost
+    if "model" in vars(result):  # the user may have changed its name or metadata
         model.name, model.meta = result.model.name, result.model.meta
     tied = []
     for name in model.param_names:
@@ -268,21 +268,22 @@ def _storable_model(result: FitResult, ctx: Any) -> tuple[Any, str | None]:
             parameter.tied, parameter.fixed = False, True
             tied.append(name)
     if tied:
-        subject = " and ".join(shown_names(model, tied)) + (
-            " were" if tied[1:] else " was"
-        )
-        lost = f"{subject} tied by a function, which ASDF cannot store"
+        names = " and ".join(shown_names(model, tied))
+        verb = "were" if len(tied) > 1 else "was"
+        omission = f"{names} {verb} tied by a function, which ASDF cannot store"
+    has_converter = ctx.extension_manager.handles_type
     for leaf in leaves(model):
-        is_ours = isinstance(
-            leaf, SpectralModel
-        ) and ctx.extension_manager.handles_type(type(leaf))
-        if not is_ours and (fault := _fault_in_storing(leaf)):
+        is_ours = isinstance(leaf, SpectralModel) and has_converter(type(leaf))
+        if not is_ours and (failure := _round_trip_failure(leaf)):
             name = leaf.name or type(leaf).__name__
-            return None, f"the term {name} cannot be saved, since asdf-astropy {fault}"
-    return model, lost
+            return (
+                None,
+                f"the term {name} cannot be saved, since asdf-astropy {failure}",
+            )
+    return model, omission
 
 
-def _fault_in_storing(term: Model) -> str | None:
+def _round_trip_failure(term: Model) -> str | None:
     """Say what goes wrong if asdf-astropy stores another package's model."""
     import asdf
 

@@ -1,3 +1,0 @@
-"""Where the tags, manifests and schemas have their names."""
-
-ROOT = "asdf://brpack-astropy"
