@@ -156,7 +156,7 @@ def _check_cmb_temperature() -> None:
     """Refuse to mix our CMB kelvin with PySM's, if the two are not the same."""
     units = pysm3.units
     # Here the factor changes several times faster than the temperature does, so the
-    # tolerance, which is far above rounding, notices a change of a few microkelvin.
+    # tolerance, which is far above rounding, notices a change of about a microkelvin.
     frequency = 300 * u.GHz
     theirs = units.K_CMB.to(units.K_RJ, 1.0, units.cmb_equivalencies(frequency))
     if not math.isclose(theirs, cmb_response(frequency.to_value(u.Hz)), rel_tol=1e-6):

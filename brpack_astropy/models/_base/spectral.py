@@ -169,8 +169,8 @@ class SpectralModel(StockFittable):
             default = self._default_output_unit
             advice = f"{conversion_advice(default, unit)} {self._advice_on(unit)}"
             raise u.UnitConversionError(
-                f"the values of {type(self).__name__}, in '{default}', cannot be expressed "
-                f"in '{unit}'. {advice}".strip()
+                f"the values of {type(self).__name__}, in '{default}', cannot be "
+                f"expressed in '{unit}'. {advice}".strip()
             ) from None
         self._output_unit = unit
 
