@@ -19,8 +19,7 @@ from .._core.blocks import BLOCK, ignore_float_errors
 from .._core.warning import ignoring_repeats
 from ._probing import in_unit, input_unit, probing
 
-# Over four decades the samples are 2% apart. The number is not critical for a
-# continuum.
+# Over four decades the samples are 2% apart. The number is not critical.
 _SAMPLES = 400
 # In ln(nu). The peak is displaced by about _STEP^2 by the spectrum's asymmetry, and by
 # 1e-16 / _STEP by rounding, so this places it to about 1e-10.

@@ -90,8 +90,8 @@ class Sampled:
             self._shape = first.shape
             self.count = first.size
             self._is_masked = False
-            # A large map gains nothing from arrays, so it is spared the trial's six
-            # maps.
+            # A large map gains nothing from arrays, and the trial would make its
+            # average at one frequency six times slower.
             self._takes_arrays = self.count < BLOCK and self._agrees_on_arrays(nu)
 
     def __call__(self, nu: Array) -> Array:
@@ -132,6 +132,7 @@ class Sampled:
         values, unit, mask = unpack(_NAME, _call(self._wrapped, x))
         self._is_masked |= mask is not None
         unit = u.one if unit is None else unit
+        # The test also lets an unrecognised unit through, to a clearer error later.
         return values if unit == self.unit else np.asarray(unit.to(self.unit, values))
 
 

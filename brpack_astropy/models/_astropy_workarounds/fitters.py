@@ -65,8 +65,7 @@ class StockFittable(Fittable1DModel):
     """The hooks through which astropy fits and prints a `SpectralModel`."""
 
     # Astropy converts x to this unit when the model is the first in a sum, and the
-    # other terms' parameters with it. Its fitters converge far better in GHz than in
-    # Hz.
+    # other terms' parameters with it. Its fitters do far better in GHz than in Hz.
     _input_unit = u.GHz
     _native_unit: u.UnitBase
     _fit: StockFit | None = None
