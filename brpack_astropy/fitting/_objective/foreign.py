@@ -1,9 +1,14 @@
 """Other packages' models, and users' own, as functions of plain arrays.
 
+`ExactCall` calls a model as its user would, for one member of the batch at a time. That
+is always right, but slow. `_BatchCall` passes a whole batch to its ``evaluate``, and
+fits a map of power laws 20 times faster. It is used only if the two agree on a few
+probe values. Inputs and results have the shape (points, batch).
+
 A model may refuse a trial value by raising `ValueError` or `ArithmeticError`, as
 astropy's do, and then has no value there. Any other exception reaches the user, and so
-does any at the start. But while the fit is `exploring` values that the user never asked
-for, any exception only means that the model has no value there.
+does any at the start. But within `suppress_model_errors`, where the fit tries values
+that the user never asked for, any exception only means that the model has no value.
 """
 
 import functools
@@ -33,18 +38,18 @@ _ADVICE_ON_UNITS = (
 )
 
 
-_is_exploring = ContextVar("is_exploring", default=False)
+_are_errors_suppressed = ContextVar("are_errors_suppressed", default=False)
 
 
 @contextmanager
 def suppress_model_errors() -> Iterator[None]:
     """Let no exception or warning of the model reach the user, within the context."""
-    token = _is_exploring.set(True)
+    token = _are_errors_suppressed.set(True)
     try:
         with probing():
             yield
     finally:
-        _is_exploring.reset(token)
+        _are_errors_suppressed.reset(token)
 
 
 @contextmanager
@@ -57,19 +62,19 @@ def _advising_on_units() -> Iterator[None]:
 
 
 def _is_refusal(error: Exception) -> bool:
-    if _is_exploring.get():
+    if _are_errors_suppressed.get():
         return True
     return isinstance(error, _REFUSALS) and not isinstance(error, u.UnitsError)
 
 
-class Part(NamedTuple):
-    """A branch of the model, by the turns that lead to it in any copy."""
+class Branch(NamedTuple):
+    """A branch of the model. Its path of "left" and "right" finds it in any copy."""
 
     parameters: Parameters
     path: tuple[str, ...] = ()
 
-    def side(self, name: str) -> "Part":
-        return Part(self.parameters, (*self.path, name))
+    def side(self, name: str) -> "Branch":
+        return Branch(self.parameters, (*self.path, name))
 
     def within(self, tree: Model) -> Model:
         return functools.reduce(getattr, self.path, tree)
@@ -83,36 +88,41 @@ class Part(NamedTuple):
         return self.parameters.indices_of(self.model)
 
 
-class Called:
+class ExactCall:
     """Any model, called as its user would call it, for one set of values at a time."""
 
-    def __init__(self, part: Part, inputs: Inputs, units: tuple[Any, ...]) -> None:
-        self.part, self.indices, self.input_units = part, part.indices, units
-        start = self._call(part.model, [each[:, 0] for each in inputs])
+    def __init__(self, branch: Branch, inputs: Inputs, units: tuple[Any, ...]) -> None:
+        self.branch = branch
+        self.indices = branch.indices
+        self.input_units = units
+        start = self._call(branch.model, [each[:, 0] for each in inputs])
         self.unit = getattr(start, "unit", None)
 
     def __call__(self, inputs: Inputs, values: Values, memo: Memo) -> Array:
         return memo.recall(self.compute, *inputs, *[values[i] for i in self.indices])
 
     def compute(self, *arguments: Array) -> Array:
-        """Return the values for the inputs, followed by the model's own parameters."""
-        count, parameters = len(self.input_units), self.part.parameters
-        inputs, own = arguments[:count], arguments[count:]
-        batch = max(batch_size(own), *(each.shape[1] for each in inputs))
+        """Evaluate the model. The arguments are its inputs, and then its parameters."""
+        count = len(self.input_units)
+        parameters = self.branch.parameters
+        inputs, parameter_values = arguments[:count], arguments[count:]
+        batch = max(batch_size(parameter_values), *(each.shape[1] for each in inputs))
         result = np.empty((len(inputs[0]), batch))
         for member in range(batch):
-            one = [np.ravel(value)[member % np.size(value)] for value in own]
+            one = [
+                np.ravel(value)[member % np.size(value)] for value in parameter_values
+            ]
             tree = parameters.model_at(
                 with_values(parameters.typical, self.indices, one)
             )
             points = [each[:, member % each.shape[1]] for each in inputs]
             try:
-                values = self._call(self.part.within(tree), points)
+                values = self._call(self.branch.within(tree), points)
             except Exception as error:
                 if not _is_refusal(error):
                     raise
                 values = np.nan
-                if not _is_exploring.get():
+                if not _are_errors_suppressed.get():
                     parameters.refusal = error.with_traceback(None)
             with _advising_on_units():  # as when an exponent changes the unit
                 result[:, member] = _numbers_in(self.unit, values)
@@ -123,32 +133,43 @@ class Called:
             return model(*map(_with_unit, inputs, self.input_units))
 
 
-class _Evaluated:
+class _BatchCall:
     """A model through its ``evaluate``, on a whole batch at once."""
 
-    def __init__(self, exact: Called, scales: list[float], units: list[Any]) -> None:
-        self.unit, self._exact, self._indices = exact.unit, exact, exact.indices
-        self._term, self._scales, self._units = exact.part.model, scales, units
+    def __init__(self, exact: ExactCall, scales: list[float], units: list[Any]) -> None:
+        """Take the inputs' scale factors, and the units of inputs and parameters."""
+        self.unit = exact.unit
+        self._exact = exact
+        self._indices = exact.indices
+        self._term = exact.branch.model
+        self._scales = scales
+        self._units = units
         self._is_bare = all(unit is None for unit in units)
 
     @classmethod
-    def candidates(cls, exact: Called) -> list[Self]:
+    def candidates(cls, exact: ExactCall) -> list[Self]:
         """Return the ways to call ``evaluate`` that may be right, fastest first."""
-        model, units = exact.part.model, list(exact.input_units)
+        model = exact.branch.model
+        units = list(exact.input_units)
         scales = [1.0] * len(units)
         for k, name in enumerate(model.inputs):
             wanted = (model.input_units or {}).get(name)
             if None not in (units[k], wanted) and units[k].is_equivalent(wanted, None):
                 units[k], scales[k] = wanted, units[k].to(wanted)
         units += [getattr(model, name).unit for name in model.param_names]
-        bare = [cls(exact, scales, [None] * len(units))] * _are_coherent(units)
-        return [*bare, cls(exact, scales, units)]
+        with_units = cls(exact, scales, units)
+        if not _need_no_conversion(units):
+            return [with_units]
+        # Without Quantities, a `Likelihood` of a power law is three times faster.
+        return [cls(exact, scales, [None] * len(units)), with_units]
 
     def __call__(self, inputs: Inputs, values: Values, memo: Memo) -> Array:
-        return memo.recall(self._compute, *inputs, *[values[i] for i in self._indices])
+        return memo.recall(
+            self._compute_or_fall_back, *inputs, *[values[i] for i in self._indices]
+        )
 
-    def together(self, *arguments: Array) -> Array:
-        """Take what `Called.compute` does."""
+    def compute(self, *arguments: Array) -> Array:
+        """Evaluate the model, with the same arguments as `ExactCall.compute`."""
         given = list(arguments)
         for k, scale in enumerate(self._scales):
             given[k] = given[k] * scale  # a copy, which the model may change
@@ -157,35 +178,35 @@ class _Evaluated:
         with WithheldWarnings():
             return _numbers_in(self.unit, self._term.evaluate(*given))
 
-    def _compute(self, *arguments: Array) -> Array:
+    def _compute_or_fall_back(self, *arguments: Array) -> Array:
         try:
-            return self.together(*arguments)
+            return self.compute(*arguments)
         except Exception as error:
             if not (_is_refusal(error) or isinstance(error, u.UnitsError)):
                 raise
         return self._exact.compute(*arguments)  # which finds the members that fail
 
 
-def fastest_call(exact: Called, inputs: Inputs) -> Called | _Evaluated:
+def fastest_call(exact: ExactCall, inputs: Inputs) -> ExactCall | _BatchCall:
     """Return the quickest way to evaluate a model that gives its true values."""
-    if isinstance(exact.part.model, CompoundModel):
+    if isinstance(exact.branch.model, CompoundModel):
         return exact
-    probes = exact.part.parameters.probes()
+    probes = exact.branch.parameters.probes()
     arguments = *inputs, *(probes[index] for index in exact.indices)
     expected = exact.compute(*arguments)  # a bug in the model shows here
-    if np.any(np.abs(expected) > 0):
-        for shortcut in _Evaluated.candidates(exact):
+    if np.any(np.abs(expected) > 0):  # agreeing on zeros or NaN would prove nothing
+        for shortcut in _BatchCall.candidates(exact):
             try:
-                with recording_warnings() as complaints:
-                    values = shortcut.together(*arguments)
-            except Exception:  # whatever it does with arrays, or without its units
+                with recording_warnings() as warnings:
+                    values = shortcut.compute(*arguments)
+            except Exception:  # it may fail in any way on arrays or bare numbers
                 continue
-            if agree(values, expected) and not complaints:
+            if agree(values, expected) and not warnings:
                 return shortcut
     return exact
 
 
-def _are_coherent(units: list[Any]) -> bool:
+def _need_no_conversion(units: list[Any]) -> bool:
     """Say whether no conversion could be needed between values in these units."""
     known = [unit for unit in units if unit is not None]
     if not all(isinstance(unit, u.UnitBase) and unit.scale == 1 for unit in known):

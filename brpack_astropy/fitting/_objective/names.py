@@ -14,9 +14,9 @@ def distinct_names(model: Model) -> list[str]:
 
 
 def aliases(model: Model) -> dict[str, str]:
-    """Return the first name of a parameter, by each of its names.
+    """Map every name of a parameter to its first name.
 
-    A term called "dust" gives names such as "dust.beta", unless one could mean two.
+    A term called "dust" gives names such as "dust.beta", unless they are ambiguous.
     """
     first = _first_names(model)
     meanings = defaultdict(set)
@@ -39,6 +39,7 @@ def shown_names(model: Model, names: Iterable[str]) -> list[str]:
 
 
 def _first_names(model: Model) -> dict[int, str]:
+    """Map the identity of each parameter to the first name that it has."""
     names: dict[int, str] = {}
     for name in model.param_names:
         names.setdefault(id(getattr(model, name)), name)

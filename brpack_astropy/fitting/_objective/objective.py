@@ -1,10 +1,15 @@
 """Chi-squared as a function of the parameters, for a batch of spectra or of trials.
 
-Parameters that have no effect on some pixel or source, and so cost it nothing.
+    chi2(values) = statistic.cost(predict(values))
 
-An example is the gain of a survey that missed a source. Such a parameter is *unused*
-there: it takes no degree of freedom, adds nothing to AIC, and is not flagged. One that
-has no effect on any row is a fault of the model, and is flagged as unconstrained.
+Each parameter's value is a number or has the shape (batch,). The predictions have the
+shape (rows, batch), and chi2 has (batch,). The rows are, in order: each dataset's
+points, the priors, any joint prior, and any scatter terms.
+
+A parameter may have no effect on some pixel or source, as with the gain of a survey
+that missed a source. It is *unused* there: it takes no degree of freedom, adds nothing
+to AIC, and is not flagged. One that has no effect on any row is a fault of the model,
+and is flagged as unconstrained.
 """
 
 from collections.abc import Sequence
@@ -22,26 +27,27 @@ from .foreign import suppress_model_errors
 from .parameters import Parameters, Values, with_values
 from .response import Response, added_offsets
 
-POINTS_PER_BLOCK = 50_000  # so that a Jacobian stays in the processor's cache
+# An array of this many values takes 400 kB, so that a Jacobian of a few columns stays
+# in the processor's cache. It matters only for speed and memory.
+POINTS_PER_BLOCK = 50_000
 
 NO_DATA = Gaussian(np.zeros((0, 1)), np.zeros((0, 1)), np.zeros(1))
 
 
 class Objective(NamedTuple):
-    """A model and its data.
-
-    The rows are each dataset's points, the priors, and any scatter terms.
-    """
+    """A model and the data of a batch."""
 
     parameters: Parameters
-    responses: list[Response]
-    with_priors: list[int]  # the parameters that have one
+    responses: list[Response]  # one for each dataset
+    with_priors: list[int]  # the parameters that have a prior
     values: list[Array]  # every parameter's start or fixed value
     statistic: Statistic
-    joint_prior: tuple[tuple[int, Array], ...] = ()  # each one's weight in its rows
-    unused: tuple[tuple[int, Array], ...] = ()  # where each has no effect at the start
-    has_errors: bool = True  # if not, the weights are all alike, and of no known size
-    common_error: Array = None  # which then stands for them, in the unit of the data
+    # Parameters, each with its column of weights: see `with_joint_prior`.
+    joint_prior: tuple[tuple[int, Array], ...] = ()
+    # Parameters, each with the members in which it has no effect at the start.
+    unused: tuple[tuple[int, Array], ...] = ()
+    has_errors: bool = True  # if not, all points have one error, of unknown size
+    common_error: Array = None  # the value assumed for that, in the unit of the data
     constants: Memo = Memo()  # results that no free parameter changes
 
     def new_memo(self) -> Memo:
@@ -83,7 +89,8 @@ class Objective(NamedTuple):
 
         That must hold at the start, and also at any ``values`` that are given.
         """
-        at_start, rows = dict(self.unused), []
+        at_start = dict(self.unused)
+        rows = []
         for index in indices:
             row = at_start.get(index, np.zeros(1, dtype=bool))
             if values is not None and row.any():
@@ -95,16 +102,13 @@ class Objective(NamedTuple):
         return stack_rows(rows) if rows else np.zeros((0, 1), dtype=bool)
 
     def degrees_of_freedom(self, indices: list[int], is_unused: Array) -> Array:
-        """Count points and priors, less those of some free parameters that are used."""
+        """Count the points and priors, less the free parameters that are used."""
         dof = self.statistic.used - len(indices)
-        if not is_unused.any():
-            return dof
-        first = len(self.inputs)
         for index, row in zip(indices, is_unused, strict=True):
-            if index in self.with_priors:  # whose prior already makes up for it
-                row = (
-                    row & ~self.statistic.is_used[first + self.with_priors.index(index)]
-                )
+            # If an unused parameter has a prior, the two already cancel in the count.
+            if index in self.with_priors:
+                prior_row = len(self.inputs) + self.with_priors.index(index)
+                row = row & ~self.statistic.is_used[prior_row]
             dof = dof + row
         return dof
 
@@ -115,7 +119,7 @@ class Objective(NamedTuple):
         return max(1, POINTS_PER_BLOCK // samples)
 
     def parts(self, batch: int) -> list[slice]:
-        """Cut a batch into parts of that size."""
+        """Cut a batch into slices of `batch_size` members."""
         size = self.batch_size
         return [slice(k, k + size) for k in range(0, max(batch, 1), size)]
 
@@ -130,7 +134,7 @@ class Objective(NamedTuple):
 
     @property
     def is_left_out(self) -> Array | None:
-        """The points at which the model need have no value, or None for none."""
+        """The points at which the model need have no value, or None if all are used."""
         is_used = self.statistic.is_used[: len(self.inputs)]
         return None if is_used.all() else ~is_used
 
@@ -150,7 +154,8 @@ def dependence(
     parameters: Parameters, responses: Sequence[Response]
 ) -> dict[int, list[Array]]:
     """For each parameter that changes only some rows, say which in each dataset."""
-    probes, found = parameters.probes(), {}
+    probes = parameters.probes()
+    found = {}
     for index in parameters.free:
         changes = changed_rows(parameters, responses, probes, index)
         rows = [each.any(axis=1) for each in changes]
@@ -163,9 +168,8 @@ def changed_rows(
     parameters: Parameters, responses: Sequence[Response], values: Values, index: int
 ) -> list[Array]:
     """Say which predictions of each dataset change if one parameter is moved."""
-    moved = with_values(
-        values, [index], [parameters.nudged(index, values[index], 0.01)]
-    )
+    nudged = parameters.nudged(index, values[index], 0.01)  # any small step would do
+    moved = with_values(values, [index], [nudged])
     with suppress_model_errors():
         before, after = parameters.with_ties(values), parameters.with_ties(moved)
         memo = Memo()

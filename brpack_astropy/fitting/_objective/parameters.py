@@ -1,6 +1,8 @@
-"""The distinct parameters of a model, as a list of plain values.
+"""The parameters of a fit, as a list of plain values.
 
-The intrinsic scatter, as a parameter of a fit.
+The list holds the model's distinct parameters, then the datasets' gains and offsets,
+and last any intrinsic scatter. The fitter knows a parameter by its index in the list.
+Each value is in its parameter's unit, and is a number or has the shape (batch,).
 """
 
 import re
@@ -24,17 +26,23 @@ from .names import aliases, distinct_names
 
 Values: TypeAlias = Any  # for each parameter, a number or one for each of a batch
 
+SCATTER = "intrinsic_scatter"
+
+# The size of a batch of probes. More than one shows whether a function takes arrays.
 _PROBES = 3
+# Two ways to compute a value agree if they are this close, relatively. That is far
+# above rounding, and far below the error of any data.
+_AGREEMENT = 1e-10
 
 
-class _Scratch(threading.local):
+class _ThreadCopy(threading.local):
     """One thread's copy of a model, whose values it may change."""
 
     model: Model = None
     parameters: list[Parameter]
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return _Scratch, ()
+        return _ThreadCopy, ()
 
 
 class Parameters:
@@ -42,16 +50,23 @@ class Parameters:
 
     A parameter that stands twice in a tree counts once, under its first name. The
     copy holds ``typical`` values, with one pixel standing for a map, and never changes.
-    The datasets' gains and offsets, and any scatter, follow the model's own parameters.
+    ``calibration`` holds the parameters that follow the model's.
+
+    ``free``, ``tied`` and ``varying`` hold indices. A varying parameter is one that is
+    free, tied or a map, and ``scatter`` is the index of the scatter, if there is one.
     """
 
     def __init__(self, model: Model, calibration: Sequence[Parameter] = ()) -> None:
-        self.model, self._scratch = model.copy(), _Scratch()
-        self._own = distinct_names(model)
-        self.names = self._own + [each.name for each in calibration]
-        self.all = [getattr(self.model, name) for name in self._own] + list(calibration)
+        self.model = model.copy()
+        self._thread_copy = _ThreadCopy()
+        self._model_names = distinct_names(model)
+        self.names = self._model_names + [each.name for each in calibration]
+        self.all = [getattr(self.model, name) for name in self._model_names]
+        self.all += calibration
         if len(set(self.names)) < len(self.names):
-            name = next(each.name for each in calibration if each.name in self._own)
+            name = next(
+                each.name for each in calibration if each.name in self._model_names
+            )
             whose = "" if name == SCATTER else ", or give the Dataset another name"
             raise ValueError(
                 f"a gain, offset or scatter has the name of a parameter, {name!r}: "
@@ -60,7 +75,8 @@ class Parameters:
         self.scatter = (
             len(self.names) - 1 if any(p.name == SCATTER for p in calibration) else None
         )
-        self.refusal: Exception | None = None  # the model's last, of a trial value
+        # The last exception that the model raised at a trial value, for messages.
+        self.refusal: Exception | None = None
         self.tied = [i for i, each in enumerate(self.all) if each.tied]
         self.free = [i for i, p in enumerate(self.all) if not (p.fixed or p.tied)]
         self.varying = {
@@ -68,8 +84,8 @@ class Parameters:
         }
         bounds = [bounds_in_domain(each) for each in self.all]
         self.low, self.high = np.reshape(bounds, (-1, 2)).T
-        if cramped := [i for i in self.free if self.low[i] >= self.high[i]]:
-            i = cramped[0]
+        if without_room := [i for i in self.free if self.low[i] >= self.high[i]]:
+            i = without_room[0]
             raise ValueError(
                 f"the bounds of {self.names[i]}, {self.all[i].bounds}, leave it no "
                 "room: widen them, or fix it"
@@ -86,7 +102,7 @@ class Parameters:
         self._ties_take_arrays = bool(self.tied) and self._try_ties_on_arrays()
 
     def index_of(self, name: str, argument: str) -> int:
-        """Return the place in the list of a parameter that an argument has named."""
+        """Return the index in the list of a parameter that an argument has named."""
         known = aliases(self.model) | {each: each for each in self.names}
         if name not in known:
             fault = self._why_unknown(str(name)) or f"is not in {tuple(known)}"
@@ -108,40 +124,44 @@ class Parameters:
         return None
 
     def is_calibration(self, index: Array) -> Array:
-        return index >= len(self._own)
+        return index >= len(self._model_names)
 
     def values_in(self, model: Model) -> list[Array]:
-        """Return every parameter's value in another copy of the model, maps and all."""
-        own = [getattr(model, name).value for name in self._own]
-        return own + self.typical[len(own) :]
+        """Return every parameter's value in another copy of the model, maps too."""
+        of_model = [getattr(model, name).value for name in self._model_names]
+        return of_model + self.typical[len(of_model) :]
 
     def indices_of(self, term: Model) -> list[int]:
-        """Return the places in the list of the parameters of a part of the copy."""
-        places = {id(each): index for index, each in enumerate(self.all)}
-        return [places[id(getattr(term, name))] for name in term.param_names]
+        """Return the indices of the parameters of a branch of ``self.model``."""
+        indices = {id(each): index for index, each in enumerate(self.all)}
+        return [indices[id(getattr(term, name))] for name in term.param_names]
 
     def probes(self) -> list[Array]:
-        """Return a small batch of values near the start, on which to test shortcuts."""
+        """Return a small batch of values near the start, on which to test shortcuts.
+
+        They differ from it by about 0.2%: far more than rounding, but so little that
+        the model should still have a value.
+        """
         nudges = np.random.default_rng(0).uniform(1e-3, 3e-3, (len(self.all), _PROBES))
         values = list(self.typical)
         for index in self.varying:
             values[index] = self.nudged(index, values[index], nudges[index])
         return values
 
-    def nudged(self, index: int, value: Array, share: Array) -> Array:
-        """Move a parameter by a small share of its value, within its bounds."""
+    def nudged(self, index: int, value: Array, fraction: Array) -> Array:
+        """Move a parameter by a small fraction of its value, within its bounds."""
         low, high = self.low[index], self.high[index]
-        step = share * np.minimum(np.abs(value) + (value == 0), high - low)
+        step = fraction * np.minimum(np.abs(value) + (value == 0), high - low)
         return np.where(value + step <= high, value + step, value - step)
 
     def model_at(self, values: Values) -> Model:
         """Return this thread's copy of the model, with these values, unchecked."""
-        scratch = self._scratch
-        if scratch.model is None:
-            scratch.model = self.model.copy()
-            scratch.parameters = [getattr(scratch.model, name) for name in self._own]
-        _assign(scratch.parameters, values[: len(self._own)])
-        return scratch.model
+        copy = self._thread_copy
+        if copy.model is None:
+            copy.model = self.model.copy()
+            copy.parameters = [getattr(copy.model, name) for name in self._model_names]
+        _assign(copy.parameters, values[: len(self._model_names)])
+        return copy.model
 
     def with_ties(self, values: Values) -> list[Array]:
         """Return the values with every tie applied."""
@@ -149,14 +169,17 @@ class Parameters:
             return values
         if self._ties_take_arrays or not batch_size(values):
             return self._apply_ties(values)
-        one_by_one = np.transpose(np.broadcast_arrays(*values))
-        each = np.transpose([self._apply_ties(one) for one in one_by_one])
-        return [each[i] if i in self.tied else old for i, old in enumerate(values)]
+        members = np.transpose(np.broadcast_arrays(*values))
+        new = np.transpose([self._apply_ties(member) for member in members])
+        return [new[i] if i in self.tied else old for i, old in enumerate(values)]
 
     def _apply_ties(self, values: Values) -> list[Array]:
-        model, values = self.model_at(values), list(values)
-        for index in self.tied * len(self.tied):  # a tie may read any other
-            parameter = self._scratch.parameters[index]
+        """Call the ties. A tied value outside its parameter's domain becomes NaN."""
+        model = self.model_at(values)
+        values = list(values)
+        # A tie may read other tied parameters. As many passes as ties settle any chain.
+        for index in self.tied * len(self.tied):
+            parameter = self._thread_copy.parameters[index]
             try:
                 values[index] = in_unit_of(parameter, parameter.tied(model))
             except Exception as error:
@@ -170,17 +193,19 @@ class Parameters:
         return values
 
     def _try_ties_on_arrays(self) -> bool:
+        """Say whether the ties take a whole batch, which makes a map 3 times faster."""
         probes = self.probes()
-        apart = self.with_ties(probes)  # a bug in a tie shows here
+        one_by_one = self.with_ties(probes)  # a bug in a tie shows here
         try:
             together = self._apply_ties(probes)
-        except Exception:  # whatever a function of numbers does with an array
+        except Exception:  # a tie written for numbers may fail in any way on arrays
             return False
-        return all(agree(together[index], apart[index]) for index in self.tied)
+        return all(agree(together[index], one_by_one[index]) for index in self.tied)
 
     def fitted_model(self, model: Model, free: Array) -> Model:
         """Return a copy of the user's model with new values, and its ties applied."""
-        fitted, shape = model.copy(), free.shape[1:]
+        fitted = model.copy()
+        shape = free.shape[1:]
         values = with_values(self.values_in(fitted), self.free, free)
         if self.tied:
             tied = self.with_ties(
@@ -225,7 +250,7 @@ def agree(shortcut: Array, exact: Array) -> bool:
         shortcut = np.broadcast_to(shortcut, np.shape(exact))
     except ValueError:
         return False
-    return bool(np.allclose(shortcut, exact, rtol=1e-10, atol=0, equal_nan=True))
+    return bool(np.allclose(shortcut, exact, rtol=_AGREEMENT, atol=0, equal_nan=True))
 
 
 def _assign(parameters: list[Parameter], values: Values) -> None:
@@ -234,20 +259,19 @@ def _assign(parameters: list[Parameter], values: Values) -> None:
 
 
 def _typical(value: Array) -> Array:
+    """Return the value of one valid pixel, from the middle of a map."""
     values = np.ravel(value)
     known = values[np.isfinite(values) & ~is_unseen(values)]
     return known[known.size // 2] if known.size else np.float64(np.nan)
 
 
-SCATTER = "intrinsic_scatter"
-
-
 def scatter_parameter() -> Parameter:
+    """Return the intrinsic scatter, a fraction of the model that starts at 10%."""
     return Parameter(SCATTER, default=0.1, min=0.0)
 
 
 def read_switch(intrinsic_scatter: Any) -> bool:
-    """Refuse a number, which a user may mean as the scatter's value."""
+    """Check the option. A number is refused, since it may be meant as a value."""
     if not isinstance(intrinsic_scatter, (bool, np.bool_)):
         raise TypeError(
             f"intrinsic_scatter must be True or False; got {intrinsic_scatter!r}. If "

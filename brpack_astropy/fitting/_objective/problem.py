@@ -1,6 +1,10 @@
-"""A fit, split into what all pixels share and what each has of its own."""
+"""Setting up a fit: from a model, priors and measurements to objectives.
 
-from collections.abc import Mapping, Sequence
+`build_problem` checks them once. Its `Problem` holds what all pixels share, and makes
+an `Objective` from the data of each block of pixels.
+"""
+
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
@@ -21,14 +25,17 @@ from .._data.record import Grid
 from .._data.units import difference_unit
 from .._data.warning import warn
 from .._statistic.joint import WithScatter, join
-from .beams import warn_of_unequal_beams
+from .._statistic.kinds import Measurement, PointKind
 from .objective import NO_DATA, Objective, dependence
 from .parameters import Parameters, Values, scatter_parameter
-from .priors import Priors, read_prior, weigh_priors
-from .response import Response, added_offsets, misplaced_rows, response_to
+from .priors import Priors, read_priors, weigh_priors
+from .response import Response, added_offsets, response_to, rows_with_bad_frequency
+from .units import warn_of_unequal_beams
 from .weighing import Weighed, Weigher
 
 Layout: TypeAlias = Map | Catalogue
+
+_GAUSSIAN = Measurement()
 
 
 class Problem:
@@ -39,32 +46,39 @@ class Problem:
         parameters: Parameters,
         parts: Sequence[Measurements],
         with_priors: list[int],
+        measurement_kind: PointKind,
     ) -> None:
-        self.parameters, self.with_priors = parameters, with_priors
+        self.parameters = parameters
+        self.with_priors = with_priors
         self.has_errors = all(part.has_errors for part in parts)
         self._names = [part.name for part in parts]
         self.responses: list[Response] = []
         self._weighers = []
         for part in parts:
             with naming(part.name), explaining_velocities(part):
-                is_misplaced = misplaced_rows(parameters.model, part)
-                response = response_to(parameters, part, is_misplaced)
-            term = None
+                has_bad_frequency = rows_with_bad_frequency(parameters.model, part)
+                response = response_to(parameters, part, has_bad_frequency)
+            offset_term = None  # its index among the scatter terms
             if part.has_scatter and response.added_offset is not None:
-                term = len(added_offsets(self.responses))
+                offset_term = len(added_offsets(self.responses))
             self.responses.append(response)
-            self._weighers.append(Weigher(part, is_misplaced, term))
-        self.are_bands_accurate, self.has_refined_bands = True, False
+            weigher = Weigher(part, measurement_kind, has_bad_frequency, offset_term)
+            self._weighers.append(weigher)
+        self.are_bands_accurate = True
+        self.has_refined_bands = False
         if any(response.passbands for response in self.responses):
             self.refine_bands(parameters.typical)
 
     def refine_bands(self, values: Values) -> bool:
         """Refine the bands for a batch of values, and say whether any has changed."""
-        parameters, is_changed = self.parameters, False
+        parameters = self.parameters
+        is_changed = False
         values = parameters.with_ties(values)
         has_lines = may_have_lines(parameters.model)
         for k, old in enumerate(self.responses):
-            new = old.ready_for_edges(parameters, values) if has_lines else old
+            new = (
+                old.with_dense_bands_for_edges(parameters, values) if has_lines else old
+            )
             self.responses[k], is_accurate = new.with_refined_bands(
                 values, has_lines=has_lines
             )
@@ -109,11 +123,12 @@ class Problem:
         parts = [each.statistic for each in weighed]
         is_usable = block.is_included & (sum(part.used for part in parts) > 0)
         for each in weighed:
-            is_usable = is_usable & ~each.is_spoilt
+            is_usable = is_usable & ~each.is_invalid
         unused = self._unused(block, [part.is_used for part in parts])
         if block.priors:
-            priors, is_blank = weigh_priors(block.priors)
-            parts, is_usable = [*parts, priors], is_usable & ~is_blank
+            priors, is_invalid = weigh_priors(block.priors)
+            parts.append(priors)
+            is_usable = is_usable & ~is_invalid
         statistic = join(parts)
         if self.parameters.scatter is not None:
             statistic = WithScatter(statistic, len(added_offsets(responses)) + 1)
@@ -137,16 +152,15 @@ class Problem:
         self, block: Pixels, is_used: list[Array]
     ) -> tuple[tuple[int, Array], ...]:
         """Say in which members each parameter changes none of the points in use."""
-        if block.points[0].rows is None and all(map(np.all, is_used)):
-            return ()
         unused = []
         for index, datasets in self._dependence.items():
             has_effect = np.zeros(1, dtype=bool)
             for depends, points, used in zip(
                 datasets, block.points, is_used, strict=True
             ):
-                own = depends[:, None] if points.rows is None else depends[points.rows]
-                has_effect = has_effect | (own & used).any(axis=0)
+                rows = points.rows
+                is_changed = depends[:, None] if rows is None else depends[rows]
+                has_effect = has_effect | (is_changed & used).any(axis=0)
             unused.append((index, ~has_effect))
         return tuple(unused)
 
@@ -161,41 +175,37 @@ class Job(NamedTuple):
 
 
 def build_problem(
-    model: Model, parts: list[Measurements], priors: Priors | None, by: Any = None
+    model: Model,
+    parts: list[Measurements],
+    priors: Priors | None,
+    by: Any = None,
+    *,
+    measurement_kind: PointKind = _GAUSSIAN,
 ) -> Job:
-    """Check that a model, its priors and its data fit together."""
+    """Check that a model, its priors and its data fit together.
+
+    ``measurement_kind`` is the distribution of errors of every point that is not a
+    limit: see ``_statistic/kinds.py``.
+    """
     _check_model(model, parts)
     if by is None:
-        labels, (parts, grid) = None, on_common_pixels(parts)
+        labels = None
+        parts, grid = on_common_pixels(parts)
     else:
-        labels, owners = read_sources(by, parts)
+        labels, source_of_row = read_sources(by, parts)
         grid = labels.grid
     calibration = _calibration(parts)
     scatter = [scatter_parameter()] if parts[0].has_scatter else []
     parameters = Parameters(
         model, [parameter for parameter, _ in calibration] + scatter
     )
-    read: dict[int, list[Array]] = {
-        parameters.index_of(parameter.name, "a dataset"): [
-            np.float64(parameter.value),
-            np.float64(width),
-        ]
-        for parameter, width in calibration
-    }
-    if priors and not isinstance(priors, Mapping):
-        raise TypeError(f"priors must be {{name: (mean, width)}}; got {priors!r}")
-    given = [parameters.index_of(name, "priors") for name in priors or {}]
-    if len(set(given)) < len(given):
-        raise ValueError(f"priors names one parameter twice: {list(priors or {})}")
-    for index, (name, prior) in zip(given, (priors or {}).items(), strict=True):
-        if index not in parameters.free + parameters.tied:
-            raise ValueError(
-                f"{name} is fixed, so a prior on it would do nothing: free it, or "
-                "drop the prior"
-            )
-        read[index] = read_prior(name, parameters.all[index], prior, grid)
-    _check_errors(parts, has_priors=bool(read))
-    problem = Problem(parameters, parts, list(read))
+    all_priors: dict[int, list[Array]] = {}
+    for parameter, width in calibration:
+        index = parameters.index_of(parameter.name, "a dataset")
+        all_priors[index] = [np.float64(parameter.value), np.float64(width)]
+    all_priors |= read_priors(priors or {}, parameters, grid)
+    _check_errors(parts, has_priors=bool(all_priors))
+    problem = Problem(parameters, parts, list(all_priors), measurement_kind)
     _warn_of_ignored_priors(parameters)
     _warn_of_vacuum(model, parts)
     warn_of_unequal_beams(problem.responses[0].term.unit, parts)
@@ -204,12 +214,15 @@ def build_problem(
     pixels = Pixels(
         [Points(*(getattr(part, key) for key in ARRAYS)) for part in parts],
         [per_pixel(name, value, grid) for name, value in values],
-        list(read.values()),
+        list(all_priors.values()),
     )
     if labels is None:
         return Job(problem, Map(pixels), None, grid)
+    # Sources with fewer rows can be padded only if extra points change no others.
     can_pad = all(response.is_pointwise for response in problem.responses)
-    catalogue = Catalogue.of(pixels, parts, owners, grid.shape[0], can_pad=can_pad)
+    catalogue = Catalogue.of(
+        pixels, parts, source_of_row, grid.shape[0], can_pad=can_pad
+    )
     return Job(problem, catalogue, labels, grid)
 
 

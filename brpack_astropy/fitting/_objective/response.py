@@ -1,4 +1,12 @@
-"""What a model predicts for each measurement, in the data's linear unit."""
+"""What a model predicts for each measurement, in the data's linear unit.
+
+For point i of a dataset, with the nodes and weights of ``bands.py``,
+
+    prediction_i = gain (sum over j of weights_ij model(nu_ij)) + offset.
+
+The weights include the conversion of ``units.py``. For data in magnitudes the
+prediction is still a flux, so an offset multiplies it. The result is (points, batch).
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -9,32 +17,17 @@ from astropy.modeling import Model
 
 from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array
-from ..._core.bandpass import Scale
-from ..._core.domain import check_choice
-from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, is_plain_kelvin, named_kelvin
 from ..._core.memo import Memo
 from ..._core.refinement import densely_sampled
-from ..._core.spectral_units import (
-    FLUX_DENSITY,
-    INTENSITY,
-    LUMINOSITY,
-    PER_BEAM,
-    Conversion,
-    conversion,
-    could_be_luminosity,
-    per_hertz,
-)
-from ...models._base.amplitude import ScaledModel
 from ...models._base.spectral import SpectralModel, has_kernel, jumps_of
-from ...models._compounds.kelvins import common_kelvin, kelvin_of
 from ...models._compounds.tree import leaves
 from ...models._probing import input_unit
 from .._data.batches import take
 from .._data.measurements import Measurements
-from .._data.units import HOW_TO_GIVE_A_UNIT, is_logarithmic, linear_unit
-from .._data.warning import warn
+from .._data.units import is_logarithmic
 from .bands import (
-    NUDGES,
+    LONG_STEP,
+    SHORT_STEP,
     Channels,
     Passband,
     Rule,
@@ -45,18 +38,10 @@ from .bands import (
     rules_of,
     shows_a_jump,
 )
-from .beams import through_beams
-from .foreign import Part, suppress_model_errors
+from .foreign import Branch, suppress_model_errors
 from .parameters import Parameters, Values, agree, with_values
 from .terms import Term, at_every_point, compile_tree
-
-_ADVICE_FOR_MODEL_OF_KIND = {
-    PER_BEAM: "If the source is unresolved, divide the data and errors by u.beam.",
-    INTENSITY: "A surface brightness is no flux density: divide the data and their "
-    "errors by the source's solid angle, or use a model of a whole source.",
-    FLUX_DENSITY: "A flux density is no surface brightness: put the data and their "
-    "errors in Jy / sr and multiply them by the source's solid angle.",
-}
+from .units import conversion_to_data, linear_scales, through_beams
 
 
 class Response(NamedTuple):
@@ -67,7 +52,7 @@ class Response(NamedTuple):
     hertz: Array  # a column, which is NaN if the input is no spectral coordinate
     model_kelvin: str
     data_kelvin: str
-    gain: int | None  # the places of those parameters
+    gain: int | None  # the indices of these two parameters
     offset: int | None
     log_unit: Any  # of the data, if they are magnitudes
     is_pointwise: bool  # the value at each point depends on no other point
@@ -77,31 +62,30 @@ class Response(NamedTuple):
 
     def __call__(self, values: Values, memo: Memo) -> Array:
         """Return a column of values for each member of a batch."""
-        own = self.sampling.average(self._spectra(self.sampling.inputs, values, memo))
+        spectra = self._spectra(self.sampling.inputs, values, memo)
+        flux = self.sampling.average(spectra)
         if self.gain is not None:
-            own = own * values[self.gain]
+            flux = flux * values[self.gain]
         if self.offset is None:
-            return own
+            return flux
         if self.log_unit is None:
-            return own + values[self.offset]
-        return (
-            own
-            * self.log_unit.to_physical(values[self.offset])
-            / self.log_unit.to_physical(0.0)
-        )
+            return flux + values[self.offset]
+        to_flux = self.log_unit.to_physical
+        return flux * to_flux(values[self.offset]) / to_flux(0.0)
 
     def _spectra(self, inputs: tuple[Array, ...], values: Values, memo: Memo) -> Array:
-        own = at_every_point(self.term(inputs, values, memo), len(inputs[0]))
-        return (
-            self.term.unit.to_physical(own) if is_logarithmic(self.term.unit) else own
-        )
+        """Return the model's values at some nodes, in its linear unit."""
+        spectra = at_every_point(self.term(inputs, values, memo), len(inputs[0]))
+        if is_logarithmic(self.term.unit):
+            return self.term.unit.to_physical(spectra)
+        return spectra
 
     def with_refined_bands(
         self, values: Values, *, has_lines: bool
     ) -> tuple["Response", bool]:
-        """Return a response with bands for these values, and if they are accurate.
+        """Refine the bands for these values, and say whether they are then accurate.
 
-        It is this one, if no band had to change.
+        If no band had to change, the response that is returned is ``self``.
         """
         channels = self.sampling.channels
         if channels is None or not self.is_pointwise:
@@ -118,26 +102,31 @@ class Response(NamedTuple):
             return self, is_accurate
         return self._with_bands(passbands), is_accurate
 
-    def ready_for_edges(self, parameters: Parameters, values: Values) -> "Response":
+    def with_dense_bands_for_edges(
+        self, parameters: Parameters, values: Values
+    ) -> "Response":
         """Sample the bands densely if a free parameter moves an edge near these values.
 
-        The response is this one, if no band had to change.
+        Otherwise, return ``self``.
         """
         channels = self.sampling.channels
         if channels is None or not self.is_pointwise or self.has_moving_edge:
             return self
-        grid, memo = fine_grid(self.passbands, channels), Memo()
+        grid = fine_grid(self.passbands, channels)
+        memo = Memo()
 
-        def nudged(index: int, share: float) -> Array:
-            size = np.maximum(np.abs(values[index]), parameters.all[index].unit is None)
-            moved = with_values(values, [index], [values[index] + share * size])
+        def nudged(index: int, step: float) -> Array:
+            # A plain number, such as a redshift, may be zero and must still move.
+            least = 1.0 if parameters.all[index].unit is None else 0.0
+            size = np.maximum(np.abs(values[index]), least)
+            moved = with_values(values, [index], [values[index] + step * size])
             return self._spectra(grid, parameters.with_ties(moved), memo)
 
         with suppress_model_errors():
-            here = self._spectra(grid, values, memo)
+            spectra = self._spectra(grid, values, memo)
             if not any(
-                shows_a_jump(here, *(nudged(index, share) for share in NUDGES))
-                for index in parameters.free
+                shows_a_jump(spectra, nudged(i, SHORT_STEP), nudged(i, LONG_STEP))
+                for i in parameters.free
             ):
                 return self
         dense = [p._replace(band=densely_sampled(p.band)) for p in self.passbands]
@@ -151,7 +140,7 @@ class Response(NamedTuple):
 
     @property
     def added_offset(self) -> int | None:
-        """The place of an offset that is added to the flux. In magnitudes none is."""
+        """The index of an offset that is added to the flux. In magnitudes none is."""
         return self.offset if self.log_unit is None else None
 
     @property
@@ -171,19 +160,17 @@ class Response(NamedTuple):
 
     def take(self, members: Array) -> "Response":
         """Return the response for some members of a batch."""
-        if self.hertz.shape[1] == 1:
-            return self
         return self._replace(
             sampling=self.sampling.take(members), hertz=take(self.hertz, members)
         )
 
 
 def added_offsets(responses: list[Response]) -> list[int]:
-    """Return the places of the offsets that a scatter must leave out."""
+    """Return the indices of the offsets that a scatter must leave out."""
     return [each.added_offset for each in responses if each.added_offset is not None]
 
 
-def misplaced_rows(model: Model, measured: Measurements) -> Array:
+def rows_with_bad_frequency(model: Model, measured: Measurements) -> Array:
     """Say which rows have a frequency that one of our models would refuse."""
     hertz = _in_hertz(measured.inputs[0], measured.input_units[0])
     takes_hertz = any(isinstance(each, SpectralModel) for each in leaves(model))
@@ -191,34 +178,34 @@ def misplaced_rows(model: Model, measured: Measurements) -> Array:
 
 
 def response_to(
-    parameters: Parameters, measured: Measurements, is_misplaced: Array = np.False_
+    parameters: Parameters, measured: Measurements, has_bad_frequency: Array = np.False_
 ) -> Response:
-    """Resolve the units between a model and its data."""
-    is_seen, jumps = _rows_with_data(measured, is_misplaced), jumps_of(parameters.model)
-    seen = {row: band for row, band in measured.bands.items() if is_seen[row]}
+    """Compile the model for one dataset, and resolve its bands and units."""
+    has_data = _rows_with_data(measured, has_bad_frequency)
+    jumps = jumps_of(parameters.model)
+    with_data = {row: band for row, band in measured.bands.items() if has_data[row]}
     bands = [
-        (seen[rows[0]].cut_at(jumps), rows)
-        for rows in distinct_bands(seen, measured.inputs[1:])
+        (with_data[rows[0]].cut_at(jumps), rows)
+        for rows in distinct_bands(with_data, measured.inputs[1:])
     ]
     rules = {row: Rule(band.nu, band.weights) for band, rows in bands for row in rows}
     rules = dict(sorted(rules.items()))
     try:
-        term, points, is_pointwise = _compile(parameters, measured, is_seen, rules)
+        term, points, is_pointwise = _compile(parameters, measured, has_data, rules)
     except u.UnitsError:
-        given, measured = (
-            measured,
-            _in_accepted_unit(parameters.model, measured, is_seen),
-        )
-        if measured.input_units == given.input_units:
+        # Another package's model may want, say, wavelengths in place of frequencies.
+        given_units = measured.input_units
+        measured = _in_accepted_unit(parameters.model, measured, has_data)
+        if measured.input_units == given_units:
             raise
-        term, points, is_pointwise = _compile(parameters, measured, is_seen, rules)
+        term, points, is_pointwise = _compile(parameters, measured, has_data, rules)
 
     units = measured.input_units
-    source, target = _scales(parameters.model, term.unit, measured)
-    source, target, beam_factors = through_beams(source, target, measured, is_seen)
-    convert = _conversion(parameters.model, source, target, measured)
-    x = _in_place_of_unseen(measured.inputs[0], is_seen)
-    if convert.power or convert.cmb:
+    source, target = linear_scales(parameters.model, term.unit, measured)
+    source, target, beam_factors = through_beams(source, target, measured, has_data)
+    convert = conversion_to_data(parameters.model, source, target, measured)
+    x = _fill_empty_rows(measured.inputs[0], has_data)
+    if convert.power or convert.cmb:  # the conversion depends on frequency
         checked("frequency", x, units[0], FREQUENCY)
     hertz = _in_hertz(x, units[0])
     passbands = [
@@ -233,67 +220,28 @@ def response_to(
         for kind, width in (("gain", measured.gain), ("offset", measured.offset))
     )
     return Response(
-        term,
-        Channels(points, units[0], factors, rules).sampling(),
-        hertz[:, None],
-        source.kelvin,
-        target.kelvin,
-        gain,
-        offset,
-        measured.unit if is_logarithmic(measured.unit) else None,
-        is_pointwise,
-        beam_factors,
-        passbands,
+        term=term,
+        sampling=Channels(points, units[0], factors, rules).sampling(),
+        hertz=hertz[:, None],
+        model_kelvin=source.kelvin,
+        data_kelvin=target.kelvin,
+        gain=gain,
+        offset=offset,
+        log_unit=measured.unit if is_logarithmic(measured.unit) else None,
+        is_pointwise=is_pointwise,
+        beam_factors=beam_factors,
+        passbands=passbands,
     )
-
-
-def _conversion(
-    model: Model, source: Scale, target: Scale, measured: Measurements
-) -> Conversion:
-    """Convert the model's values to the data's unit, or say how to make them agree."""
-    try:
-        return conversion(source.unit, target.unit, source.kelvin, target.kelvin)
-    except u.UnitConversionError:
-        is_joint = measured.name is not None
-        advice = _advice_on_units(model, source.unit, target.unit, is_joint=is_joint)
-        if advice is None:
-            raise
-    raise u.UnitConversionError(
-        f"the model's values in '{source.unit}' cannot be expressed in "
-        f"'{target.unit}', the unit of the data. {advice}"
-    )
-
-
-def _advice_on_units(
-    model: Model, own: Any, wanted: Any, *, is_joint: bool
-) -> str | None:
-    """Return what would work for this model, or None if the usual advice holds."""
-    kind, wanted_kind = per_hertz(own), per_hertz(wanted)
-    if LUMINOSITY in (kind, wanted_kind) or wanted in (u.mag, u.one):
-        return None
-    if kind not in _ADVICE_FOR_MODEL_OF_KIND:
-        return f"Give the model's parameters units that make its values '{wanted}'."
-    if wanted_kind not in (INTENSITY, FLUX_DENSITY):
-        return f"Convert the data to a unit like '{own}'."
-    # Terms without a unit, such as screens, only multiply the others.
-    terms = [
-        each for each in leaves(model) if getattr(each, "output_unit", None) != u.one
-    ]
-    advice = _ADVICE_FOR_MODEL_OF_KIND[kind]
-    if not all(isinstance(each, ScaledModel) for each in terms):
-        return advice
-    lead = f"{advice} Or, if all datasets are like this, make" if is_joint else "Make"
-    return f"{lead} the model with each amplitude in '{wanted}'."
 
 
 def _in_accepted_unit(
-    model: Model, measured: Measurements, is_seen: Array
+    model: Model, measured: Measurements, has_data: Array
 ) -> Measurements:
     """Convert the frequencies to a spectral coordinate that the model accepts."""
     x, unit = measured.inputs[0], measured.input_units[0]
-    if len(measured.inputs) > 1 or not np.all(_in_hertz(x[is_seen], unit) > 0):
+    if len(measured.inputs) > 1 or not np.all(_in_hertz(x[has_data], unit) > 0):
         return measured
-    accepted = input_unit(model, x[is_seen] << unit)
+    accepted = input_unit(model, x[has_data] << unit)
     return measured._replace(
         inputs=(unit.to(accepted, x, u.spectral()),), input_units=(accepted,)
     )
@@ -302,7 +250,7 @@ def _in_accepted_unit(
 def _compile(
     parameters: Parameters,
     measured: Measurements,
-    is_seen: Array,
+    has_data: Array,
     rules: dict[int, Rule],
 ) -> tuple[Term, tuple[Array, ...], bool]:
     """Return the model as a term, its inputs, and whether it works point by point.
@@ -311,25 +259,26 @@ def _compile(
     smooth along it. If the model has no value there, another point stands in, which
     only a model that works point by point allows.
     """
-    units, ones = measured.input_units, np.ones(is_seen.shape)
+    units = measured.input_units
+    ones = np.ones(has_data.shape)
 
     def nodes(points: tuple[Array, ...]) -> tuple[Array, ...]:
         return Channels(points, units[0], ones, rules).sampling().inputs
 
-    replaced = tuple(_in_place_of_unseen(x, is_seen) for x in measured.inputs)
+    replaced = tuple(_fill_empty_rows(x, has_data) for x in measured.inputs)
     if all(map(has_kernel, leaves(parameters.model))):
-        return compile_tree(Part(parameters), nodes(replaced), units), replaced, True
+        return compile_tree(Branch(parameters), nodes(replaced), units), replaced, True
     if measured.is_placed.all():
         try:
-            term = compile_tree(Part(parameters), nodes(measured.inputs), units)
+            term = compile_tree(Branch(parameters), nodes(measured.inputs), units)
         except ValueError:
-            if is_seen.all():
+            if has_data.all():
                 raise
         else:
             if not _is_pointwise(term, nodes(replaced), parameters):
                 return term, measured.inputs, False
             return term, replaced, True
-    term = compile_tree(Part(parameters), nodes(replaced), units)
+    term = compile_tree(Branch(parameters), nodes(replaced), units)
     if not _is_pointwise(term, nodes(replaced), parameters):
         raise ValueError(
             "the model's value at one point depends on the others, so it needs a valid "
@@ -338,15 +287,17 @@ def _compile(
     return term, replaced, True
 
 
-def _in_place_of_unseen(x: Array, is_seen: Array) -> Array:
-    return np.where(is_seen, x, x[is_seen.argmax()])
+def _fill_empty_rows(x: Array, has_data: Array) -> Array:
+    """Give each row without data the input of the first row that has some."""
+    return np.where(has_data, x, x[has_data.argmax()])
 
 
 def _is_pointwise(
     term: Term, inputs: tuple[Array, ...], parameters: Parameters
 ) -> bool:
     """Say whether half of the points keep their values when the others are moved."""
-    count, values = len(inputs[0]), parameters.with_ties(parameters.probes())
+    count = len(inputs[0])
+    values = parameters.with_ties(parameters.probes())
     moved = tuple(each[np.arange(count) // 2 * 2] for each in inputs)
     with suppress_model_errors():
         before, after = (
@@ -361,39 +312,12 @@ def _in_hertz(x: Array, unit: Any) -> Array:
     return checked("frequency", x, unit, FREQUENCY.without_domain()).values
 
 
-def _rows_with_data(measured: Measurements, is_misplaced: Array) -> Array:
-    is_placed = measured.is_placed & ~is_misplaced
+def _rows_with_data(measured: Measurements, has_bad_frequency: Array) -> Array:
+    """Say which rows have data in some pixel, or else which have a valid frequency."""
+    is_placed = measured.is_placed & ~has_bad_frequency
     if not is_placed.any():
         raise ValueError(
             "there is no point to fit: frequency must be positive, and known"
         )
-    is_seen = measured.has_data & ~is_misplaced
-    return is_seen if is_seen.any() else is_placed
-
-
-def _scales(
-    model: Model, model_unit: Any, measured: Measurements
-) -> tuple[Scale, Scale]:
-    """Say which linear unit and kelvin the model's values and the data are in."""
-    own, wanted = linear_unit(model_unit), linear_unit(measured.unit)
-    if could_be_luminosity(wanted) and not own.is_equivalent(wanted, None):
-        warn(
-            f"The data's unit '{wanted}' is taken as a flux per wavenumber: write that "
-            "with u.kayser to say so. If it is a luminosity per wavelength, divide it "
-            "by 4 pi times the square of the distance."
-        )
-    if measured.unit is None and not own.is_equivalent(u.one):
-        fault = f"data must be a Quantity, like the model's values in '{own}'"
-        raise TypeError(f"{fault}. {HOW_TO_GIVE_A_UNIT}")
-    kelvin = measured.kelvin
-    if kelvin is not None:
-        check_choice("kelvin", kelvin, KELVINS)
-        if named_kelvin(wanted) not in (None, kelvin):
-            raise u.UnitsError(
-                f"the data's unit '{wanted}' contradicts kelvin={kelvin!r}"
-            )
-    source = kelvin_of(model) if is_plain_kelvin(own) else None
-    if kelvin is None and is_plain_kelvin(wanted):
-        kelvin = source or common_kelvin(leaves(model))
-    kelvin = kelvin or RAYLEIGH_JEANS
-    return Scale(own, source or kelvin), Scale(wanted, kelvin)
+    has_data = measured.has_data & ~has_bad_frequency
+    return has_data if has_data.any() else is_placed

@@ -1,7 +1,11 @@
-"""Deciding which points count, and how much.
+"""Turning a dataset's points into a statistic: which points count, and how much.
 
-A fault in what all pixels share is an error, and so is any in a single spectrum. Any
-other leaves only its own pixel or source without a fit.
+A point is used if its frequency and value are known, and its error is finite. The
+points are then checked. A fault raises an error if it is in a single spectrum, or in
+what all pixels share. Any other leaves only its own pixel or source without a fit.
+
+`Weigher._statistic` is the one place that chooses the statistic of a dataset. Arrays
+have the shape (points, batch), with a last axis of length one if all members agree.
 """
 
 import math
@@ -19,16 +23,17 @@ from .._data.units import is_logarithmic
 from .._statistic.correlation import Correlation, Correlator
 from .._statistic.gaussian import Gaussian
 from .._statistic.interface import Statistic
-from .._statistic.kinds import LowerLimit, PointKind, UpperLimit
+from .._statistic.kinds import LowerLimit, Measurement, PointKind, UpperLimit
 from .._statistic.pointwise import Pointwise
 
-_ROWS_NAMED = 10
-# So many errors below zero, float64 cannot hold a measurement: it is UNSEEN, in the new
-# unit or calibration that a user has given the whole map.
+_ROWS_NAMED = 10  # the most that a message lists
+# Beside a value this many errors below zero, float64 cannot resolve one error. It is no
+# measurement, but healpy's UNSEEN in a map that the user has converted or rescaled.
 _UNRESOLVED = 1e16
-# A point without an error is given this share of its value, beside a scatter. It only
-# sets the constant in -2 ln L.
+# With a fitted scatter, a point without an error is given this fraction of its value.
+# That is far below any real scatter, so it only sets the constant in -2 ln L.
 _NEGLIGIBLE = 1e-6
+
 _ADVICE = " Give those points an error, or mask them."
 _NOT_FINITE = "data must be finite, and not healpy's UNSEEN; it is not in {}."
 _NOT_POSITIVE = " must be positive; it is zero or negative in {}." + _ADVICE
@@ -63,16 +68,18 @@ _Limits: TypeAlias = list[tuple[PointKind, Array]]  # and which points are of ea
 
 
 class _Fault(NamedTuple):
+    """One check of the points."""
+
     is_bad: Array
-    message: str
-    is_in_a_map: bool  # and so may differ between pixels
+    message: str  # with a place for the numbers of the rows
+    may_differ_by_pixel: bool
 
 
 class Weighed(NamedTuple):
     """A block of one dataset's points, ready to be compared with a model."""
 
     statistic: Statistic
-    is_spoilt: Array  # the members of the batch that cannot be fitted
+    is_invalid: Array  # the members of the batch that cannot be fitted
     error: Array  # of each point, in the unit of the data
     upper_error: Array  # if there is one, ``error`` is the lower
 
@@ -81,17 +88,23 @@ class Weigher:
     """Turns blocks of one dataset's points into a `Statistic`."""
 
     def __init__(
-        self, measured: Measurements, is_misplaced: Array, offset: int | None
+        self,
+        measured: Measurements,
+        measurement_kind: PointKind,
+        has_bad_frequency: Array,
+        offset: int | None,
     ) -> None:
-        """Take the measurements, and say which rows have a frequency that is wrong.
+        """Keep the description of a dataset, but not its maps, which come in blocks.
 
-        ``offset`` is the place of the dataset's offset among any scatter terms.
+        ``offset`` is the index of the dataset's offset among any scatter terms.
         """
+        self._measurement_kind = measurement_kind
         self._offset = offset
         blanks: dict[str, Any] = dict.fromkeys(ARRAYS)
         self._measured = measured._replace(**blanks, grid=None)
         self._has_errors = measured.has_errors
-        self._is_placed, self._is_misplaced = measured.is_placed, is_misplaced
+        self._is_placed = measured.is_placed
+        self._has_bad_frequency = has_bad_frequency
         self._has_error_map = (
             measured.is_error_relative
             or _is_map(measured.error)
@@ -106,7 +119,8 @@ class Weigher:
 
     def __call__(self, points: Points, *, strict: bool) -> Weighed:
         """If ``strict``, the batch is one spectrum, and any fault raises an error."""
-        data, is_catalogue = as_float(points.data), points.rows is not None
+        data = as_float(points.data)
+        is_catalogue = points.rows is not None
         rows = points.rows if is_catalogue else np.arange(len(data))[:, None]
         is_known = self._is_placed[rows] & ~np.isnan(data)
         kinds = (UpperLimit(), points.upper_limits), (LowerLimit(), points.lower_limits)
@@ -114,42 +128,47 @@ class Weigher:
             (kind, flags & is_known) for kind, flags in kinds if flags is not None
         ]
         is_limit = np.any([flags for _, flags in limits], axis=0)
-        own_error, error = self._errors(points, data)
-        upper, faults = None, self._faults_of_both_limits(limits)
+        quoted_error, error = self._errors(points, data)
+        faults = self._faults_of_both_limits(limits)
+        upper = None
         if points.upper_error is not None:
-            error, upper = _both_sides(error, as_float(points.upper_error), is_limit)
+            error, upper = _fill_in_errors_of_limits(
+                error, as_float(points.upper_error), is_limit
+            )
             is_one_sided = is_known & (np.isfinite(error) != np.isfinite(upper))
             faults.append(_Fault(is_one_sided, _ONE_SIDED, self._has_error_map))
             is_negative = is_known & (np.minimum(error, upper) < 0)
             faults.append(_Fault(is_negative, _NOT_DISTANCES, self._has_error_map))
-            upper = self._with_scatter(upper, data)
+            upper = self._fill_in_blank_errors(upper, data)
         if self._measured.has_scatter or upper is not None:
-            own_error = error = self._with_scatter(error, data)
+            quoted_error = error = self._fill_in_blank_errors(error, data)
         is_used = is_known & np.isfinite(error)
 
-        is_absurd = np.isinf(data) | is_unseen(data)
-        is_absurd |= (data < -_UNRESOLVED * error) & (own_error > 0)
+        is_not_finite = np.isinf(data) | is_unseen(data)
+        is_not_finite |= (data < -_UNRESOLVED * error) & (quoted_error > 0)
         faults += [
-            _Fault(is_used & is_absurd, _NOT_FINITE, True),
-            *self._faults_of_errors(points, own_error, upper, is_used),
-            _Fault(is_used & self._is_misplaced[rows], _NO_FREQUENCY, False),
+            _Fault(is_used & is_not_finite, _NOT_FINITE, True),
+            *self._faults_of_errors(points, quoted_error, upper, is_used),
+            _Fault(is_used & self._has_bad_frequency[rows], _NO_FREQUENCY, False),
             *self._faults_of_limits(is_limit, is_used),
         ]
-        is_spoilt = np.zeros(data.shape[1], dtype=bool)
-        for fault in (fault for fault in faults if fault.is_bad.any()):
-            if strict or not (fault.is_in_a_map or is_catalogue):
+        is_invalid = np.zeros(data.shape[1], dtype=bool)
+        for fault in faults:
+            if not fault.is_bad.any():
+                continue
+            if strict or not (fault.may_differ_by_pixel or is_catalogue):
                 bad = np.unique(np.broadcast_to(rows, data.shape)[fault.is_bad])
                 numbers = self._measured.rows[bad]
                 raise ValueError(fault.message.format(name_rows(numbers)))
-            is_spoilt |= fault.is_bad.any(axis=0)
-        is_used &= ~is_spoilt
+            is_invalid |= fault.is_bad.any(axis=0)
+        is_used &= ~is_invalid
 
         correlation = None
         if self._correlator is not None:
             correlation, is_singular = self._correlate(error, is_used, strict=strict)
-            is_spoilt |= is_singular
+            is_invalid |= is_singular
         statistic = self._statistic(data, error, upper, is_used, limits, correlation)
-        return Weighed(statistic, is_spoilt, error, upper)
+        return Weighed(statistic, is_invalid, error, upper)
 
     def _correlate(
         self, error: Array, is_used: Array, *, strict: bool
@@ -166,7 +185,10 @@ class Weigher:
         return correlation, is_singular
 
     def _errors(self, points: Points, data: Array) -> tuple[Array, Array]:
-        """Return the errors that must be positive, and the whole ones."""
+        """Return the errors to check for being positive, and the total errors.
+
+        They differ if there is a covariance, whose diagonal adds to the total.
+        """
         measured = self._measured
         if not self._has_errors:  # any common error will do, if of the data's size
             largest = np.fmax.reduce(np.abs(data), axis=0, initial=0.0)
@@ -178,15 +200,15 @@ class Weigher:
         )
         if points.error is None:  # so there is a covariance or a scatter
             return variance, np.sqrt(np.abs(variance))
-        own = as_float(points.error) * measured.error_scale
+        quoted = as_float(points.error) * measured.error_scale
         if measured.is_error_relative:
-            own = own * np.abs(data)
+            quoted = quoted * np.abs(data)
         if measured.covariance is None:
-            return own, own
-        whole = np.sqrt(np.maximum(own**2 + variance, 0))
-        return np.minimum(own, whole), whole
+            return quoted, quoted
+        total = np.sqrt(np.maximum(quoted**2 + variance, 0))
+        return np.minimum(quoted, total), total
 
-    def _with_scatter(self, error: Array, data: Array) -> Array:
+    def _fill_in_blank_errors(self, error: Array, data: Array) -> Array:
         """Let a fitted scatter stand for errors that are blank or zero."""
         if not self._measured.has_scatter:
             return error
@@ -196,7 +218,7 @@ class Weigher:
     def _faults_of_errors(
         self, points: Points, error: Array, upper: Array, is_used: Array
     ) -> Iterator[_Fault]:
-        """Find the errors that are not positive, and blame what the user gave."""
+        """Find the errors that are not positive, and name their argument."""
         measured = self._measured
         if upper is not None:
             sides = {"lower_error": error, "upper_error": upper}
@@ -204,10 +226,10 @@ class Weigher:
             sides = {"the diagonal of covariance": error}
         else:
             sides = {"error": error}
-        for name, own in sides.items():
-            if not (is_bad := is_used & (own <= 0)).any():
+        for name, side in sides.items():
+            if not (is_bad := is_used & (side <= 0)).any():
                 continue
-            is_zero = is_bad & (own == 0) & (points.data == 0)
+            is_zero = is_bad & (side == 0) & (points.data == 0)
             if measured.is_error_relative:
                 yield _Fault(is_zero, _SHARE_OF_ZERO, self._has_error_map)
             elif measured.has_scatter:
@@ -217,13 +239,14 @@ class Weigher:
     def _faults_of_both_limits(self, limits: _Limits) -> list[_Fault]:
         if len(limits) < 2:
             return []
-        return [_Fault(limits[0][1] & limits[1][1], _BOTH_LIMITS, self._has_limit_map)]
+        is_upper, is_lower = (flags for _, flags in limits)
+        return [_Fault(is_upper & is_lower, _BOTH_LIMITS, self._has_limit_map)]
 
     def _faults_of_limits(self, is_limit: Array, is_used: Array) -> list[_Fault]:
         if not is_limit.any():
             return []
-        is_in_a_map = self._has_error_map or self._has_limit_map
-        faults = [_Fault(is_limit & ~is_used, _NO_NOISE, is_in_a_map)]
+        may_differ_by_pixel = self._has_error_map or self._has_limit_map
+        faults = [_Fault(is_limit & ~is_used, _NO_NOISE, may_differ_by_pixel)]
         if self._correlator is not None:
             is_linked = is_limit & (self._correlator.links @ is_used)
             faults.append(_Fault(is_linked, _LINKED, self._has_limit_map))
@@ -238,32 +261,33 @@ class Weigher:
         limits: _Limits,
         correlation: Correlation | None,
     ) -> Statistic:
-        error, is_left_out = error * np.ones((len(data), 1)), None
-        if is_used.all():
+        """Return a `Gaussian` if -2 ln L is exactly quadratic, or else `Pointwise`."""
+        error = error * np.ones((len(data), 1))
+        is_left_out = None
+        if is_used.all():  # so the pixels can share one column of weights
             is_used = is_used[:, :1]
         else:
             is_left_out = ~is_used
-        if is_log := is_logarithmic(unit := self._measured.unit):
-            zero, one = np.log(unit.to_physical(np.array([0.0, 1.0])))
-            data, error = zero + data * (one - zero), error * abs(one - zero)
-            if upper is not None:
-                upper = upper * abs(one - zero)
-                error, upper = (error, upper) if one > zero else (upper, error)
-        others = tuple((kind, flags & is_used) for kind, flags in limits)
+        is_log = is_logarithmic(self._measured.unit)
+        if is_log:
+            data, error, upper = _as_ln_flux(self._measured.unit, data, error, upper)
+        limits = [(kind, flags & is_used) for kind, flags in limits]
         if upper is not None:
-            error, upper = _one_noise_for_limits(error, upper, others)
+            error, upper = _one_noise_for_limits(error, upper, limits)
         has_scatter = self._measured.has_scatter
-        if is_log or others or has_scatter or upper is not None:
+        is_gaussian = type(self._measurement_kind) is Measurement and upper is None
+        if is_log or limits or has_scatter or not is_gaussian:
             return Pointwise(
                 data,
                 error,
                 upper,
                 is_used,
-                others,
-                is_log,
-                has_scatter,
-                correlation,
-                self._offset,
+                self._measurement_kind,
+                limits=tuple(limits),
+                is_log=is_log,
+                has_scatter=has_scatter,
+                correlation=correlation,
+                offset=self._offset,
             )
         weights = 1 / error
         if is_left_out is not None:
@@ -273,13 +297,32 @@ class Weigher:
         return Gaussian(data, weights, signal, is_left_out, correlations)
 
 
-def _both_sides(lower: Array, upper: Array, is_limit: Array) -> tuple[Array, Array]:
-    """Give a limit its one known error on both sides, as tables often have it."""
-    lower, upper = (
-        np.where(is_limit & (~np.isfinite(own) | (own == 0)), other, own)
-        for own, other in [(lower, upper), (upper, lower)]
-    )
-    return lower, upper
+def ln_flux_per_unit(unit: Any) -> float:
+    """Return d ln(flux) / d(data) for a logarithmic unit: negative for magnitudes."""
+    zero, one = np.log(unit.to_physical(np.array([0.0, 1.0])))
+    return one - zero
+
+
+def _as_ln_flux(
+    unit: Any, data: Array, lower: Array, upper: Array
+) -> tuple[Array, Array, Array]:
+    """Convert data in a logarithmic unit, and their errors, to ln(flux)."""
+    slope = ln_flux_per_unit(unit)
+    data = np.log(unit.to_physical(0.0)) + data * slope
+    if upper is None:
+        return data, lower * abs(slope), None
+    if slope < 0:  # a larger magnitude is a smaller flux
+        lower, upper = upper, lower
+    return data, lower * abs(slope), upper * abs(slope)
+
+
+def _fill_in_errors_of_limits(
+    lower: Array, upper: Array, is_limit: Array
+) -> tuple[Array, Array]:
+    """Copy a limit's error to its other side, which tables often leave blank."""
+    lacks_lower = is_limit & (~np.isfinite(lower) | (lower == 0))
+    lacks_upper = is_limit & (~np.isfinite(upper) | (upper == 0))
+    return np.where(lacks_lower, upper, lower), np.where(lacks_upper, lower, upper)
 
 
 def _one_noise_for_limits(
@@ -287,7 +330,7 @@ def _one_noise_for_limits(
 ) -> tuple[Array, Array]:
     """Give a limit, on both sides, the error of the side that it forbids.
 
-    Its share of -2 ln L has a slope where the model meets it, so a change of error
+    Its term of -2 ln L has a slope where the model meets it, so a change of error
     there would be a kink, on which a descent stalls.
     """
     for kind, flags in limits:
@@ -298,7 +341,9 @@ def _one_noise_for_limits(
 
 def name_rows(rows: Array) -> str:
     """Return the first few of some rows, in words."""
-    shown = [*map(str, rows[:_ROWS_NAMED]), *["..."] * (len(rows) > _ROWS_NAMED)]
+    shown = [str(row) for row in rows[:_ROWS_NAMED]]
+    if len(rows) > _ROWS_NAMED:
+        shown.append("...")
     return f"rows {', '.join(shown)} (counting from 0)"
 
 

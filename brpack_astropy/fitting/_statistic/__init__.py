@@ -1,1 +1,5 @@
-"""How predictions are compared with data. The search knows only ``interface.py``."""
+"""How predictions are compared with data: -2 ln L, and its local quadratic model.
+
+Read ``interface.py`` first: the search knows nothing else. ``kinds.py`` says how to add
+another distribution of errors.
+"""

@@ -1,4 +1,12 @@
-"""Gaussian measurements or priors: -2 ln L = sum of z^2, z = (p - d) / e."""
+"""Gaussian measurements or priors, whose -2 ln L is exactly quadratic.
+
+With predictions p, data d and errors e, each of shape (rows, batch),
+
+    -2 ln L = z . C^-1 . z,    z = (p - d) / e,
+
+where C is the matrix of correlations, or the identity. `Pointwise` covers this case
+too, but takes about a third longer to fit a map.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -57,7 +65,9 @@ class Gaussian(Statistic):
     def without_correlations(self) -> "Gaussian":
         weights = self.weights
         for rows, correlation in self.correlations:
-            weights = with_rows(weights, rows, weights[rows] * correlation.own_weights)
+            weights = with_rows(
+                weights, rows, weights[rows] * correlation.conditional_weights
+            )
         return replace(self, weights=weights, correlations=())
 
 

@@ -1,11 +1,22 @@
 """What a statistic must give: -2 ln L, and its local quadratic model.
 
-Both are functions of the predictions p, which have a row for each point and a column
-for each member of a batch. The rest of the fitter calls -2 ln L "chi-squared", which it
-is for Gaussian errors. Its constant is chosen so that it is never negative.
+Both are functions of the predictions p. The rest of the fitter calls -2 ln L
+"chi-squared", which it is for Gaussian errors. Its constant is chosen so that it is
+never negative. Near some predictions, it is approximated by
 
-With a fractional scatter f, a statistic also depends on a few *scatter terms* u: any
-offsets, of which the scatter is no share, and last the variance v = f^2.
+    -2 ln L = constant + |W p - target|^2,
+
+so the search only ever solves problems of least squares, whatever the statistic. The
+linear map W is `QuadraticModel.whiten`. For independent Gaussians with data d and
+errors e, W = diag(1 / e) and target = d / e, and the approximation is exact.
+
+With an intrinsic scatter f, a statistic also depends on a few *scatter terms* u. These
+are the datasets' offsets, which the scatter does not scale with, and last the variance
+v = f^2.
+
+Shapes: p is (rows, batch), u is (terms, batch), and -2 ln L is (batch,). A row is a
+point or a prior, and a member of the batch is a pixel, a source or a trial. An array
+that all members share has a last axis of length one.
 """
 
 from abc import ABC, abstractmethod
@@ -22,40 +33,41 @@ from .correlation import Correlations, take_correlations
 class Coupling(NamedTuple):
     """How a quadratic model depends on a change du in the scatter terms.
 
-    Each row gains ``scales`` . du, and the whole du . hessian . du + 2 gradient . du.
-    The terms run along the first axis of each, and along the Hessian's second.
+    Each whitened residual gains scales . du. The sum of their squares then gains
+    du . hessian . du + 2 gradient . du.
     """
 
-    scales: Array
-    hessian: Array
-    gradient: Array
+    scales: Array  # (terms, rows, batch)
+    hessian: Array  # (terms, terms, batch)
+    gradient: Array  # (terms, batch)
 
 
 class QuadraticModel(NamedTuple):
-    """Near some predictions, -2 ln L is a constant and |whiten(p) - target|^2."""
+    """The approximation -2 ln L = constant + |whiten(p) - target|^2."""
 
-    scales: Array  # of each row
-    target: Array
-    is_left_out: Array = None  # rows at which the model need have no value
+    scales: Array  # (rows, batch): the diagonal of W, before any correlations
+    target: Array  # (rows, batch)
+    is_left_out: Array = None  # the rows that are ignored, even if p is NaN there
     correlations: Correlations = ()
-    coupling: Array = None  # what each row takes from each of the last, which are u
+    # (terms, rows, batch): the columns of W for the scatter terms, which end p.
+    coupling: Array = None
 
     def whiten(self, change: Array, out: Array = None) -> Array:
-        """Turn a change of the predictions into one of independent residuals."""
+        """Return W times a change of the predictions: independent residuals."""
         coupled = None
         if self.coupling is not None:
             terms = change[-len(self.coupling) :]
             coupled = reduce(np.add, map(np.multiply, self.coupling, terms))
-        rows = np.multiply(self.scales, change, out=out)
+        whitened = np.multiply(self.scales, change, out=out)
         if self.is_left_out is not None:
-            rows = np.where(self.is_left_out, 0.0, rows)
+            whitened = np.where(self.is_left_out, 0.0, whitened)
         if coupled is not None:
-            rows = rows + coupled
-        for own, correlation in self.correlations:
-            rows = with_rows(rows, own, correlation(rows[own]))
-        if out is not None and rows is not out:
-            out[:] = rows
-        return rows
+            whitened = whitened + coupled
+        for rows, correlation in self.correlations:
+            whitened = with_rows(whitened, rows, correlation(whitened[rows]))
+        if out is not None and whitened is not out:
+            out[:] = whitened
+        return whitened
 
     def take(self, members: Array) -> "QuadraticModel":
         arrays = take(self._replace(correlations=()), members)
@@ -65,10 +77,11 @@ class QuadraticModel(NamedTuple):
 
 
 class Statistic(ABC):
-    """The measured side of a batch of fits."""
+    """The data and errors of a batch of fits, and how predictions are compared."""
 
-    is_used: Array  # for each row, and each member unless all agree
-    signal: Array  # about the cost of no model at all, which sets the size of rounding
+    is_used: Array  # (rows, batch): which rows count
+    # (batch,): about the sum of (d / e)^2, which sets the size of rounding in the cost.
+    signal: Array
     is_quadratic = False  # if so, its quadratic model is exact everywhere
     is_correlated = False
 
@@ -80,11 +93,14 @@ class Statistic(ABC):
     def expand(
         self, predicted: Array, terms: Array = None
     ) -> tuple[QuadraticModel, Coupling | None]:
-        """Return a model with the true gradient, and no negative curvature."""
+        """Return a model with the true gradient, and no negative curvature.
+
+        If scatter ``terms`` are given, also return how it depends on them.
+        """
 
     @abstractmethod
     def as_gaussian(self) -> tuple[Array, Array]:
-        """Return the data and weights of independent Gaussians that are roughly this.
+        """Return the data and weights of independent Gaussians that approximate it.
 
         They serve to rank candidates, and as a first guess.
         """
@@ -98,11 +114,13 @@ class Statistic(ABC):
         return np.zeros(1)
 
     def without_correlations(self) -> "Statistic":
-        """Return the statistic in which a point has only its own part of the error."""
+        """Return the statistic of independent points, with their conditional errors."""
         return self
 
     def quadratic_model(self, predicted: Array) -> QuadraticModel:
-        return self.expand(predicted)[0]
+        """Return the quadratic model near these predictions."""
+        model, _ = self.expand(predicted)
+        return model
 
     def rough_model(self) -> QuadraticModel:
         """Return a quadratic model that needs no prediction, for a first guess."""
@@ -110,11 +128,10 @@ class Statistic(ABC):
         return QuadraticModel(weights, weights * data, weights == 0)
 
     def distance(self, predicted: Array) -> Array:
-        """Return about the root mean square of the pulls, each over its whole error."""
+        """Return roughly the root mean square pull, ignoring any correlations."""
         rough = self.rough_model()
-        return np.sqrt(
-            sum_of_squares(rough.whiten(predicted) - rough.target) / self.used
-        )
+        pulls = rough.whiten(predicted) - rough.target
+        return np.sqrt(sum_of_squares(pulls) / self.used)
 
     @property
     def used(self) -> Array:

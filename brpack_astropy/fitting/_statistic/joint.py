@@ -1,4 +1,13 @@
-"""The statistic of several independent parts, such as datasets and priors."""
+"""The statistic of several independent parts, such as datasets and priors.
+
+Their values of -2 ln L add, and the rows of their quadratic models are stacked. With an
+intrinsic scatter, `WithScatter` adds a row for each scatter term u, and writes the sum
+of the parts' `Coupling` as squares in those rows:
+
+    du . hessian . du + 2 gradient . du = |R du + r|^2 + constant.
+
+The shapes are those of ``interface.py``.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -17,12 +26,13 @@ def join(parts: Sequence[Statistic]) -> Statistic:
     """Put the rows of several statistics below each other."""
     if len(parts) == 1:
         return parts[0]
-    if isinstance(parts[0], WithScatter):  # whose own rows stay last
-        return replace(parts[0], points=join([parts[0].points, *parts[1:]]))
+    first, *rest = parts
+    if isinstance(first, WithScatter):  # the rows of the scatter terms must stay last
+        return replace(first, points=join([first.points, *rest]))
     gaussians = [part for part in parts if isinstance(part, Gaussian)]
     if len(gaussians) < len(parts):
         return Joint(tuple(parts))
-    # One array for them all is faster.
+    # One Gaussian is known to be quadratic: with a prior, a `Joint` takes 30% longer.
     model = _join_models(
         [
             QuadraticModel(g.weights, g.data, g.is_left_out, g.correlations)
@@ -36,15 +46,18 @@ def join(parts: Sequence[Statistic]) -> Statistic:
 
 
 def _join_models(models: Sequence[QuadraticModel]) -> QuadraticModel:
-    is_left_out, correlations, first = [], [], 0
+    """Stack the rows of quadratic models that have no coupling."""
+    is_left_out, correlations = [], []
+    first = 0
     for model in models:
         count = len(model.scales)
-        own = model.is_left_out
-        is_left_out.append(np.zeros((count, 1), dtype=bool) if own is None else own)
+        if model.is_left_out is None:
+            is_left_out.append(np.zeros((count, 1), dtype=bool))
+        else:
+            is_left_out.append(model.is_left_out)
         for rows, correlation in model.correlations:
-            correlations.append(
-                (slice(first + rows.start, first + rows.stop), correlation)
-            )
+            shifted = slice(first + rows.start, first + rows.stop)
+            correlations.append((shifted, correlation))
         first += count
     has_gaps = any(model.is_left_out is not None for model in models)
     return QuadraticModel(
@@ -56,7 +69,7 @@ def _join_models(models: Sequence[QuadraticModel]) -> QuadraticModel:
 
 
 def _join_couplings(parts: Sequence[Array]) -> Array:
-    """Join their rows, for each of the scatter terms."""
+    """Join arrays of shape (terms, rows, batch) along their rows."""
     return np.stack([stack_rows(rows) for rows in zip(*parts, strict=True)])
 
 
@@ -79,12 +92,15 @@ class Joint(Statistic):
         return sum(part.signal for part in self.parts)
 
     def _split(self, predicted: Array) -> Iterator[tuple[Statistic, Array]]:
+        """Yield each part with its rows of the predictions."""
         first = 0
         for part in self.parts:
-            yield part, predicted[first : (first := first + len(part.is_used))]
+            last = first + len(part.is_used)
+            yield part, predicted[first:last]
+            first = last
 
     def cost(self, predicted: Array, terms: Array = None) -> Array:
-        return sum(part.cost(own, terms) for part, own in self._split(predicted))
+        return sum(part.cost(p, terms) for part, p in self._split(predicted))
 
     def normalization(self, predicted: Array, terms: Array = None) -> Array:
         return sum(part.normalization(p, terms) for part, p in self._split(predicted))
@@ -93,12 +109,12 @@ class Joint(Statistic):
         self, predicted: Array, terms: Array = None
     ) -> tuple[QuadraticModel, Coupling | None]:
         expansions = [part.expand(p, terms) for part, p in self._split(predicted)]
-        model = _join_models([own for own, _ in expansions])
+        model = _join_models([each for each, _ in expansions])
         if terms is None:
             return model, None
         couplings = [
-            coupling or Coupling(np.zeros((len(terms), len(own.scales), 1)), 0.0, 0.0)
-            for own, coupling in expansions
+            coupling or Coupling(np.zeros((len(terms), len(each.scales), 1)), 0.0, 0.0)
+            for each, coupling in expansions
         ]
         return model, Coupling(
             _join_couplings([each.scales for each in couplings]),
@@ -129,8 +145,8 @@ class WithScatter(Statistic):
 
     @cached_property
     def is_used(self) -> Array:  # type: ignore[override]
-        own = np.ones((self.term_count, 1), dtype=bool)
-        return stack_rows([self.points.is_used, own])
+        term_rows = np.ones((self.term_count, 1), dtype=bool)
+        return stack_rows([self.points.is_used, term_rows])
 
     @property
     def used(self) -> Array:
@@ -141,6 +157,7 @@ class WithScatter(Statistic):
         return self.points.signal
 
     def _split(self, predicted: Array) -> tuple[Array, Array]:
+        """Return the predictions of the points, and the scatter terms."""
         return predicted[: -self.term_count], predicted[-self.term_count :]
 
     def cost(self, predicted: Array, terms: Array = None) -> Array:
@@ -155,7 +172,7 @@ class WithScatter(Statistic):
         predicted, terms = self._split(predicted)
         model, coupling = self.points.expand(predicted, terms)
         assert coupling is not None
-        columns, residuals = _as_squares(coupling.hessian, coupling.gradient)
+        columns, residuals = _cholesky_squares(coupling.hessian, coupling.gradient)
         model = _join_models(
             [model, QuadraticModel(np.zeros((self.term_count, 1)), -residuals)]
         )
@@ -175,7 +192,7 @@ class WithScatter(Statistic):
         return replace(self, points=self.points.take(members))
 
 
-def _as_squares(hessian: Array, gradient: Array) -> tuple[Array, Array]:
+def _cholesky_squares(hessian: Array, gradient: Array) -> tuple[Array, Array]:
     """Write du . hessian . du + 2 gradient . du as |R du + r|^2 + constant.
 
     Return the columns of R, and r. This is Cholesky's method, but a pivot may be zero,

@@ -1,4 +1,20 @@
-"""Each kind of point's share K(z) of -2 ln L, for a pull z = (p - d) / sigma."""
+"""The kinds of point: measurements, upper limits and lower limits.
+
+A point with prediction p, datum d and error sigma has the pull z = (p - d) / sigma, and
+adds K(z) to -2 ln L. A kind defines K, element by element for arrays of any shape.
+``pointwise.py`` does the rest: unequal errors, magnitudes, the scatter and the sums.
+
+To add another distribution of errors:
+
+1. Write a class here with the members of `PointKind`. `Measurement` is the example.
+2. In `fit`, pass an instance as the ``measurement_kind`` of `build_problem`. It then
+   applies to every point that is not a limit. Limits and priors stay Gaussian.
+
+Three things hold only for Gaussian measurements. `fit` must refuse any other kind with
+a covariance, which whitens the pulls, and for data without errors, whose common error
+is found from the sum of squares. And `FitResult.p_value` takes the sum of K to have a
+chi-squared distribution.
+"""
 
 import math
 from typing import Protocol
@@ -7,32 +23,45 @@ import numpy as np
 
 from ..._core.arrays import Array
 
-_FAR_BEYOND = 1e3  # errors past a limit, where K'' / 2 is 1 and would be rounded
+# For a pull z beyond a limit, K'' / 2 = h (h - z) tends to 1 - 1 / z^2, but rounding
+# in h - z adds an error of about 1e-16 z^2. Past this z it is taken as 1, which is
+# right to 1e-6. The value is not critical.
+_FAR_BEYOND = 1e3
 
 
 class PointKind(Protocol):
-    #: Whether L is a density, and so falls as sigma grows. If not, it is a probability.
+    """One point's term K(z) of -2 ln L."""
+
+    #: True if L is a probability density, which has a factor 1 / sigma. False if it is
+    #: a probability, as for a limit.
     is_density: bool
     #: For a limit, the sign of the pulls that it forbids. It is 0 for a measurement.
     forbidden_side: int
 
-    def share(self, z: Array) -> Array:
-        """Return K(z)."""
+    def cost(self, z: Array) -> Array:
+        """Return K(z), with its constant chosen so that its least value is zero."""
 
     def derivatives(self, z: Array) -> tuple[Array, Array]:
-        """Return K' / 2, and K'' / 2 or a positive number to stand for it."""
+        """Return the slope K' / 2, and the curvature K'' / 2.
+
+        The slope must be exact. The curvature must be positive wherever the slope is
+        not zero, so a K that is not convex returns a substitute, such as K' / (2 z).
+        """
 
     def as_gaussian(self, data: Array, error: Array) -> tuple[Array, Array]:
-        """Return a measurement and its error that allow about the same values."""
+        """Return a Gaussian mean and error that allow about the same predictions.
+
+        They serve only to start the search, and so may be rough.
+        """
 
 
 class Measurement:
-    """K = z^2."""
+    """A measurement with a Gaussian error: K = z^2."""
 
     is_density = True
     forbidden_side = 0
 
-    def share(self, z: Array) -> Array:
+    def cost(self, z: Array) -> Array:
         return z * z
 
     def derivatives(self, z: Array) -> tuple[Array, Array]:
@@ -48,7 +77,7 @@ class UpperLimit:
     is_density = False
     forbidden_side = 1
 
-    def share(self, z: Array) -> Array:
+    def cost(self, z: Array) -> Array:
         from scipy.special import log_ndtr  # slow to import
 
         return -2 * log_ndtr(-z)
@@ -56,10 +85,12 @@ class UpperLimit:
     def derivatives(self, z: Array) -> tuple[Array, Array]:
         from scipy.special import erfcx  # slow to import
 
+        # The normal distribution's hazard function, h = phi(z) / Phi(-z).
         hazard = math.sqrt(2 / math.pi) / erfcx(z / math.sqrt(2))
         return hazard, np.where(z > _FAR_BEYOND, 1.0, hazard * (hazard - z))
 
     def as_gaussian(self, data: Array, error: Array) -> tuple[Array, Array]:
+        # Everything from zero to the limit is within one error.
         return np.zeros(data.shape), error + np.abs(data)
 
 
@@ -68,12 +99,13 @@ class LowerLimit(UpperLimit):
 
     forbidden_side = -1
 
-    def share(self, z: Array) -> Array:
-        return super().share(-z)
+    def cost(self, z: Array) -> Array:
+        return super().cost(-z)
 
     def derivatives(self, z: Array) -> tuple[Array, Array]:
         slope, curvature = super().derivatives(-z)
         return -slope, curvature
 
     def as_gaussian(self, data: Array, error: Array) -> tuple[Array, Array]:
+        # Everything from a positive limit to five times that is within one error.
         return data + np.abs(data), error + 3 * np.abs(data)
