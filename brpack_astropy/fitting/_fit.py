@@ -1,6 +1,21 @@
-"""The function that fits.
+"""The function that fits, and the path of a fit through the folders.
 
-Fitting again, for as long as the best fit needs finer bands.
+1. ``_data/`` reads the arguments into `Measurements`: plain arrays, with their units
+   noted, for each dataset (`gather`).
+2. ``_objective/`` checks the model and priors against them, and resolves all units
+   once (`build_problem`). For each block of pixels it then makes an `Objective`, which
+   predicts the data from the parameters. One spectrum is a block of one pixel.
+3. ``_statistic/`` compares those predictions with the data. It gives -2 ln L, called
+   chi-squared throughout, and a local quadratic model of it. To add a distribution of
+   errors, see its ``kinds.py``.
+4. ``_search/`` finds each pixel's least chi-squared (`Search`).
+5. ``_errors/`` finds the errors and diagnostics at that minimum, as an `Outcome`.
+6. ``_result/`` turns that into a `FitResult`, and warns of problems (`make_result`).
+
+`fit_each` runs steps 4 and 5 on each block. If pixels share parameters, ``_shared/``
+runs them instead (`fit_shared`). They are repeated if the best fit needs more nodes in
+its bands (`fit_with_accurate_bands`). Later, the result may ask ``_intervals.py`` for
+confidence intervals. `Likelihood` uses steps 1 to 3 alone.
 """
 
 from collections.abc import Callable, Mapping, Sequence, Sized
@@ -24,6 +39,18 @@ from ._result.result import FitResult
 from ._search.blocks import Batch, for_each_block
 from ._search.minimum import Search
 from ._shared.errors import Sharing, fit_shared
+
+Fitted = tuple[Outcome, Sharing | None]
+
+# The most times that a fit is repeated with finer bands, before it warns of them. An
+# edge has settled by then, if the data place it at all.
+_MOST_REFITS = 4
+# The bands of a map are first checked at this many pixels, and at those with an extreme
+# of any parameter. The number is not critical.
+_SMALL_SAMPLE = 8
+# If those need finer bands, this many are checked. It is not all of them, since each
+# pixel's own edge adds some 200 nodes to a band, and so slows all the others.
+_LARGE_SAMPLE = 200
 
 
 @shared_parameters
@@ -125,17 +152,10 @@ def fit(
     return make_result(model, parts, job, outcome, sharing)
 
 
-Fitted = tuple[Outcome, Sharing | None]
-
-_MOST_FITS = 4  # an edge has settled by then, if the data place it at all
-_SAMPLE = 8  # pixels, which show whether a map needs a closer look
-# Each pixel's own edge adds some 200 nodes to a band, and so slows all the others.
-_MOST_PIXELS = 200
-
-
 def fit_each(job: Job, starts: int | None, progress: bool) -> Outcome:
     """Fit every pixel or source on its own."""
-    problem, layout, free = job.problem, job.layout, job.problem.parameters.free
+    problem, layout = job.problem, job.layout
+    free = problem.parameters.free
     search = Search(problem.without_data(), free, starts, is_map=job.labels is None)
     outcome = for_each_block(
         problem,
@@ -150,40 +170,50 @@ def fit_each(job: Job, starts: int | None, progress: bool) -> Outcome:
 
 
 def _fit_batch(search: Search, batch: Batch) -> tuple[Outcome, Array]:
+    """Return the outcome for a batch, and which of its members have a fit."""
     found = search(batch.objective, batch.start)
     estimate = judge(batch.objective, search, found)
     return estimate.finished(search.unknowns.indices), found.minimum.chi2 < np.inf
 
 
 def fit_with_accurate_bands(job: Job, run: Callable[[], Fitted]) -> Fitted:
-    """Run a fit, and check its bands at the best values."""
+    """Run a fit, and repeat it for as long as its best values need finer bands."""
     problem = job.problem
-    fitted = run()
+    outcome, sharing = run()
     if not any(response.passbands for response in problem.responses):
-        return fitted
-    for remaining in reversed(range(_MOST_FITS)):
-        values, pixels = _best_values(job, fitted[0])
-        if not pixels.size:
+        return outcome, sharing
+    for refits in range(1, _MOST_REFITS + 1):
+        if not _refine_at_best_fit(job, outcome):
             break
-        is_changed = problem.refine_bands(
-            _of_pixels(values, _sample(values, pixels, _SAMPLE))
-        )
-        if problem.has_refined_bands and pixels.size > _SAMPLE:
-            # Where some pixels have needed finer bands, so may any other.
-            sample = _sample(values, pixels, _MOST_PIXELS)
-            is_changed |= problem.refine_bands(_of_pixels(values, sample))
-            if not is_changed and pixels.size > sample.size:
-                # Other pixels show whether the sample has stood for them all.
-                others = _sample(values, np.setdiff1d(pixels, sample), _SAMPLE)
-                is_changed = problem.refine_bands(_of_pixels(values, others))
-                problem.are_bands_accurate &= not is_changed
-        if not is_changed:
-            break
-        fitted = run()
-        problem.are_bands_accurate &= bool(remaining)
+        outcome, sharing = run()
+        if refits == _MOST_REFITS:  # so the bands of this last fit stay unchecked
+            problem.are_bands_accurate = False
         if not problem.are_bands_accurate:
             break
-    return fitted
+    return outcome, sharing
+
+
+def _refine_at_best_fit(job: Job, outcome: Outcome) -> bool:
+    """Refine the bands for a sample of the pixels, and say whether any has changed."""
+    problem = job.problem
+    values, pixels = _best_values(job, outcome)
+    if not pixels.size:
+        return False
+
+    def refine(sample: Array) -> bool:
+        return problem.refine_bands([v[sample] if np.ndim(v) else v for v in values])
+
+    is_changed = refine(_sample(values, pixels, _SMALL_SAMPLE))
+    if problem.has_refined_bands and pixels.size > _SMALL_SAMPLE:
+        # Where some pixels have needed finer bands, so may any other.
+        sample = _sample(values, pixels, _LARGE_SAMPLE)
+        is_changed |= refine(sample)
+        if not is_changed and pixels.size > sample.size:
+            # Other pixels show whether the sample has stood for them all.
+            others = np.setdiff1d(pixels, sample)
+            is_changed = refine(_sample(values, others, _SMALL_SAMPLE))
+            problem.are_bands_accurate &= not is_changed
+    return is_changed
 
 
 def _best_values(job: Job, outcome: Outcome) -> tuple[Values, Array]:
@@ -199,14 +229,10 @@ def _best_values(job: Job, outcome: Outcome) -> tuple[Values, Array]:
 
 
 def _sample(values: Values, pixels: Array, count: int) -> Array:
-    """Choose so many pixels evenly, and those with an extreme of any parameter."""
+    """Choose ``count`` pixels evenly, and those with an extreme of any parameter."""
     maps = [each[pixels] for each in values if np.ndim(each)]
     if pixels.size <= count:
         return pixels
     spread = np.linspace(0, pixels.size - 1, count).astype(int)
     extremes = [function(each) for each in maps for function in (np.argmin, np.argmax)]
     return pixels[np.union1d(spread, np.array(extremes, dtype=int))]
-
-
-def _of_pixels(values: Values, pixels: Array) -> Values:
-    return [each[pixels] if np.ndim(each) else each for each in values]

@@ -22,6 +22,10 @@ from ._objective.parameters import in_unit_of, read_switch, with_values
 from ._objective.priors import Priors
 from ._objective.problem import build_problem
 
+# An edge of the domain above this many times the start is reported as infinite, since a
+# minimiser that scales a parameter to its range would lose it. It is not critical.
+_FAR_BOUND = 1e4
+
 
 @shared_parameters
 class Likelihood:
@@ -117,7 +121,8 @@ class Likelihood:
         if not is_usable.all():
             raise ValueError("there is no point to fit: all are masked or NaN")
 
-        self._source, parameters = copy.deepcopy(model), job.problem.parameters
+        self._model = copy.deepcopy(model)
+        parameters = job.problem.parameters
         self._free = free = parameters.free
         self.names = tuple(parameters.names[i] for i in free)
         self._aliases = aliases(model)
@@ -126,9 +131,11 @@ class Likelihood:
         self.labels = list(map(_axis_label, self._shown, self.units))
         self.start = np.array([parameters.typical[i] for i in free])
         low, high = parameters.low[free], parameters.high[free]
-        self._limits = np.clip([low, high], -LARGEST, LARGEST).T.tolist()
-        edges = [domain_of(parameters.all[i])[1] for i in free]
-        is_far = (high == edges) & (high > 1e4 * self.start)
+        self._finite_bounds = np.clip([low, high], -LARGEST, LARGEST).T.tolist()
+        domain_highs = [
+            edge for _, edge in (domain_of(parameters.all[i]) for i in free)
+        ]
+        is_far = (high == domain_highs) & (high > _FAR_BOUND * self.start)
         self.bounds = np.transpose([low, np.where(is_far, np.inf, high)])
         self._memo = Memo()
 
@@ -136,11 +143,11 @@ class Likelihood:
     def __call__(self, values: ArrayLike | Mapping[str, ArrayLike]) -> Array:
         """Return ln L for values of shape (..., number of free parameters)."""
         trials = self._checked(values)
-        if trials.ndim == 1:
-            ends = zip(self._limits, trials.tolist(), strict=True)
-            is_inside = all([low <= value <= high for (low, high), value in ends])  # noqa: C419
+        if trials.ndim == 1:  # the general path would take 75% longer for one trial
+            ends = zip(self._finite_bounds, trials.tolist(), strict=True)
+            is_inside = all(low <= value <= high for (low, high), value in ends)
             return -0.5 * self._chi2(trials).item() if is_inside else -np.inf
-        low, high = np.reshape(self._limits, (-1, 2)).T
+        low, high = np.reshape(self._finite_bounds, (-1, 2)).T
         rows = trials.reshape(-1, len(low))
         inside = np.flatnonzero(((low <= rows) & (rows <= high)).all(axis=1))
         chi2 = np.full(len(rows), np.inf)
@@ -150,7 +157,8 @@ class Likelihood:
 
     def _chi2(self, free: Array) -> Array:
         objective, memo = self._objective, self._memo
-        if memo.is_open:  # it keeps what no free parameter changes
+        # The first call caches all that no free parameter changes, such as fixed terms.
+        if memo.is_open:
             objective.predict(objective.values, memo)
             memo.is_open = False
         return objective.chi2(with_values(objective.values, self._free, free), memo)
@@ -170,10 +178,11 @@ class Likelihood:
         <Quantity 8000. K>
         """
         free = np.moveaxis(self._checked(values), -1, 0)
-        return self._objective.parameters.fitted_model(self._source, free)
+        return self._objective.parameters.fitted_model(self._model, free)
 
     def _checked(self, values: Any) -> Array:
-        if type(values) is not np.ndarray and isinstance(values, Mapping):
+        """Return the values as floats, with the free parameters on the last axis."""
+        if isinstance(values, Mapping):
             given = {self._aliases.get(key, key): values[key] for key in values}
             if given.keys() != set(self.names) or len(given) < len(values):
                 raise ValueError(f"the keys must be {self._shown}; got {tuple(values)}")
