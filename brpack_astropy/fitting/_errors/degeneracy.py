@@ -1,14 +1,23 @@
 """Which errors are infinite, for a parameter and for any function of them alike.
 
-There are two ways for a function f to have an infinite error.
+A function f of the parameters, with the gradient g, has an infinite error in two cases.
 
-- The Jacobian is singular, and f changes along its null space. The damped covariance
-  (see ``diagnostics.py``) is split by its eigenvectors into that space and the rest. If
-  f is as blind to the null space as the data are, its variance comes from the rest.
-- At some *far point*, which fits within one sigma (see ``open_ends.py``), f is more
-  than ten linear errors from its best value.
+1. The Jacobian is singular, and f changes along its null space. Let the scaled, damped
+   covariance C of ``covariance.py`` have the eigenvalues c_n and eigenvectors v_n, and
+   let E hold the conditional errors. The null space is spanned by those v_n whose c_n
+   is set by the damping, and not by the data. That gives two matrices:
 
-Matrices have the shape (fits, parameters, parameters).
+       null       = E (sum of     v_n v_n^T over the null space) E,
+       determined = E (sum of c_n v_n v_n^T over the rest) E.
+
+   If g^T null g vanishes, the variance of f is g^T determined g. So two terms of one
+   shape have infinite errors, while their sum has a finite one.
+
+2. At some *far point*, which fits within one sigma (see ``open_ends.py``), f lies much
+   further from its best value than that variance allows.
+
+Unlike elsewhere, the batch is the first axis: matrices have the shape
+(fits, parameters, parameters).
 """
 
 from typing import NamedTuple
@@ -19,16 +28,21 @@ from ..._core.arrays import Array
 from .._search.descent import LEAST_DAMPING
 from .covariance import DAMPED_SHARE
 
-_FAR = 10.0  # errors
+# The ratio g^T null g / g^T determined g is near 1 if f changes along the null space,
+# and near the damping if it does not. This is the geometric mean of the two.
+_NULL_RATIO = LEAST_DAMPING**0.5
+# A linear f moves by at most one error among the points that fit within one sigma. If
+# it moves by this many, its error means nothing. The value is not critical.
+_FAR_ERRORS = 10.0
 
 
 class Degeneracy(NamedTuple):
-    """The fits in which some errors are infinite."""
+    """The fits of a map in which some errors may be infinite."""
 
-    where: Array  # a map of them
-    determined: Array  # the covariance, with the null space held
-    null: Array  # and that of a step of one conditional error along each of its axes
-    far_points: Array  # of the shape (fits, points, parameters), with NaN for none
+    where: Array  # a map that marks those fits; the other fields hold only them
+    determined: Array  # the covariance with the null space held
+    null: Array  # the projector on the null space, scaled by the conditional errors
+    far_points: Array  # of the shape (fits, points, parameters), padded with NaN
 
     @classmethod
     def of(
@@ -40,68 +54,80 @@ class Degeneracy(NamedTuple):
         far_points: Array,
     ) -> "Degeneracy":
         """Split damped covariances. All but ``where`` hold only the fits concerned."""
-        determined, null = covariance.copy(), np.zeros(covariance.shape)
         errors = conditional_errors[is_singular]
         scales = errors[:, None] * errors[:, :, None]
         scaled = covariance[is_singular] / scales
-        inflation, axes = np.linalg.eigh(np.where(np.isfinite(scaled), scaled, 0.0))
-        is_null = inflation * LEAST_DAMPING >= DAMPED_SHARE
-        determined[is_singular], null[is_singular] = (
-            np.einsum("bin,bn,bjn->bij", axes, each, axes) * scales
-            for each in (inflation * ~is_null, 1.0 * is_null)
+        eigenvalues, vectors = np.linalg.eigh(
+            np.where(np.isfinite(scaled), scaled, 0.0)
         )
-        # These have no effect at all.
-        np.einsum("bkk->bk", determined)[conditional_errors == 0] = np.inf
+        is_null = eigenvalues * LEAST_DAMPING >= DAMPED_SHARE
+
+        def weighted_sum(weights: Array) -> Array:
+            return np.einsum("bin,bn,bjn->bij", vectors, weights, vectors) * scales
+
+        null = np.zeros(covariance.shape)
+        null[is_singular] = weighted_sum(is_null.astype(float))
+        determined = covariance.copy()
+        determined[is_singular] = weighted_sum(eigenvalues * ~is_null)
+        has_no_effect = conditional_errors == 0
+        _diagonal(determined)[has_no_effect] = np.inf
         return cls(where, determined, null, far_points)
 
     def covariance(self, best: Array) -> Array:
         """Return the covariance with its infinite variances, given the best values."""
-        determined, null = (
-            np.einsum("bkk->bk", m) for m in (self.determined, self.null)
-        )
         changes = np.moveaxis(self.far_points - best[:, None], 1, 0)
         covariance = self.determined.copy()
-        np.einsum("bkk->bk", covariance)[:] = _variance(determined, null, changes)
+        _diagonal(covariance)[:] = _variance(
+            _diagonal(self.determined), _diagonal(self.null), changes
+        )
         return covariance
 
     def variance(self, slopes: dict[int, Array], changes: list[Array]) -> Array:
-        """Return a function's variance, from its slopes and its far changes."""
-        determined, null = (spread(slopes, m) for m in (self.determined, self.null))
-        return _variance(determined, null, changes)
+        """Return the variance of f, given g and the change in f at each far point."""
+        determined = spread(slopes, self.determined)
+        return _variance(determined, spread(slopes, self.null), changes)
 
     def as_cells(self) -> Array:
-        """Return an object for each fit of a batch, so that most take no memory."""
-        cells = np.full(self.where.shape, None)
+        """Pack this into an array of objects, with one for each pixel.
+
+        That can be cut and joined as any other map. An object is None for an ordinary
+        fit, and otherwise holds the rows of both matrices and of the far points.
+        """
+        objects = np.full(self.where.shape, None)
         blocks = np.concatenate([self.determined, self.null, self.far_points], axis=1)
-        cells[self.where] = np.fromiter(blocks, object, len(blocks))
-        return cells
+        objects[self.where] = np.fromiter(blocks, object, len(blocks))
+        return objects
 
     @classmethod
-    def from_cells(cls, cells: Array) -> "Degeneracy | None":
-        where = np.array([each is not None for each in cells.flat], dtype=bool)
+    def from_cells(cls, objects: Array) -> "Degeneracy | None":
+        """Undo `as_cells`. Return None if all the fits are ordinary."""
+        where = np.array([each is not None for each in objects.flat], dtype=bool)
         if not where.any():
             return None
-        known = cells.ravel()[where]
-        count = known[0].shape[1]
-        blocks = np.full((len(known), max(map(len, known)), count), np.nan)
-        for block, own in zip(blocks, known, strict=True):
-            block[: len(own)] = own
-        return cls(
-            where.reshape(cells.shape), *np.split(blocks, [count, 2 * count], axis=1)
-        )
+        blocks = objects.ravel()[where]
+        _, count = blocks[0].shape
+        padded = np.full((len(blocks), max(map(len, blocks)), count), np.nan)
+        for target, block in zip(padded, blocks, strict=True):
+            target[: len(block)] = block
+        determined, null, far_points = np.split(padded, [count, 2 * count], axis=1)
+        return cls(where.reshape(objects.shape), determined, null, far_points)
+
+
+def _diagonal(matrices: Array) -> Array:
+    """Return a writeable view of the diagonals."""
+    return np.einsum("bkk->bk", matrices)
 
 
 def _variance(determined: Array, null: Array, changes: Array) -> Array:
-    # The ratio is near 1 for a function that changes along the null space, and near the
-    # damping for one that does not. This lies halfway.
-    is_infinite = null > LEAST_DAMPING**0.5 * determined
+    """Return the determined variance, or infinity in either of the two cases."""
+    is_infinite = null > _NULL_RATIO * determined
     for change in changes:
-        is_infinite = is_infinite | (change**2 > _FAR**2 * determined)
+        is_infinite = is_infinite | (change**2 > _FAR_ERRORS**2 * determined)
     return np.where(is_infinite, np.inf, determined)
 
 
 def spread(slopes: dict[int, Array], covariance: Array) -> Array:
-    """Propagate a covariance, given a function's slope by some of the parameters."""
+    """Return g^T covariance g, for a gradient g that is given by row number."""
     variance: Array = np.zeros(())
     for i, first in slopes.items():
         for j, second in slopes.items():

@@ -1,4 +1,9 @@
-"""The numbers and flags of a fit, for blocks of pixels."""
+"""From a batch of minima to the numbers and flags of a fit.
+
+This takes two steps. `judge` makes an `Estimate`, whose covariance is damped and so is
+finite. `Estimate.finished` then finds the infinite errors, and returns the `Outcome`.
+Between the two, a fit with shared parameters adds those to each pixel's estimate.
+"""
 
 from typing import NamedTuple
 
@@ -9,6 +14,7 @@ from ...models._compounds.tree import leaves
 from .._data.batches import rank_within
 from .._objective.objective import Objective
 from .._objective.parameters import with_values
+from .._search.descent import Minimum
 from .._search.minimum import Found, Search
 from .._search.unknowns import Unknowns
 from .covariance import Covariance, collinear_amplitudes, has_secondary_minimum
@@ -22,20 +28,20 @@ class Outcome(NamedTuple):
     values: Array
     covariance: Array
     chi2: Array  # -2 ln L
-    normalization: Array  # the part of that which comes from a fitted scatter
+    normalization: Array  # the part of chi2 that comes from a fitted intrinsic scatter
     dof: Array
     scatter: Array  # of the residuals, in the unit of the data, if there were no errors
     converged: Array
     on_bound: Array
-    is_degenerate: Array
-    is_unused: Array  # it has no effect on this pixel or source
-    is_adrift: Array  # far from the data, which only their correlations excuse
-    has_secondary_minimum: Array  # to which the user's start leads
+    is_degenerate: Array  # the parameter is unconstrained, or collinear with others
+    is_unused: Array  # the parameter has no effect on this pixel or source
+    is_adrift: Array  # the model is far from the data, and fits only by correlations
+    has_secondary_minimum: Array  # the user's start leads to another good minimum
     degeneracy: Array  # see `Degeneracy.as_cells`
 
     @classmethod
     def blank(cls, count: int, dof: Array) -> "Outcome":
-        """Return the outcome of pixels that cannot be fitted."""
+        """Return the outcome of pixels that have no fit, for so many parameters."""
         batch = dof.size
         return cls(
             values=np.full((count, batch), np.nan),
@@ -57,112 +63,157 @@ class Outcome(NamedTuple):
 class Estimate(NamedTuple):
     """An outcome with a damped covariance, and what decides its infinite errors."""
 
-    outcome: Outcome
+    outcome: Outcome  # in which only collinear parameters are yet marked as degenerate
     conditional_errors: Array
     is_singular: Array
-    far: FarPoints
+    far_points: FarPoints
 
     def finished(self, indices: list[int]) -> Outcome:
-        """Sort the parameters, by these places, and find the infinite errors."""
-        order, far, own = np.argsort(indices), self.far, self.outcome
-        values, covariance = own.values[order], own.covariance[order[:, None], order]
-        is_degenerate, cells = own.is_degenerate.copy(), own.degeneracy
-        is_degenerate[far.rows, far.members] = True
-        is_degenerate, where = is_degenerate[order], self.is_singular.copy()
-        where[far.members] = True
-        if where.any():
-            ranks = rank_within(far.members, far.rows)
-            points = np.full(
-                (where.sum(), ranks.max(initial=-1) + 1, len(order)), np.nan
-            )
-            points[np.cumsum(where)[far.members] - 1, ranks] = far.values[order].T
-            degeneracy = Degeneracy.of(
-                where,
-                covariance[..., where].T,
-                self.conditional_errors[order][:, where].T,
-                self.is_singular[where],
-                points,
-            )
-            covariance[..., where] = degeneracy.covariance(values[:, where].T).T
-            is_degenerate |= np.isinf(np.einsum("kkb->kb", covariance))
-            cells = degeneracy.as_cells()
-        is_degenerate &= ~own.is_unused[order]
-        return own._replace(
+        """Find the infinite errors, and put the parameters in the model's order.
+
+        ``indices`` gives each row's place in the model's list of parameters.
+        """
+        outcome, order = self.outcome, np.argsort(indices)
+        values = outcome.values[order]
+        covariance = outcome.covariance[order[:, None], order]
+        is_unused = outcome.is_unused[order]
+
+        degeneracy = self._degeneracy(covariance, order)
+        where = degeneracy.where
+        covariance[..., where] = degeneracy.covariance(values[:, where].T).T
+
+        is_degenerate = outcome.is_degenerate.copy()
+        is_degenerate[self.far_points.rows, self.far_points.members] = True
+        is_infinite = np.isinf(np.einsum("kkb->kb", covariance)) & where
+        is_degenerate = (is_degenerate[order] | is_infinite) & ~is_unused
+        is_determined = ~is_degenerate.any(axis=0)
+        return outcome._replace(
             values=values,
             covariance=covariance,
-            on_bound=(own.on_bound & ~own.is_unused)[order],
+            on_bound=outcome.on_bound[order] & ~is_unused,
             is_degenerate=is_degenerate,
-            is_unused=own.is_unused[order],
-            has_secondary_minimum=own.has_secondary_minimum
-            & ~is_degenerate.any(axis=0),
-            degeneracy=cells,
+            is_unused=is_unused,
+            has_secondary_minimum=outcome.has_secondary_minimum & is_determined,
+            degeneracy=degeneracy.as_cells(),
         )
+
+    def _degeneracy(self, sorted_covariance: Array, order: Array) -> Degeneracy:
+        """Gather the members that are singular or have a far point."""
+        far = self.far_points
+        where = self.is_singular.copy()
+        where[far.members] = True
+
+        fit_numbers = np.cumsum(where)[far.members] - 1
+        point_numbers = rank_within(far.members, far.rows)
+        shape = where.sum(), point_numbers.max(initial=-1) + 1, len(order)
+        points = np.full(shape, np.nan)
+        points[fit_numbers, point_numbers] = far.values[order].T
+        return Degeneracy.of(
+            where,
+            sorted_covariance[..., where].T,
+            self.conditional_errors[:, where][order].T,
+            self.is_singular[where],
+            points,
+        )
+
+
+class _Goodness(NamedTuple):
+    """How well each member is fitted. See `Outcome` for the fields that it shares."""
+
+    chi2: Array
+    normalization: Array
+    dof: Array
+    scatter: Array
+    residual_variance: Array
 
 
 def judge(objective: Objective, search: Search, found: Found) -> Estimate:
     """Find the errors and the flags, with the parameters in the unknowns' order."""
-    objective, unknowns = search.quick(objective), search.unknowns
-    minimum, count = found.minimum, len(unknowns.amplitudes)
-    chi2, variance = minimum.chi2, np.ones(minimum.chi2.shape)
+    objective = search.quick(objective)
+    unknowns, minimum = search.unknowns, found.minimum
+    values = with_values(objective.values, unknowns.indices, minimum.values)
     is_unused = np.zeros(minimum.values.shape, dtype=bool)
-    if objective.unused:
-        values = with_values(objective.values, unknowns.indices, minimum.values)
-        is_unused |= objective.is_unused(unknowns.indices, values)
-    dof = objective.degrees_of_freedom(unknowns.indices, is_unused) + np.zeros(
-        chi2.shape
-    )
-    scatter = np.full(chi2.shape, np.nan)
-    if not objective.has_errors:
-        chi2, variance = dof, np.where(dof > 0, chi2 / dof, np.nan)
-        scatter = np.sqrt(variance) * objective.common_error
+    is_unused |= objective.is_unused(unknowns.indices, values)
+    goodness = _goodness_of_fit(objective, unknowns, minimum, is_unused)
+    variance = goodness.residual_variance
 
-    normalization = np.zeros(chi2.shape)
-    if not objective.statistic.is_quadratic:
-        normalization += objective.statistic.normalization(
-            unknowns.predict(objective, minimum.values)
-        )
-
-    covariance = Covariance(minimum.r_factor, count)
-    matrix = covariance.matrix * variance
-    conditional = covariance.conditional_errors * np.sqrt(variance)
-    errors = np.sqrt(np.einsum("kkb->kb", matrix))
-    far, plateaus = explore_limits(
-        objective, unknowns, search.effects, minimum, (errors, conditional), variance
+    covariance = Covariance(minimum.r_factor, len(unknowns.amplitudes))
+    conditional_errors = covariance.conditional_errors * np.sqrt(variance)
+    is_collinear = _collinear_terms(objective, unknowns, minimum, covariance, variance)
+    open_ends, plateaus = explore_limits(
+        objective,
+        unknowns,
+        search.effects,
+        minimum,
+        errors=np.sqrt(np.einsum("kkb->kb", covariance.matrix) * variance),
+        conditional_errors=conditional_errors,
+        residual_variance=variance,
     )
-    is_collinear = np.zeros(minimum.values.shape, dtype=bool)
-    is_collinear[:count] = collinear_amplitudes(
-        minimum.r_factor, covariance, count, variance, objective.statistic.signal
-    )
-    if is_collinear.any():
-        is_collinear &= ~_is_coefficient(objective, unknowns)
     if plateaus.members.size:
-        # One with an effect of its own cannot be separated from the others.
-        places = plateaus.rows, plateaus.members
-        is_collinear[places] = conditional[places] > 0
-        covariance.span_plateaus(minimum, plateaus, variance)
-        matrix = covariance.matrix * variance
-        conditional = covariance.conditional_errors * np.sqrt(variance)
+        # If a parameter on a plateau has any effect, then others must be cancelling it.
+        on_plateau = plateaus.rows, plateaus.members
+        is_collinear[on_plateau] = conditional_errors[on_plateau] > 0
+        covariance.include_plateaus(minimum, plateaus, variance)
+        conditional_errors = covariance.conditional_errors * np.sqrt(variance)
+
     outcome = Outcome(
         values=minimum.values,
-        covariance=matrix,
-        chi2=chi2,
-        normalization=normalization,
-        dof=dof,
-        scatter=scatter,
+        covariance=covariance.matrix * variance,
+        chi2=goodness.chi2,
+        normalization=goodness.normalization,
+        dof=goodness.dof,
+        scatter=goodness.scatter,
         converged=minimum.converged & ~found.is_adrift,
         on_bound=unknowns.is_on_bound(minimum.values),
         is_degenerate=is_collinear,
         is_unused=is_unused,
-        is_adrift=found.is_adrift | np.zeros(chi2.shape, dtype=bool),
+        is_adrift=np.full(minimum.chi2.shape, found.is_adrift),
         has_secondary_minimum=has_secondary_minimum(found, unknowns, variance),
-        degeneracy=np.full(chi2.shape, None),
+        degeneracy=None,  # until the estimate is finished
     )
-    return Estimate(outcome, conditional, covariance.is_singular, far)
+    return Estimate(outcome, conditional_errors, covariance.is_singular, open_ends)
 
 
-def _is_coefficient(objective: Objective, unknowns: Unknowns) -> Array:
-    """Say which are a polynomial's or the like, whose terms are always correlated."""
+def _goodness_of_fit(
+    objective: Objective, unknowns: Unknowns, minimum: Minimum, is_unused: Array
+) -> _Goodness:
+    shape = minimum.chi2.shape
+    dof = objective.degrees_of_freedom(unknowns.indices, is_unused) + np.zeros(shape)
+    normalization = np.zeros(shape)
+    if not objective.statistic.is_quadratic:
+        predicted = unknowns.predict(objective, minimum.values)
+        normalization += objective.statistic.normalization(predicted)
+
+    if objective.has_errors:
+        chi2 = minimum.chi2
+        residual_variance = np.ones(shape)
+        scatter = np.full(shape, np.nan)
+    else:
+        # The scatter stands in for the errors, which makes chi-squared equal to dof.
+        chi2 = dof
+        residual_variance = np.where(dof > 0, minimum.chi2 / dof, np.nan)
+        scatter = np.sqrt(residual_variance) * objective.common_error
+    return _Goodness(chi2, normalization, dof, scatter, residual_variance)
+
+
+def _collinear_terms(
+    objective: Objective,
+    unknowns: Unknowns,
+    minimum: Minimum,
+    covariance: Covariance,
+    residual_variance: Array,
+) -> Array:
+    """Say which unknowns are the amplitudes of terms that the data cannot separate."""
+    is_collinear = np.zeros(minimum.values.shape, dtype=bool)
+    is_collinear[unknowns.amplitude_rows] = collinear_amplitudes(
+        minimum.r_factor,
+        covariance,
+        len(unknowns.amplitudes),
+        residual_variance,
+        objective.statistic.signal,
+    )
+    # The coefficients of a polynomial or the like are always correlated: no fault.
     parameters = objective.parameters
     linear = (leaf for leaf in leaves(parameters.model) if leaf.linear)
-    indices = [index for leaf in linear for index in parameters.indices_of(leaf)]
-    return np.isin(unknowns.indices, indices)[:, None]
+    coefficients = [index for leaf in linear for index in parameters.indices_of(leaf)]
+    return is_collinear & ~np.isin(unknowns.indices, coefficients)[:, None]
