@@ -1,7 +1,20 @@
-"""The best amplitudes for given nonlinear parameters: a linear least-squares problem.
+"""The best amplitudes for given nonlinear parameters, by linear least squares.
 
-Limits, magnitudes, unequal errors and a scatter make it only nearly one. Newton's
-method then repeats it, with the same columns, so the model is still evaluated once.
+The prediction is p = b + C x, with the baseline b, the matrix C of columns, and the
+*factors* x, which are the amplitudes raised to their powers (see ``unknowns.py``). For
+Gaussian errors chi2 = |W p - t|^2, where W whitens the data and t is the whitened data.
+With W C = Q R and the residuals r = W b - t of the baseline alone,
+
+    chi2 = |R x + Q^T r|^2 + |r - Q Q^T r|^2.
+
+The best x makes the first term vanish, or minimises it within the bounds.
+
+With limits, magnitudes, unequal errors or a scatter, chi-squared has that form only
+near a given prediction, and W and t depend on it. Newton's method then repeats the
+solution with new W and t. The columns stay the same, so the model is evaluated once.
+
+The baseline and each column have the shape (rows, batch), or (rows, 1) if the batch
+shares them. The factors have the shape (amplitudes, batch).
 """
 
 from typing import NamedTuple
@@ -13,10 +26,18 @@ from .._data.batches import as_rows, dot, select, sum_of_squares, take
 from .._statistic.interface import QuadraticModel, Statistic
 from .least_squares import QR, back_substitute, bounded_solution, times
 
-_NEWTON_STEPS = 40  # enough to follow limits alone until chi-squared is rounding
-_TOLERANCE = 1e-13  # of chi-squared: well below what the descent must resolve
-_SHARE_LEFT = 0.003  # of the difference from the previous point
-_UNSOLVED = 1e-5  # of chi-squared: as steep as the end of a descent may be
+# Data that are all limits need the most iterations, since chi-squared then only tends
+# to zero. This many take it down to rounding.
+_NEWTON_STEPS = 40
+# Newton's method ends when it can gain less than this fraction of chi-squared, which is
+# a thousandth of the tolerance of the descent that uses the result.
+_TOLERANCE = 1e-13
+# A descent only compares a trial with its previous point. So the method may also end
+# when it can gain less than this fraction of their difference in chi-squared.
+_COMPARISON_TOLERANCE = 0.003
+# It has failed if it could still gain this fraction of 1 + chi-squared. A descent's
+# test of convergence has the same threshold.
+_UNSOLVED = 1e-5
 
 
 class LinearModel(NamedTuple):
@@ -39,18 +60,19 @@ class Previous(NamedTuple):
 
 
 class Projection(NamedTuple):
-    """The best factors, and the residuals there, resolved along their columns."""
+    """The best factors, and the factorisation that gave them."""
 
     model: LinearModel
     factors: Array
     chi2: Array
-    quadratic: QuadraticModel
+    quadratic: QuadraticModel  # W and t
     qr: QR
     r_factor: Array
-    shares: Array  # of the residuals along the columns, which only a bound leaves
-    remainder: Array  # the rest of the residuals
-    is_solved: Array = np.True_  # or else Newton's method has stopped short
-    slack: Array = 0.0  # what is left to gain, because a comparison does not need it
+    residuals: Array  # R x + Q^T r, which is zero unless a factor is on its bound
+    remainder: Array  # r - Q Q^T r, which no factors can remove
+    is_solved: Array = np.True_  # False where Newton's method has failed
+    # The fall in chi-squared that was forgone because a comparison did not need it.
+    remaining_gain: Array = 0.0
 
 
 def best_factors(
@@ -74,94 +96,117 @@ def best_factors(
 
 
 def _project(model: LinearModel, quadratic: QuadraticModel, batch: int) -> Projection:
+    """Solve the linear least-squares problem of one quadratic model."""
     qr = QR(quadratic.whiten(column) for column in model.columns)
-    target, has_baseline = quadratic.target, model.baseline.any()
-    offset = quadratic.whiten(model.baseline) - target if has_baseline else -target
-    along, remainder = qr.resolve(offset)
-    r_factor, shares = qr.r_factor(batch), as_rows(along, batch)
+    if model.baseline.any():
+        r = quadratic.whiten(model.baseline) - quadratic.target
+    else:
+        r = -quadratic.target
+    components, remainder = qr.resolve(r)
+    r_factor = qr.r_factor(batch)
+    rotated = as_rows(components, batch)  # Q^T r
     chi2 = sum_of_squares(remainder)
     if model.bounds is None:
-        factors, shares = back_substitute(r_factor, -shares), np.zeros(shares.shape)
+        factors = back_substitute(r_factor, -rotated)
+        residuals = np.zeros(rotated.shape)
         chi2 = chi2 if chi2.size == batch else np.repeat(chi2, batch)
     else:
         low, high = model.bounds
-        factors = bounded_solution(r_factor, -shares, low, high)
+        factors = bounded_solution(r_factor, -rotated, low, high)
         is_held = (factors <= low) | (factors >= high)
-        shares = (shares + times(r_factor, factors)) * is_held.any(axis=0)
-        chi2 = chi2 + sum_of_squares(shares)
-    return Projection(model, factors, chi2, quadratic, qr, r_factor, shares, remainder)
+        residuals = (rotated + times(r_factor, factors)) * is_held.any(axis=0)
+        chi2 = chi2 + sum_of_squares(residuals)
+    return Projection(
+        model, factors, chi2, quadratic, qr, r_factor, residuals, remainder
+    )
 
 
 def _newton(
     model: LinearModel, statistic: Statistic, guess: Array, previous: Previous | None
 ) -> Projection:
-    """Go downhill from the guess, or from the minimum of a first quadratic model.
+    """Minimise a statistic that is not quadratic, by Newton's method with backtracking.
 
-    The previous point's model is a function of the predictions, so it holds for new
-    columns too.
+    It starts from the guess, or from the minimum of a first quadratic model if that is
+    lower. The previous point's quadratic model serves for this, since it is a function
+    of the predictions, and so holds for new columns too.
     """
     batch = guess.shape[1]
-    factors, chi2 = guess.copy(), statistic.cost(model(guess)) + np.zeros(batch)
-    first = (
-        statistic.quadratic_model(previous.predicted)
-        if previous
-        else statistic.rough_model()
-    )
+    factors = guess.copy()
+    chi2 = statistic.cost(model(guess)) + np.zeros(batch)
+    if previous:
+        first = statistic.quadratic_model(previous.predicted)
+    else:
+        first = statistic.rough_model()
     trial = _project(model, first, batch).factors
-    members, is_on = np.arange(batch), np.ones(batch, dtype=bool)
-    own_model, own = model, statistic
-    length, last, last_step = np.ones(batch), guess, np.full(guess.shape, np.nan)
-    for count in range(_NEWTON_STEPS):
-        new = own.cost(own_model(trial))
+
+    # All but `factors` and `chi2` are cut down whenever half of the members have ended.
+    members = np.arange(batch)
+    is_active = np.ones(batch, dtype=bool)
+    active_model, active_statistic = model, statistic
+    length = np.ones(batch)  # the fraction of the Newton step that is tried
+    last, last_step = guess, np.full(guess.shape, np.nan)
+    for iteration in range(_NEWTON_STEPS):
+        new = active_statistic.cost(active_model(trial))
         gain = chi2[members] - new
-        is_better = is_on & (gain > 0)
+        is_better = is_active & (gain > 0)
         factors[:, members[is_better]] = trial[:, is_better]
         chi2[members[is_better]] = new[is_better]
 
         best = factors[:, members]
-        quadratic = own.quadratic_model(own_model(best))
-        here = _project(own_model, quadratic, members.size)
-        step, least = here.factors - best, _TOLERANCE * chi2[members]
-        enough = np.fmax(least, _allowance(chi2, previous)[members])
-        is_on &= sum_of_squares(times(here.r_factor, step)) > enough
-        if count:
-            is_on &= ~(np.abs(gain) <= least)
+        quadratic = active_statistic.quadratic_model(active_model(best))
+        solution = _project(active_model, quadratic, members.size)
+        step = solution.factors - best
+        tolerance = _TOLERANCE * chi2[members]
+        enough = np.fmax(tolerance, _negligible_gain(chi2, previous)[members])
+        is_active &= sum_of_squares(times(solution.r_factor, step)) > enough
+        if iteration:
+            is_active &= ~(np.abs(gain) <= tolerance)
             length = np.where(is_better, 1.0, length / 4)
-        if not is_on.any():
+        if not is_active.any():
             break
-        goal = here.factors + _correction(here, step, best - last, last_step - step)
+
+        correction = _secant_correction(solution, step, best - last, last_step - step)
+        goal = solution.factors + correction
         trial = np.where(length == 1, goal, best + length * step)
         if model.bounds is not None:
             trial = np.clip(trial, *model.bounds)
         last, last_step = best, step
-        if 2 * np.count_nonzero(is_on) <= members.size:
-            on = np.flatnonzero(is_on)
-            own_model, own = take(own_model, on), own.take(on)
-            members, is_on, length, trial, last, last_step = select(
-                (members, is_on, length, trial, last, last_step), on
+        if 2 * np.count_nonzero(is_active) <= members.size:
+            active = np.flatnonzero(is_active)
+            active_model, active_statistic = (
+                take(active_model, active),
+                active_statistic.take(active),
             )
+            members, is_active, length, trial, last, last_step = select(
+                (members, is_active, length, trial, last, last_step), active
+            )
+
     if members.size < batch:
-        here = _project(model, statistic.quadratic_model(model(factors)), batch)
-    left = sum_of_squares(times(here.r_factor, here.factors - factors))
-    is_solved = ~(left > _UNSOLVED * (1 + chi2))
-    slack = np.fmin(left, _allowance(chi2, previous))
-    return here._replace(factors=factors, chi2=chi2, is_solved=is_solved, slack=slack)
+        solution = _project(model, statistic.quadratic_model(model(factors)), batch)
+    expected_gain = sum_of_squares(times(solution.r_factor, solution.factors - factors))
+    is_solved = ~(expected_gain > _UNSOLVED * (1 + chi2))
+    remaining_gain = np.fmin(expected_gain, _negligible_gain(chi2, previous))
+    return solution._replace(
+        factors=factors, chi2=chi2, is_solved=is_solved, remaining_gain=remaining_gain
+    )
 
 
-def _allowance(chi2: Array, previous: Previous | None) -> Array:
-    """Return how much may be left to gain, when chi-squared is only to be compared."""
+def _negligible_gain(chi2: Array, previous: Previous | None) -> Array:
+    """Return the gain that would not matter to a comparison with the previous point."""
     if previous is None:
         return np.zeros(chi2.shape)
     difference = np.abs(chi2 - previous.chi2)
-    return np.where(difference < np.inf, _SHARE_LEFT * difference, 0.0)
+    return np.where(difference < np.inf, _COMPARISON_TOLERANCE * difference, 0.0)
 
 
-def _correction(here: Projection, step: Array, move: Array, shrinkage: Array) -> Array:
-    """Return what a step lacks, given how the last move has shrunk the step.
+def _secant_correction(
+    solution: Projection, step: Array, move: Array, shrinkage: Array
+) -> Array:
+    """Return a correction to a step, given by how much the last move has shrunk it.
 
     A quadratic model whose curvature is only the expected one converges linearly. This
     secant rule (Anderson 1965, J. ACM 12, 547) supplies the true one along the path.
     """
-    s, m, y = (times(here.r_factor, each) for each in (step, move, shrinkage))
-    share = dot(s, y) / dot(y, y)
-    return np.where(dot(m, y) > 0, share * (move - shrinkage), 0.0)
+    s, m, y = (times(solution.r_factor, each) for each in (step, move, shrinkage))
+    weight = dot(s, y) / dot(y, y)
+    return np.where(dot(m, y) > 0, weight * (move - shrinkage), 0.0)

@@ -42,7 +42,7 @@ def for_each_block(
 ) -> _Results:
     """Run a task on all pixels, and return its results as maps.
 
-    ``task(batch, **maps)`` gets the batch's own part of any further maps. It returns
+    ``task(batch, **maps)`` gets the batch's pixels of any further maps. It returns
     its results, and where they are valid. ``blank(dof)`` returns the results for pixels
     that have no fit, given their degrees of freedom. If ``strict``, bad data raise an
     error, where otherwise they only spoil their pixel.

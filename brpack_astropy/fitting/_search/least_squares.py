@@ -1,9 +1,15 @@
 """Linear least squares for a batch of small problems, along the last axis.
 
-A matrix is a stack of columns, with the shape (columns, rows, batch). For so few
-columns, working across the batch is several times faster than LAPACK, and columns that
-the batch shares are handled once. The QR factorisation squares nothing, so a polynomial
-far from its origin keeps its digits.
+To minimise |A x - t|^2, factorise A = Q R, with orthonormal columns in Q and an upper
+triangular R, and solve R x = Q^T t. The covariance of x is (R^T R)^-1. Unlike the
+normal equations this squares nothing, so a polynomial far from its origin keeps its
+digits. A column of A that depends on earlier ones gets a zero on the diagonal of R, and
+its x is zero.
+
+A vector has the shape (rows, batch). A matrix is a stack of columns, with the shape
+(columns, rows, batch), so R_ij is ``r_factor[j, i]``. For so few columns, working
+across the batch is several times faster than LAPACK, and columns that the batch shares
+are handled once.
 """
 
 from collections.abc import Iterable
@@ -13,7 +19,10 @@ import numpy as np
 from ..._core.arrays import Array
 from .._data.batches import dot, take
 
-_DEPENDENT = 1e-14  # the share of a column below which what is new in it is rounding
+# A column is dependent if its part orthogonal to the earlier ones is below this
+# fraction of its norm. That is some tens of ulp, which the orthogonalisation itself can
+# leave.
+_DEPENDENT = 1e-14
 
 
 class QR:
@@ -27,19 +36,21 @@ class QR:
 
     def add(self, column: Array) -> None:
         """Add a column. One that depends on the others gets a direction of zero."""
-        shares, rest = self.resolve(column)
-        length = _length_if_new(dot(rest, rest), sum(each * each for each in shares))
+        components, rest = self.resolve(column)
+        length = _independent_norm(
+            dot(rest, rest), sum(each * each for each in components)
+        )
         self.directions.append(rest * _reciprocal(length))
-        self._coordinates.append([*shares, length])
+        self._coordinates.append([*components, length])
 
     def resolve(self, column: Array) -> tuple[list[Array], Array]:
-        """Return a column's shares of the directions, and its rest."""
-        shares = []
+        """Return a column's components along Q, and its part orthogonal to Q."""
+        components = []
         for direction in self.directions:
-            shares.append(dot(direction, column))
-            along = shares[-1] * direction
+            components.append(dot(direction, column))
+            along = components[-1] * direction
             column = np.subtract(column, along, out=along)
-        return shares, column
+        return components, column
 
     def r_factor(self, batch: int) -> Array:
         """Return R, whose columns are the coordinates of those that were added."""
@@ -50,26 +61,29 @@ class QR:
         return r_factor
 
     def coordinates_of(self, matrix: Array, squares: Array) -> Array:
-        """Return the coordinates of further columns, which are overwritten.
+        """Return the columns of R for further columns of A, which are overwritten.
 
-        ``squares`` are the squared lengths of all but the last, which is a right-hand
-        side: it is resolved along the others, but gives no direction.
+        The last column is a right-hand side t, which must be orthogonal to the present
+        Q. It adds no direction, and its coordinates are Q^T t. ``squares`` are the
+        squared norms of the others.
         """
-        first, (count, _, batch) = len(self.directions), matrix.shape
+        first = len(self.directions)
+        count, _, batch = matrix.shape
         coordinates = np.zeros((count, first + count - 1, batch))
         for k, direction in enumerate(self.directions):
-            coordinates[:-1, k] = shares = dot(direction, matrix[:-1])
-            matrix[:-1] -= shares[:, None] * direction
+            coordinates[:-1, k] = components = dot(direction, matrix[:-1])
+            matrix[:-1] -= components[:, None] * direction
         for k in range(count - 1):
             products = dot(matrix[k], matrix[k:])
-            scale = _reciprocal(_length_if_new(products[0], squares[k]))
-            coordinates[k:, first + k] = shares = products * scale
+            scale = _reciprocal(_independent_norm(products[0], squares[k]))
+            coordinates[k:, first + k] = components = products * scale
             if k < count - 2:
-                matrix[k + 1 :] -= (shares[1:] * scale)[:, None] * matrix[k]
+                matrix[k + 1 :] -= (components[1:] * scale)[:, None] * matrix[k]
         return coordinates
 
 
-def _length_if_new(square: Array, whole_square: Array) -> Array:
+def _independent_norm(square: Array, whole_square: Array) -> Array:
+    """Return the norm of a column's orthogonal part, or zero if that is rounding."""
     return np.sqrt(square) * (square > _DEPENDENT**2 * whole_square)
 
 
@@ -79,7 +93,7 @@ def _reciprocal(length: Array) -> Array:
 
 
 def times(matrix: Array, vector: Array) -> Array:
-    """Return the sum of the columns, each times its element of a vector."""
+    """Return the product of a matrix and a vector."""
     return np.einsum("knb,kb->nb", matrix, vector)
 
 
@@ -116,39 +130,44 @@ def bounded_solution(r_factor: Array, target: Array, low: Array, high: Array) ->
     """Return the x within bounds that minimises |R x - target|^2.
 
     This is an active-set method with Murty's (1974) rule, which cannot cycle: the first
-    x that is outside its bounds is held there, or freed if it pulls away from them.
+    element of x that is wrong is corrected, and the free ones are solved again. A free
+    element is wrong if it is outside its bounds, and a held one if the gradient would
+    take it back inside.
     """
     solution = x = back_substitute(r_factor, target)
     is_wrong = (x < low) | (x > high)
     if not is_wrong.any():
         return solution
-    members, sides = np.arange(x.shape[-1]), np.zeros(x.shape)  # held: -1 low, +1 high
-    own_low, own_high = low, high
-    for _ in range(5 * len(x)):
-        on = np.flatnonzero(is_wrong.any(axis=0))
-        if not on.size:
+    members = np.arange(x.shape[-1])
+    sides = np.zeros(x.shape)  # -1 if held at the lower bound, and +1 at the upper
+    lower, upper = low, high
+    for _ in range(5 * len(x)):  # a limit, in case rounding makes it cycle after all
+        active = np.flatnonzero(is_wrong.any(axis=0))
+        if not active.size:
             break
-        members, sides, x, is_wrong, r_factor, target, own_low, own_high = take(
-            (members, sides, x, is_wrong, r_factor, target, own_low, own_high), on
+        members, sides, x, is_wrong, r_factor, target, lower, upper = take(
+            (members, sides, x, is_wrong, r_factor, target, lower, upper), active
         )
         is_first = is_wrong & (is_wrong.cumsum(axis=0) == 1)
-        sides = np.where(is_first, (sides == 0) * np.sign(x - own_low), sides)
+        sides = np.where(is_first, (sides == 0) * np.sign(x - lower), sides)
         is_free = sides == 0
-        held = np.where(is_free, 0.0, np.where(sides < 0, own_low, own_high))
-        rest = triangularize(
+        held = np.where(is_free, 0.0, np.where(sides < 0, lower, upper))
+        reduced = triangularize(
             r_factor * is_free[:, None], target - times(r_factor, held)
         )
-        solution[:, members] = x = held + back_substitute(*rest)
+        solution[:, members] = x = held + back_substitute(*reduced)
         gradient = dot(r_factor, times(r_factor, x) - target)
-        is_wrong = (x < own_low) | (x > own_high) | (sides * gradient > 0)
+        is_wrong = (x < lower) | (x > upper) | (sides * gradient > 0)
     return np.clip(solution, low, high)
 
 
 def step_in_a_box(hessian: Array, gradient: Array, least: Array, most: Array) -> Array:
     """Return a step s from ``least`` to ``most`` that lowers s H s / 2 + g s.
 
-    H is positive definite, and the box holds zero. The step heads for the minimum. At
-    the first wall that it meets, it goes on within that wall, and so on.
+    The Hessian H is positive definite, and the box holds zero. The step heads for the
+    unconstrained minimum. The first element to meet its bound is held there, the rest
+    head for their new minimum, and so on. No element is freed again, so the result
+    need not be the lowest point of the box.
     """
     goal = _solve(hessian, -gradient)
     if not ((goal < least) | (goal > most)).any():
@@ -156,14 +175,14 @@ def step_in_a_box(hessian: Array, gradient: Array, least: Array, most: Array) ->
     step, is_free = np.zeros(goal.shape), np.ones(goal.shape, dtype=bool)
     identity = np.eye(len(goal))[:, :, None]
     for _ in goal:
-        walls = np.minimum(np.maximum(goal, least), most)
-        is_outside = (walls != goal) & is_free
+        clipped = np.minimum(np.maximum(goal, least), most)
+        is_outside = (clipped != goal) & is_free
         if not is_outside.any():
             break
-        room = np.where(is_outside, (walls - step) / (goal - step), np.inf)
-        share = np.minimum(room.min(axis=0), 1.0)
-        is_met = room <= share
-        step = np.where(is_met, walls, step + share * (goal - step))
+        room = np.where(is_outside, (clipped - step) / (goal - step), np.inf)
+        fraction = np.minimum(room.min(axis=0), 1.0)
+        is_met = room <= fraction
+        step = np.where(is_met, clipped, step + fraction * (goal - step))
         is_free &= ~is_met
         matrix = np.where(is_free & is_free[:, None], hessian, identity)
         goal = step - _solve(matrix, is_free * (gradient + times(hessian, step)))

@@ -1,12 +1,20 @@
-"""The outline of a model's spectra: a short vector that says what they look like.
+"""Measuring how much two spectra of a model differ in shape.
 
-For each column c (see ``unknowns.py``) it holds, at some of the data's points,
+The *outline* of a model, at given nonlinear parameters, is the normalised logarithmic
+spectrum of each of its terms. For each column c (see ``unknowns.py``) it holds, at
+`POINTS` of the data's points,
 
-    ln max(|c| / max|c|, exp(-FLOOR)),
+    ln max(|c| / max|c|, exp(-FLOOR)).
 
-so that only the column's shape counts: an amplitude sets its level. For the baseline
-the level is added again. The distance between two outlines is thus about the factor by
-which the terms of two models differ, whatever their parameters and units are.
+Only the column's shape counts, since an amplitude sets its level. The baseline has no
+amplitude, so ln max|b| is added to its outline. A difference between two outlines is
+thus the logarithm of the factor by which their terms differ, whatever the parameters
+and their units are.
+
+The search uses the Euclidean distance between outlines to spread its candidates
+(``candidates.py``), and to say which of them are neighbours (``scan.py``).
+
+Outlines are in float32, with the shape (terms, POINTS, spectra, sets of values).
 """
 
 import numpy as np
@@ -16,7 +24,8 @@ from .._objective.objective import Objective
 from .._objective.parameters import with_values
 from .unknowns import Unknowns
 
-FLOOR = 7.0  # a term is seldom seen where it has fallen to a thousandth
+# Data seldom show a term where it has fallen to exp(-7), or a thousandth of its peak.
+FLOOR = 7.0
 POINTS = 24  # enough to place a turnover within a third of an e-fold, in three decades
 
 
@@ -34,7 +43,7 @@ class Sampler:
     def columns(self, values: Array) -> list[Array]:
         """Return the baseline and the columns, of shape (rows, spectra, sets).
 
-        Those that do not vary have lengths of one.
+        One that is the same for all spectra and sets has the shape (rows, 1, 1).
         """
         _, spectra, sets = values.shape
         model = self.objective.without_data().take(np.arange(spectra).repeat(sets))
@@ -66,7 +75,7 @@ class Sampler:
             column = columns[term]
             size = np.abs(column[self._rows, np.arange(column.shape[1])])
             peak = size.max(axis=0)
-            peak += peak == 0
+            peak[peak == 0] = 1
             np.divide(size, peak, out=outline, casting="same_kind")
             np.log(np.maximum(outline, np.exp(-FLOOR), out=outline), out=outline)
             if term == 0:

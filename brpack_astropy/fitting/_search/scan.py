@@ -1,20 +1,26 @@
 """Ranking the candidates for every pixel, without a descent.
 
-The candidates' columns c_k and baseline b are evaluated once for all the pixels that
-have the same rows, starts and fixed values. With weights w and data d, the best
-amplitudes give
+Pixels that have the same points, starts and fixed values form a *group*, and have the
+same candidates. The baseline b and the columns c_k of each candidate are evaluated once
+for the group. With a pixel's data d and weights w, and sums over its points,
 
-    chi2 = |w (d - b)|^2 - y^T G^-1 y,    G_kl = sum w^2 c_k c_l,  y_k = sum w^2 c_k (d
-    - b),
+    G_kl = sum w^2 c_k c_l,    y_k = sum w^2 c_k (d - b),
 
-which is a few matrix products for all candidates and pixels. The scan need only rank,
-so it takes limits, magnitudes, correlations and bounds on the amplitudes roughly.
+the best amplitudes are a = G^-1 y, at which
+
+    chi2 = sum w^2 (d - b)^2 - y^T G^-1 y.
+
+That is a few matrix products for all candidates and pixels. The scan need only rank, so
+it approximates limits, magnitudes and correlations by independent Gaussians. To move
+an amplitude by e_k onto its bound costs e_k^2 / (G^-1)_kk, and of these costs it adds
+only the largest.
 
 A candidate is worth a descent if it is a local minimum: if no better one, and no
-minimum that is already known, is among its nearest neighbours. Distances are those of
-outlines, in which a long valley of like spectra is short.
+minimum that is already known, is among its nearest neighbours. Distances are those
+between outlines (``outlines.py``) and not between parameters, so a long valley of like
+spectra counts as one place.
 
-Arrays have the shape (groups, pixels of a group, candidates).
+Chi-squared has the shape (groups, pixels of a group, candidates).
 """
 
 from collections.abc import Iterator
@@ -30,10 +36,19 @@ from .descent import Minimum
 from .outlines import POINTS, Sampler
 from .unknowns import Unknowns
 
-_MOST_RANKED = 32  # candidates of a pixel, among which its starts are chosen
+# A pixel's starts are chosen among the best eighth of its candidates, but at most this
+# many. With the number of neighbours, it was tuned as the numbers in minimum.py were.
+_MOST_RANKED = 32
 _NEIGHBOURS = 4
-_DEPENDENT = 1e-12  # of G_kk: what is left of a column below this is rounding
-_SCORES_AT_ONCE = 2**15  # so that the arrays of candidates and pixels stay in the cache
+# A column is dependent if its pivot is below this fraction of G_kk. The pivot is a
+# difference of sums as large as G_kk, so by then it has only a few digits left.
+_DEPENDENT = 1e-12
+# The pairs of a pixel and a candidate that are scored at once. Each array then takes
+# 256 kB, and stays in the processor's cache.
+_SCORES_AT_ONCE = 2**15
+# This stands for a NaN in an outline. Those of columns are never positive, so it lies
+# far from them all.
+_FAR_AWAY = np.float32(10)
 
 
 class Groups(NamedTuple):
@@ -47,7 +62,11 @@ class Groups(NamedTuple):
 def find_groups(
     objective: Objective, unknowns: Unknowns, terms: Array, start: Array, count: int
 ) -> Iterator[Groups]:
-    """Group a batch, so that a pixel's candidates are those of its own fit."""
+    """Group a batch, so that a pixel's candidates are those of its own fit.
+
+    Groups of equal size are yielded together, as many as leave room in memory for the
+    columns of ``count`` candidates each.
+    """
     batch, rows = start.shape[1], len(objective.inputs)
     others = (v for i, v in enumerate(objective.values) if i not in unknowns.amplitudes)
     keys = [np.atleast_2d(value) for value in others if np.size(value) > 1]
@@ -55,22 +74,22 @@ def find_groups(
         keys.append(objective.inputs)
     if objective.is_left_out is not None:
         keys.append(np.packbits(objective.is_left_out, axis=0))
-    numbers = np.zeros(batch, dtype=int)
+    group_numbers = np.zeros(batch, dtype=int)
     if keys and batch > 1:
         table = np.ascontiguousarray(as_rows([r for key in keys for r in key], batch).T)
-        numbers = np.unique(table.view(f"V{table.strides[0]}"), return_inverse=True)[1]
-    numbers = numbers.ravel()
-    sizes = np.bincount(numbers)[numbers]
-    order = np.lexsort([numbers, sizes])
+        as_bytes = table.view(f"V{table.strides[0]}")  # so that NaN equals NaN
+        _, group_numbers = np.unique(as_bytes, return_inverse=True)
+    group_numbers = group_numbers.ravel()
+    sizes = np.bincount(group_numbers)[group_numbers]
+    order = np.lexsort([group_numbers, sizes])
     most = max(1, 4 * POINTS_PER_BLOCK // (max(rows, POINTS) * count))
     for size in np.unique(sizes):
         alike = order[sizes[order] == size].reshape(-1, size)
         for pixels in np.split(alike, range(most, len(alike), most)):
             sampler = Sampler(objective.take(pixels[:, 0]), unknowns, terms)
             first = start[unknowns.nonlinear_rows][:, pixels[:, 0]]
-            yield Groups(
-                pixels, sampler, find_ranges(sampler, first, scanned_rows(sampler))
-            )
+            ranges = find_ranges(sampler, first, scanned_rows(sampler))
+            yield Groups(pixels, sampler, ranges)
 
 
 class Ranking(NamedTuple):
@@ -78,9 +97,10 @@ class Ranking(NamedTuple):
 
     pixels: Array
     values: Array  # of all the candidates, with the shape (parameters, groups, sets)
-    ranked: Array  # their numbers
+    # The rest have the shape (groups, pixels of a group, rank).
+    ranked: Array  # the number of each candidate among the sets
     chi2: Array
-    is_minimum: Array  # a local one, which is not known yet
+    is_minimum: Array  # whether it is a local minimum, other than the known one
 
     def best_minima(self, count: int) -> tuple[Array, Array]:
         """Return the pixels and the values of each pixel's best local minima."""
@@ -119,9 +139,14 @@ def rank_candidates(
 def is_local_minimum(
     outlines: Array, ranked: Array, known: Array | None = None
 ) -> Array:
-    """Say which ranked candidates have no better one or known minimum near them."""
+    """Say which ranked candidates have no better one or known minimum near them.
+
+    ``ranked`` has the shape (groups, pixels of a group, rank), and ``known`` holds the
+    outline of one minimum for each pixel.
+    """
     vectors = _as_vectors(outlines)
-    origin = vectors.mean(axis=1, keepdims=True)  # far from which distances lose digits
+    # The distances are found from scalar products, which lose digits far from zero.
+    origin = vectors.mean(axis=1, keepdims=True)
     vectors -= origin
     groups, members, count = ranked.shape
     group = np.arange(groups)[:, None, None]
@@ -132,9 +157,10 @@ def is_local_minimum(
         rows = np.arange(count)
     radii = np.partition(table, _NEIGHBOURS, axis=2)[..., _NEIGHBOURS, None]
     is_near = (table <= radii).ravel()
+    # Where each ranked candidate's row begins, in the flattened table.
     firsts = (group * table.shape[1] + rows) * table.shape[2]
     is_minimum = np.ones(ranked.shape, dtype=bool)
-    for k in range(count - 1):
+    for k in range(count - 1):  # rule out the worse ones that have number k near them
         is_minimum[..., k + 1 :] &= ~is_near.take(
             firsts[..., k + 1 :] + ranked[..., k, None]
         )
@@ -147,9 +173,9 @@ def is_local_minimum(
 
 
 def _as_vectors(outlines: Array) -> Array:
-    """Return one vector for each spectrum and set. One without a value lies apart."""
+    """Flatten outlines to the shape (spectra, sets, terms * points)."""
     vectors = outlines.reshape(-1, *outlines.shape[2:]).transpose(1, 2, 0)
-    return np.where(np.isfinite(vectors), vectors, np.float32(10))
+    return np.where(np.isfinite(vectors), vectors, _FAR_AWAY)
 
 
 def _squared_distances(first: Array, second: Array) -> Array:
@@ -164,15 +190,16 @@ def _scan(objective: Objective, groups: Groups, values: Array) -> tuple[Array, A
     sampler, pixels = groups.sampler, groups.pixels
     data, weights = objective.statistic.as_gaussian()
     count = values.shape[2]
-    chi2, outlines = np.empty((*pixels.shape, count)), []
-    for own in sampler.parts(values):
-        columns = sampler.columns(values[..., own])
-        outlines.append(sampler.outlines_of(columns, values[..., own].shape[1:]))
+    chi2 = np.empty((*pixels.shape, count))
+    outlines = []
+    for sets in sampler.parts(values):
+        columns = sampler.columns(values[..., sets])
+        outlines.append(sampler.outlines_of(columns, values[..., sets].shape[1:]))
         terms = _Terms.of(columns, sampler)
-        step = max(1, _SCORES_AT_ONCE // values[0, :, own].size)
+        step = max(1, _SCORES_AT_ONCE // values[0, :, sets].size)
         for members in (slice(m, m + step) for m in range(0, pixels.shape[1], step)):
             d, w = (_by_group(each, pixels[:, members]) for each in (data, weights))
-            chi2[:, members, own] = terms.least_chi2(d, w * w)
+            chi2[:, members, sets] = terms.least_chi2(d, w * w)
     return np.fmin(chi2, np.inf), np.concatenate(outlines, axis=-1)
 
 
@@ -192,7 +219,7 @@ class _Terms(NamedTuple):
     @classmethod
     def of(cls, arrays: list[Array], sampler: Sampler) -> "_Terms":
         unknowns, is_left_out = sampler.unknowns, sampler.objective.is_left_out
-        if is_left_out is not None:  # where the model need have no value
+        if is_left_out is not None:  # a NaN there would spoil the sums
             priors = (0, len(arrays[0]) - len(is_left_out))
             is_left_out = np.pad(is_left_out, (priors, (0, 0)))
             arrays = [np.where(is_left_out[..., None], 0.0, each) for each in arrays]
@@ -200,20 +227,23 @@ class _Terms(NamedTuple):
         peaks = [np.abs(each).max(axis=1, keepdims=True) for each in columns]
         peaks = [each + (each == 0) for each in peaks]
         rows, powers = unknowns.amplitude_rows, unknowns.powers[:, 0]
-        low, high = (
-            [
+
+        def scaled(bounds: Array) -> list[Array | None]:
+            return [
                 bound**power * peak if np.isfinite(bound) else None
-                for bound, power, peak in zip(
-                    bounds[rows, 0], powers, peaks, strict=True
-                )
+                for bound, power, peak in zip(bounds, powers, peaks, strict=True)
             ]
-            for bounds in (unknowns.low, unknowns.high)
-        )
+
+        low, high = scaled(unknowns.low[rows, 0]), scaled(unknowns.high[rows, 0])
         columns = [each / peak for each, peak in zip(columns, peaks, strict=True)]
         return cls(baseline if baseline.any() else None, columns, low, high)
 
     def least_chi2(self, data: Array, squared_weights: Array) -> Array:
-        """Solve for the amplitudes, by Cholesky's method: G = L L^T and z = L^-1 y."""
+        """Return chi-squared at the best amplitudes, by Cholesky's method.
+
+        With G = L L^T and z = L^-1 y, y^T G^-1 y is |z|^2. The matrices are nested
+        lists, in which each element is an array over the pixels and candidates.
+        """
         weighted = squared_weights * data
         chi2 = np.sum(weighted * data, axis=2, keepdims=True)
         if (b := self.baseline) is not None:
@@ -226,13 +256,16 @@ class _Terms(NamedTuple):
             )
             gram = [squared_weights @ (c * other) for other in self.columns[: k + 1]]
             lower = [_sum_of_products(row, gram) for row in inverse]
-            left = gram[k] - _sum_of_products(lower, lower)
-            pivot = np.where(left > _DEPENDENT * gram[k], 1 / np.sqrt(left), 0.0)
+            pivot_squared = gram[k] - _sum_of_products(lower, lower)
+            reciprocal = np.where(
+                pivot_squared > _DEPENDENT * gram[k], 1 / np.sqrt(pivot_squared), 0.0
+            )
             row = [
-                -pivot * _sum_of_products(lower[j:], [each[j] for each in inverse[j:]])
+                -reciprocal
+                * _sum_of_products(lower[j:], [each[j] for each in inverse[j:]])
                 for j in range(k)
             ]
-            inverse.append([*row, pivot])
+            inverse.append([*row, reciprocal])
             z.append(_sum_of_products(inverse[k], y))
             chi2 = chi2 - z[k] * z[k]
         return chi2 + self._cost_of_bounds(inverse, z)
@@ -242,10 +275,10 @@ class _Terms(NamedTuple):
         cost: Array = 0.0
         for k, (low, high) in enumerate(zip(self.low, self.high, strict=True)):
             if low is not None or high is not None:
-                own = [row[k] for row in inverse[k:]]
-                amplitude = _sum_of_products(own, z[k:])
+                column = [row[k] for row in inverse[k:]]
+                amplitude = _sum_of_products(column, z[k:])
                 excess = amplitude - np.clip(amplitude, low, high)
-                cost = np.fmax(cost, excess * excess / _sum_of_products(own, own))
+                cost = np.fmax(cost, excess * excess / _sum_of_products(column, column))
         return cost
 
 

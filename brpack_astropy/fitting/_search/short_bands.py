@@ -1,4 +1,14 @@
-"""Searching with a few nodes in each band, and checking that they were enough."""
+"""Searching with a few nodes in each bandpass, and checking that they were enough.
+
+A bandpass may have hundreds of samples, but a Gauss quadrature rule of a few nodes
+averages a smooth model over it just as well (see ``_objective/bands.py``). The search
+uses the shortest rules that hold for the model near its start. At each pixel's minimum,
+their predictions p are compared with those of a longer rule, p'. They have failed if
+
+    |whiten(p - p')|^2 > _PRECISION^2 * (chi-squared of no model at all),
+
+and the search then descends once more in that pixel, with the full bandpasses.
+"""
 
 import numpy as np
 
@@ -13,7 +23,8 @@ from .._objective.response import Response
 from .unknowns import Unknowns
 
 _CHECKING_ORDER = 16  # above that of any short rule
-_PRECISION = 1e-7  # of the signal: by this a short rule may be off at a minimum
+# This is a tenth of an error, even at a signal-to-noise ratio of a million.
+_PRECISION = 1e-7
 
 
 class ShortBands:
@@ -24,7 +35,8 @@ class ShortBands:
     """
 
     def __init__(self, objective: Objective, unknowns: Unknowns) -> None:
-        self._unknowns, full = unknowns, objective.responses
+        self._unknowns = unknowns
+        full = objective.responses
         self.quick = [self._shortened(objective, response) for response in full]
         self._checking = full
         if all(map(has_kernel, leaves(objective.parameters.model))):
@@ -37,22 +49,23 @@ class ShortBands:
 
         def columns(sampling: Sampling) -> Array:
             responses = [response._replace(sampling=sampling)]
-            own = objective._replace(responses=responses, with_priors=[])
-            baseline, columns = self._unknowns.columns(own, probes, Memo())
+            alone = objective._replace(responses=responses, with_priors=[])
+            baseline, columns = self._unknowns.columns(alone, probes, Memo())
             return np.hstack([baseline, *columns])
 
         return response._replace(sampling=response.sampling.channels.shortest(columns))
 
     def have_failed(self, objective: Objective, values: Array) -> Array:
         """Say for which members the short rules do not hold at these values."""
-        checking, failures = objective._replace(responses=self._checking), []
+        checking = objective._replace(responses=self._checking)
+        failures = []
         for members in checking.parts(values.shape[1]):
-            own, at = checking.take(members), values[:, members]
-            exact = self._unknowns.predict(own, at)
-            quick = self._unknowns.predict(own._replace(responses=self.quick), at)
-            error = own.statistic.quadratic_model(exact).whiten(quick - exact)
+            part, at = checking.take(members), values[:, members]
+            exact = self._unknowns.predict(part, at)
+            quick = self._unknowns.predict(part._replace(responses=self.quick), at)
+            error = part.statistic.quadratic_model(exact).whiten(quick - exact)
             failures.append(
-                sum_of_squares(error) > _PRECISION**2 * own.statistic.signal
+                sum_of_squares(error) > _PRECISION**2 * part.statistic.signal
             )
         return np.concatenate(failures)
 

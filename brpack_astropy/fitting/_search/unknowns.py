@@ -4,7 +4,18 @@ With amplitudes a_k and nonlinear parameters theta, the prediction is
 
     p = b(theta) + sum_k a_k^n_k c_k(theta).
 
-The c_k are the *columns*, b is the *baseline*, and the power n_k is nearly always 1.
+The c_k are the *columns* of the design matrix, and the *baseline* b is whatever no free
+amplitude multiplies. Together they are the *terms*, of which the baseline is number 0.
+The power n_k is nearly always 1. Both come from calls of the model itself: b is p with
+all amplitudes at zero, and c_k = (p - b) / a_k^n_k with only a_k above zero. A
+parameter is an amplitude if that sum reproduces the model at some trial values.
+
+A nonlinear parameter is an *index* if it is a small plain number that may have either
+sign, as a spectral index is, and otherwise a *scale*. A scale is searched in its
+logarithm, and its error is judged as a fraction of its value.
+
+Values have the shape (unknowns, batch), with the amplitudes first. The baseline and
+each column have the shape (rows, batch), or (rows, 1) if the batch shares them.
 """
 
 from collections.abc import Sequence
@@ -22,17 +33,21 @@ from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, Values, batch_size, with_values
 
-# A column is taken at an amplitude this far above its start, so that no other term
-# rounds it.
+# A column is taken at an amplitude this far above its start, so that subtracting the
+# baseline loses no digits. As a power of two, the factor adds no rounding of its own.
 _LARGE_AMPLITUDE = 2.0**66
-_ROUNDING = 1e-9  # by which a sum of columns may differ from the model
+# Predictions that differ by less than this fraction count as equal. It lies far above
+# the rounding of a sum, and far below any error of real data, so it is not critical.
+_ROUNDING = 1e-9
+# The factors by which a nonlinear parameter is moved to see its effects, starting with
+# no move. They span twelve decades, since a term may vanish near the start.
 _FAR_FACTORS = np.array([1, 1e-6, 1e-3, 0.1, 10, 1e3, 1e6])
 _ZERO = np.float64(0.0)
-# Spectral indices and the like are plain numbers of either sign, and no larger than
-# this.
+# Spectral indices are seldom larger than this, so a larger number is taken for a scale.
 LARGEST_INDEX = 5.0
-# Of a scale, or of 1 for an index. With a smaller error, even a model that saturates as
-# fast as exp(-v) has a chi-squared that is nearly a parabola.
+# An error is large above this fraction of a scale, or above this value for an index.
+# Below it, even a model that saturates as fast as exp(-v) has a chi-squared that is
+# nearly a parabola.
 _LARGE_ERROR = 0.25
 
 
@@ -42,8 +57,9 @@ class Unknowns:
 
     amplitudes: list[int]  # their places in the list of parameters
     nonlinear: list[int]
-    powers: Array  # a column, for the amplitudes
-    low: Array  # and columns for all
+    powers: Array  # n_k, with the shape (amplitudes, 1)
+    # The rest have the shape (unknowns, 1).
+    low: Array
     high: Array
     sizes: Array  # of the user's start, or 1 for a start of zero
     is_signed_number: Array  # it has no unit, and its bounds let it be negative
@@ -100,7 +116,8 @@ class Unknowns:
     def start(self, objective: Objective, batch: int) -> Array:
         """Return the user's start, within the bounds."""
         start = as_rows([objective.values[index] for index in self.indices], batch)
-        rows = self.amplitude_rows  # whose start is only a guess, so a blank will do
+        # An amplitude is solved for, so any number can replace a NaN in its start.
+        rows = self.amplitude_rows
         start[rows] = np.where(np.isnan(start[rows]), self.sizes[rows], start[rows])
         return np.clip(start, self.low, self.high)
 
@@ -115,8 +132,9 @@ class Unknowns:
     ) -> tuple[Array, list[Array]]:
         """Return the baseline and the columns, given the value of every parameter."""
         zeroed = with_values(values, self.amplitudes, [_ZERO] * len(self.amplitudes))
-        baseline, columns = objective.predict(zeroed, memo), []
+        baseline = objective.predict(zeroed, memo)
         has_baseline = baseline.any()
+        columns = []
         for k, index in enumerate(self.amplitudes):
             large = _LARGE_AMPLITUDE * self.sizes[k, 0]
             alone = objective.predict(with_values(zeroed, [index], [large]), memo)
@@ -126,6 +144,7 @@ class Unknowns:
 
 
 def has_large_error(values: Array, errors: Array, is_index: Array) -> Array:
+    """Say where an error is too large to trust that chi-squared is a parabola."""
     return ~(errors < _LARGE_ERROR * np.where(is_index, 1.0, np.abs(values)))
 
 
@@ -164,7 +183,8 @@ def find_unknowns(objective: Objective, free: Sequence[int]) -> Unknowns:
 def effects(objective: Objective, unknowns: Unknowns) -> Array:
     """Say which of the baseline and the columns each nonlinear parameter changes.
 
-    One that seems to change none may be hidden by the others, and counts for all.
+    The result has the shape (nonlinear parameters, terms). A parameter that seems to
+    change none may be hidden by the others, and is taken to change them all.
     """
     count, terms = len(unknowns.nonlinear), 1 + len(unknowns.amplitudes)
     if not count:
@@ -172,14 +192,14 @@ def effects(objective: Objective, unknowns: Unknowns) -> Array:
     values = _far_probes(objective.parameters, unknowns, 1)
     with suppress_model_errors():
         baseline, columns = unknowns.columns(objective, values, objective.new_memo())
-    changes, rows = np.zeros((count, terms), dtype=bool), len(objective.inputs)
+    changes = np.zeros((count, terms), dtype=bool)
+    rows = len(objective.inputs)
     for k, term in enumerate([baseline, *columns]):
         if term.shape[1] > 1:
             term = term[:rows].reshape(rows, count, -1)
-            difference = np.abs(term - term[..., :1])
-            is_changed = (difference > _ROUNDING * np.abs(term[..., :1])) & (
-                difference < np.inf
-            )
+            unmoved = term[..., :1]
+            change = np.abs(term - unmoved)
+            is_changed = (change > _ROUNDING * np.abs(unmoved)) & (change < np.inf)
             changes[:, k] = is_changed.any(axis=(0, 2))
     return changes | ~changes.any(axis=1, keepdims=True)
 
@@ -204,14 +224,17 @@ def _is_linear(
     """
     rows = trial.amplitude_rows
     sign = np.where(trial.low[rows] < 0, -1.0, 1.0)
-    kinds = np.hstack([1.1 * sign**2, 0.7 * sign, 1e10 * sign**2])
-    amplitudes = trial.sizes[rows] * np.tile(kinds, max(batch_size(probes) // 3, 1))
+    # Try an ordinary amplitude, a negative one if that is allowed, and a huge one.
+    multiples = np.hstack([1.1 * sign**2, 0.7 * sign, 1e10 * sign**2])
+    amplitudes = trial.sizes[rows] * np.tile(multiples, max(batch_size(probes) // 3, 1))
     baseline, columns = trial.columns(objective, probes, memo)
     terms = [c * a for c, a in zip(columns, amplitudes**trial.powers, strict=True)]
     exact = objective.predict(with_values(probes, trial.amplitudes, amplitudes), memo)
     error = np.abs(baseline + sum(terms) - exact)
     size = np.abs(baseline) + sum(map(np.abs, terms))
     has_value = np.isfinite(objective.predict(probes, memo))
-    is_seen = np.any(has_value & (np.abs(terms[-1]) > _ROUNDING * size))
+    has_effect = np.any(has_value & (np.abs(terms[-1]) > _ROUNDING * size))
     is_close = (error <= _ROUNDING * size) & (size < np.inf)
-    return bool(np.all(is_close | ~has_value)) and (True if is_seen else None)
+    if not np.all(is_close | ~has_value):
+        return False
+    return True if has_effect else None
