@@ -27,7 +27,9 @@ def make_result(
 ) -> FitResult:
     """Put an outcome into a copy of the user's model, and warn of its faults."""
     problem, layout, labels = job.problem, job.layout, job.labels
-    parameters, spectra, scatter = problem.parameters, [], None
+    parameters = problem.parameters
+    spectra = []
+    scatter = None
     if not layout.shape:
         block = flattened(layout.pixels)
         check_spectrum(problem, block, outcome)
@@ -58,7 +60,7 @@ def make_result(
     }
     names = tuple(parameters.names[index] for index in parameters.free)
     shared = {} if sharing is None else sharing.counts(outcome)
-    is_own = np.array([name not in shared for name in names], dtype=bool)
+    is_per_pixel = np.array([name not in shared for name in names], dtype=bool)
     data = FittedData(job, parts, outcome, sharing)
     result = FitResult(
         fitted,
@@ -78,7 +80,7 @@ def make_result(
             frequencies=_frequencies(parts) if labels is None else frozenset(),
             labels=labels,
             shared=shared,
-            unused=outcome.is_unused[is_own].sum(axis=0)
+            unused=outcome.is_unused[is_per_pixel].sum(axis=0)
             if outcome.is_unused.any()
             else 0,
             normalization=None if parameters.scatter is None else outcome.normalization,

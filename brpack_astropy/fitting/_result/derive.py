@@ -1,4 +1,12 @@
-"""Errors of any function of a fitted model, by linear propagation."""
+"""Errors of any function f of a fitted model, by linear propagation.
+
+With the covariance C of the free parameters, and the gradient g of f with respect to
+them, the variance of f is g^T C g. The gradient comes from central differences that
+keep within the bounds. Where the fit is degenerate, ``_errors/degeneracy.py`` decides
+whether the variance is finite.
+
+C has the shape (*map, free, free), and f has the shape (..., *map).
+"""
 
 import contextlib
 from collections.abc import Callable, Container
@@ -19,11 +27,11 @@ from .._objective.foreign import suppress_model_errors
 from .._objective.parameters import Parameters
 from .entries import quantity
 
-# The step of a derivative is a small share of the value, within limits in errors: above
-# the function's rounding, and below its curvature.
+# The step of a derivative is this fraction of the value, but is kept between the next
+# two fractions of the error: above the function's rounding, and below its curvature.
 _STEP = 1e-4
 _SHORTEST, _LONGEST = 1e-6, 1e-2
-_RESOLUTION = 1e-10  # of the value, however small its error
+_RESOLUTION = 1e-10  # the least fraction of the value, however small its error
 _NOISE = 1e-8  # of a function's value: the models are interpolated to a tenth of that
 
 
@@ -50,9 +58,11 @@ def propagate(
         free = best.copy()
         free[k] = moved
         with WithheldWarnings():
-            numbers, own_unit = _numbers(function(parameters.fitted_model(model, free)))
+            numbers, moved_unit = _numbers(
+                function(parameters.fitted_model(model, free))
+            )
         numbers = numbers.reshape(value.shape)
-        return numbers if own_unit == unit else own_unit.to(unit, numbers)
+        return numbers if moved_unit == unit else moved_unit.to(unit, numbers)
 
     slopes = {}
     for k, index in enumerate(parameters.free):
@@ -69,26 +79,29 @@ def propagate(
             )
     variance = np.array(0 * value + spread(slopes, covariance))
     if degeneracy is not None and slopes:
-        own, changes = (..., degeneracy.where), []
+        degenerate = ..., degeneracy.where
+        changes = []
         for points in np.moveaxis(degeneracy.far_points[..., : len(best)], 0, -1):
             far = best.copy()
-            far[own] = np.where(np.isnan(points), best[own], points)
-            with (
-                contextlib.suppress(Exception),
-                suppress_model_errors(),
-            ):  # it may not hold so far off
-                changes.append((at(slice(None), far) - value)[own])
-        variance[own] = degeneracy.variance(
-            {k: s[own] for k, s in slopes.items()}, changes
+            far[degenerate] = np.where(np.isnan(points), best[degenerate], points)
+            # The model or the function may fail so far from the best fit.
+            with contextlib.suppress(Exception), suppress_model_errors():
+                changes.append((at(slice(None), far) - value)[degenerate])
+        variance[degenerate] = degeneracy.variance(
+            {k: s[degenerate] for k, s in slopes.items()}, changes
         )
     error = np.sqrt(np.maximum(variance, 0))
-    if shape and slopes:  # which hold only if no pixel feels another's step
+    if shape and slopes:
+        # All pixels were stepped at once, which is right only if they are independent.
+        # So move every other pixel, and check that the rest keep their values.
         errors = np.sqrt(np.einsum("...kk->k...", covariance)[: len(best)])
         is_moved = np.arange(best[0].size).reshape(shape) % 2 == 0
         moved = best + _LONGEST * np.where(is_moved & (errors < np.inf), errors, 0.0)
         high = np.reshape(parameters.high[parameters.free], (-1, *[1] * len(shape)))
-        felt = np.abs(at(slice(None), np.minimum(moved, high)) - value)
-        if np.any((felt > _LONGEST**2 * error + _NOISE * np.abs(value)) & ~is_moved):
+        response = np.abs(at(slice(None), np.minimum(moved, high)) - value)
+        if np.any(
+            (response > _LONGEST**2 * error + _NOISE * np.abs(value)) & ~is_moved
+        ):
             raise ValueError(
                 "the function must work pixel by pixel, but its value in one pixel or "
                 "source depends on the others"
@@ -153,10 +166,11 @@ def tied_errors(
     """Return the errors that some tied parameters get from the free ones."""
     shape = covariance.shape[:-2]
 
-    def tied_values(own: Model) -> Array:
-        values = (np.squeeze(getattr(own, name).value) for name in names)
+    def tied_values(trial: Model) -> Array:
+        values = (np.squeeze(getattr(trial, name).value) for name in names)
         return np.array(
             [np.reshape(v, shape) if v.ndim else np.full(shape, v) for v in values]
         )
 
-    return list(propagate(tied_values, model, covariance, degeneracy)[1].value)
+    _, errors = propagate(tied_values, model, covariance, degeneracy)
+    return list(errors.value)

@@ -15,7 +15,7 @@ from ..._core.arrays import Array
 from ..._core.kelvins import CMB
 from ...models._parameters.bounds import bounds_in_domain
 from .entries import Entry
-from .table_files import plain_values
+from .tables import plain_values
 
 _ROWS_ON_A_PAGE = 35
 _ONE_SIDED_95 = 0.9  # as the level of an interval
@@ -93,7 +93,8 @@ def _parameter(result: Any, entry: Entry) -> _Column:
 
 def _on_bounds(result: Any, entry: Entry, values: Array) -> dict[int, str]:
     """Return the cells of a parameter on its bound, where an error would mislead."""
-    model, low, high = result._fitted, 0.0, math.inf  # those of a gain or a scatter
+    model = result._fitted
+    low, high = 0.0, math.inf  # the bounds of a gain or a scatter
     if model is None or entry.state != "free":
         return {}
     if entry.name in model.param_names:
@@ -135,7 +136,7 @@ def _quality(result: Any, is_fitted: Array) -> list[_Column]:
 
 def _flags(result: Any, is_fitted: Array) -> tuple[list[str], str]:
     """Return each row's flags, and the meanings of those that occur."""
-    kinds = {(d.flag, d.note): np.ravel(where) for d, where in result._doubts}
+    kinds = {(d.flag, d.note): np.ravel(where) for d, where in result._diagnostics}
     kinds["X", "there is no fit"] = ~is_fitted
     cells, meanings = [""] * is_fitted.size, []
     for (flag, note), where in sorted(kinds.items()):
@@ -209,7 +210,8 @@ def _typeset(columns: list[_Column], notes: str, form: str) -> str:
     units = {n: f"({c.unit})" for n, c in zip(names, columns, strict=True) if c.unit}
     alignment = "l".ljust(len(columns), "c")
     style: dict[str, Any] = {"col_align": f"@{{}}{alignment}@{{}}", "units": units}
-    is_long, opening = len(table) > _ROWS_ON_A_PAGE, ""
+    is_long = len(table) > _ROWS_ON_A_PAGE
+    opening = ""
     if form == "aastex":
         opening = "\\startlongtable\n" if is_long else ""
         style |= {"caption": _CAPTION, "tablefoot": rf"\tablecomments{{{notes}}}"}

@@ -94,8 +94,8 @@ def plot_spectra(
     # Light curves have few frequencies and many times.
     frame = _Frame(shown[0], int(np.argmax([np.unique(each).size for each in inputs])))
     datasets = [
-        Points(_inputs(each)[frame.across], each, _pulls(own, frame.first.unit))
-        for own, each in zip(spectra, shown, strict=True)
+        Points(_inputs(each)[frame.across], each, _pulls(original, frame.first.unit))
+        for original, each in zip(spectra, shown, strict=True)
     ]
     data, error, is_limit = (
         np.concatenate([getattr(each, name) for each in shown])
@@ -138,9 +138,10 @@ def _off_curve(datasets: list[Points], curve: Array) -> list[Points]:
     parts = np.split(curve, np.cumsum([each.x.size for each in datasets])[:-1])
     return [
         points
-        for points, own in zip(datasets, parts, strict=True)
+        for points, on_curve in zip(datasets, parts, strict=True)
         if not np.all(
-            np.abs(points.spectrum.predicted - own) <= _VISIBLE * points.spectrum.error
+            np.abs(points.spectrum.predicted - on_curve)
+            <= _VISIBLE * points.spectrum.error
         )
     ]
 
@@ -171,7 +172,7 @@ def _draw_model(
         curve = frame.curve(model, grid)
         axes.plot(x, curve, f"C{k}", label=", ".join(["model", *places]), zorder=3)
         if error_of is not None:
-            error = error_of(lambda own, grid=grid: frame.curve(own, grid))
+            error = error_of(lambda trial, grid=grid: frame.curve(trial, grid))
             band = axes.fill_between(
                 x, curve - error, curve + error, color=f"C{k}", alpha=0.25, lw=0
             )
@@ -222,7 +223,8 @@ def _draw_sizes_of_terms(
                 heights = frame.from_linear(np.where(values >= 0, values, np.nan))
                 axes.plot(term.x, heights, label=label, **style)
     low, high = min(in_view), max(in_view)
-    margin = (high / low) ** axes.margins()[1]
+    _, y_margin = axes.margins()
+    margin = (high / low) ** y_margin
     axes.set_ylim(frame.from_linear(np.array([low / margin, high * margin])))
 
 
@@ -243,8 +245,8 @@ def _converted(spectrum: Spectrum, first: Spectrum) -> Spectrum:
         strict=True,
     )
     x, *others = (
-        values if own == wanted else own.to(wanted, values, u.spectral())
-        for values, (own, wanted) in zip(_inputs(spectrum), pairs, strict=True)
+        values if given == wanted else given.to(wanted, values, u.spectral())
+        for values, (given, wanted) in zip(_inputs(spectrum), pairs, strict=True)
     )
     moved = spectrum._replace(x=x, other_inputs=tuple(others))
     if (spectrum.unit, spectrum.kelvin) == (first.unit, first.kelvin):

@@ -11,7 +11,7 @@ from .spectrum import Spectrum
 _MARKERS = "osDPXph*d8"  # triangles are kept for limits
 _MOST_APART = 100  # more points than this run into each other
 _MOST_VECTORS = 5000  # more points than this go into a PDF as an image
-_LEAST_REACH = 3.0  # of the residuals' axis, in errors
+_LEAST_HALF_RANGE = 3.0  # of the residuals' axis, in errors
 
 
 class Points(NamedTuple):
@@ -42,7 +42,7 @@ def draw_data(top: Any, bottom: Any, datasets: list[Points]) -> None:
     names = list(dict.fromkeys(each.spectrum.name for each in datasets))
     count = sum(each.x.size for each in datasets)
     labels = {name: name or "data" for name in names}
-    reach = _scale_residuals(bottom, datasets, is_inverted=top.yaxis_inverted())
+    half_range = _scale_residuals(bottom, datasets, is_inverted=top.yaxis_inverted())
     for points in sorted(datasets, key=lambda each: each.spectrum.is_limit.all()):
         name = points.spectrum.name
         place = names.index(name)
@@ -61,7 +61,7 @@ def draw_data(top: Any, bottom: Any, datasets: list[Points]) -> None:
             arrows = style | {"marker": kind.marker, "markersize": size, "mfc": "none"}
             label = labels.pop(name, None)  # a dataset may have nothing but limits
             top.plot(x, points.spectrum.data[kind.flags], label=label, **arrows)
-            pulls = np.clip(points.pulls[kind.flags], -reach, reach)
+            pulls = np.clip(points.pulls[kind.flags], -half_range, half_range)
             bottom.plot(x, pulls, **arrows)
     markers = {kind.label: kind.marker for each in datasets for kind in each.limits}
     for label, marker in markers.items():
@@ -108,7 +108,8 @@ def _draw_detections(
             x, points.pulls[is_detected], None if is_crowded else 1, **bars
         ),
     ):
-        for lines in container.lines[2]:  # so that no bar hides another dataset
+        _, _, bar_lines = container.lines
+        for lines in bar_lines:  # so that no bar hides another dataset
             lines.set_zorder(1.8)
 
 
@@ -117,11 +118,12 @@ def _scale_residuals(axes: Any, datasets: list[Points], *, is_inverted: bool) ->
 
     A limit that the model obeys by far would flatten the rest, so it goes at the edge.
     """
-    reach, direction = _LEAST_REACH, -1 if is_inverted else 1
+    half_range = _LEAST_HALF_RANGE
+    direction = -1 if is_inverted else 1
     for points in datasets:
         sizes = np.abs(points.pulls)
         for kind in points.limits:
             sizes[kind.flags & (direction * kind.sign * points.pulls > 0)] = 0
-        reach = np.max(sizes + 1, where=np.isfinite(sizes), initial=reach)
-    axes.set_ylim(-1.15 * direction * reach, 1.15 * direction * reach)
-    return reach
+        half_range = np.max(sizes + 1, where=np.isfinite(sizes), initial=half_range)
+    axes.set_ylim(-1.15 * direction * half_range, 1.15 * direction * half_range)
+    return half_range

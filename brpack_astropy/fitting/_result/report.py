@@ -71,7 +71,7 @@ def _faults(
     """Yield a sentence for each kind of fault, which names its parameters."""
 
     def named(flags: Array) -> list[str]:
-        return [name for name, own in zip(names(), flags, strict=True) if own.any()]
+        return [name for name, row in zip(names(), flags, strict=True) if row.any()]
 
     is_missing = np.isnan(outcome.chi2)
     # A model that refuses the way ahead stops a descent, or leaves it no slope.
@@ -158,10 +158,10 @@ def _missing(job: Job, outcome: Outcome, *, is_shared: bool) -> Iterator[str]:
     reasons = []
     if labels is not None and isinstance(layout, Catalogue):
         for member in np.flatnonzero(is_missing)[:_SOURCES_NAMED]:
-            own = Outcome(*(each[..., member] for each in outcome))
+            of_source = Outcome(*(each[..., member] for each in outcome))
             block = layout.block(np.array([member]))
             try:
-                check_spectrum(problem, block, own, is_shared=is_shared)
+                check_spectrum(problem, block, of_source, is_shared=is_shared)
             except ValueError as error:
                 reasons.append(f"{labels.values[member]}: {str(error).rstrip('.')}.")
     else:
@@ -184,14 +184,8 @@ def _stray_ties(model: Model) -> Iterator[str]:
         if parameter.tied:
             low, high = bounds_in_domain(parameter)
             if np.any((parameter.value < low) | (parameter.value > high)):
-                shown = next(
-                    (
-                        a
-                        for a, own in aliases(model).items()
-                        if own == name and "." in a
-                    ),
-                    name,
-                )
+                others = (a for a, first in aliases(model).items() if first == name)
+                shown = next((alias for alias in others if "." in alias), name)
                 yield f"The tie of {shown} overrides its bounds, {parameter.bounds}."
 
 
@@ -223,9 +217,12 @@ def _warn_of_physics(model: Model, job: Job, outcome: Outcome) -> None:
         operands = leaf._operands_by_name()
         if isinstance(leaf, PlasmaModel):
             # Noise can carry a temperature anywhere, which says nothing of the gas.
-            own, usual = leaf.temperature, type(leaf).temperature.default
-            if np.any(flags := is_undetermined.get(id(own), False)):
-                operands["temperature"] = own.operand(np.where(flags, usual, own.value))
+            fitted = leaf.temperature
+            usual = type(leaf).temperature.default
+            if np.any(flags := is_undetermined.get(id(fitted), False)):
+                operands["temperature"] = fitted.operand(
+                    np.where(flags, usual, fitted.value)
+                )
         pixel_axes = [1] * max(each.raw.ndim for each in operands.values())
         frequency = CheckedArray.derived("frequency", hertz.reshape(-1, *pixel_axes))
         with validity.WithheldWarnings() as messages:

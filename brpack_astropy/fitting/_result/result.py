@@ -22,20 +22,26 @@ from .derive import is_on_a_bound, propagate, warn_of_pairing
 from .entries import ByName, Entry, entries_of, kelvin_fact, quantity
 from .fits_files import healpix_file, image_file
 from .latex import latex_table
-from .lookup import index_of
 from .one_pixel import (
     FittedData,
     Limits,
     degeneracy_at,
+    index_of,
     model_at,
     note_lowest_frequency,
     value_at,
 )
 from .spectrum import Spectrum
-from .statistics import Statistics
-from .table import make_table
-from .table_files import format_of, write_columns, write_text
-from .text import NOT_CONVERGED, NOT_SEPARATED, ON_BOUND, SECOND_MINIMUM, Doubt, summary
+from .summary import (
+    NOT_CONVERGED,
+    NOT_SEPARATED,
+    ON_BOUND,
+    SECOND_MINIMUM,
+    Diagnostic,
+    Statistics,
+    summary,
+)
+from .tables import format_of, make_table, write_columns, write_text
 
 _LEVEL = ArgumentSpec(
     u.one, Interval(1e-300, np.nextafter(1, 0), "between 0 and 1"), "a plain number"
@@ -68,7 +74,7 @@ class Details:
     lost: str | None = None  # what of the model could not be saved
     profile: Limits | None = None  # needs the data
     data: FittedData | None = None  # of a map or a catalogue, unless it was saved
-    has_changed_data: bool = False  # since the fit, so that this pixel has none
+    has_changed_data: bool = False  # this pixel's data were changed after the fit
 
 
 class FitResult:
@@ -185,8 +191,10 @@ class FitResult:
     @cached_property
     def _entries(self) -> list[Entry]:
         model, details = self._fitted, self._details
-        own = [] if model is None else entries_of(model, self.names, details.kelvin)
-        return own + details.entries
+        of_model = (
+            [] if model is None else entries_of(model, self.names, details.kelvin)
+        )
+        return of_model + details.entries
 
     @cached_property
     def model(self) -> Model:
@@ -206,8 +214,8 @@ class FitResult:
         return sorted(varied, key=lambda entry: entry.state != "free")
 
     @property
-    def _doubts(self) -> list[tuple[Doubt, Array]]:
-        """Each reason to doubt a fit, and where it holds."""
+    def _diagnostics(self) -> list[tuple[Diagnostic, Array]]:
+        """Each fault that a fit may have, and where this one has it."""
         has_second = self._details.has_secondary_minimum
         return [
             (NOT_CONVERGED, np.logical_not(self.converged) & ~np.isnan(self.chi2)),
@@ -343,10 +351,10 @@ class FitResult:
         -1.51 to -0.69
         """
         level = read_one("level", level, _LEVEL)
-        found = [e for e in self._entries if name in (e.name, *e.aliases)]
-        if not found or found[0].state != "free":
+        entry = next((e for e in self._entries if name in (e.name, *e.aliases)), None)
+        if entry is None or entry.state != "free":
             free = tuple(self._shown_names)
-            advice = _WITHOUT_INTERVAL[found[0].state] if found else ""
+            advice = "" if entry is None else _WITHOUT_INTERVAL[entry.state]
             raise ValueError(
                 f"{name!r} is not one of the free parameters, {free}.{advice}"
             )
@@ -358,8 +366,8 @@ class FitResult:
                 "an interval needs the data, which a saved result does not have: fit "
                 f"them again{start}"
             )
-        low, high = self._details.profile(found[0].name, level)
-        return quantity(low, found[0].unit), quantity(high, found[0].unit)
+        low, high = self._details.profile(entry.name, level)
+        return quantity(low, entry.unit), quantity(high, entry.unit)
 
     def to_table(self, named: bool = False) -> QTable:
         """Return a table with a row for each spectrum: pixels are in C order.
@@ -499,7 +507,8 @@ class FitResult:
         from .plot import plot_spectra  # needs matplotlib
 
         def error_of(function: Callable[[Model], Array]) -> Array:
-            return self.derive(function)[1].value
+            _, error = self.derive(function)
+            return error.value
 
         return plot_spectra(
             self._fitted, self._details.spectra, figure, error_of if band else None
@@ -528,11 +537,13 @@ def _store_errors(
     """Give a model its errors where astropy keeps them, in place of any older ones."""
     for leaf in leaves(model):
         store_covariance(leaf, [], None)
-    own = [name for name in free if name in model.param_names]
+    in_model = [name for name in free if name in model.param_names]
     for name in model.param_names:
         getattr(model, name).std = None
-    errors = {name: np.sqrt(covariance[..., k, k]) for k, name in enumerate(own)}
+    errors = {name: np.sqrt(covariance[..., k, k]) for k, name in enumerate(in_model)}
     for name, error in (errors | tied).items():
         getattr(model, name).std = np.asarray(error)[()]
-    matrix = covariance[: len(own), : len(own)] if covariance.ndim == 2 else None
-    store_covariance(model, own, matrix)
+    matrix = (
+        covariance[: len(in_model), : len(in_model)] if covariance.ndim == 2 else None
+    )
+    store_covariance(model, in_model, matrix)

@@ -75,22 +75,25 @@ def fitted_spectra(
     """Gather the points of a batch of one, with the best model's values."""
     objective = problem.without_data()._replace(values=block.values)
     values = with_values(objective.values, objective.parameters.free, outcome.values)
-    all_predicted, spectra, first = objective.predict(values, Memo())[:, 0], [], 0
+    all_predicted = objective.predict(values, Memo())[:, 0]
+    spectra = []
+    first = 0  # the row at which a dataset begins
     weighed = problem.weigh(block, strict=True)
     for part, response, points in zip(parts, objective.responses, weighed, strict=True):
-        own = np.flatnonzero(points.statistic.is_used[:, 0])
-        rows, first = first + own, first + len(part.data)
+        used = np.flatnonzero(points.statistic.is_used[:, 0])
+        rows = first + used
+        first += len(part.data)
         error = points.error if part.has_errors else outcome.scatter
         predicted = all_predicted[rows]
-        x, *others = (each[own] for each in part.inputs)
+        x, *others = (each[used] for each in part.inputs)
         spectrum = Spectrum(
             x,
-            np.asarray(part.data, dtype=float)[own],
-            _column(error, part)[own],
+            np.asarray(part.data, dtype=float)[used],
+            _column(error, part)[used],
             part.unit.from_physical(predicted)
             if is_logarithmic(part.unit)
             else predicted,
-            _column(part.upper_limits, part)[own].astype(bool),
+            _column(part.upper_limits, part)[used].astype(bool),
             part.input_units[0],
             part.unit,
             response.data_kelvin,
@@ -99,22 +102,22 @@ def fitted_spectra(
             part.input_units[1:],
             lower_limits=None
             if part.lower_limits is None
-            else _column(part.lower_limits, part)[own],
+            else _column(part.lower_limits, part)[used],
             upper_error=None
             if points.upper_error is None
-            else _column(points.upper_error, part)[own],
+            else _column(points.upper_error, part)[used],
         )
         if (index := objective.parameters.scatter) is not None:
             offset = response.added_offset
             sizes = (
-                np.full(own.shape, 1 / _ln_per_unit(part.unit))
+                np.full(used.shape, 1 / _ln_per_unit(part.unit))
                 if is_logarithmic(part.unit)
                 else predicted - (0.0 if offset is None else values[offset])
             )
             spectrum = spectrum._replace(scatter=values[index] * np.abs(sizes))
         if response.beam_factors is not None:
-            spectrum = _without_beams(spectrum, response.beam_factors[own])
-        if own.size:
+            spectrum = _without_beams(spectrum, response.beam_factors[used])
+        if used.size:
             spectra.append(spectrum)
     return spectra
 

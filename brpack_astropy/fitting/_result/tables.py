@@ -1,4 +1,7 @@
-"""Writing a result's table in the format that a file's name asks for."""
+"""A result as a table, and writing that in the format that a file's name asks for.
+
+LaTeX is written by ``latex.py``, and FITS by ``fits_files.py``.
+"""
 
 import csv
 import io
@@ -16,6 +19,7 @@ from astropy.io import registry
 from astropy.table import Column, QTable, Table
 
 from ..._core.kelvins import named_kelvin
+from .entries import Entry
 from .fits_files import table_file
 
 _EXTENSIONS = {
@@ -45,13 +49,38 @@ _FORMULA_STARTS = "=", "+", "-", "@", "\t", "\r"  # in a spreadsheet
 _LINE_LENGTH = 80  # in the header of a machine-readable table
 
 
+def make_table(
+    entries: list[Entry],
+    others: dict[str, Any],
+    shape: tuple[int, ...],
+    *,
+    named: bool,
+) -> QTable:
+    """Return a row for each pixel, with two columns for each parameter.
+
+    A parameter may have any name, so a column whose name is taken gets a number.
+    """
+    table = QTable({name: np.ravel(column) for name, column in others.items()})
+    for entry in entries:
+        name = entry.shown if named else entry.name
+        for column_name, values, description in (
+            (name, entry.values(shape), entry.description),
+            (f"{name}_error", entry.errors(shape), f"error of {entry.description}"),
+        ):
+            column = values.ravel()
+            column.info.description, column.info.meta = description, dict(entry.facts)
+            place = len(table.columns) - len(others)
+            table.add_column(column, place, column_name, rename_duplicate=True)
+    return table
+
+
 def format_of(path: Any, given: str | None) -> str:
     """Return astropy's name of a format, shortened if it is one that we prepare."""
     if given is not None:
         short = str(given).lower().removeprefix("ascii.").removeprefix(".")
-        own = _EXTENSIONS.get(f".{short}", short).replace("deluxetable", "aastex")
-        if own in (*_EXTENSIONS.values(), "aastex"):
-            return own
+        known = _EXTENSIONS.get(f".{short}", short).replace("deluxetable", "aastex")
+        if known in (*_EXTENSIONS.values(), "aastex"):
+            return known
         try:
             registry.get_writer(given, Table)
         except registry.IORegistryError:
@@ -61,9 +90,9 @@ def format_of(path: Any, given: str | None) -> str:
             ) from None
         return given
     name = os.fspath(path) if _is_path(path) else getattr(path, "name", "")
-    for extension, own in _EXTENSIONS.items():
+    for extension, known in _EXTENSIONS.items():
         if str(name).lower().endswith(extension):
-            return own
+            return known
     raise ValueError(
         f"the name {str(name)!r} does not tell the format: end it with one of "
         f"{', '.join(_EXTENSIONS)}, or pass any of astropy's as format=..."
@@ -165,7 +194,8 @@ def _machine_readable(table: Table) -> str:
 
     Astropy's writer of that description fails on NaN, infinity and many units.
     """
-    fields, rows, end = [], [], -1
+    fields, rows = [], []
+    end = -1  # the last byte of the previous column
     for column in map(_in_ascii, table.itercols()):
         code, cells = _fixed_width(column)
         start, end = end + 2, end + 1 + len(cells[0])
@@ -177,7 +207,8 @@ def _machine_readable(table: Table) -> str:
             (f"{start:4d}-{end:4d} {code:6} {unit:9} {name}", _escaped(words))
         )
         rows.append(cells)
-    width, rule = max(len(field) for field, _ in fields) + 1, "-" * _LINE_LENGTH
+    width = max(len(field) for field, _ in fields) + 1
+    rule = "-" * _LINE_LENGTH
     lines = [
         "Title:",
         "Authors:",

@@ -1,37 +1,86 @@
-"""A fit's result as text."""
+"""How good a fit is, and the summary that a result prints.
+
+For k free parameters, N points, and a likelihood L,
+
+    AIC = -2 ln L + 2 k,    BIC = -2 ln L + k ln N.
+
+-2 ln L is chi-squared, plus a normalization if an intrinsic scatter is fitted. If no
+errors were given it is N ln(RSS / N), for the residual sum of squares RSS, and the
+unknown error counts as one more parameter.
+"""
 
 import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._core.arrays import Array
+from ..._core.blocks import ignore_float_errors
 from .entries import Entry
 
+# Below this the summary calls a fit poor, as it does one correct fit in a thousand.
 _TINY_P_VALUE = 1e-3
 
 
-class Doubt(NamedTuple):
-    """A reason to doubt a fit: as it is printed, and as a table's flag and note."""
+class Diagnostic(NamedTuple):
+    """A fault that a fit may have: as it is printed, and as a table's flag and note."""
 
     printed: str
     flag: str
     note: str
 
 
-NOT_CONVERGED = Doubt("Not converged", "N", "the fit has not converged")
-ON_BOUND = Doubt(
+NOT_CONVERGED = Diagnostic("Not converged", "N", "the fit has not converged")
+ON_BOUND = Diagnostic(
     "On a bound", "B", "a parameter is on a bound, so the errors are only a guide"
 )
-NOT_SEPARATED = Doubt(
+NOT_SEPARATED = Diagnostic(
     "Parameters not separated", "D", "the data cannot separate some parameters"
 )
-SECOND_MINIMUM = Doubt(
+SECOND_MINIMUM = Diagnostic(
     "Another minimum fits nearly as well", "M", "another minimum fits nearly as well"
 )
 
 
+class Statistics(NamedTuple):
+    """The numbers that compare fits. Pixels that share parameters are one fit."""
+
+    aic: Array
+    bic: Array
+    p_value: Array
+
+    @classmethod
+    @ignore_float_errors
+    def of(cls, result: Any, details: Any) -> "Statistics":
+        """Compute them for a `FitResult`, with its `Details`."""
+        from scipy.special import chdtrc  # slow to import
+
+        chi2, dof = result.chi2, result.dof
+        free = len(result.names) - details.unused
+        if has_scatter := details.normalization is not None:
+            chi2 = chi2 + details.normalization
+        if regions := details.shared:
+            if not np.ndim(chi2):  # one of those pixels is no fit of its own
+                return cls(np.nan, np.nan, np.nan)
+            is_fitted = ~np.isnan(chi2)
+            free = np.sum((free - len(regions)) * is_fitted) + sum(regions.values())
+            chi2, dof = chi2[is_fitted].sum(), np.rint(dof[is_fitted].sum())
+        points = dof + free
+        p_value = np.where((dof > 0) & (not has_scatter), chdtrc(dof, chi2), np.nan)[()]
+        if result.scatter is not None:
+            # The error is then one more parameter, and -2 ln L follows its logarithm.
+            chi2 = points * np.log(result.scatter.value**2 * dof / points)
+            free = free + 1
+            p_value = p_value * np.nan
+        return cls(chi2 + 2 * free, chi2 + free * np.log(points), p_value)
+
+
 def summary(result: Any, entries: list[Entry]) -> str:
     """Return a table of a `FitResult`'s parameters, and a few lines on its quality."""
+    return "\n".join(_parameter_lines(result, entries) + _quality_lines(result))
+
+
+def _parameter_lines(result: Any, entries: list[Entry]) -> list[str]:
     rows = [("parameter", "value", "error", "unit")]
     for entry in entries:
         value = _median(entry.value)
@@ -46,8 +95,11 @@ def summary(result: Any, entries: list[Entry]) -> str:
                 notes.append("(shared)")
         rows.append((entry.shown, *cells, " ".join(notes).strip()))
     a, b, c, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = [f"{n:{a}}  {v:>{b}}  {e:>{c}}  {unit}".rstrip() for n, v, e, unit in rows]
+    return [f"{n:{a}}  {v:>{b}}  {e:>{c}}  {unit}".rstrip() for n, v, e, unit in rows]
 
+
+def _quality_lines(result: Any) -> list[str]:
+    lines = []
     size = np.size(result.chi2) if np.ndim(result.chi2) else 0
     is_fitted = ~np.isnan(result.chi2)
     dof = f"{_median(result.dof):.0f} degrees of freedom"
@@ -78,11 +130,11 @@ def summary(result: Any, entries: list[Entry]) -> str:
             ": try intrinsic_scatter=True" if result._details.allows_scatter else ""
         )
         lines.append(f"So poor a fit makes these errors too small{advice}")
-    for doubt, flags in result._doubts:
+    for diagnostic, flags in result._diagnostics:
         if np.any(flags):
             count = f" in {np.sum(flags)} of them" if size else ""
-            lines.append(doubt.printed + count)
-    return "\n".join(lines)
+            lines.append(diagnostic.printed + count)
+    return lines
 
 
 def _median(values: Any) -> float:
