@@ -22,7 +22,6 @@ Values have the shape (nonlinear parameters, spectra, sets of values), and a gri
 the shape (spectra, points).
 """
 
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -226,9 +225,8 @@ def _arc_lengths(outlines: Array, terms: Array, grid: Array) -> Array:
     # If the sign of a parameter makes no difference, as for a width, it stays positive.
     has_negative_half = is_known[:, : grid.shape[1] // 2].any(axis=1)
     is_mirrored = (grid[:, 0] == -grid[:, -1]) & has_negative_half
-    if is_mirrored.any():
-        differs = np.abs(outlines - outlines[..., ::-1]) > _ROUNDING
-        is_mirrored &= ~differs.any(axis=(0, 1, 3))
+    differs = np.abs(outlines - outlines[..., ::-1]) > _ROUNDING
+    is_mirrored &= ~differs.any(axis=(0, 1, 3))
     return np.where(is_known & ~(is_mirrored[:, None] & (grid[:, 1:] <= 0)), lengths, 0)
 
 
@@ -239,7 +237,6 @@ def _is_above_floor(outlines: Array, terms: Array) -> Array:
     return outlines > floors + 0.01
 
 
-@cache
 def _quasi_random(dimensions: int, count: int) -> Array:
     """Return the first points of a sequence that fills a cube evenly, however many.
 

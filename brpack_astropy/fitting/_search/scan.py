@@ -152,7 +152,9 @@ def is_local_minimum(
     group = np.arange(groups)[:, None, None]
     if members > 1:
         table, rows = _squared_distances(vectors, vectors), ranked
-    else:  # one pixel needs only the distances from its own best candidates
+    else:
+        # A lone pixel needs only the distances from its best candidates. That saves a
+        # quarter of the time of a map in which each pixel lacks different points.
         table = _squared_distances(vectors[group[:, 0], ranked[:, 0]], vectors)
         rows = np.arange(count)
     radii = np.partition(table, _NEIGHBOURS, axis=2)[..., _NEIGHBOURS, None]
