@@ -1,6 +1,8 @@
 """Plain float64 arrays: their extremes, shapes and masks."""
 
 import math
+import operator
+from functools import reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,8 +10,6 @@ from numpy.typing import NDArray
 
 # Most formulae serve arrays and NumPy scalars alike, which no stricter type says.
 Array: TypeAlias = NDArray[Any] | Any
-
-_CACHED = 100_000  # values that fit in the processor's cache
 
 
 def as_float(values: Array) -> Array:
@@ -19,13 +19,6 @@ def as_float(values: Array) -> Array:
 
 def extremes(values: Array) -> tuple[float, float]:
     """Return the least and the greatest value that is not NaN, or else NaN."""
-    if 1 < values.size < 1000:  # these start faster, but stop at a NaN
-        least, greatest = values.item(values.argmin()), values.item(values.argmax())
-        if least <= greatest:
-            return float(least), float(greatest)
-    if values.size > 40 * _CACHED and values.flags.c_contiguous:  # read it only once
-        parts = np.array_split(values.reshape(-1), values.size // _CACHED)
-        return extremes(np.array([extremes(part) for part in parts]))
     if values.size > 1:
         least = np.fmin.reduce(values, axis=None)
         return float(least), float(np.fmax.reduce(values, axis=None))
@@ -91,7 +84,7 @@ def product(*factors: Array) -> Array:
     """
     try:
         with np.errstate(over="raise", under="raise"):
-            return _multiply(*factors)
+            return reduce(operator.mul, factors)
     except FloatingPointError:
         return np.exp(sum(map(np.log, factors)))
 
@@ -101,17 +94,7 @@ def exp_times(exponent: Array, *factors: Array) -> Array:
     if any(factor.ndim for factor in factors):  # spares their logarithms
         try:
             with np.errstate(over="raise", under="raise"):
-                return _multiply(np.exp(exponent), *factors)
+                return reduce(operator.mul, factors, np.exp(exponent))
         except FloatingPointError:
             pass
-    return in_place(np.exp, exponent + sum(map(np.log, factors)))
-
-
-def _multiply(first: Array, second: Array, *others: Array) -> Array:
-    total = first * second
-    for factor in others:
-        if factor.ndim == 0 or factor.shape == total.shape:
-            total *= factor
-        else:
-            total = total * factor
-    return total
+    return np.exp(exponent + sum(map(np.log, factors)))

@@ -43,12 +43,10 @@ def evaluate(kernel: Callable[..., Array], *operands: CheckedArray) -> Array:
     each distinct value once. It must not write to them. Large operands reach it
     block by block, and then its `resampled` functions take their shortcut.
     """
-    shapes = {operand.raw.shape for operand in operands}
-    shapes.discard(())
-    if len(shapes) > 1:
+    try:
+        shape = np.broadcast(*[operand.raw for operand in operands]).shape
+    except ValueError:  # This names the arguments that clash, and takes any number.
         shape = common_shape({each.name: each.raw.shape for each in operands})
-    else:
-        shape = shapes.pop() if shapes else ()
     if math.prod(shape) > BLOCK:
         result = _in_blocks(kernel, operands, shape)
     else:

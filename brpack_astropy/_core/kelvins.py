@@ -4,7 +4,7 @@ PySM and Cosmoglobe each define K_RJ and K_CMB as units of their own, which do n
 convert to astropy's kelvin. They are recognised here by their names.
 """
 
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import astropy.units as u
@@ -13,13 +13,11 @@ RAYLEIGH_JEANS, CMB = KELVINS = ("rayleigh-jeans", "cmb")
 _MEANINGS = {"K_RJ": RAYLEIGH_JEANS, "K_CMB": CMB}
 
 
-@lru_cache(maxsize=256)
 def is_plain_kelvin(unit: Any) -> bool:
     """Say whether a unit is a multiple of astropy's kelvin, which may mean either."""
     return isinstance(unit, u.UnitBase) and bool(unit.is_equivalent(u.K, None))
 
 
-@lru_cache(maxsize=256)
 def named_kelvin(unit: Any) -> str | None:
     """Return the kelvin that a multiple of K_RJ or K_CMB is, and otherwise None."""
     if not isinstance(unit, u.UnitBase) or isinstance(unit, u.UnrecognizedUnit):

@@ -147,7 +147,6 @@ def _dividing_lengths(unit: u.UnitBase) -> list[u.UnitBase]:
     return [b for b, power in factors if power == -1 and b.is_equivalent(u.cm, None)]
 
 
-@lru_cache(maxsize=256)
 def could_be_luminosity(unit: u.UnitBase) -> bool:
     """Say whether a flux is written just as a luminosity per wavelength is: W / m."""
     return (

@@ -21,15 +21,7 @@ def gaunt_at(w: Array) -> Gaunt:
     soft, hard = ((each @ basis).reshape(shape) for each in _surfaces())
     coefficients = np.where(w < 1, soft, hard * decline)
 
-    def gaunt(s: Array) -> Array:
-        y = s * y_per_s
-        g = coefficients[-1] * y
-        for coefficient in coefficients[-2:0:-1]:  # in place, unlike NumPy's polyval
-            g += coefficient
-            g *= y
-        return g + coefficients[0]
-
-    return gaunt
+    return lambda s: polynomial.polyval(s * y_per_s, coefficients, tensor=False)
 
 
 def _coordinates(w: Array) -> tuple[Array, Array, Array]:

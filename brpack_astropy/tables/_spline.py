@@ -57,15 +57,10 @@ def _as_cubics(coefficients: Array) -> Array:
     return shifted.reshape(-1, 4) @ _BASIS
 
 
-def _evaluate(cubics: Array, cell: Array, position: Array) -> Array:
-    chosen = cubics.take(cell, axis=0, mode="clip")
-    value = chosen[..., 3] * position
-    value += chosen[..., 2]
-    value *= position
-    value += chosen[..., 1]
-    value *= position
-    value += chosen[..., 0]
-    return value
+def _evaluate(cubics: Array, cell: Array, t: Array) -> Array:
+    """Evaluate the cubic of each point's cell, at the position t within it."""
+    c = cubics.take(cell, axis=0, mode="clip")
+    return ((c[..., 3] * t + c[..., 2]) * t + c[..., 1]) * t + c[..., 0]
 
 
 class Curve:

@@ -85,10 +85,7 @@ def differential_gaunt(
 def _waves(collision: Collision, excess: Array) -> tuple[Array, Array]:
     """Return G / (xi - 1) and G_u, solving once for each distinct collision."""
     keys = np.stack([collision.omega, collision.t2, collision.Z])
-    if (keys == keys[:, :1]).all():  # the usual case, and sorting is slow
-        distinct, points = keys[:, :1], np.zeros(excess.size, dtype=int)
-    else:
-        distinct, points = np.unique(keys, axis=1, return_inverse=True)
+    distinct, points = np.unique(keys, axis=1, return_inverse=True)
     shared, points = Collision(*distinct), points.ravel()
     wave = CoulombWave(shared.coulomb(), 2 * shared.born_logarithm, _DEPTH)
     excess = np.maximum(excess, 1e-100)
