@@ -1,4 +1,8 @@
-"""Where units are checked and stripped. Below here, all is float64 in cgs."""
+"""Checking the arguments of public functions, and stripping their units.
+
+`read` takes what the user gave and an `ArgumentSpec`, and returns a `CheckedArray`. All
+the code that it feeds works on float64 arrays in cgs units.
+"""
 
 import math
 from collections.abc import Callable
@@ -24,40 +28,54 @@ from .domain import (
 from .kelvins import recognized
 
 Converter = Callable[[Array], Array]
-_ANY_SCALE = u.temperature()
+_TEMPERATURE_SCALES = u.temperature()
 
 
 @dataclass(frozen=True, eq=False)
 class ArgumentSpec:
-    """A kind of argument: its unit inside the package, its domain, what it accepts."""
+    """The units and values that an argument may have.
+
+    Attributes
+    ----------
+    unit, interval
+        The unit that the package works in, and the range of values allowed in it.
+    description
+        Completes "... must be" in the error about a wrong unit.
+    equivalencies
+        Returns the astropy equivalencies by which other units are accepted.
+    only
+        If given, units that are not equivalent to this one are refused all the same.
+    synonym
+        The name of a unit that equals ``unit``, but whose module we do not import.
+    """
 
     unit: u.UnitBase
     interval: Interval
     description: str
     equivalencies: Callable[[], list[Any]] = list
-    only: u.UnitBase | None = None  # refuses units that are not equivalent to this
-    synonym: str | None = None  # the name of a unit of another module that equals ours
+    only: u.UnitBase | None = None
+    synonym: str | None = None
 
     def accepts(self, unit: u.UnitBase | None) -> bool:
-        """Say whether an argument of this kind may have the unit."""
+        """Say whether such an argument may have the unit."""
         return converter(self, u.one if unit is None else unit) is not None
 
-    @cache  # noqa: B019 (there are only a few kinds)
+    @cache  # noqa: B019 (there are only a few specs)
     def without_domain(self) -> Self:
-        """Return the kind that takes the same units, and any value."""
+        """Return the spec that takes the same units, and any value."""
         return replace(self, interval=Interval(-math.inf, math.inf, "a number"))
 
     def __deepcopy__(self, _: Any) -> Self:
-        return self  # conversions are cached by its identity
+        return self  # A copy would miss the cache of `converter`, which uses identity.
 
 
-def _heat_scales() -> list[Any]:
+def _temperature_equivalencies() -> list[Any]:
     return u.temperature() + u.temperature_energy()
 
 
 @cache
-def _all_scales() -> list[Any]:
-    return u.spectral() + _heat_scales()
+def _all_equivalencies() -> list[Any]:
+    return u.spectral() + _temperature_equivalencies()
 
 
 FREQUENCY = ArgumentSpec(
@@ -69,7 +87,7 @@ TEMPERATURE = ArgumentSpec(
         1.0, MAX_THETA * ELECTRON_REST_KELVIN, "from 1 K to 1.779e11 K (15.33 MeV)"
     ),
     "a temperature or an energy",
-    _heat_scales,
+    _temperature_equivalencies,
 )
 DENSITY = ArgumentSpec(u.cm**-3, NOT_NEGATIVE, "a number density")
 EMISSION_MEASURE = ArgumentSpec(
@@ -87,7 +105,12 @@ REDSHIFT = ArgumentSpec(
 
 
 class CheckedArray(NamedTuple):
-    """A checked argument. A large one is converted block by block, to save memory."""
+    """An argument that has been checked, but not yet converted to the package's unit.
+
+    The conversion is put off so that a large array can be converted block by block.
+    ``raw`` holds the numbers as given, with NaN where ``mask`` is set. ``low`` and
+    ``high`` are the least and greatest of them after ``convert``, ignoring NaN.
+    """
 
     name: str
     raw: Array
@@ -111,54 +134,54 @@ class CheckedArray(NamedTuple):
         return cls(name, raw, as_float, *extremes(raw), mask)
 
 
-def read(name: str, value: Any, kind: ArgumentSpec) -> CheckedArray:
-    """Check an argument against its kind. Call this with NumPy's warnings off."""
-    if type(value) is u.Quantity:
-        return checked(name, real_array(name, value), value.unit, kind)
-    raw, unit, mask = unpack(name, value, kind)
-    return checked(name, raw, unit, kind, mask)
+def read(name: str, value: Any, spec: ArgumentSpec) -> CheckedArray:
+    """Check an argument against its spec. Call this with NumPy's warnings off."""
+    if type(value) is u.Quantity:  # Skipping `unpack` saves 30% of a small call.
+        return checked(name, real_array(name, value), value.unit, spec)
+    raw, unit, mask = unpack(name, value, spec)
+    return checked(name, raw, unit, spec, mask)
 
 
-def read_one(name: str, value: Any, kind: ArgumentSpec) -> float:
+def read_one(name: str, value: Any, spec: ArgumentSpec) -> float:
     """Check an argument that must be a single known value."""
     with np.errstate(all="ignore"):
-        operand = read(name, value, kind)
-    if operand.raw.ndim or math.isnan(operand.low):
+        argument = read(name, value, spec)
+    if argument.raw.ndim or math.isnan(argument.low):
         raise ValueError(f"{name} must be a single value, and not NaN; got {value!r}")
-    return operand.low
+    return argument.low
 
 
 def checked(
     name: str,
     raw: Array,
     unit: u.UnitBase | None,
-    kind: ArgumentSpec,
+    spec: ArgumentSpec,
     mask: Array | None = None,
 ) -> CheckedArray:
     """Check plain numbers and their unit, which is None if they came with none."""
     if unit is None:
-        if kind.unit != u.one:
+        if spec.unit != u.one:
             raise TypeError(
-                f"{name} must be a Quantity ({kind.description}); got {_sample(raw)} "
+                f"{name} must be a Quantity ({spec.description}); got {_preview(raw)} "
                 "with no unit"
             )
         unit = u.one
     raw, unit = physical(raw, unit)
-    convert = converter(kind, unit)
+    convert = converter(spec, unit)
     if convert is None:
         raise u.UnitConversionError(
-            f"{name} must be {kind.description}; got {_sample(raw)} in '{unit}'"
+            f"{name} must be {spec.description}; got {_preview(raw)} in '{unit}'"
         )
-    low, high = kind.interval.check(name, raw, convert, unit)
+    low, high = spec.interval.check(name, raw, convert, unit)
     return CheckedArray(name, raw, convert, low, high, mask)
 
 
 def unpack(
-    name: str, value: Any, kind: ArgumentSpec | None = None
+    name: str, value: Any, spec: ArgumentSpec | None = None
 ) -> tuple[Array, u.UnitBase | None, Array | None]:
     """Return the numbers, unit and mask of a Quantity, column, parameter or list."""
     if isinstance(value, list | tuple) and not all(map(np.isscalar, value)):
-        return _unpack_items(name, value, kind)
+        return _unpack_items(name, value, spec)
     data, mask = split_mask(value)
     unit = getattr(value, "unit", getattr(data, "unit", None))
     if hasattr(data, "dask"):
@@ -175,16 +198,18 @@ def physical(raw: Array, unit: Any) -> tuple[Array, Any]:
 
 def numbers_in(unit: u.UnitBase, name: str, value: Any) -> Array:
     """Return floats in a unit, with NaN for a mask. Bare numbers already are in it."""
-    raw, own_unit, _ = unpack(name, value)
+    raw, given_unit, _ = unpack(name, value)
     values = raw.astype(np.float64, copy=False)
-    if own_unit is None or own_unit is unit:
+    if given_unit is None or given_unit is unit:
         return values
-    return keeping_unseen(lambda v: own_unit.to(unit, v, _all_scales()), values)
+    return keeping_unseen(
+        lambda v: given_unit.to(unit, v, _all_equivalencies()), values
+    )
 
 
-def as_quantity(name: str, value: Any, kind: ArgumentSpec | None = None) -> Any:
+def as_quantity(name: str, value: Any, spec: ArgumentSpec | None = None) -> Any:
     """Return a column, a list or a magnitude as a plain Quantity, if it has a unit."""
-    raw, unit, mask = unpack(name, value, kind)
+    raw, unit, mask = unpack(name, value, spec)
     if unit is None:
         return value
     values = raw.astype(np.float64, copy=False)
@@ -201,17 +226,22 @@ def with_unit(values: Array, unit: u.UnitBase) -> u.Quantity:
 
 
 def _unpack_items(
-    name: str, items: Any, kind: ArgumentSpec | None
+    name: str, items: Any, spec: ArgumentSpec | None
 ) -> tuple[Array, Any, Array | None]:
+    """Stack the items of a list, in the unit of the first."""
     arrays, units, masks = zip(
-        *(unpack(name, item, kind) for item in items), strict=True
+        *(unpack(name, item, spec) for item in items), strict=True
     )
     if len(set(units)) > 1:
         known = [u.one if unit is None else unit for unit in units]
-        routes = kind.equivalencies() if kind and kind.only is None else _ANY_SCALE
+        equivalencies = (
+            spec.equivalencies() if spec and spec.only is None else _TEMPERATURE_SCALES
+        )
         try:
             arrays = tuple(
-                keeping_unseen(partial(unit.to, known[0], equivalencies=routes), array)
+                keeping_unseen(
+                    partial(unit.to, known[0], equivalencies=equivalencies), array
+                )
                 for array, unit in zip(arrays, known, strict=True)
             )
         except u.UnitsError as error:
@@ -220,37 +250,42 @@ def _unpack_items(
     if all(mask is None for mask in masks):
         return values, units[0], None
     shape = values.shape[1:]
-    hidden = [np.zeros(shape, bool) if mask is None else mask for mask in masks]
-    return values, units[0], np.array(hidden)
+    item_masks = [np.zeros(shape, bool) if mask is None else mask for mask in masks]
+    return values, units[0], np.array(item_masks)
 
 
-def _sample(raw: Array) -> str:
+def _preview(raw: Array) -> str:
     if raw.ndim == 0:
         return repr(raw.item())
     return f"[{raw.flat[0].item()!r}, ...]" if raw.size else "values"
 
 
 @lru_cache(maxsize=256)
-def converter(kind: ArgumentSpec, unit: u.UnitBase) -> Converter | None:
-    """Reduce astropy's conversion to arithmetic, or return None if there is none."""
-    if str(unit) == kind.synonym:
+def converter(spec: ArgumentSpec, unit: u.UnitBase) -> Converter | None:
+    """Return a function that converts values in ``unit`` to the spec's unit, or None.
+
+    Astropy converts the numbers 1 and 2, which tells whether the conversion is a
+    factor, a reciprocal (as from wavelength to frequency), or has an offset. The cache
+    halves the time of a small call.
+    """
+    if str(unit) == spec.synonym:
         return as_float
     # Astropy adds to any list the equivalencies that the caller has enabled globally.
-    # Those must not be cached, so the kind's own are searched first.
-    if kind.only is not None and not unit.is_equivalent(kind.only, None):
+    # Those must not be cached, so only the spec's may decide whether the unit fits.
+    if spec.only is not None and not unit.is_equivalent(spec.only, None):
         return None
-    routes = [(kind.unit, kind.unit), *kind.equivalencies()]
+    equivalencies = [(spec.unit, spec.unit), *spec.equivalencies()]
     if not any(
-        (unit.is_equivalent(a, None) and kind.unit.is_equivalent(b, None))
-        or (unit.is_equivalent(b, None) and kind.unit.is_equivalent(a, None))
-        for a, b, *_ in routes
+        (unit.is_equivalent(a, None) and spec.unit.is_equivalent(b, None))
+        or (unit.is_equivalent(b, None) and spec.unit.is_equivalent(a, None))
+        for a, b, *_ in equivalencies
     ):
         return None
-    one, two = unit.to(kind.unit, np.array([1.0, 2.0]), kind.equivalencies())
+    one, two = unit.to(spec.unit, np.array([1.0, 2.0]), spec.equivalencies())
     if two < one:
         return partial(_divide, one)
     if not math.isclose(two, 2 * one):  # degrees Celsius or Fahrenheit
-        return partial(_shift, unit, kind.unit)
+        return partial(_convert_temperature, unit, spec.unit)
     return as_float if one == 1 else partial(_multiply, one)
 
 
@@ -262,5 +297,5 @@ def _divide(numerator: float, raw: Array) -> Array:
     return numerator / as_float(raw)
 
 
-def _shift(unit: u.UnitBase, kelvin: u.UnitBase, raw: Array) -> Array:
-    return unit.to(kelvin, as_float(raw), _ANY_SCALE)
+def _convert_temperature(unit: u.UnitBase, target: u.UnitBase, raw: Array) -> Array:
+    return unit.to(target, as_float(raw), _TEMPERATURE_SCALES)

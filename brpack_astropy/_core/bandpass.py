@@ -1,4 +1,14 @@
-"""A tabulated bandpass, as the weights of a sum over its frequencies."""
+"""A tabulated bandpass, as the weights of a sum over its frequencies.
+
+The average of a spectrum f over a band with the transmission t is
+
+    int t p f dnu / int t r dnu = sum_j w_j p(nu_j) f(nu_j) / sum_j w_j r(nu_j).
+
+A `Bandpass` holds the nodes nu_j and the weights w_j, which include t and add up to 1.
+Both are 1-d. They come from the trapezoid rule on the rows of the user's table or, if
+that is coarse, from Gauss's rule between them. A `Weighting` holds p and r, which
+depend only on the units. `refinement` adds nodes where a spectrum needs more.
+"""
 
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
@@ -15,10 +25,14 @@ from .spectral_units import Conversion, conversion, per_hertz
 
 _FREQUENCY = replace(FREQUENCY, interval=NOT_NEGATIVE)
 _TRANSMISSION = ArgumentSpec(u.one, FINITE, "a plain number")
-_MOST_NOISE = 0.05  # the negative part of a band's area, over the positive
+# The greatest ratio of a band's negative area to its positive area. It lets the noise
+# of a measured band pass, but not a table in decibels. The value is not critical.
+_MOST_NOISE = 0.05
 # Up to this step in ln(nu), the trapezoid rule is within 0.25% for indices -3 to 4.
 _LONGEST_STEP = 0.05
-_SIDE = 1e-12  # of a jump, in ln(nu): more than a change of unit rounds by
+# Rows are added this far to either side of a jump, in ln(nu). That is more than a
+# change of unit rounds a frequency by, so each row stays on its side.
+_JUMP_OFFSET = 1e-12
 _NOT_SPECTRA = u.one, u.cm**-1  # transmissions, and absorption coefficients
 
 
@@ -98,7 +112,8 @@ class Bandpass(NamedTuple):
             )
         if np.isnan(nu + response).any():
             raise ValueError("frequency and transmission must not be masked or NaN")
-        # Turn it first, so that a step at a repeated frequency keeps its sides.
+        # Reverse a falling table before sorting, so that a step at a repeated frequency
+        # keeps its sides.
         if nu[0] > nu[-1]:
             nu, response = nu[::-1], response[::-1]
         order = np.argsort(nu, kind="stable")
@@ -130,7 +145,7 @@ class Bandpass(NamedTuple):
         if self.table is None or not jumps.size:
             return self
         nu, response, is_coarse, breaks = self.table
-        sides = np.sort(np.ravel(jumps[:, None] * [1 - _SIDE, 1 + _SIDE]))
+        sides = np.sort(np.ravel(jumps[:, None] * [1 - _JUMP_OFFSET, 1 + _JUMP_OFFSET]))
         sides = sides[(nu[0] < sides) & (sides < nu[-1])]
         if not sides.size:
             return self
@@ -143,9 +158,12 @@ class Bandpass(NamedTuple):
     def weighting(self, source: Scale, target: Scale, native: Any = None) -> Weighting:
         """Say how a spectrum in one unit is turned into its mean in another.
 
-        That is the level of a spectrum that is flat in ``target``, with the same power;
-        or, at the nominal frequency, of one with constant nu I_nu.
-        ``native`` is the same quantity as power per Hz, if the unit leaves doubt.
+        The mean is the level of a spectrum that is flat in ``target`` and transmits the
+        same power. If the band has a nominal frequency, it is the value there of such a
+        spectrum with constant nu I_nu.
+
+        ``native`` is the same spectrum's unit as power per Hz. It is needed where
+        the unit of ``source`` is ambiguous.
         """
         native = per_hertz(source.unit) if native is None else native
         if native is None:
@@ -168,12 +186,14 @@ class Bandpass(NamedTuple):
 
 def _typical_step(nu: Array, response: Array) -> float:
     """Return the root-mean-square step in ln(nu), weighted by the band's area."""
-    gaps, heights = np.diff(nu), np.abs(response[:-1]) + np.abs(response[1:])
+    gaps = np.diff(nu)
+    heights = np.abs(response[:-1]) + np.abs(response[1:])
     steps = np.nan_to_num(gaps / (nu[:-1] + gaps / 2))
     return np.sqrt(np.average(steps**2, weights=gaps * heights))
 
 
 def _trapezoid_rule(nu: Array, response: Array) -> tuple[Array, Array]:
+    """Return the rows, and twice their trapezoid weights. Zero frequency gets none."""
     gaps = np.diff(nu)
     return nu, (nu > 0) * response * (np.append(gaps, 0) + np.append(0, gaps))
 

@@ -1,4 +1,10 @@
-"""Evaluation in blocks that fit the processor's cache, and the return of units."""
+"""Evaluating a formula on checked arguments, in blocks that fit the processor's cache.
+
+A *kernel* is a formula on plain arrays. If its result is large, the result is cut into
+*tiles*, which are tuples of slices, and the kernel is called once for each. Its
+temporary arrays then stay in the cache, which makes a map about twice as fast, and they
+take little memory.
+"""
 
 import functools
 import itertools
@@ -15,62 +21,67 @@ from .resampling import resampling
 
 Tile = tuple[slice, ...]
 
+# The points in a block. An array of them takes 512 kB, which is about the size of a
+# core's own cache. The value is not critical.
 BLOCK = 65536
+# An axis up to this long, such as one of bands, is too short for NumPy's inner loop to
+# run at full speed. The value is not critical.
 _SHORT_AXIS = 32
 _ALL = slice(None)
 
-_Arguments = ParamSpec("_Arguments")
+_Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
 
 
 def ignore_float_errors(
-    function: Callable[_Arguments, _Result],
-) -> Callable[_Arguments, _Result]:
+    function: Callable[_Parameters, _Result],
+) -> Callable[_Parameters, _Result]:
     """Turn off NumPy's floating-point errors: underflow and NaN are expected."""
 
     @functools.wraps(function)
-    def quiet(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+    def wrapper(*args: _Parameters.args, **kwargs: _Parameters.kwargs) -> _Result:
         with np.errstate(all="ignore"):
             return function(*args, **kwargs)
 
-    return quiet
+    return wrapper
 
 
-def evaluate(kernel: Callable[..., Array], *operands: CheckedArray) -> Array:
-    """Apply a kernel to converted operands, and mask the result where they are.
+def evaluate(kernel: Callable[..., Array], *arguments: CheckedArray) -> Array:
+    """Apply a kernel to converted arguments, and mask the result where any is masked.
 
-    The kernel gets arrays that broadcast, not broadcast arrays, so that it handles
-    each distinct value once. It must not write to them. Large operands reach it
-    block by block, and then its `resampled` functions take their shortcut.
+    The kernel gets arrays that can be broadcast together, but have not been, so that
+    it handles each distinct value once. It must not write to them. Large arguments
+    reach it block by block, and its `resampled` functions may then be interpolated.
     """
     try:
-        shape = np.broadcast(*[operand.raw for operand in operands]).shape
+        shape = np.broadcast(*[argument.raw for argument in arguments]).shape
     except ValueError:  # This names the arguments that clash, and takes any number.
-        shape = common_shape({each.name: each.raw.shape for each in operands})
+        shape = common_shape({each.name: each.raw.shape for each in arguments})
     if math.prod(shape) > BLOCK:
-        result = _in_blocks(kernel, operands, shape)
+        result = _in_blocks(kernel, arguments, shape)
     else:
-        result = kernel(*[operand.convert(operand.raw) for operand in operands])
+        result = kernel(*[argument.convert(argument.raw) for argument in arguments])
         if result.shape != shape:
             result = np.broadcast_to(result, shape).copy()
-    masks = [operand.mask for operand in operands if operand.mask is not None]
+    masks = [argument.mask for argument in arguments if argument.mask is not None]
     return np.ma.array(result, mask=merge_masks(masks, shape)) if masks else result
 
 
 def _in_blocks(
     kernel: Callable[..., Array],
-    operands: Sequence[CheckedArray],
+    arguments: Sequence[CheckedArray],
     shape: tuple[int, ...],
 ) -> Array:
     result = np.empty(shape)
-    # NumPy is slow along a short last axis, so such an axis is moved to the front.
+    # NumPy is slow along a short last axis, so such an axis is moved to the front. That
+    # makes a map of shape (pixels, 3) 1.8 times as fast.
     order = sorted(range(len(shape)), key=lambda axis: shape[axis] > _SHORT_AXIS)
     target = result.transpose(order)
-    turned = [
+    transposed = [
         each._replace(raw=with_axes(each.raw, len(shape)).transpose(order))
-        for each in operands
+        for each in arguments
     ]
-    with block_reader(turned) as blocks_of:
+    with block_reader(transposed) as blocks_of:
         for tile in tiles(target.shape, BLOCK):
             target[tile] = kernel(*blocks_of(tile))
     return result
@@ -78,30 +89,32 @@ def _in_blocks(
 
 @contextmanager
 def block_reader(
-    operands: Sequence[CheckedArray],
+    arguments: Sequence[CheckedArray],
 ) -> Iterator[Callable[[Tile], list[Array]]]:
-    """Give a function that converts each operand's part of a tile.
+    """Give a function that converts each argument's part of a tile.
 
-    The operands have the same number of axes, and are not broadcast.
+    The arguments have the same number of axes, and are not broadcast. The function
+    refills and returns the same list each time, which is how `resampling` knows from
+    which argument a block came.
     """
     blocks = [
-        each.convert(each.raw.flat[0]) if each.raw.size else None for each in operands
+        each.convert(each.raw.flat[0]) if each.raw.size else None for each in arguments
     ]
     arrays = [
-        (place, each) for place, each in enumerate(operands) if each.raw.size != 1
+        (index, each) for index, each in enumerate(arguments) if each.raw.size != 1
     ]
 
     def blocks_of(tile: Tile) -> list[Array]:
-        for place, operand in arrays:
-            blocks[place] = operand.convert(part_of(operand.raw, tile))
+        for index, argument in arrays:
+            blocks[index] = argument.convert(part_of(argument.raw, tile))
         return blocks
 
-    with resampling(operands, blocks):
+    with resampling(arguments, blocks):
         yield blocks_of
 
 
 def part_of(array: Array, tile: Tile) -> Array:
-    """Return a view of what an array gives to a tile, without broadcasting it."""
+    """Return a view of an array within a tile, without broadcasting the array."""
     lengths = zip(tile, array.shape, strict=True)
     return array[tuple(part if length > 1 else _ALL for part, length in lengths)]
 
@@ -112,8 +125,8 @@ def tiles(shape: tuple[int, ...], size: int) -> Iterator[Tile]:
         return iter(())
     tile = list(shape)
     for axis in sorted(range(len(shape)), key=lambda axis: shape[axis] <= _SHORT_AXIS):
-        room = size * tile[axis] // math.prod(tile)
-        tile[axis] = max(min(tile[axis], room), 1)
+        longest = size * tile[axis] // math.prod(tile)
+        tile[axis] = max(min(tile[axis], longest), 1)
     cuts = (
         [slice(start, start + step) for start in range(0, length, step)]
         for length, step in zip(shape, tile, strict=True)

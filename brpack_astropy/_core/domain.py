@@ -12,7 +12,10 @@ from .constants import ELECTRON_REST_KELVIN
 
 SMALLEST = math.ulp(0.0)
 LARGEST = sys.float_info.max
-HEALPIX_UNSEEN = -1.6375e30
+HEALPIX_UNSEEN = -1.6375e30  # healpy's value for a missing pixel
+# Values in this range count as UNSEEN. It covers the rounding to float32.
+_UNSEEN_LOW = HEALPIX_UNSEEN * 1.00001
+_UNSEEN_HIGH = HEALPIX_UNSEEN * 0.99999
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Interval:
             converted = convert(values)
             bad = (converted < self.low) | (converted > self.high)
             raise self._error(name, values, bad, unit)
-        if least < HEALPIX_UNSEEN * 0.99999:
+        if least < _UNSEEN_HIGH:
             unseen = is_unseen(values)
             if unseen.any():
                 raise self._error(name, values, unseen, unit)
@@ -65,7 +68,7 @@ class Interval:
 
 def is_unseen(values: Array) -> Array:
     """Say where values are healpy's UNSEEN, in float64 or float32."""
-    return (values > HEALPIX_UNSEEN * 1.00001) & (values < HEALPIX_UNSEEN * 0.99999)
+    return (values > _UNSEEN_LOW) & (values < _UNSEEN_HIGH)
 
 
 def keeping_unseen(convert: Callable[[Array], Array], values: Array) -> Array:
@@ -93,7 +96,11 @@ def check_flag(name: str, value: object) -> bool:
 
 
 def with_slack(low: float, high: float, description: str) -> Interval:
-    """Make an interval whose ends survive a unit conversion or a CODATA revision."""
+    """Make an interval of positive numbers, widened at each end by one part in 1e8.
+
+    That is more than a unit conversion rounds by, or a revision of CODATA changes m c^2
+    by, so a value that is meant to lie at an end is accepted.
+    """
     return Interval(low * (1 - 1e-8), high * (1 + 1e-8), description)
 
 

@@ -1,4 +1,4 @@
-"""The two kelvins of brightness, and the units that other packages have for them.
+"""The two meanings of kelvin for a brightness: Rayleigh-Jeans and CMB temperature.
 
 PySM and Cosmoglobe each define K_RJ and K_CMB as units of their own, which do not
 convert to astropy's kelvin. They are recognised here by their names.
@@ -10,7 +10,7 @@ from typing import Any
 import astropy.units as u
 
 RAYLEIGH_JEANS, CMB = KELVINS = ("rayleigh-jeans", "cmb")
-_MEANINGS = {"K_RJ": RAYLEIGH_JEANS, "K_CMB": CMB}
+_CONVENTIONS = {"K_RJ": RAYLEIGH_JEANS, "K_CMB": CMB}
 
 
 def is_plain_kelvin(unit: Any) -> bool:
@@ -19,11 +19,11 @@ def is_plain_kelvin(unit: Any) -> bool:
 
 
 def named_kelvin(unit: Any) -> str | None:
-    """Return the kelvin that a multiple of K_RJ or K_CMB is, and otherwise None."""
+    """Return the convention of a multiple of K_RJ or K_CMB; None for other units."""
     if not isinstance(unit, u.UnitBase) or isinstance(unit, u.UnrecognizedUnit):
         return None
     plain = unit.decompose()
-    return _MEANINGS.get(plain.bases[0].name) if plain.powers == [1] else None
+    return _CONVENTIONS.get(plain.bases[0].name) if plain.powers == [1] else None
 
 
 def is_kelvin(unit: Any) -> bool:
@@ -41,24 +41,28 @@ def recognized(unit: Any) -> Any:
     """Replace an unrecognised unit, such as a FITS file's "uK_CMB", if we know it."""
     if isinstance(unit, u.UnrecognizedUnit):
         scale, _, name = unit.name.rpartition(" ")
-        if name in _stand_ins():
-            known = _enabled_or_stand_in(name)
+        if name in _fallback_units():
+            known = _enabled_or_fallback(name)
             return u.Unit(scale) * known if scale else known
     return unit
 
 
-def _enabled_or_stand_in(name: str) -> u.UnitBase:
-    """Prefer a multiple of another package's unit, which converts to its others."""
-    stand_in = _stand_ins()[name].decompose()
-    enabled = u.Unit(stand_in.bases[0].name, parse_strict="silent")
+def _enabled_or_fallback(name: str) -> u.UnitBase:
+    """Return the named unit in terms of another package's, if that has enabled it.
+
+    The result then converts to the other units of that package.
+    """
+    fallback = _fallback_units()[name].decompose()
+    enabled = u.Unit(fallback.bases[0].name, parse_strict="silent")
     if isinstance(enabled, u.UnrecognizedUnit):
-        return _stand_ins()[name]
-    return u.Unit(stand_in.scale * enabled)
+        return _fallback_units()[name]
+    return u.Unit(fallback.scale * enabled)
 
 
 @cache
-def _stand_ins() -> dict[str, u.UnitBase]:
+def _fallback_units() -> dict[str, u.UnitBase]:
+    """Define K_RJ and K_CMB with their prefixes, for when no other package has."""
     units: dict[str, u.UnitBase] = {}
-    for name in _MEANINGS:
+    for name in _CONVENTIONS:
         u.def_unit(name, prefixes=True, namespace=units)  # which enables nothing
     return units

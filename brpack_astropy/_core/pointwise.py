@@ -10,10 +10,12 @@ from astropy.utils.exceptions import AstropyUserWarning
 from .arrays import Array, common_shape, merge_masks, real_array, split_mask
 from .domain import CHARGE, FRACTION, MOMENTUM, Interval
 
+_LONG_WAIT = 300  # seconds, after which a user may think that the program hangs
+
 
 def warn_if_slow(seconds: float, stacklevel: int) -> None:
     """Point to the tables before a long calculation starts."""
-    if seconds > 300:
+    if seconds > _LONG_WAIT:
         warnings.warn(
             f"This direct calculation may take {seconds / 60:.0f} minutes. "
             "brpack_astropy.gaunt_factor and electron_gaunt_factor look the same "
@@ -58,9 +60,9 @@ def pointwise(
         for start in range(0, flat.size, batch):
             block = slice(start, start + batch)
             columns = np.array([it[block] for it in iterators], dtype=np.float64)
-            known = ~np.isnan(columns).any(axis=0)
-            if known.any():
-                flat[block][known] = function(*columns[:, known])
+            is_valid = ~np.isnan(columns).any(axis=0)
+            if is_valid.any():
+                flat[block][is_valid] = function(*columns[:, is_valid])
     if masks:
         return np.ma.array(result, mask=merge_masks(masks, shape))
     return result[()]

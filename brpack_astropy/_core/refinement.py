@@ -1,4 +1,4 @@
-"""Adaptive quadrature over a bandpass, for spectra of which nothing is declared.
+"""Adaptive quadrature over a bandpass, for spectra with unknown jumps or lines.
 
 The true average of a spectrum f is
 
@@ -31,7 +31,11 @@ The band's own rule is kept if it agrees with the result. For spectra with no li
 `trapezoid_suffices` can often tell so from their values at the rows alone. Between two
 rows, h apart, the trapezoid rule exceeds the integral of t times the chord of g by
 h dt dg / 6. The chord, of slope s, itself errs by at most max|t| h^2 max|ds| / 2, where
-ds is the change of s to either neighbour: that is the worst case, a jump.
+ds is the change of s to either neighbour: that is the worst case, a jump. This test
+halves the time of an average that passes it.
+
+Spectra have the shape (frequencies, spectra). The *integrands* are p f for each
+spectrum and then r, so they have one more column, and ``[-1]`` is the denominator of A.
 """
 
 from collections.abc import Callable
@@ -45,31 +49,36 @@ from .blocks import ignore_float_errors
 
 Spectra: TypeAlias = Callable[[Array], Array]
 
-TOLERANCE = 1e-4
-# For the sum of E / M. The other half is left for a rule that is compared with this.
+TOLERANCE = 1e-4  # the relative error allowed in an average
+# The goal for the sum of E / M. The other half of the tolerance is left for the band's
+# own rule, which is compared with the result.
 _GOAL = TOLERANCE / 2
 _PANEL_LIMIT = _GOAL / 2  # for E / M, so that one or two jumps need only one sweep
-# For E / M on the first grid, where a trace may be the wing of a strong line. It is
-# just above the rounding of a spectrum in float32, 1e-7 / _FIRST_PANELS.
+# The limit for E / M on the first grid, where a tiny error may be the wing of a strong
+# line. It is just above the rounding of a spectrum in float32, 1e-7 / _FIRST_PANELS.
 _WING_LIMIT = 1e-9
-# No line lies more than 1/2700 of the band from a node. For one spectrum these 2300
-# nodes take about a millisecond.
+# With this many panels, no line lies more than 1/2700 of the band from a node. For one
+# spectrum their 2300 nodes take about a millisecond.
 _FIRST_PANELS = 256
-# A large map gets fewer, down to a sixteenth, so that its search takes seconds and not
-# hours. Up to 29000 pixels get them all.
-_FEWEST_PANELS, _SEARCHED_VALUES = 16, 2**26
+# A large map starts with fewer panels, so that the search for lines takes seconds and
+# not hours. This many values allow all the panels for up to 29000 pixels.
+_SEARCHED_VALUES = 2**26
+_FEWEST_PANELS = 16
 _DENSE_PANELS = 64  # so that no node holds over 0.3% of a flat band
-_ROWS_PER_PANEL = 4  # at most, so that a line that the rows resolve is not lost
+_ROWS_PER_PANEL = 4  # at most, so that a line that the rows resolve is not missed
 _WIDEST_PANEL = 0.125  # in ln(nu): power laws of index -4 to 4 pass with no bisection
 _LOWEST = 2.0**-29  # of the top frequency: below it, one panel reaches down to zero
-# These stop the work on noise, on poles and, after minutes, on a huge map. They allow
-# ten thousand pixels with a jump in each, and nu^-0.8 from zero frequency.
-_MOST_PANELS, _MOST_LEVELS, _MOST_WORK = 2**17, 128, 2**34
+# These three limits end the work on noise, on poles and, after minutes, on a huge map.
+# They allow ten thousand pixels with a jump in each, and nu^-0.8 from zero frequency.
+_MOST_PANELS = 2**17
+_MOST_LEVELS = 128  # of splitting
+_MOST_WORK = 2**34  # values of the integrands
 _THINNEST = 1e-13  # of its frequency: the nodes of a thinner panel are hardly distinct
-_SMALLEST = 1e-290  # of M: below it, values lose their digits to underflow
+_SMALLEST = 1e-290  # the least M: below it, values lose their digits to underflow
 _MOST_VALUES = 2**19  # in one call, so that an array of them takes 4 MB
 
-# Just inside the ends, so that a jump or the end of a table may lie on a panel's edge.
+# The Chebyshev points on [-1, 1]. They are moved just inside its ends, so that a jump
+# or the end of a table may lie on a panel's edge.
 _POINTS = -np.cos(np.linspace(0, np.pi, 9)) * (1 - 1e-8)
 _POWERS = np.vander(_POINTS, increasing=True)
 _LAGRANGE = np.linalg.inv(_POWERS)  # turns the moments of t into W_j
@@ -80,13 +89,14 @@ _RESIDUALS[:, ::2] = -_POWERS[1::2, :5] @ np.linalg.inv(_POWERS[::2, :5])
 _RESIDUALS *= _CLENSHAW_CURTIS[1::2, None]
 _ROOTS, _GAUSS = np.polynomial.legendre.leggauss(5)  # exact for t L_j, of degree 9
 _QUARTERS = np.linspace(0, 1, 5)
-_AS_THEY_ARE = Weighting()
+_NO_CONVERSION = Weighting()
 
 
 class Refinement(NamedTuple):
     """A band for some spectra, whether it is good to `TOLERANCE`, and their averages.
 
-    An average that the given band got right is that band's, whatever the others need.
+    An average that was already accurate keeps its value, even if other spectra needed
+    more nodes. So it does not depend on which spectra were averaged with it.
     """
 
     band: Bandpass
@@ -108,7 +118,7 @@ class _Panels(NamedTuple):
 def refine(
     band: Bandpass,
     spectra: Spectra,
-    weighting: Weighting = _AS_THEY_ARE,
+    weighting: Weighting = _NO_CONVERSION,
     *,
     has_lines: bool = True,
     means: Array = None,
@@ -126,7 +136,8 @@ def refine(
         means = weighted_sum(spectra, band.nu, weighting.weights(band), count)
     if band.table is None:
         return Refinement(band, True, means)
-    table, norm = _normalized(band.table), band.weights @ weighting.reference(band.nu)
+    table = _normalized(band.table)
+    norm = band.weights @ weighting.reference(band.nu)
 
     def integrands(nu: Array) -> Array:
         g = np.empty((nu.size, means.size + 1))
@@ -143,31 +154,32 @@ def refine(
         limits[on_grid[:-1] & on_grid[1:]] = _WING_LIMIT
     magnitude = np.abs(np.append(means, 1))
     affordable = _MOST_WORK // (_POINTS.size * magnitude.size)
-    limit, budget = _PANEL_LIMIT, min(_MOST_PANELS, affordable) + edges.size
+    limit = _PANEL_LIMIT
+    budget = min(_MOST_PANELS, affordable) + edges.size
     while True:
         edges, (integral, error, magnitude), budget = _sweep(
             table, integrands, edges, limits, limit, magnitude, budget
         )
         error /= np.maximum(magnitude, _SMALLEST)
-        error = error[:-1] + error[-1]
+        error = error[:-1] + error[-1]  # Relative errors add in a ratio.
         if not (error > _GOAL).any() or budget < edges.size or limit < _WING_LIMIT:
             break
         limits = limit = limit / 8
 
-    better = integral[:-1] / integral[-1]
-    change = np.abs(better - means) / np.maximum(magnitude[:-1], _SMALLEST)
-    is_known = np.isfinite(means)
-    is_right = change + error <= TOLERANCE
-    must_change = is_known & ~is_right & np.isfinite(better)
-    is_accurate = bool(np.all(~is_known | (error <= TOLERANCE)))
+    refined_means = integral[:-1] / integral[-1]
+    change = np.abs(refined_means - means) / np.maximum(magnitude[:-1], _SMALLEST)
+    is_finite = np.isfinite(means)
+    was_accurate = change + error <= TOLERANCE
+    must_change = is_finite & ~was_accurate & np.isfinite(refined_means)
+    is_accurate = bool(np.all(~is_finite | (error <= TOLERANCE)))
     if must_change.any():
         band = _on_panels(band, edges)
-        means = np.where(must_change, better, means)
+        means = np.where(must_change, refined_means, means)
     return Refinement(band, is_accurate, means)
 
 
 def densely_sampled(band: Bandpass) -> Bandpass:
-    """Return a band with nodes close together everywhere, wherever a jump may go."""
+    """Return a band with closely spaced nodes, for a jump whose position may change."""
     if band.table is None:
         return band
     grid = _first_grid(band.table, has_lines=False, spectra=1)
@@ -183,7 +195,8 @@ def _normalized(table: Table) -> Table:
 def _on_panels(band: Bandpass, edges: Array) -> Bandpass:
     assert band.table is not None
     panels = _rule(_normalized(band.table), edges[:-1], edges[1:])
-    is_used, table = panels.weights != 0, band.table._replace(breaks=edges)
+    is_used = panels.weights != 0
+    table = band.table._replace(breaks=edges)
     return Bandpass(panels.nu[is_used], panels.weights[is_used], band.nominal, table)
 
 
@@ -191,11 +204,14 @@ def trapezoid_suffices(band: Bandpass, values: Array, weighting: Weighting) -> b
     """Say whether spectra with no lines, given at a band's nodes, need no `refine`."""
     if band.table is None or band.nu.size < 3:
         return False
-    nu, t = band.table.nu, band.table.response
+    nu = band.table.nu
+    t = band.table.response
     if not np.array_equal(nu, band.nu):
         return False
     g = np.vstack([values.T * weighting.power(nu), weighting.reference(nu)])
-    h, dg, height = nu[1:] - nu[:-1], g[:, 1:] - g[:, :-1], np.abs(t)
+    h = nu[1:] - nu[:-1]
+    dg = g[:, 1:] - g[:, :-1]
+    height = np.abs(t)
     s = dg / h
     ds = np.zeros(g.shape)
     ds[:, 1:-1] = np.abs(s[:, 1:] - s[:, :-1])
@@ -203,7 +219,8 @@ def trapezoid_suffices(band: Bandpass, values: Array, weighting: Weighting) -> b
     error = np.maximum(ds[:, 1:], ds[:, :-1]) @ bound
     excess = dg @ (h * (t[1:] - t[:-1])) / 6
     integral = g @ band.weights * (h @ (t[1:] + t[:-1]) / 2)
-    error, excess = error / np.abs(integral), excess / integral
+    error /= np.abs(integral)
+    excess /= integral
     total = np.abs(excess[:-1] - excess[-1]) + error[:-1] + error[-1]
     return bool((total <= TOLERANCE).all())
 
@@ -222,10 +239,10 @@ def _blocks(size: int, values_in_each: int) -> list[slice]:
 
 
 def _first_grid(table: Table, has_lines: bool, spectra: int) -> Array:
-    """Return edges that are even in ln(nu), and those at which the band is blocked."""
-    is_open = (table.response[:-1] != 0) | (table.response[1:] != 0)
-    is_open = np.concatenate([[False], is_open, [False]])
-    ends = table.nu[is_open[:-1] != is_open[1:]]
+    """Return edges that are even in ln(nu), and those where the transmission ends."""
+    transmits = (table.response[:-1] != 0) | (table.response[1:] != 0)
+    transmits = np.concatenate([[False], transmits, [False]])
+    ends = table.nu[transmits[:-1] != transmits[1:]]
     low, high = max(ends[0], _LOWEST * ends[-1]), ends[-1]
     span = np.log(high / low)
     count = int(span / _WIDEST_PANEL) + 1
@@ -249,64 +266,74 @@ def _sweep(
     """Bisect until each panel's E / M is within its limit, or the budget is spent.
 
     Return the new edges; the integral, E and M of each integrand; and what is left of
-    the budget of panels. ``magnitude`` is a first guess of M.
+    the budget of panels. ``magnitude`` is a first guess of M. ``limits`` apply to the
+    panels between ``edges``, and ``later_limit`` to those that splitting makes.
     """
     left, right = edges[:-1], edges[1:]
     sums = np.zeros((3, magnitude.size))
+    _, _, summed_magnitude = sums  # a view, which follows the sums
     for level in range(_MOST_LEVELS):
         panels = _rule(table, left, right)
         budget -= left.size
         can_split = (right - left > _THINNEST * right) & (level < _MOST_LEVELS - 1)
         limits = np.where(can_split, limits, np.inf)
-        is_split, pending = np.zeros(left.size, bool), np.zeros(magnitude.size)
+        is_split = np.zeros(left.size, bool)
+        split_magnitude = np.zeros(magnitude.size)
         magnitude = np.maximum(magnitude, _SMALLEST)
         transmitted = np.flatnonzero(panels.bound)
         for block in _blocks(transmitted.size, _POINTS.size * magnitude.size):
-            own = transmitted[block]
-            parts = _compare(integrands, panels, own)
-            is_rough = np.fmax.reduce(parts[1] / magnitude, axis=1) > limits[own]
-            if is_rough.any() and 4 * (is_split.sum() + is_rough.sum()) <= budget:
-                is_split[own] = is_rough
-                pending += parts[2, is_rough].sum(axis=0)
-                parts = parts[:, ~is_rough]
+            indices = transmitted[block]
+            parts = _integrate_panels(integrands, panels, indices)
+            _, errors, magnitudes = parts
+            exceeds_limit = np.fmax.reduce(errors / magnitude, axis=1) > limits[indices]
+            new_panels = 4 * (is_split.sum() + exceeds_limit.sum())
+            if exceeds_limit.any() and new_panels <= budget:
+                is_split[indices] = exceeds_limit
+                split_magnitude += magnitudes[exceeds_limit].sum(axis=0)
+                parts = parts[:, ~exceeds_limit]
             sums += parts.sum(axis=1)
         if not is_split.any():
             break
-        magnitude = np.abs(sums[2] + pending)
+        magnitude = np.abs(summed_magnitude + split_magnitude)
         cuts = left[is_split, None] + (right - left)[is_split, None] * _QUARTERS
         cuts[:, -1] = right[is_split]
-        left, right, limits = cuts[:, :-1].ravel(), cuts[:, 1:].ravel(), later_limit
+        left, right = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
+        limits = later_limit
         edges = np.union1d(edges, left)
-    sums[2] = np.abs(sums[2])
+    np.abs(summed_magnitude, out=summed_magnitude)
     return edges, sums, budget
 
 
-def _compare(integrands: Spectra, panels: _Panels, own: Array) -> Array:
-    """Return the integral, E and M, each of shape (panels, integrands)."""
-    g = integrands(panels.nu[own].ravel()).reshape(own.size, _POINTS.size, -1)
-    weights = panels.weights[own, None]
-    parts = np.empty((3, own.size, g.shape[2]))
-    parts[0] = (weights @ g)[:, 0]
+def _integrate_panels(integrands: Spectra, panels: _Panels, indices: Array) -> Array:
+    """Return the integral, E and M of some panels, stacked: (3, panels, integrands)."""
+    g = integrands(panels.nu[indices].ravel()).reshape(indices.size, _POINTS.size, -1)
+    weights = panels.weights[indices, None]
+    integral = (weights @ g)[:, 0]
     residuals = _RESIDUALS @ g
-    parts[1] = np.abs(residuals, out=residuals).sum(axis=1) * panels.bound[own, None]
-    parts[2] = (weights @ np.abs(g, out=g))[:, 0]
-    return parts
+    error = np.abs(residuals, out=residuals).sum(axis=1) * panels.bound[indices, None]
+    magnitude = (weights @ np.abs(g, out=g))[:, 0]
+    return np.array([integral, error, magnitude])
 
 
 def _rule(table: Table, left: Array, right: Array) -> _Panels:
-    """Find W_j from the moments of t, by Gauss's rule between rows and edges."""
+    """Find W_j from the moments of t, int t x^k dnu, with x from -1 to 1 on a panel.
+
+    The table's rows cut the panels into cells. On each cell t is a straight line, so
+    Gauss's rule is exact.
+    """
     centre, half = (left + right) / 2, (right - left) / 2
     cuts = np.unique(np.concatenate([left, right, table.nu]))
-    owner = np.searchsorted(left, cuts[:-1], side="right") - 1
-    is_inside = (owner >= 0) & (cuts[:-1] < right[owner])
-    start, width = cuts[:-1][is_inside], np.diff(cuts)[is_inside]
-    owner = owner[is_inside]
+    panel = np.searchsorted(left, cuts[:-1], side="right") - 1
+    is_inside = (panel >= 0) & (cuts[:-1] < right[panel])
+    start = cuts[:-1][is_inside]
+    width = np.diff(cuts)[is_inside]
+    panel = panel[is_inside]
     # Offsets from the start of a cell keep their digits, however thin it is.
     offsets = (_ROOTS[:, None] + 1) / 2 * width
     row = np.searchsorted(table.nu, start, side="right") - 1
     slope = np.diff(table.response)[row] / np.diff(table.nu)[row]
     t = table.response[row] + slope * (start - table.nu[row] + offsets)
-    x = (start - left[owner] + offsets) / half[owner] - 1
+    x = (start - left[panel] + offsets) / half[panel] - 1
     terms = np.empty((_POINTS.size, *x.shape))
     terms[0] = t * width
     for k in range(1, _POINTS.size):

@@ -1,8 +1,26 @@
-"""A shortcut for a smooth function of one very long array.
+"""Sharing the work of a smooth function between the blocks of a large array.
 
-Where logarithms are vectorised, a spline in ln(x) cannot be as cheap as a closed
-form. But the leading bits of a float are already a logarithmic cell number, and
-parabolas in x itself need neither a logarithm nor an exponential.
+A function that is marked as `resampled` is normally just called. While `blocks` works
+through a large array, there are two faster cases:
+
+- Its arguments are small, as is one spectrum for a whole_x map. The result is then kept
+  for the next block, which makes such a map 1.3 times as fast.
+- One argument, x, is long, and the others hold a others values. For each of those the
+  function is tabulated once over the range of x, and then interpolated. That is 1.5 to
+  3 times as fast.
+
+The interpolation needs neither a logarithm nor an exponential. The exponent of a
+float64 and the first 9 bits of its mantissa, read as one integer, number 512 cells in
+each octave. On each cell,
+
+    f(x) = c0 + c1 x + c2 x^2
+
+is the parabola through the function's values at the cell's ends and middle. A cell's
+width h is at most x / 512, so the error, |d^3f/dx^3| h^3 / 125, is at most
+6e-11 x^3 |d^3f/dx^3|. It is checked in every 32nd cell, and a table that fails the
+check is not used.
+
+Within a fit, `remembering` sends the same functions to a `Memo` instead.
 """
 
 import functools
@@ -17,20 +35,26 @@ from .arguments import CheckedArray
 from .arrays import Array
 from .memo import Memo
 
-_SHIFT = 52 - 9  # 512 cells in an octave
+_SHIFT = 52 - 9  # drops all but 9 of the 52 bits of a mantissa
+# The error allowed at the checks. It leaves a margin, for the cells between them, below
+# the 1e-9 by which a value may depend on the rest of its array.
 _TOLERANCE = 7e-10
-_POINTS_PER_CELL = 12  # that make it pay
-_FEWEST_POINTS = 100_000
+# In this range, c2 ~ f / x^2 is far from overflow and underflow.
+_LEAST_X, _GREATEST_X = 1e-50, 1e50
+
+# The limits below affect only speed and memory, and none of them is critical.
+_FEWEST_POINTS = 100_000  # to repay the fixed cost of a table: more than one block
+_POINTS_PER_CELL = 12  # at least, so that a table costs a sixth of the direct values
 _MOST_CURVES = 16  # values of the other arguments, such as bands
-_MOST_REUSED = 64  # values that are simply kept for the next block
-_MOST_KEPT = 128  # such results and tables: a few for each kind of ion
+_MOST_REUSED = 64  # values in a result that is kept for the next block
+_CACHE_SIZE = 128  # results and tables: a few for each kind of ion
 
 
-class _Job(NamedTuple):
-    """An evaluation in blocks: what a kernel cannot know from one block alone."""
+class _BlockCache(NamedTuple):
+    """The whole arguments of an evaluation in blocks, and what its blocks share."""
 
-    operands: Sequence[CheckedArray]
-    blocks: list[Array]  # the part of each operand that is being evaluated
+    arguments: Sequence[CheckedArray]
+    blocks: list[Array]  # the part of each argument that is being evaluated
     results: dict[Hashable, Any]  # that later blocks can use
 
     def evaluate(
@@ -40,56 +64,65 @@ class _Job(NamedTuple):
         arrays: Sequence[Array],
         is_logarithm: bool,
     ) -> Array:
-        if np.broadcast(*arrays).size <= _MOST_REUSED:  # as in one spectrum for a map
-            key = function, settings, *map(_identity, arrays)
-            return self._kept(key, lambda: function(settings, *arrays)).copy()
+        """Return ``function(settings, *arrays)``, from the cache if possible."""
+        if np.broadcast(*arrays).size <= _MOST_REUSED:
+            key = function, settings, *map(_key_of, arrays)
+            return self._cached(key, lambda: function(settings, *arrays)).copy()
 
-        along = max(range(len(arrays) - 1), key=lambda axis: arrays[axis].size)
-        many, few = arrays[along], [*arrays[:along], *arrays[along + 1 :]]
-        pairs = zip(self.operands, self.blocks, strict=True)
-        whole = next((operand for operand, block in pairs if block is many), None)
-        if whole is not None and np.broadcast(*few).size <= _MOST_CURVES:
-            key = function, settings, id(whole), *map(_identity, few)
+        # The last array is Z, which is never interpolated.
+        x_index = max(range(len(arrays) - 1), key=lambda index: arrays[index].size)
+        x = arrays[x_index]
+        others = [*arrays[:x_index], *arrays[x_index + 1 :]]
+        # The range of x is known only if x is a block of an argument, unchanged.
+        pairs = zip(self.arguments, self.blocks, strict=True)
+        whole_x = next((argument for argument, block in pairs if block is x), None)
+        if whole_x is not None and np.broadcast(*others).size <= _MOST_CURVES:
+            key = function, settings, id(whole_x), *map(_key_of, others)
             exact = functools.partial(function, settings)
-            parabolas = self._kept(
-                key, lambda: _tabulate(exact, along, whole, few, is_logarithm)
+            parabolas = self._cached(
+                key, lambda: _tabulate(exact, x_index, whole_x, others, is_logarithm)
             )
             if parabolas is not None:
-                return parabolas(many)
+                return parabolas(x)
         return function(settings, *arrays)
 
-    def _kept(self, key: Hashable, make: Callable[[], Any]) -> Any:
+    def _cached(self, key: Hashable, make: Callable[[], Any]) -> Any:
         if key not in self.results:
-            if len(self.results) >= _MOST_KEPT:
+            if len(self.results) >= _CACHE_SIZE:
                 del self.results[next(iter(self.results))]
             self.results[key] = make()
         return self.results[key]
 
 
-def _identity(array: Array) -> Hashable:
+def _key_of(array: Array) -> Hashable:
     return array.shape, array.tobytes()
 
 
-_job: ContextVar[_Job | Memo | None] = ContextVar("job", default=None)
+_active_cache: ContextVar[_BlockCache | Memo | None] = ContextVar("cache", default=None)
 
 
 @contextmanager
-def resampling(operands: Sequence[CheckedArray], blocks: list[Array]) -> Iterator[None]:
-    """Let `resampled` functions share their work between blocks of these operands."""
-    token = _job.set(_Job(operands, blocks, {}))
+def resampling(
+    arguments: Sequence[CheckedArray], blocks: list[Array]
+) -> Iterator[None]:
+    """Let `resampled` functions share their work between blocks of these arguments."""
+    token = _active_cache.set(_BlockCache(arguments, blocks, {}))
     try:
         yield
     finally:
-        _job.reset(token)
+        _active_cache.reset(token)
 
 
 def remembering(memo: Memo, kernel: Callable[..., Array], *arrays: Array) -> Array:
-    """Recall a kernel's result, or else those of the `resampled` functions in it."""
-    token = _job.set(memo)
+    """Return ``kernel(*arrays)`` from the memo, or else compute it.
+
+    In that case the `resampled` functions that the kernel calls use the memo too.
+    """
+    token = _active_cache.set(memo)
     try:
         return memo.recall(kernel, *arrays)
     finally:
-        _job.reset(token)
+        _active_cache.reset(token)
 
 
 def resampled(
@@ -97,15 +130,16 @@ def resampled(
 ) -> Callable[..., Array]:
     """Mark ``function(settings, *axes, Z)`` as smooth in the logarithm of each axis.
 
-    It may then be interpolated along a long one, to 1e-9. ``settings`` is hashable.
+    It may then be interpolated along a long axis, to a relative error of 1e-9, or an
+    absolute one if the result ``is_logarithm``. ``settings`` must be hashable.
     """
 
     @functools.wraps(function)
     def dispatch(settings: Hashable, *arrays: Array) -> Array:
-        job = _job.get()
-        if job is None:
+        cache = _active_cache.get()
+        if cache is None:
             return function(settings, *arrays)
-        return job.evaluate(function, settings, arrays, is_logarithm)
+        return cache.evaluate(function, settings, arrays, is_logarithm)
 
     return dispatch
 
@@ -116,49 +150,44 @@ resampled_logarithm = functools.partial(resampled, is_logarithm=True)
 class _Parabolas(NamedTuple):
     """Curves on the same cells, which are numbered by the leading bits of x."""
 
-    table: Array
+    table: Array  # shape (curves * cells, 4): c0, c1, c2 and an unused column
     starts: Array  # turns the number of a cell into its row, for each curve
 
     def __call__(self, x: Array) -> Array:
-        cell = x.view(np.int64) >> _SHIFT
-        if self.starts.ndim:
-            cell = cell + self.starts
-        else:
-            cell += self.starts
-        chosen = self.table.take(cell, axis=0, mode="clip")
-        value = chosen[..., 2] * x
-        value += chosen[..., 1]
-        value *= x
-        value += chosen[..., 0]
-        return value
+        rows = (x.view(np.int64) >> _SHIFT) + self.starts
+        c = self.table.take(rows, axis=0, mode="clip")  # NaN lies outside every cell.
+        return (c[..., 2] * x + c[..., 1]) * x + c[..., 0]
 
 
 def _tabulate(
     function: Callable[..., Array],
-    along: int,
-    whole: CheckedArray,
-    few: Sequence[Array],
+    x_index: int,
+    whole_x: CheckedArray,
+    others: Sequence[Array],
     is_logarithm: bool,
 ) -> _Parabolas | None:
     """Tabulate a function over the range of one argument, if that pays and is safe."""
-    if whole.raw.size < _FEWEST_POINTS or not 1e-50 < whole.low <= whole.high < 1e50:
+    is_in_range = _LEAST_X < whole_x.low <= whole_x.high < _GREATEST_X
+    if whole_x.raw.size < _FEWEST_POINTS or not is_in_range:
         return None
-    first, last = (np.array([whole.low, whole.high]).view(np.int64) >> _SHIFT).tolist()
+    ends = np.array([whole_x.low, whole_x.high])
+    first, last = (ends.view(np.int64) >> _SHIFT).tolist()
     cells = last - first + 1
-    if whole.raw.size < _POINTS_PER_CELL * cells:
+    if whole_x.raw.size < _POINTS_PER_CELL * cells:
         return None
     half_cells = np.arange(2 * first, 2 * last + 3, dtype=np.int64)
     samples = (half_cells << (_SHIFT - 1)).view(np.float64)
-    curves = np.broadcast(*few)
+    curves = np.broadcast(*others)
     arguments = [
         np.broadcast_to(each, curves.shape).reshape(-1, 1) if each.ndim else each
-        for each in few
+        for each in others
     ]
     # The error is greatest about a quarter of the way through a cell.
     checks = (samples[:-1:64] + samples[1::64]) / 2
-    arguments.insert(along, np.append(samples, checks))
-    values = np.broadcast_to(function(*arguments), (curves.size, arguments[along].size))
-    table = _parabolas(samples, values[:, : samples.size])
+    x = np.append(samples, checks)
+    arguments.insert(x_index, x)
+    values = np.broadcast_to(function(*arguments), (curves.size, x.size))
+    table = _fit_parabolas(samples, values[:, : samples.size])
     starts = cells * np.arange(curves.size) - first
     exact = values[:, samples.size :]
     error = _Parabolas(table, starts[:, None])(checks) - exact
@@ -168,8 +197,12 @@ def _tabulate(
     return _Parabolas(table, starts.reshape(curves.shape)[()])
 
 
-def _parabolas(x: Array, y: Array) -> Array:
-    """Fit the ends and middle of each cell. Rows of four are the fastest to gather."""
+def _fit_parabolas(x: Array, y: Array) -> Array:
+    """Return the table of parabolas through y, at the ends and middle of each cell.
+
+    y has the shape (curves, 2 * cells + 1). Rows are padded to four numbers, which
+    NumPy gathers faster than three.
+    """
     left, middle = x[:-1:2], x[1::2]
     slope = (y[:, 1::2] - y[:, :-1:2]) / (middle - left)
     next_slope = (y[:, 2::2] - y[:, 1::2]) / (middle - left)

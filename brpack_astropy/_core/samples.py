@@ -1,4 +1,8 @@
-"""Letting functions take `astropy.uncertainty`'s distributions, and return one."""
+"""Decorators that let a function take `astropy.uncertainty`'s distributions.
+
+A distribution holds its samples along a last axis. The function is called with plain
+samples, and its results are gathered into a distribution again.
+"""
 
 import functools
 from collections.abc import Callable
@@ -15,12 +19,12 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def takes_distributions(function: _Function) -> _Function:
-    """For a function whose arguments broadcast: the samples become a first axis."""
+    """Decorate a function that broadcasts. It gets all samples, on a new first axis."""
     return _sampled(function, _all_at_once)
 
 
 def takes_distributions_in_turn(function: _Function) -> _Function:
-    """For a function in which axes have meanings: it is called for each sample."""
+    """Decorate a function whose axes have meanings. It is called for each sample."""
     return _sampled(function, _in_turn)
 
 
@@ -54,8 +58,10 @@ def _is_distribution(value: Any) -> bool:
 
 def _all_at_once(call: Any, given: Arguments, samples: Arguments) -> u.Quantity:
     ndim = 1 + max(map(_ndim, given.values()))
-    turned = {k: np.moveaxis(with_axes(v, ndim), -1, 0) for k, v in samples.items()}
-    return call(given | turned)
+    samples_first = {
+        k: np.moveaxis(with_axes(v, ndim), -1, 0) for k, v in samples.items()
+    }
+    return call(given | samples_first)
 
 
 def _in_turn(call: Any, given: Arguments, samples: Arguments) -> u.Quantity:
@@ -65,5 +71,5 @@ def _in_turn(call: Any, given: Arguments, samples: Arguments) -> u.Quantity:
 
 def _ndim(value: Any) -> int:
     if isinstance(value, list | tuple):
-        value = unpack("a list", value)[0]
+        value, _, _ = unpack("a list", value)
     return len(getattr(value, "shape", ()))

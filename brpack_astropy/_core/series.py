@@ -1,4 +1,12 @@
-"""A shortcut for a function of a long array of small numbers."""
+"""Replacing a function by its Taylor series, on a long array of small numbers.
+
+For 0 <= x <= 0.015, f(x) = sum_k c_k x^k is summed by Horner's rule, up to the last
+term that matters for the largest x in the array.
+
+The gain depends on the processor. The brightness of an optically thin map is 1.4 to 1.8
+times as fast without AVX-512, but under 1.1 times with it, since NumPy then computes
+expm1 with vector instructions.
+"""
 
 import functools
 from collections.abc import Callable
@@ -9,24 +17,25 @@ from .arrays import Array
 
 Function = Callable[[Array], Array]
 
+# On shorter arrays, the extra calls to NumPy cost more than they save. The exact
+# value is not critical.
 _FEWEST_POINTS = 2000
-_SMALL = 0.015
+# Up to here, eight terms give 1 - exp(-x) to rounding, and five give x / (exp(x) - 1).
+_LARGEST_X = 0.015
+_NEGLIGIBLE = 1e-15  # of the largest term: a few rounding errors
 
 
 def with_series(*coefficients: float) -> Callable[[Function], Function]:
-    """Give a function its Taylor series, which must hold every digit up to 0.015.
-
-    On most processors a few terms cost less than one exponential.
-    """
+    """Give a function its coefficients c_k, enough to be exact to rounding at 0.015."""
 
     def decorate(function: Function) -> Function:
         @functools.wraps(function)
         def choose(x: Array) -> Array:
-            # One value rules out most arrays that are not small.
-            if x.size > _FEWEST_POINTS and not x.flat[0] > _SMALL:
+            # Testing the first value spares most other arrays the search for a maximum.
+            if x.size > _FEWEST_POINTS and not x.flat[0] > _LARGEST_X:
                 largest = np.fmax.reduce(x, axis=None)
-                if largest <= _SMALL:
-                    return _horner(_needed(coefficients, float(largest)), x)
+                if largest <= _LARGEST_X:
+                    return _horner(_truncated(coefficients, float(largest)), x)
             return function(x)
 
         return choose
@@ -34,9 +43,12 @@ def with_series(*coefficients: float) -> Callable[[Function], Function]:
     return decorate
 
 
-def _needed(coefficients: tuple[float, ...], x: float) -> tuple[float, ...]:
+def _truncated(coefficients: tuple[float, ...], x: float) -> tuple[float, ...]:
+    """Drop the last terms if they are negligible at x, but keep at least two."""
     terms = [abs(each) * x**power for power, each in enumerate(coefficients)]
-    powers = [power for power, term in enumerate(terms) if term > 1e-15 * max(terms)]
+    powers = [
+        power for power, term in enumerate(terms) if term > _NEGLIGIBLE * max(terms)
+    ]
     return coefficients[: max([1, *powers]) + 1]
 
 

@@ -1,4 +1,14 @@
-"""Conversion between the many units of one spectrum."""
+"""Conversion between the many units of one spectrum.
+
+Each kind of spectrum has a *native* unit, which is power per Hz in cgs. Any other unit
+of it may count photons in place of energy, or be per wavelength, energy, wavenumber or
+ln(nu), or be a temperature. All of these differ from the native unit by a factor
+
+    scale * nu^power * cmb_response(nu)^-cmb,
+
+where cmb_response = (y / sinh(y))^2 and y = h nu / (2 k T_CMB). A `Conversion` holds
+those three numbers, so that astropy's units are consulted once and not at each call.
+"""
 
 from functools import lru_cache
 from typing import NamedTuple
@@ -17,27 +27,37 @@ LUMINOSITY = u.erg / (u.s * u.Hz)
 _NATIVE_UNITS = INTENSITY, FLUX_DENSITY, INTENSITY / u.cm, PER_BEAM, LUMINOSITY
 INTENSITY_PER_KELVIN = 2 * BOLTZMANN / LIGHT_SPEED**2  # times nu^2
 _CMB_TEMPERATURE = 2.7255  # K: Fixsen 2009, ApJ 707, 916
+# Here 1 / cmb_response is 1e262, and it overflows float64 at 41 THz.
 _HIGHEST_CMB_HERTZ = 3.5e13
 
-# What a density per Hz is multiplied by: a unit, a constant and a power of frequency.
-_PER_WAVELENGTH = u.Hz / u.cm, 1 / LIGHT_SPEED, 2
+
+class _Factor(NamedTuple):
+    """A factor ``scale * nu**power`` on a spectrum in cgs, and the factor's unit."""
+
+    unit: u.UnitBase
+    scale: float
+    power: int
+
+
+_PER_WAVELENGTH = _Factor(u.Hz / u.cm, 1 / LIGHT_SPEED, 2)
+# These turn a density per Hz into one per Hz, energy, wavelength, wavenumber or ln(nu).
 _PER_INTERVAL = (
-    (u.one, 1.0, 0),
-    (u.Hz / u.erg, 1 / PLANCK, 0),
+    _Factor(u.one, 1.0, 0),
+    _Factor(u.Hz / u.erg, 1 / PLANCK, 0),
     _PER_WAVELENGTH,
-    (u.Hz * u.cm, LIGHT_SPEED, 0),
-    (u.Hz, 1.0, 1),
+    _Factor(u.Hz * u.cm, LIGHT_SPEED, 0),
+    _Factor(u.Hz, 1.0, 1),
 )
-# A count of photons need not name them.
-_CARRIERS = (
-    (u.one, 1.0, 0),
-    (u.ph / u.erg, 1 / PLANCK, -1),
-    (u.erg**-1, 1 / PLANCK, -1),
+# These turn energy into energy, or into photons, which a unit may or may not name.
+_ENERGY_OR_PHOTONS = (
+    _Factor(u.one, 1.0, 0),
+    _Factor(u.ph / u.erg, 1 / PLANCK, -1),
+    _Factor(u.erg**-1, 1 / PLANCK, -1),
 )
 
 
 class Conversion(NamedTuple):
-    """A factor ``scale * nu**power``, times the CMB's factor to the ``cmb``."""
+    """The factor ``scale * nu**power * cmb_response(nu)**-cmb`` between two units."""
 
     scale: float
     power: int = 0
@@ -45,7 +65,7 @@ class Conversion(NamedTuple):
 
     def __call__(self, values: Array, nu: Array) -> Array:
         """Convert values at frequencies in Hz."""
-        # One power at a time, so that zero never meets an overflow.
+        # nu**power could overflow, which would turn a value of zero into NaN.
         for _ in range(abs(self.power)):
             values = values * nu if self.power > 0 else values / nu
         if self.cmb:
@@ -60,8 +80,8 @@ class Conversion(NamedTuple):
 
 def cmb_response(nu: Array) -> Array:
     """Return dB/dT of the CMB, over its Rayleigh-Jeans limit."""
-    half = nu * (KELVIN_PER_HERTZ / _CMB_TEMPERATURE / 2) + 1e-300
-    return (half / np.sinh(half)) ** 2
+    y = nu * (KELVIN_PER_HERTZ / _CMB_TEMPERATURE / 2) + 1e-300  # avoids 0 / 0
+    return (y / np.sinh(y)) ** 2
 
 
 @lru_cache(maxsize=256)
@@ -82,7 +102,8 @@ def conversion(
 ) -> Conversion:
     """Find the conversion between two units of a spectrum, or raise an error.
 
-    The two kelvins say what plain kelvin mean; K_RJ and K_CMB say so themselves.
+    ``source_kelvin`` and ``target_kelvin`` say whether plain kelvin are Rayleigh-Jeans
+    or CMB temperature. They are ignored for K_RJ and K_CMB.
     """
     for native in _NATIVE_UNITS:
         old = _from_native(native, source, source_kelvin)
@@ -131,8 +152,8 @@ def conversion_advice(*units: u.UnitBase) -> str:
     return "That is another kind of quantity."
 
 
-def _intervals_of(unit: u.UnitBase) -> tuple[tuple[u.UnitBase, float, int], ...]:
-    """Return what a unit may be a density in, going by how it is written.
+def _intervals_of(unit: u.UnitBase) -> tuple[_Factor, ...]:
+    """Return the spectral intervals that a unit may be per, from how it is written.
 
     Dimensions cannot tell Lsun / Angstrom from a flux per wavenumber. But a unit that
     is divided once by a length below the centimetre is per wavelength.
@@ -159,22 +180,23 @@ def could_be_luminosity(unit: u.UnitBase) -> bool:
 def _from_native(
     native: u.UnitBase, unit: u.UnitBase, kelvin: str
 ) -> Conversion | None:
+    """Return the conversion from a native unit, or None if ``unit`` is another kind."""
     # A plain number has the dimensions of photons / (s Hz), but is not that.
     if not isinstance(unit, u.UnitBase) or unit.is_equivalent(u.one, None):
         return None
     if is_kelvin(unit):
         kelvin = named_kelvin(unit) or kelvin
-        # An alias of plain kelvin converts to it unseen, whatever its name says.
+        # An alias of plain kelvin, such as "Kcmb", shows its meaning only by name.
         if {CMB: "RJ", RAYLEIGH_JEANS: "CMB"}[kelvin] in str(unit).upper():
             raise u.UnitsError(f"the unit '{unit}' contradicts kelvin={kelvin!r}")
         scale = 1 / (unit.decompose().scale * INTENSITY_PER_KELVIN)
-        return (
-            Conversion(scale, -2, int(kelvin == CMB)) if native == INTENSITY else None
-        )
-    for carrier, carrier_scale, carrier_power in _CARRIERS:
-        for interval, scale, power in _intervals_of(unit):
-            candidate = native * carrier * interval
+        if native != INTENSITY:
+            return None
+        return Conversion(scale, power=-2, cmb=int(kelvin == CMB))
+    for counted in _ENERGY_OR_PHOTONS:
+        for interval in _intervals_of(unit):
+            candidate = native * counted.unit * interval.unit
             if candidate.is_equivalent(unit, None):
-                scale *= carrier_scale * candidate.to(unit)
-                return Conversion(scale, power + carrier_power)
+                scale = interval.scale * (counted.scale * candidate.to(unit))
+                return Conversion(scale, interval.power + counted.power)
     return None

@@ -50,9 +50,14 @@ def recording_warnings() -> Iterator[list[str]]:
 
 
 class _ThreadPattern(threading.local):
-    """Stands for a filter's regular expression. In other threads it matches nothing."""
+    """An object with a ``match`` method, in place of a filter's regular expression.
 
-    # A built-in, so that no thread is interrupted half way through the filters.
+    The thread that adds the filter sets ``match``. Other threads see the default, which
+    matches nothing.
+    """
+
+    # The default is a built-in function. One written in Python would let another thread
+    # run, and change the list of filters while this one is going through it.
     match: Callable[[str], bool] = frozenset[str]().__contains__
 
 
