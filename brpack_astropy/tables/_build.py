@@ -1,4 +1,8 @@
-"""Computing the packaged tables from `brpack_astropy.theory`."""
+"""Computing the packaged tables from `brpack_astropy.theory`.
+
+A table is computed in parts, by several processes. Each part is saved in a work folder
+as it is finished, so a build that is stopped can resume.
+"""
 
 import hashlib
 import multiprocessing
@@ -15,11 +19,12 @@ from .._core.arrays import Array
 from .._core.blocks import ignore_float_errors
 from .._core.progress import show_progress
 from ..theory._collision import Collision
-from . import _dirac
+from ._electron import compute_dirac_plane
+from ._electron_electron import log_thermal_average, pair_spectrum
 from ._grid import TEMPERATURE
-from ._pair import averaged, spectrum
 from ._storage import DIRAC, PAIR_RATE, PAIR_RATE_PHOTON_ENERGY, TABLES, Archive, Table
 
+# Photon energies in one call of the theory, which bounds its memory. Not critical.
 _ENERGIES_PER_BATCH = 8
 Task = Callable[[], Array]  # computes one part of a table, in another process
 
@@ -34,9 +39,9 @@ def build(table: Table, output: Path, work: Path, jobs: int | None) -> Path:
 
 
 def build_dirac(output: Path, work: Path, jobs: int | None) -> Path:
-    """Compute Dirac less Elwert-Haug, skipping the charges that ``work`` has."""
+    """Compute g_Dirac - g_EH, skipping the charges that ``work`` has."""
     speeds, charges = DIRAC.axes["speeds"], DIRAC.axes["charges"]
-    tasks = [partial(_dirac.compute_plane, speeds, Z) for Z in charges]
+    tasks = [partial(compute_dirac_plane, speeds, Z) for Z in charges]
     planes = _resume(DIRAC, tasks, work, jobs)
     output.mkdir(parents=True, exist_ok=True)
     return DIRAC.write(output, np.array(planes))
@@ -47,9 +52,10 @@ def build_pair_rate(output: Path) -> Path:
 
     This takes seconds, so it keeps no rows to resume from.
     """
-    born, rows = spectrum(output), []
+    born = pair_spectrum(output)
+    rows = []
     for log_theta in TEMPERATURE.knots:
-        rows.append(averaged(born, PAIR_RATE_PHOTON_ENERGY.nodes, log_theta))
+        rows.append(log_thermal_average(born, PAIR_RATE_PHOTON_ENERGY.nodes, log_theta))
         show_progress(PAIR_RATE.name, len(rows), TEMPERATURE.knots.size)
     return PAIR_RATE.write(output, np.array([rows]))
 
@@ -78,8 +84,10 @@ def _resume(
 
 
 def _fingerprint(table: Table | Archive) -> str:
-    """Name the grid and the code, so that rows made with others are never reused."""
-    digest = hashlib.sha256(repr(table[:4]).encode())
+    """Hash the grid and the source code, so that outdated rows are never reused."""
+    # The repr of a function holds its address, which differs from run to run.
+    grid = [field for field in table if not callable(field)]
+    digest = hashlib.sha256(repr(grid).encode())
     sources = sorted(Path(theory.__file__).parent.rglob("*.py"))
     for source in (*sources, Path(constants.__file__)):
         digest.update(source.read_bytes())
@@ -100,6 +108,7 @@ def _save(path: Path, task: Task) -> None:
 
 
 def _row(name: str, log_t2: float, log_omega: Array, charges: Array) -> Array:
+    """Compute ln(g) at one final energy, with the shape (charges, photon energies)."""
     batches = []
     for part in np.array_split(log_omega, log_omega.size // _ENERGIES_PER_BATCH or 1):
         omega, t2, Z = np.broadcast_arrays(

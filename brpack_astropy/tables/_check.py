@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,13 +17,27 @@ from ..theory._electron_electron.spectrum import born_spectrum
 from ..theory._electron_ion.methods import METHODS, electron_formula, thermal_method
 from ..theory._maxwellian import FINE_RULE
 from ..theory._soft_photons import at_fraction
-from . import _electron, _electron_electron, _pair, _thermal
+from . import _electron, _electron_electron, _thermal
 
+# These are the relative errors that the manual promises.
 TOLERANCE = 1e-6
 PAIR_TOLERANCE = 1e-4  # for electron-electron emission, whose integral is coarser
-# Of Dirac less Elwert-Haug, for one electron. The floor is for where that is zero.
-DIRAC_TOLERANCE, DIRAC_FLOOR = 0.01, 2e-5
+# For one electron, the error of "dirac" may be this share of |g_Dirac - g_EH|, plus the
+# floor times g, which matters where that difference passes through zero.
+DIRAC_TOLERANCE = 0.01
+DIRAC_FLOOR = 2e-5
+
 Comparison = tuple[Array, dict[str, Array]]  # relative errors, and where they are
+
+
+class _Check(NamedTuple):
+    """One line of the report: its labels, and what is compared at how many points."""
+
+    kind: str
+    name: str
+    compare: Callable[[np.random.Generator, int], Comparison]
+    points: int
+    tolerance: float
 
 
 def _log_uniform(rng: np.random.Generator, low: Array, high: float, n: int) -> Array:
@@ -30,17 +45,20 @@ def _log_uniform(rng: np.random.Generator, low: Array, high: float, n: int) -> A
 
 
 def _charges(rng: np.random.Generator, n: int) -> Array:
+    """Draw from a wider range and clip it, so that some charges lie on its ends."""
     return np.clip(_log_uniform(rng, CHARGE.low / 1.3, CHARGE.high * 1.3, n), 1, 36)
 
 
 def _photon_ratios(rng: np.random.Generator, n: int) -> Array:
     """Return values of x = h nu / kT, half of them where spectra are observed."""
-    wide, usual = _log_uniform(rng, 1e-40, 1e28, n), _log_uniform(rng, 1e-8, 1e3, n)
+    wide = _log_uniform(rng, 1e-40, 1e28, n)
+    usual = _log_uniform(rng, 1e-8, 1e3, n)
     return np.where(rng.random(n) < 0.5, wide, usual)
 
 
 def _tabulated(name: str, p1: Array, w: Array, Z: Array) -> Array:
-    formula, solvers = electron_formula(name), _electron.solvers(None)
+    formula = electron_formula(name)
+    solvers = _electron.solvers(None)
     return at_fraction(lambda collision: formula(collision, solvers), p1, w, Z)
 
 
@@ -52,8 +70,10 @@ def _tabulated_thermal(name: str, x: Array, theta: Array, Z: Array) -> Array:
 
 def compare_electron(name: str, rng: np.random.Generator, n: int) -> Comparison:
     """Compare single electrons: soft photons, the middle, and up to the tip."""
-    p1, Z = _log_uniform(rng, MIN_MOMENTUM, MAX_MOMENTUM, n), _charges(rng, n)
-    soft, near_tip = _log_uniform(rng, 1e-40, 1, n), 1 - _log_uniform(rng, 1e-18, 1, n)
+    p1 = _log_uniform(rng, MIN_MOMENTUM, MAX_MOMENTUM, n)
+    Z = _charges(rng, n)
+    soft = _log_uniform(rng, 1e-40, 1, n)
+    near_tip = 1 - _log_uniform(rng, 1e-18, 1, n)
     w = np.choose(rng.integers(3, size=n), [soft, 1 - rng.random(n), near_tip])
     table = _tabulated(name, p1, w, Z)
     return table / theory.electron_gaunt(p1, w, Z, name) - 1, {"p1": p1, "w": w, "Z": Z}
@@ -61,7 +81,8 @@ def compare_electron(name: str, rng: np.random.Generator, n: int) -> Comparison:
 
 def compare_thermal(name: str, rng: np.random.Generator, n: int) -> Comparison:
     """Compare thermal averages."""
-    theta, Z = _log_uniform(rng, MIN_THETA, MAX_THETA, n), _charges(rng, n)
+    theta = _log_uniform(rng, MIN_THETA, MAX_THETA, n)
+    Z = _charges(rng, n)
     x = _photon_ratios(rng, n)
     table = _tabulated_thermal(name, x, theta, Z)
     direct = theory.thermal_gaunt(x, theta, Z, name)
@@ -78,14 +99,16 @@ def compare_dirac_hard(rng: np.random.Generator, n: int) -> Comparison:
 
 def compare_dirac_soft(rng: np.random.Generator, n: int) -> Comparison:
     """Compare with the limit from Mott scattering."""
-    p1, Z = _log_uniform(rng, 1e-4, MAX_MOMENTUM, n), _charges(rng, n)
+    p1 = _log_uniform(rng, 1e-4, MAX_MOMENTUM, n)
+    Z = _charges(rng, n)
     w = _log_uniform(rng, 1e-16, 1e-12, n)
     return _compare_dirac(theory.soft_photon_gaunt(p1, w, Z, "dirac"), p1, w, Z)
 
 
 def compare_dirac_between(rng: np.random.Generator, n: int) -> Comparison:
-    """Compare with the interpolation between the two, made afresh for each electron."""
-    p1, Z = _log_uniform(rng, 1e-4, MAX_MOMENTUM, n), _charges(rng, n)
+    """Compare between the soft and the hard range, where `theory` interpolates too."""
+    p1 = _log_uniform(rng, 1e-4, MAX_MOMENTUM, n)
+    Z = _charges(rng, n)
     w = np.minimum(reach.least_fraction(p1), 1) * rng.random(n)
     return _compare_dirac(theory.electron_gaunt(p1, w, Z, "dirac"), p1, w, Z)
 
@@ -102,7 +125,8 @@ def compare_dirac_thermal(rng: np.random.Generator, n: int) -> Comparison:
 
     A direct average would take a minute for each point.
     """
-    theta, Z = _log_uniform(rng, MIN_THETA, MAX_THETA, n), _charges(rng, n)
+    theta = _log_uniform(rng, MIN_THETA, MAX_THETA, n)
+    Z = _charges(rng, n)
     x = _photon_ratios(rng, n)
     average = FINE_RULE.average(_electron.solvers(None).dirac, x * theta, theta, Z)
     table = _tabulated_thermal("dirac", x, theta, Z)
@@ -114,7 +138,7 @@ def compare_pair(rng: np.random.Generator, n: int) -> Comparison:
     t_f = _log_uniform(rng, MIN_THETA / 1e3, MAX_THETA * 30, n)
     k = t_f * _photon_ratios(rng, n)
     direct = born_spectrum(Pair.from_final_state(t_f, k))
-    return _pair.spectrum()(t_f, k) / direct - 1, {"t_f": t_f, "k": k}
+    return _electron_electron.pair_spectrum()(t_f, k) / direct - 1, {"t_f": t_f, "k": k}
 
 
 def compare_pair_rate(rng: np.random.Generator, n: int) -> Comparison:
@@ -122,11 +146,14 @@ def compare_pair_rate(rng: np.random.Generator, n: int) -> Comparison:
 
     An average of the direct spectrum would take a minute for each point.
     """
-    theta, x = _log_uniform(rng, MIN_THETA, MAX_THETA, n), _photon_ratios(rng, n)
+    theta = _log_uniform(rng, MIN_THETA, MAX_THETA, n)
+    x = _photon_ratios(rng, n)
     table = _electron_electron.log_rate(
         np.log(x * theta * ELECTRON_REST_HERTZ), np.log(theta * ELECTRON_REST_KELVIN)
     )
-    average = partial(_pair.averaged, _pair.spectrum())
+    average = partial(
+        _electron_electron.log_thermal_average, _electron_electron.pair_spectrum()
+    )
     direct = list(map(average, np.log(x * theta), np.log(theta)))
     return np.expm1(table - direct), {"x": x, "theta": theta}
 
@@ -135,7 +162,7 @@ def check(points: int, seed: int | None) -> bool:
     """Print the worst error of each table, and say whether all are in tolerance."""
     rng = np.random.default_rng(seed)
     passed = True
-    for kind, name, compare, count, tolerance in _comparisons(points):
+    for kind, name, compare, count, tolerance in _checks(points):
         with np.errstate(all="ignore"):
             errors, where = compare(rng, count)
         worst = np.argmax(np.abs(errors))
@@ -155,23 +182,26 @@ def check(points: int, seed: int | None) -> bool:
     return passed
 
 
-def _comparisons(
-    points: int,
-) -> Iterator[tuple[str, str, Callable[..., Comparison], int, float]]:
-    """Yield the labels, comparison, number of points and tolerance of each table."""
+def _checks(points: int) -> Iterator[_Check]:
+    """Yield the checks of every table."""
     for name, method in METHODS.items():
         if name == "dirac":  # its direct values take from 0.1 s to a minute
-            many, few = math.ceil(points / 3), points // 30
-            yield "hard", name, compare_dirac_hard, many, DIRAC_TOLERANCE
-            yield "soft", name, compare_dirac_soft, many, DIRAC_TOLERANCE
+            many = math.ceil(points / 3)
+            few = points // 30
+            yield _Check("hard", name, compare_dirac_hard, many, DIRAC_TOLERANCE)
+            yield _Check("soft", name, compare_dirac_soft, many, DIRAC_TOLERANCE)
             if few:
-                yield "between", name, compare_dirac_between, few, DIRAC_TOLERANCE
-            yield "thermal", name, compare_dirac_thermal, points, TOLERANCE
+                yield _Check(
+                    "between", name, compare_dirac_between, few, DIRAC_TOLERANCE
+                )
+            yield _Check("thermal", name, compare_dirac_thermal, points, TOLERANCE)
             continue
         if method.seconds > 0:
             compare = partial(compare_electron, name)
-            yield "electron", name, compare, 20 * points, TOLERANCE
+            yield _Check("electron", name, compare, 20 * points, TOLERANCE)
         if method.log_thermal is None:
-            yield "thermal", name, partial(compare_thermal, name), points, TOLERANCE
-    yield "pair", "e-e", compare_pair, points, PAIR_TOLERANCE
-    yield "thermal", "e-e", compare_pair_rate, points, PAIR_TOLERANCE
+            yield _Check(
+                "thermal", name, partial(compare_thermal, name), points, TOLERANCE
+            )
+    yield _Check("pair", "e-e", compare_pair, points, PAIR_TOLERANCE)
+    yield _Check("thermal", "e-e", compare_pair_rate, points, PAIR_TOLERANCE)

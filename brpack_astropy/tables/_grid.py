@@ -1,4 +1,14 @@
-"""The grids on which the tables are stored, and interpolation to finer ones."""
+"""The grids on which the tables are stored, and interpolation to finer ones.
+
+To keep the files small, a table is stored on coarse *nodes*, which are even in the
+logarithm of an energy. On first use, `refine` interpolates it to *knots* that are three
+times closer, on which a cubic spline is accurate enough. Each knot takes the polynomial
+through the 16 nearest nodes. Between charges, one polynomial in ln(Z) passes through
+all of `CHARGES`. Both use Lagrange's formula in its barycentric form:
+
+    f(x) = sum_j a_j f(x_j) / sum_j a_j,
+    1 / a_j = (x - x_j) prod_(k != j) (x_j - x_k).
+"""
 
 from typing import NamedTuple
 
@@ -7,10 +17,12 @@ import numpy as np
 from .._core.arrays import Array
 from .._core.domain import CHARGE
 
+# Together these keep the tables within 1e-6, as `_check` verifies. The step is also
+# that of the trapezoid rule in thermal averages, where it gives 1e-11.
 STEP = 0.3  # between stored nodes, in the logarithm of an energy
 _REFINEMENT = 3
 FINE_STEP = STEP / _REFINEMENT  # between the knots of the splines
-_STENCIL = 16
+_STENCIL = 16  # nodes from which one knot is interpolated
 _MARGIN = _STENCIL // 2  # stored nodes beyond each end of an axis
 
 
@@ -35,6 +47,8 @@ class Axis(NamedTuple):
         return self.low + step * np.arange(-margin, cells + margin + 1)
 
 
+# Beyond these photon energies, and below these final energies, g follows its limits.
+# The temperatures cover the package's domain, from 1 K to theta = 30.
 PHOTON_ENERGY = Axis(-72.0, 34.5)
 FINAL_ENERGY = Axis(-48.0, 7.2)
 TEMPERATURE = Axis(-22.6, 3.5)
@@ -43,7 +57,7 @@ TEMPERATURE = Axis(-22.6, 3.5)
 def _charges(count: int) -> Array:
     """Return Chebyshev-Lobatto nodes in ln Z.
 
-    The first is hydrogen, which needs no other.
+    The first is exactly 1, so hydrogen needs no interpolation.
     """
     return np.exp(np.log(CHARGE.high) * np.sin(np.linspace(0, np.pi / 2, count)) ** 2)
 
@@ -59,7 +73,7 @@ def _lagrange_weights(nodes: Array, at: Array) -> Array:
     """Return the weight of each node, along a new first axis."""
     differences = nodes[:, None] - nodes + np.eye(nodes.size)
     column = (-1,) + (1,) * np.ndim(at)
-    # The nudge turns 0/0 at a node into its limit.
+    # The 1e-200 avoids a division by zero at a node, which then gets all the weight.
     offsets = (at - nodes.reshape(column)) + 1e-200
     terms = 1 / (differences.prod(axis=1).reshape(column) * offsets)
     return terms / terms.sum(axis=0)
@@ -77,3 +91,8 @@ def refine(values: Array) -> Array:
     windows = np.lib.stride_tricks.sliding_window_view(values, _STENCIL, axis=-1)
     fine = (np.ascontiguousarray(windows) @ weights).reshape(*values.shape[:-1], -1)
     return np.concatenate([fine, values[..., -_MARGIN, None]], axis=-1)
+
+
+def refine_rows(plane: Array) -> Array:
+    """Interpolate a plane along its first axis, from nodes to knots."""
+    return refine(plane.T).T

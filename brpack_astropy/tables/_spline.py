@@ -1,7 +1,21 @@
-"""Cubic splines on even knots, evaluated with a few passes over a block.
+"""Cubic B-splines on evenly spaced knots, in one and two coordinates.
 
-SciPy's evaluators search for the cell of each point, which takes several times
-as long as all that is done here.
+A coordinate lies in the cell i, at the position t from 0 to 1 within it:
+
+    i + t = (coordinate - origin) / FINE_STEP.
+
+With the four cubic B-splines B_k that are not zero on a cell,
+
+    f = sum_k B_k(t) c[i + k]                      for a `Curve`,
+    f = sum_kl B_k(t) B_l(t') c[i + k, i' + l]     for a `Surface`.
+
+The coefficients c need no linear solve. With the central difference d of the values y
+at the knots, c = (1 - d^2 / 6 + (1 / 36 + 1 / 720) d^4) y, so an axis loses two knots
+at each end, and has three more coefficients than cells. For evaluation, c is turned
+into *cubics*, of shape (cells, 4): the coefficients of 1, t, t^2 and t^3 in each cell.
+
+SciPy's evaluators search for the cell of each point, which takes several times as long
+as all that is done here.
 """
 
 from functools import cached_property, lru_cache
@@ -15,13 +29,16 @@ from ._grid import FINE_STEP
 
 # Row k holds the k-th of the four B-splines on a cell, in powers of the position.
 _BASIS = np.array([[1, -3, 3, -1], [4, 0, -6, 3], [1, 3, 3, -3], [0, 0, 0, 1]]) / 6
-# Coefficients are 1 - d^2/6 + (1/36 + 1/720) d^4 of the values. The 1/720 centres
-# the error on zero, which halves it.
+# Without the 1/720 the spline would pass through the values, and its error between them
+# would have one sign. With it the error is centred on zero, which halves it.
 _FIT = np.array([0, 0, 1, 0, 0]) - np.array([0, 1, -2, 1, 0]) / 6
 _FIT += (1 / 36 + 1 / 720) * np.array([1, -4, 6, -4, 1])
 
-_POINTS_PER_CURVE = 300  # that make it pay to collapse the surface to curves
-_FEW_COLUMNS = 48
+# Where one coordinate has few values, a surface is first reduced to a curve for each,
+# which is 2 to 4 times as fast. Neither of these limits is critical.
+_POINTS_PER_CURVE = 300  # at least, to repay making a curve of some hundred cells
+_FEW_COLUMNS = 48  # always get curves, since a fit reuses those of its frequencies
+_ROW, _COLUMN = 0, 1  # the axes of a surface
 
 
 def fit(values: Array) -> Array:
@@ -33,7 +50,7 @@ def fit(values: Array) -> Array:
 
 
 def _locate(coordinate: Array, origin: float) -> tuple[Array, Array]:
-    """Return the cell and the position in it. NaN has some cell, and stays NaN."""
+    """Return the cell and the position in it. For NaN, the cell is arbitrary."""
     position = coordinate - origin
     position *= 1 / FINE_STEP
     cell = np.floor(position)
@@ -87,16 +104,18 @@ class Surface:
         A coordinate with few values collapses the surface to as many curves. They
         are the same spline, so the shapes change the speed but not the result.
         """
-        # The curves are kept, and a fit asks for the same few frequencies many times.
         if 0 < column.size <= _FEW_COLUMNS:
-            return self._on_curves(1, row, column)
+            return self._on_curves(_COLUMN, row, column)
         if row.size == 1:
-            return self._on_curves(0, row, column)
+            return self._on_curves(_ROW, row, column)
         points = np.broadcast(row, column).size
-        if min(row.size, column.size) * _POINTS_PER_CURVE <= points > 0:
-            return self._on_curves(int(column.size < row.size), row, column)
-        row_cell, row_position = _locate(row, self.origins[0])
-        cell, position = _locate(column, self.origins[1])
+        if points > 0 and min(row.size, column.size) * _POINTS_PER_CURVE <= points:
+            return self._on_curves(
+                _COLUMN if column.size < row.size else _ROW, row, column
+            )
+        row_origin, column_origin = self.origins
+        row_cell, row_position = _locate(row, row_origin)
+        cell, position = _locate(column, column_origin)
         stride = self.coefficients.shape[1] - 3
         cell = cell + row_cell * stride
         total = 0.0
@@ -107,6 +126,7 @@ class Surface:
         return total
 
     def _on_curves(self, axis: int, *coordinates: Array) -> Array:
+        """Evaluate on one curve for each value of the coordinate along ``axis``."""
         few, many = coordinates[axis], coordinates[1 - axis]
         cubics = _collapse(self, axis, few.tobytes())
         cell, position = _locate(many, self.origins[1 - axis])
@@ -122,7 +142,11 @@ class Surface:
 
 @lru_cache(maxsize=16)
 def _collapse(surface: Surface, axis: int, coordinates: bytes) -> Array:
-    """Return the curves that a surface has at the given values of one coordinate."""
+    """Return the curves that a surface has at the given values of one coordinate.
+
+    The values come as bytes, which can be hashed. The cache makes repeated calls with
+    20 frequencies four times as fast.
+    """
     cell, position = _locate(np.frombuffer(coordinates), surface.origins[axis])
     lines = surface.coefficients.T if axis else surface.coefficients
     near = lines[np.clip(cell, 0, len(lines) - 4) + np.arange(4)[:, None]]
@@ -132,13 +156,14 @@ def _collapse(surface: Surface, axis: int, coordinates: bytes) -> Array:
 class Stack(NamedTuple):
     """Surfaces along a third axis, which each point combines with its own weights."""
 
-    coefficients: Array
+    coefficients: Array  # shape (rows, columns, surfaces)
     origins: tuple[float, float]
 
     def __call__(self, row: Array, column: Array, weights: Array) -> Array:
         """Evaluate, with the weights of the surfaces along their first axis."""
-        row_cell, row_position = _locate(row, self.origins[0])
-        cell, position = _locate(column, self.origins[1])
+        row_origin, column_origin = self.origins
+        row_cell, row_position = _locate(row, row_origin)
+        cell, position = _locate(column, column_origin)
         _, stride, depth = self.coefficients.shape
         lines = self.coefficients.reshape(-1, depth)
         cell = cell + row_cell * stride

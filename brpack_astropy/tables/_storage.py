@@ -1,4 +1,10 @@
-"""The packaged tables: what they hold, and their file format."""
+"""The packaged tables: what they hold, and their file format.
+
+Each table is an ``.npz`` file. It holds its format version and its axes, which are
+checked on reading, and one 2-d *plane* for each charge. A plane is rounded to integers
+multiples of a quantum, and differenced twice along each axis. The differences of a
+smooth function are small integers, which compress well, and summing them is exact.
+"""
 
 import zipfile
 import zlib
@@ -27,10 +33,8 @@ from ._grid import (
 DIRECTORY = Path(__file__).parent / "data"
 FORMAT_VERSION = 1
 
-# A plane holds its values as whole multiples of the quantum, differenced along both
-# axes. The differences of a smooth function are small, so the archive compresses well.
-_QUANTUM = 2.0**-36
-_DIFFERENCES = (0, 0, 1, 1)
+_QUANTUM = 2.0**-36  # 1.5e-11, which is far below the error of the interpolation
+_DIFFERENCES = (0, 0, 1, 1)  # the axes along which a plane is differenced, in turn
 
 
 class TableError(RuntimeError):
@@ -47,10 +51,10 @@ class Archive(NamedTuple):
         """Store the planes, replacing an older file only once all is written."""
         members: dict[str, Any] = self._header()
         for index, plane in enumerate(planes):
-            whole = np.round(plane / _QUANTUM).astype("<i8")
+            integers = np.round(plane / _QUANTUM).astype("<i8")
             for axis in _DIFFERENCES:
-                whole = np.diff(whole, axis=axis, prepend=0)
-            members[f"plane_{index}"] = whole
+                integers = np.diff(integers, axis=axis, prepend=0)
+            members[f"plane_{index}"] = integers
         path = directory / f"{self.name}.npz"
         partial = path.with_suffix(".partial")
         with partial.open("wb") as file:
@@ -68,7 +72,7 @@ class Archive(NamedTuple):
                         found, expected, rtol=1e-12, atol=1e-13
                     ):
                         raise ValueError(f"its {key} is not this version's")
-                whole = archive[f"plane_{index}"]
+                integers = archive[f"plane_{index}"]
         except (
             OSError,
             EOFError,
@@ -83,8 +87,8 @@ class Archive(NamedTuple):
                 "brpack_astropy, or run 'python -m brpack_astropy.tables build'."
             ) from error
         for axis in _DIFFERENCES:
-            whole = np.cumsum(whole, axis=axis)
-        return whole * _QUANTUM
+            integers = np.cumsum(integers, axis=axis)
+        return integers * _QUANTUM
 
     def _header(self) -> dict[str, Array]:
         return {
@@ -95,7 +99,10 @@ class Archive(NamedTuple):
 
 
 class Table(NamedTuple):
-    """ln(g) of one collision: a plane on (ln t2, ln omega) for each charge."""
+    """A table of ln(g) for one collision, and the function that computes g directly.
+
+    Each charge has a plane of the shape (final energies, photon energies).
+    """
 
     name: str
     final_energy: Axis
@@ -141,7 +148,7 @@ PAIR_SPECTRUM = Table(
 )
 TABLES = {table.name: table for table in (ELWERT_HAUG, SOMMERFELD, PAIR_SPECTRUM)}
 
-# Dirac less Elwert-Haug: for each charge, a row of coefficients for each speed.
+# g_Dirac - g_EH: for each charge, a row of coefficients for each speed.
 DIRAC = Archive("dirac", {"speeds": DIRAC_SPEEDS, "charges": DIRAC_CHARGES})
 
 # The thermal average of PAIR_SPECTRUM, which takes too long to make on first use.

@@ -1,7 +1,19 @@
-"""Thermal tables, each one matrix product away from a table of single electrons.
+"""Thermal Gaunt factors, averaged from the tables of one electron on first use.
 
-With ``emission``, a table holds g R(theta) / sqrt(theta), which then costs no more
-to look up than g.
+For the photon energy omega and the temperature theta, both in units of m c^2,
+
+    g(theta, omega) = int g(t2, omega) exp(-t2 / theta) dt2 / theta,
+    total(theta) = int g(theta, omega) exp(-omega / theta) domega / theta.
+
+Both use the trapezoid rule on the stored nodes. So the first is a product of matrices
+of the shapes (theta, t2) and (t2, omega), and the second is a sum along each row.
+
+With ``emission``, a table holds g R(theta) / sqrt(theta) in place of g, which spares
+the formulae of emission that factor. For a non-relativistic method R is 1. Otherwise
+
+    R = sqrt(pi theta / 2) / int p (1 + t) exp(-t / theta) dt / theta,
+
+where p is the momentum at the kinetic energy t.
 """
 
 import math
@@ -48,10 +60,10 @@ def total(
     at_node = _totals(method, emission=emission)
     if blend:
         curve = Curve(fit(blended(at_node, blend)), _ORIGIN)
-        return lambda log_kelvin, _: curve(log_kelvin)
+        return lambda log_temperature, _: curve(log_temperature)
     curves = [Curve(fit(at_node(index)), _ORIGIN) for index in range(CHARGES.size)]
-    return lambda log_kelvin, Z: sum(
-        weight * curve(log_kelvin)
+    return lambda log_temperature, Z: sum(
+        weight * curve(log_temperature)
         for weight, curve in zip(charge_weights(Z), curves, strict=True)
     )
 
@@ -59,11 +71,11 @@ def total(
 @cache
 def _family(method: Method, *, emission: bool) -> Family:
     average = _average_over(FINAL_ENERGY)
-    # R from its defining integral, which spares the first call SciPy's import.
+    # R comes from its integral, since its Bessel function needs SciPy's slow import.
     t = np.exp(FINAL_ENERGY.nodes)
     mean = average @ (momentum(t) * (1 + t))
-    r = np.sqrt(np.pi / 2 * np.exp(_LOG_THETA)) / mean[:, None]
-    log_factor = _log_emission(method, _LOG_THETA, r) if emission else 0.0
+    R = np.sqrt(np.pi / 2 * np.exp(_LOG_THETA)) / mean[:, None]
+    log_factor = _log_emission_factor(method, _LOG_THETA, R) if emission else 0.0
 
     def plane(index: int) -> Array:
         if method.log_thermal:
@@ -85,12 +97,13 @@ def _totals(method: Method, *, emission: bool) -> AtNode:
 def _average_over(energy: Axis) -> Array:
     """Return the weights of exp(-E / kT) dE / kT, with a row for each temperature."""
     weights = trapezoid_weights(np.exp(energy.nodes - _LOG_THETA), STEP)
-    weights[weights < 1e-100] = 0.0  # subnormal numbers slow a product many times
+    # Such weights add nothing, and subnormal numbers are slow on some processors.
+    weights[weights < 1e-100] = 0.0
     return weights
 
 
-def _log_emission(method: Method, log_theta: Array, r: Array) -> Array:
-    return (np.log(r) if method.relativistic else 0.0) - log_theta / 2
+def _log_emission_factor(method: Method, log_theta: Array, R: Array) -> Array:
+    return (np.log(R) if method.relativistic else 0.0) - log_theta / 2
 
 
 def _closed_form(
@@ -102,15 +115,17 @@ def _closed_form(
     *,
     emission: bool,
 ) -> Array:
+    """Return ln(g) of a method whose thermal average is a formula."""
     assert method.log_thermal is not None
     log_theta = log_temperature - _LOG_REST_KELVIN
     at_charge = partial(method.log_thermal, log_frequency - LOG_REST_HERTZ, log_theta)
-    value = at_charge(blend[0][0] if blend else Z)
+    first_charge, _ = blend[0] if blend else (Z, 1.0)
+    value = at_charge(first_charge)
     if blend and len(blend) > 1:
+        # Each g is taken relative to the first, since g itself may overflow.
         ratios = (share * np.exp(at_charge(z) - value) for z, share in blend)
         value = value + np.log(sum(ratios))
     if emission:
-        return value + _log_emission(
-            method, log_theta, normalization(np.exp(log_theta))
-        )
+        R = normalization(np.exp(log_theta))
+        return value + _log_emission_factor(method, log_theta, R)
     return value

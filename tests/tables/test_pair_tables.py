@@ -6,7 +6,7 @@ from scipy.integrate import trapezoid
 from support import REST_ENERGY, ROOT, assert_close, external, run_python
 
 from brpack_astropy import theory
-from brpack_astropy.tables import _build, _check, _grid, _pair, _storage
+from brpack_astropy.tables import _build, _check, _electron_electron, _grid, _storage
 from brpack_astropy.tables._electron_electron import log_rate, log_total
 
 ALPHA = 7.2973525643e-3
@@ -60,7 +60,9 @@ def test_ultrarelativistic_averages_of_the_fast_limit():
 @pytest.mark.parametrize("theta", [COLDEST, 1e-3, HOTTEST])
 def test_continuation_beyond_the_ends_is_the_average_there(theta):
     x = np.array([1e-250, 1e-25, 1e24, 1e70])
-    expected = _pair.averaged(_pair.spectrum(), np.log(x * theta), np.log(theta))
+    expected = _electron_electron.log_thermal_average(
+        _electron_electron.pair_spectrum(), np.log(x * theta), np.log(theta)
+    )
     assert_close(rate(x, theta), np.exp(expected), 1e-5)
 
 
@@ -123,7 +125,7 @@ def test_nothing_is_loaded_before_the_first_call():
 def test_the_check_notices_a_wrong_rate(monkeypatch):
     monkeypatch.setattr(_check, "METHODS", {})
     assert _check.check(2, seed=1)
-    monkeypatch.setattr(_pair, "_UNIT_OF_RATE", 1.001 * UNIT)
+    monkeypatch.setattr(_electron_electron, "_UNIT_OF_RATE", 1.001 * UNIT)
     assert not _check.check(2, seed=1)
 
 
