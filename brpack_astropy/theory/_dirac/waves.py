@@ -92,13 +92,15 @@ class PartialWaves:
         state, exponent = known.mantissa[..., -1], known.exponent[:, -1]
         direction = (r[-1] - start) / abs(r[-1] - start)
         distance = np.abs(r - start)
-        pieces, travelled, done = [], 0.0, 0
+        pieces = []
+        travelled = 0.0
+        done = 0  # radii that have their values
         while done < r.size:
-            here = start + direction * travelled
+            centre = start + direction * travelled
             # The 20 keeps a step well short of the singularity at the origin.
-            rate = self.local_momentum(abs(here)) + (self.count + 20) / abs(here)
+            rate = self.local_momentum(abs(centre)) + (self.count + 20) / abs(centre)
             length = _PHASE_PER_STEP / rate
-            terms = self._taylor_terms(state, here, direction * length)
+            terms = self._taylor_terms(state, centre, direction * length)
 
             reached = int(np.searchsorted(distance, travelled + length))
             values = _sum_series(terms, (distance[done:reached] - travelled) / length)
@@ -107,7 +109,8 @@ class PartialWaves:
             state = terms.sum(axis=0)
             norm = np.abs(state).sum(axis=0)
             state, exponent = state / norm, exponent + np.log(norm)
-            travelled, done = travelled + length, reached
+            travelled += length
+            done = reached
         return _join(pieces)
 
     def _taylor_terms(self, state: Array, r: complex, step: complex) -> Array:

@@ -42,8 +42,9 @@ def squared_amplitude(
 
     ``k`` is the photon's energy, and ``transfers`` are t31, t42, t41 and t32.
     """
-    one, two = (_leg(p, k, _INCOMING) for p in momenta[:2])
-    three, four = (_leg(p, k, _OUTGOING) for p in momenta[2:])
+    p1, p2, p3, p4 = momenta
+    one, two = _leg(p1, k, _INCOMING), _leg(p2, k, _INCOMING)
+    three, four = _leg(p3, k, _OUTGOING), _leg(p4, k, _OUTGOING)
     t31, t42, t41, t32 = transfers
     direct = _diagrams(one, two, three, four, t31, t42)
     exchange = _diagrams(one, two, four, three, t41, t32)

@@ -47,8 +47,8 @@ class CoulombWave:
         # Inside the barrier any start will do: the unwanted solution dies away.
         exact = start == 0
         state = np.stack([np.where(exact, 0.0, 1.0), np.ones_like(start)], axis=-1)
-        buried = np.flatnonzero(~exact)
-        state[buried, 1] = np.sqrt(self._potential(buried, start[buried]))
+        in_barrier = np.flatnonzero(~exact)
+        state[in_barrier, 1] = np.sqrt(self._potential(in_barrier, start[in_barrier]))
         self._at_left = np.empty((self.owner.size, 2))
         stop = self.owner.size
         for points, _, _ in reversed(layers):
@@ -59,7 +59,9 @@ class CoulombWave:
 
         scale = np.sqrt(coulomb_boost(coulomb.eta1) * coulomb_boost(coulomb.eta2))
         scale *= np.exp(-np.pi * coulomb.eta1)
-        scale[buried] = self._wronskian_scale(buried, end[buried], state[buried])
+        scale[in_barrier] = self._wronskian_scale(
+            in_barrier, end[in_barrier], state[in_barrier]
+        )
         self._at_left *= scale[self.owner, None]
         self.values = advance(matrices[:, :-1], self._at_left[:, None])
         self.at_end = state * scale[:, None]
@@ -91,7 +93,7 @@ class CoulombWave:
 
     def _lay_panels(self, end: Array, depth: float) -> tuple[list[Any], Array]:
         """Return layers of (points, left edges, widths), and where each starts."""
-        edge, fallen = end.copy(), np.zeros_like(end)
+        edge, e_folds = end.copy(), np.zeros_like(end)
         points = np.arange(end.size)
         layers = []
         while points.size:
@@ -101,8 +103,8 @@ class CoulombWave:
             width = np.minimum(_GROWTH_PER_PANEL * length, _WIDEST_PANEL)
             edge[points] = left = np.maximum(right - width, 0.0)
             layers.append((points, left, right - left))
-            fallen[points] += rate * width
-            points = points[(left > 0) & (fallen[points] < depth)]
+            e_folds[points] += rate * width
+            points = points[(left > 0) & (e_folds[points] < depth)]
         return layers, edge
 
     def _wronskian_scale(self, points: Array, end: Array, state: Array) -> Array:

@@ -1,4 +1,8 @@
-"""The Gaunt factor, differential in three angles."""
+"""The Gaunt factor, differential in three angles.
+
+Its formula cancels badly at some angles. So it is evaluated in float64, then with
+`_Magnitude` to bound the rounding error, and again with `decimal` where that is large.
+"""
 
 from decimal import Decimal
 from typing import Any
@@ -13,10 +17,10 @@ from .._collision import LOG_SLOPE, Collision
 from .coulomb_wave import CoulombWave
 from .elwert_haug import extended_precision
 from .kernels import matrix_element
-from .rounding import Magnitude
 
 _TOLERATED_LOSS = 1e6  # so rounding errors stay below 1e-10
 _DEPTH = 380.0  # e-folds of G, after which its square underflows
+_EXCESS = 1  # the row of xi - 1 among the results of `_terms`
 _FRACTION = Interval(1e-50, FRACTION.high, "from 1e-50 to 1")
 
 
@@ -86,11 +90,46 @@ def _waves(collision: Collision, excess: Array) -> tuple[Array, Array]:
     """Return G / (xi - 1) and G_u, solving once for each distinct collision."""
     keys = np.stack([collision.omega, collision.t2, collision.Z])
     distinct, points = np.unique(keys, axis=1, return_inverse=True)
-    shared, points = Collision(*distinct), points.ravel()
+    shared = Collision(*distinct)
+    points = points.ravel()
     wave = CoulombWave(shared.coulomb(), 2 * shared.born_logarithm, _DEPTH)
     excess = np.maximum(excess, 1e-100)
     value, slope = wave.at(points, np.log1p(excess)).T
     return value / excess, slope
+
+
+class _Magnitude:
+    """What a formula would give if none of its terms cancelled.
+
+    The ratio of this to the true value bounds the growth of rounding errors,
+    provided that nothing cancels in a divisor.
+    """
+
+    def __init__(self, value: Any) -> None:
+        self.size: Array = (
+            value.size if isinstance(value, _Magnitude) else np.abs(value)
+        )
+
+    def __add__(self, other: Any) -> "_Magnitude":
+        return _Magnitude(self.size + _Magnitude(other).size)
+
+    def __mul__(self, other: Any) -> "_Magnitude":
+        return _Magnitude(self.size * _Magnitude(other).size)
+
+    def __truediv__(self, other: Any) -> "_Magnitude":
+        return _Magnitude(self.size / _Magnitude(other).size)
+
+    def __rtruediv__(self, other: Any) -> "_Magnitude":
+        return _Magnitude(other) / self
+
+    def __pow__(self, power: int) -> "_Magnitude":
+        return _Magnitude(self.size**power)
+
+    def __neg__(self) -> "_Magnitude":
+        return self
+
+    __radd__ = __sub__ = __rsub__ = __add__
+    __rmul__ = __mul__
 
 
 def _accurate_terms(collision: Collision, mu1: Array, mu2: Array, phi: Array) -> Array:
@@ -98,10 +137,11 @@ def _accurate_terms(collision: Collision, mu1: Array, mu2: Array, phi: Array) ->
     inputs = (collision.omega, collision.t2, mu1, mu2, np.sin(phi / 2))
     variables = _variables(*inputs)
     terms = np.array(_terms(*variables))
-    sizes = np.array([term.size for term in _terms(*map(Magnitude, variables))])
-    sizes[1] *= 1 + collision.coulomb().eta2  # how much G amplifies an error in xi
+    sizes = np.array([term.size for term in _terms(*map(_Magnitude, variables))])
     scales = np.abs(terms)
-    scales[1] += 1
+    # G depends on xi - 1 through xi, and amplifies an error in it by about eta2.
+    sizes[_EXCESS] *= 1 + collision.coulomb().eta2
+    scales[_EXCESS] += 1
     lossy = ~(sizes < _TOLERATED_LOSS * scales).all(axis=0)
     if lossy.any():
         exact = np.frompyfunc(Decimal, 1, 1)(np.array(inputs)[:, lossy])

@@ -117,6 +117,7 @@ def thermal_gaunt(
     """
     chosen = thermal_method(method)
     terms = _terms(method)
+    _, costliest_rule = terms[-1]
 
     def compute(x: Array, theta: Array, Z: Array) -> Array:
         log_x, log_theta = np.log(x), np.log(theta)
@@ -135,7 +136,7 @@ def thermal_gaunt(
         compute,
         {"x": (x, POSITIVE), "theta": (theta, THETA), "Z": (Z, CHARGE)},
         batch=16384 if chosen.log_thermal else 2 if chosen.seconds else 128,
-        seconds=chosen.seconds * terms[-1][1].ratios.size,
+        seconds=chosen.seconds * costliest_rule.ratios.size,
     )
 
 

@@ -81,7 +81,8 @@ def kernels(first: Electron, second: Electron, y: Any, A: Any) -> tuple[Any, Any
         + (y + 2) * yA
         + ratio * (n * ratio - 2 * (m1 - m2))
     )
-    delta = y * ((g1 / p1 - g2 / p2) / (kappa * recoil_range(first, second)[0]))
+    least_y, _ = recoil_range(first, second)
+    delta = y * ((g1 / p1 - g2 / p2) / (kappa * least_y))
     return j, j + delta * (delta * d2 - 2 * d1)
 
 

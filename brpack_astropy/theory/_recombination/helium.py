@@ -1,4 +1,4 @@
-"""A rough spectrum of recombination onto He+, which says where hydrogen's will not do.
+"""A rough spectrum of recombination onto He+, to warn where it differs from H+'s.
 
 Each term of helium is taken as its share of hydrogen's shell, at its own energy, in
 Kramers' approximation.

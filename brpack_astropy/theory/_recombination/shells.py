@@ -9,9 +9,10 @@ from ..._core.quadrature import gauss_rule
 
 Gaunt = Callable[[Array], Array]  # of s, for given photons
 
-_SINGLY = 7  # shells, before the rest are an integral: the sum is then good to 5e-7
+# This many shells are summed one by one, and the rest as an integral, to 5e-7 in all.
+_SUMMED_SHELLS = 7
 # Euler and Maclaurin's correction to that integral, from the two shells on either side.
-_WEIGHTS = np.append(np.ones(_SINGLY), [0, 0])
+_WEIGHTS = np.append(np.ones(_SUMMED_SHELLS), [0, 0])
 _WEIGHTS[-4:] += np.array([0, -1, 1, 0]) / 24 - 17 * np.array([-1, 3, -3, 1]) / 5760
 
 
@@ -30,7 +31,7 @@ def log_shell_sum(w: Array, gamma2: Array, gaunt: Gaunt, lowest: int = 1) -> Arr
         s = 1 / (n * n)
         total = total + 2 * weight * s / n * gaunt(s) * np.exp(gamma2 * (s - deepest))
 
-    s = 1 / np.square(first + (_SINGLY - 0.5))
+    s = 1 / np.square(first + (_SUMMED_SHELLS - 0.5))
     rest = s * _weighted_mean(lambda t: gaunt(t * s), gamma2 * s)
     total = total + rest * np.exp(gamma2 * (s - deepest))
     return np.log(gamma2 * total) + gamma2 * (deepest - w)
