@@ -71,11 +71,6 @@ def with_axes(array: Array, ndim: int) -> Array:
     return array[(*[None] * (ndim - array.ndim), ...)]
 
 
-def in_place(function: np.ufunc, temporary: Array) -> Array:
-    """Apply a function to an array that is no longer needed, reusing its memory."""
-    return function(temporary, out=temporary) if temporary.ndim else function(temporary)
-
-
 def product(*factors: Array) -> Array:
     """Multiply factors that are not negative.
 
