@@ -30,7 +30,7 @@ from .._core.arrays import Array
 from .._core.blocks import ignore_float_errors
 from .._core.docstrings import shared_parameters
 from ._data.dataset import gather
-from ._errors.outcome import Outcome, judge
+from ._errors.outcome import Outcome, estimate_errors
 from ._objective.parameters import Values, read_switch, with_values
 from ._objective.priors import Priors
 from ._objective.problem import Job, build_problem
@@ -172,7 +172,7 @@ def fit_each(job: Job, starts: int | None, progress: bool) -> Outcome:
 def _fit_batch(search: Search, batch: Batch) -> tuple[Outcome, Array]:
     """Return the outcome for a batch, and which of its members have a fit."""
     found = search(batch.objective, batch.start)
-    estimate = judge(batch.objective, search, found)
+    estimate = estimate_errors(batch.objective, search, found)
     return estimate.finished(search.unknowns.indices), found.minimum.chi2 < np.inf
 
 

@@ -93,7 +93,7 @@ class Profile:
         A profile follows one valley, and the fit may know of another that never ends.
         Far points fit within one sigma, so they say nothing of narrower intervals.
         """
-        degeneracy = Degeneracy.from_cells(self._degeneracy)
+        degeneracy = Degeneracy.from_objects(self._degeneracy)
         if degeneracy is None:
             return
         where = degeneracy.where

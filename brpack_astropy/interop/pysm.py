@@ -16,10 +16,9 @@ from .._core.domain import Interval
 from .._core.kelvins import CMB, RAYLEIGH_JEANS, named_kelvin
 from .._core.spectral_units import cmb_response, conversion
 from ..models import CMBAnisotropy
-from ..models._bands.average import average_over
+from ..models._bands import average_over
 from ..models._base.spectral import SpectralModel
-from ..models._compounds.kelvins import declared_kelvin
-from ..models._compounds.tree import leaves
+from ..models._compounds import declared_kelvin, leaves
 
 try:
     import pysm3

@@ -1,6 +1,6 @@
 """Free-free emission and its neighbours, for `astropy.modeling`."""
 
-from ._bands.average import band_average
+from ._bands import band_average
 from ._peak import peak_frequency
 from ._physical.cluster import ClusterBremsstrahlung
 from ._physical.coefficients import FreeFreeAbsorption, FreeFreeEmissivity

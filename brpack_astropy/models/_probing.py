@@ -14,7 +14,7 @@ from .._core.blocks import BLOCK, ignore_float_errors
 from .._core.warning import ignoring_warnings
 from .._thermal.validity import WithheldWarnings
 from ._base.spectral import has_kernel
-from ._compounds.tree import leaves
+from ._compounds import leaves
 
 _NAME = "the model's value"
 _SPECTRAL = u.spectral()

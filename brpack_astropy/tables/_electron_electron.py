@@ -26,7 +26,7 @@ from ..theory._electron_electron.thermal import Spectrum, thermal_rate
 from ..theory._maxwellian import trapezoid_weights
 from ._family import HYDROGEN, Family
 from ._grid import STEP, TEMPERATURE, refine_rows
-from ._spline import Curve, fit
+from ._spline import Curve, spline_coefficients
 from ._storage import PAIR_RATE, PAIR_RATE_PHOTON_ENERGY, PAIR_SPECTRUM
 
 _UNIT_OF_RATE = LIGHT_SPEED * KRAMERS_AREA * 3**1.5 / (16 * math.pi)  # c alpha r_e^2
@@ -49,7 +49,7 @@ def log_total(log_temperature: Array) -> Array:
 def _total_curve() -> Curve:
     x = np.exp(PAIR_RATE_PHOTON_ENERGY.nodes - TEMPERATURE.knots[:, None])
     total = np.sum(np.exp(PAIR_RATE.read(0)) * trapezoid_weights(x, STEP), axis=1)
-    return Curve(fit(np.log(total)), _ORIGIN)
+    return Curve(spline_coefficients(np.log(total)), _ORIGIN)
 
 
 def pair_spectrum(directory: Path | None = None) -> Spectrum:

@@ -25,7 +25,7 @@ from .._core.arrays import Array, extremes
 from .._core.constants import ELECTRON_REST_HERTZ
 from ..theory._soft_photons import extend_to_soft_photons
 from ._grid import CHARGES, Axis, charge_weights, refine
-from ._spline import Stack, Surface, fit
+from ._spline import Stack, Surface, spline_coefficients
 
 LOG_REST_HERTZ = math.log(ELECTRON_REST_HERTZ)
 
@@ -104,7 +104,9 @@ def _interpolant(family: Family, blend: Blend) -> _Interpolant:
     hardest = LOG_REST_HERTZ + family.photon_energy.high - _END_MARGIN
     if blend is None:
         return _Interpolant(partial(_at_each_charge, family), softest, hardest)
-    surface = Surface(fit(refine(blended(family.plane, blend))), family.origins)
+    surface = Surface(
+        spline_coefficients(refine(blended(family.plane, blend))), family.origins
+    )
 
     def inside(log_frequency: Array, row: Array, _: Array) -> Array:
         return surface(row, log_frequency)
@@ -162,5 +164,7 @@ def _at_all_nodes(at_node: AtNode) -> Array:
 
 @lru_cache(maxsize=2)
 def _stack(family: Family) -> Stack:
-    surfaces = [fit(refine(plane)) for plane in _at_all_nodes(family.plane)]
+    surfaces = [
+        spline_coefficients(refine(plane)) for plane in _at_all_nodes(family.plane)
+    ]
     return Stack(np.stack(surfaces, axis=-1), family.origins)

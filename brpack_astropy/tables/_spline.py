@@ -41,7 +41,7 @@ _FEW_COLUMNS = 48  # always get curves, since a fit reuses those of its frequenc
 _ROW, _COLUMN = 0, 1  # the axes of a surface
 
 
-def fit(values: Array) -> Array:
+def spline_coefficients(values: Array) -> Array:
     """Turn values at the knots of each axis into B-spline coefficients."""
     for axis in range(values.ndim):
         windows = sliding_window_view(values, _FIT.size, axis=axis)

@@ -38,7 +38,7 @@ from ._grid import (
     Axis,
     charge_weights,
 )
-from ._spline import Curve, fit
+from ._spline import Curve, spline_coefficients
 
 _LOG_REST_KELVIN = math.log(ELECTRON_REST_KELVIN)
 _ORIGIN = TEMPERATURE.low + _LOG_REST_KELVIN
@@ -59,9 +59,12 @@ def total(
     """Return ln(g averaged over exp(-x) dx) as a function of ln(T / K) and Z."""
     at_node = _totals(method, emission=emission)
     if blend:
-        curve = Curve(fit(blended(at_node, blend)), _ORIGIN)
+        curve = Curve(spline_coefficients(blended(at_node, blend)), _ORIGIN)
         return lambda log_temperature, _: curve(log_temperature)
-    curves = [Curve(fit(at_node(index)), _ORIGIN) for index in range(CHARGES.size)]
+    curves = [
+        Curve(spline_coefficients(at_node(index)), _ORIGIN)
+        for index in range(CHARGES.size)
+    ]
     return lambda log_temperature, Z: sum(
         weight * curve(log_temperature)
         for weight, curve in zip(charge_weights(Z), curves, strict=True)

@@ -27,7 +27,7 @@ from ..._core.groups import edges_of
 from ..._core.quadrature import gauss_rule
 from ..._core.resampling import resampled_logarithm
 from ...tables._grid import CHARGES, FINE_STEP, charge_weights
-from ...tables._spline import Curve, fit
+from ...tables._spline import Curve, spline_coefficients
 from ..plasma.collisions import Collisions
 
 BAND_EDGE = replace(FREQUENCY, interval=Interval(0.0, math.inf, "not negative"))
@@ -127,7 +127,9 @@ def _curves(
     temperature = np.exp(_KNOTS)
     Z = np.array(charges)[:, None] if len(charges) > 1 else np.float64(charges[0])
     rows = integrand._by_quadrature(np.float64(low), np.float64(high), temperature, Z)
-    return [Curve(fit(row), _ZOOM * _ORIGIN) for row in np.atleast_2d(rows)]
+    return [
+        Curve(spline_coefficients(row), _ZOOM * _ORIGIN) for row in np.atleast_2d(rows)
+    ]
 
 
 def _band_rule(first: Array, width: Array) -> tuple[Array, Array, Array]:

@@ -190,7 +190,7 @@ def on_common_pixels(parts: list[Measurements]) -> tuple[list[Measurements], Gri
 
 
 def _is_blank(part: Measurements) -> bool:
-    arrays = (each for each in part.needed_arrays if isinstance(each, np.ndarray))
+    arrays = (each for each in part.required_arrays if isinstance(each, np.ndarray))
     return any(np.isnan(each).all() for each in arrays)
 
 

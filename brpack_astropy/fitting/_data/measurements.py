@@ -79,14 +79,14 @@ class Measurements(NamedTuple):
         return self.error is not None or self.covariance is not None or self.has_scatter
 
     @property
-    def needed_arrays(self) -> tuple[Array, ...]:
+    def required_arrays(self) -> tuple[Array, ...]:
         """The arrays in which a NaN excludes a point from the fit."""
         if self.has_scatter or self.upper_error is not None:
             return (self.data,)
         return self.data, self.error
 
     @property
-    def is_placed(self) -> Array:
+    def has_inputs(self) -> Array:
         """Which rows have all their inputs."""
         return ~np.isnan(self.inputs).any(axis=0)
 
@@ -96,8 +96,8 @@ class Measurements(NamedTuple):
 
         A dask array is assumed to have them, so that it need not be computed.
         """
-        has_data = self.is_placed
-        for array in self.needed_arrays:
+        has_data = self.has_inputs
+        for array in self.required_arrays:
             if np.ndim(array) and not is_lazy(array):
                 has_data &= np.isfinite(array).any(axis=tuple(range(1, array.ndim)))
         return has_data

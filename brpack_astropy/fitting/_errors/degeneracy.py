@@ -84,10 +84,10 @@ class Degeneracy(NamedTuple):
 
     def variance(self, slopes: dict[int, Array], changes: list[Array]) -> Array:
         """Return the variance of f, given g and the change in f at each far point."""
-        determined = spread(slopes, self.determined)
-        return _variance(determined, spread(slopes, self.null), changes)
+        determined = propagate_covariance(slopes, self.determined)
+        return _variance(determined, propagate_covariance(slopes, self.null), changes)
 
-    def as_cells(self) -> Array:
+    def as_objects(self) -> Array:
         """Pack this into an array of objects, with one for each pixel.
 
         That can be cut and joined as any other map. An object is None for an ordinary
@@ -99,8 +99,8 @@ class Degeneracy(NamedTuple):
         return objects
 
     @classmethod
-    def from_cells(cls, objects: Array) -> "Degeneracy | None":
-        """Undo `as_cells`. Return None if all the fits are ordinary."""
+    def from_objects(cls, objects: Array) -> "Degeneracy | None":
+        """Undo `as_objects`. Return None if all the fits are ordinary."""
         where = np.array([each is not None for each in objects.flat], dtype=bool)
         if not where.any():
             return None
@@ -126,7 +126,7 @@ def _variance(determined: Array, null: Array, changes: Array) -> Array:
     return np.where(is_infinite, np.inf, determined)
 
 
-def spread(slopes: dict[int, Array], covariance: Array) -> Array:
+def propagate_covariance(slopes: dict[int, Array], covariance: Array) -> Array:
     """Return g^T covariance g, for a gradient g that is given by row number."""
     variance: Array = np.zeros(())
     for i, first in slopes.items():

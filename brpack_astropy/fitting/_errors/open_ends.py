@@ -38,7 +38,7 @@ from .._data.batches import dot, joined, select
 from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective
 from .._objective.parameters import Parameters, with_values
-from .._search.descent import HELD_STEPS, Minimum, Progress, descend, is_dependent
+from .._search.descent import HELD_ITERATIONS, Minimum, Progress, descend, is_dependent
 from .._search.unknowns import Unknowns, has_large_error
 
 # An amplitude within this many conditional errors of zero is not detected, by the usual
@@ -370,10 +370,10 @@ def _descend_to_level(
         fit.objective,
         fit.unknowns,
         start,
-        HELD_STEPS,
+        HELD_ITERATIONS,
         owners=members,
         is_held=nonlinear_rows[:, None] == held_rows,
-        gives_up=is_decided,
+        should_stop=is_decided,
     )
 
 

@@ -1,8 +1,9 @@
 """From a batch of minima to the numbers and flags of a fit.
 
-This takes two steps. `judge` makes an `Estimate`, whose covariance is damped and so is
-finite. `Estimate.finished` then finds the infinite errors, and returns the `Outcome`.
-Between the two, a fit with shared parameters adds those to each pixel's estimate.
+This takes two steps. `estimate_errors` makes an `Estimate`, whose covariance is damped
+and so is finite. `Estimate.finished` then finds the infinite errors, and returns the
+`Outcome`. Between the two, a fit with shared parameters adds those to each pixel's
+estimate.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from .._data.batches import rank_within
 from .._objective.objective import Objective
 from .._objective.parameters import with_values
@@ -35,9 +36,11 @@ class Outcome(NamedTuple):
     on_bound: Array
     is_degenerate: Array  # the parameter is unconstrained, or collinear with others
     is_unused: Array  # the parameter has no effect on this pixel or source
-    is_adrift: Array  # the model is far from the data, and fits only by correlations
+    is_far_from_data: (
+        Array  # the model is far from the data, and fits only by correlations
+    )
     has_secondary_minimum: Array  # the user's start leads to another good minimum
-    degeneracy: Array  # see `Degeneracy.as_cells`
+    degeneracy: Array  # see `Degeneracy.as_objects`
 
     @classmethod
     def blank(cls, count: int, dof: Array) -> "Outcome":
@@ -54,7 +57,7 @@ class Outcome(NamedTuple):
             on_bound=np.zeros((count, batch), dtype=bool),
             is_degenerate=np.zeros((count, batch), dtype=bool),
             is_unused=np.zeros((count, batch), dtype=bool),
-            is_adrift=np.zeros(batch, dtype=bool),
+            is_far_from_data=np.zeros(batch, dtype=bool),
             has_secondary_minimum=np.zeros(batch, dtype=bool),
             degeneracy=np.full(batch, None),
         )
@@ -94,7 +97,7 @@ class Estimate(NamedTuple):
             is_degenerate=is_degenerate,
             is_unused=is_unused,
             has_secondary_minimum=outcome.has_secondary_minimum & is_determined,
-            degeneracy=degeneracy.as_cells(),
+            degeneracy=degeneracy.as_objects(),
         )
 
     def _degeneracy(self, sorted_covariance: Array, order: Array) -> Degeneracy:
@@ -127,7 +130,7 @@ class _Goodness(NamedTuple):
     residual_variance: Array
 
 
-def judge(objective: Objective, search: Search, found: Found) -> Estimate:
+def estimate_errors(objective: Objective, search: Search, found: Found) -> Estimate:
     """Find the errors and the flags, with the parameters in the unknowns' order."""
     objective = search.quick(objective)
     unknowns, minimum = search.unknowns, found.minimum
@@ -163,11 +166,11 @@ def judge(objective: Objective, search: Search, found: Found) -> Estimate:
         normalization=goodness.normalization,
         dof=goodness.dof,
         scatter=goodness.scatter,
-        converged=minimum.converged & ~found.is_adrift,
+        converged=minimum.converged & ~found.is_far_from_data,
         on_bound=unknowns.is_on_bound(minimum.values),
         is_degenerate=is_collinear,
         is_unused=is_unused,
-        is_adrift=np.full(minimum.chi2.shape, found.is_adrift),
+        is_far_from_data=np.full(minimum.chi2.shape, found.is_far_from_data),
         has_secondary_minimum=has_secondary_minimum(found, unknowns, variance),
         degeneracy=None,  # until the estimate is finished
     )

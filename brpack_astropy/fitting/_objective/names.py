@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 from astropy.modeling import CompoundModel, Model
 
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 
 
 def distinct_names(model: Model) -> list[str]:

@@ -19,7 +19,7 @@ from ..._core.arrays import Array
 from ..._core.domain import is_unseen
 from ...models._astropy_workarounds.private_names import refresh_shapes
 from ...models._base.declaration import options_of
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from ...models._parameters.bounds import bounds_in_domain, domain_of
 from ...models._parameters.checked import CheckedParameter
 from .names import aliases, distinct_names

@@ -13,9 +13,9 @@ from astropy.modeling import Model, Parameter
 
 from ..._core.arrays import Array
 from ..._core.refinement import TOLERANCE
-from ...models._bands.average import may_have_lines
+from ...models._bands import may_have_lines
 from ...models._base.spectral import has_kernel
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from .._data.catalogue import Catalogue, read_sources
 from .._data.dataset import explaining_velocities, naming, on_common_pixels
 from .._data.labels import Labels

@@ -20,7 +20,7 @@ from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ..._core.refinement import densely_sampled
 from ...models._base.spectral import SpectralModel, has_kernel, jumps_of
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from ...models._probing import input_unit
 from .._data.batches import take
 from .._data.measurements import Measurements
@@ -268,7 +268,7 @@ def _compile(
     replaced = tuple(_fill_empty_rows(x, has_data) for x in measured.inputs)
     if all(map(has_kernel, leaves(parameters.model))):
         return compile_tree(Branch(parameters), nodes(replaced), units), replaced, True
-    if measured.is_placed.all():
+    if measured.has_inputs.all():
         try:
             term = compile_tree(Branch(parameters), nodes(measured.inputs), units)
         except ValueError:
@@ -314,10 +314,10 @@ def _in_hertz(x: Array, unit: Any) -> Array:
 
 def _rows_with_data(measured: Measurements, has_bad_frequency: Array) -> Array:
     """Say which rows have data in some pixel, or else which have a valid frequency."""
-    is_placed = measured.is_placed & ~has_bad_frequency
-    if not is_placed.any():
+    has_inputs = measured.has_inputs & ~has_bad_frequency
+    if not has_inputs.any():
         raise ValueError(
             "there is no point to fit: frequency must be positive, and known"
         )
     has_data = measured.has_data & ~has_bad_frequency
-    return has_data if has_data.any() else is_placed
+    return has_data if has_data.any() else has_inputs

@@ -19,7 +19,7 @@ from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ..._core.resampling import remembering
 from ...models._base.spectral import SpectralModel, has_kernel
-from ...models._compounds.kelvins import kelvin_of
+from ...models._compounds import kelvin_of
 from .foreign import Branch, ExactCall, Inputs, fastest_call
 from .parameters import Values
 

@@ -27,8 +27,7 @@ from ..._core.spectral_units import (
     per_hertz,
 )
 from ...models._base.amplitude import ScaledModel
-from ...models._compounds.kelvins import common_kelvin, kelvin_of
-from ...models._compounds.tree import leaves
+from ...models._compounds import common_kelvin, kelvin_of, leaves
 from .._data.measurements import Measurements
 from .._data.units import HOW_TO_GIVE_A_UNIT, is_per_beam, linear_unit
 from .._data.warning import warn

@@ -103,7 +103,7 @@ class Weigher:
         blanks: dict[str, Any] = dict.fromkeys(ARRAYS)
         self._measured = measured._replace(**blanks, grid=None)
         self._has_errors = measured.has_errors
-        self._is_placed = measured.is_placed
+        self._is_placed = measured.has_inputs
         self._has_bad_frequency = has_bad_frequency
         self._has_error_map = (
             measured.is_error_relative

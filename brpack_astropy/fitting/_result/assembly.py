@@ -43,7 +43,7 @@ def make_result(
     covariance = np.moveaxis(outcome.covariance, (0, 1), (-2, -1))
     tied = [parameters.names[index] for index in parameters.tied]
     degeneracy = (
-        Degeneracy.from_cells(outcome.degeneracy)
+        Degeneracy.from_objects(outcome.degeneracy)
         if np.isinf(covariance).any() or outcome.is_degenerate.any()
         else None
     )

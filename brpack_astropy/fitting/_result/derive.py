@@ -22,7 +22,7 @@ from ..._core.blocks import ignore_float_errors
 from ..._thermal.validity import WithheldWarnings
 from .._data.units import difference_unit, is_logarithmic
 from .._data.warning import warn
-from .._errors.degeneracy import Degeneracy, spread
+from .._errors.degeneracy import Degeneracy, propagate_covariance
 from .._objective.foreign import suppress_model_errors
 from .._objective.parameters import Parameters
 from .entries import quantity
@@ -77,7 +77,7 @@ def propagate(
                 f"the function must work pixel by pixel, and its last axes must be the "
                 f"map's, {shape}; got shape {change.shape}"
             )
-    variance = np.array(0 * value + spread(slopes, covariance))
+    variance = np.array(0 * value + propagate_covariance(slopes, covariance))
     if degeneracy is not None and slopes:
         degenerate = ..., degeneracy.where
         changes = []

@@ -8,7 +8,7 @@ from astropy.modeling import Model
 
 from ..._core.arrays import Array
 from ..._core.kelvins import CMB, is_kelvin, named_kelvin
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from .._data.units import difference_unit
 from .._objective.names import aliases, distinct_names
 

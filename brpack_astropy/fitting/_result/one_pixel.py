@@ -18,7 +18,7 @@ from ..._core.arrays import Array
 from ..._core.blocks import ignore_float_errors
 from ...models._astropy_workarounds.private_names import refresh_shapes
 from ...models._base.plasma import LOWEST_FITTED
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from ...models._parameters.checked import CheckedParameter
 from .._data.batches import each_array
 from .._data.labels import Labels

@@ -14,7 +14,7 @@ from ..._core.blocks import ignore_float_errors
 from ..._core.kelvins import named_kelvin
 from ..._core.memo import Memo
 from ..._core.spectral_units import conversion
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from .._data.measurements import Measurements
 from .._data.units import is_logarithmic
 from .._objective.parameters import Parameters

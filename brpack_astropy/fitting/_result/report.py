@@ -11,7 +11,7 @@ from ..._core.arrays import Array
 from ..._thermal import validity
 from ...models._base.plasma import LOWEST_FITTED, PlasmaModel, SourceModel
 from ...models._base.spectral import SpectralModel
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from ...models._parameters.bounds import bounds_in_domain
 from .._data.catalogue import Catalogue
 from .._data.pixels import Pixels
@@ -76,13 +76,13 @@ def _faults(
     is_missing = np.isnan(outcome.chi2)
     # A model that refuses the way ahead stops a descent, or leaves it no slope.
     refused = _refusal(job)
-    if (flags := ~outcome.converged & ~is_missing & ~outcome.is_adrift).any():
+    if (flags := ~outcome.converged & ~is_missing & ~outcome.is_far_from_data).any():
         remedy = ", or fix a parameter" if len(names()) > 1 else ""
         yield (
             f"The fit of {', '.join(names())} has not converged{_where(job, flags)}. "
             f"Try another start{remedy}.{refused}"
         )
-    if (flags := outcome.is_adrift).any():
+    if (flags := outcome.is_far_from_data).any():
         yield (
             f"The fit of {', '.join(names())} lies far from the data"
             f"{_where(job, flags)}, and blames the difference on their covariance. The "

@@ -14,7 +14,7 @@ from ..._core.arguments import ArgumentSpec, read_one
 from ..._core.arrays import Array
 from ..._core.domain import Interval
 from ...models._astropy_workarounds.private_names import store_covariance
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from .._data.labels import Labels
 from .._data.warning import warn
 from .._errors.degeneracy import Degeneracy

@@ -14,6 +14,7 @@ from .._data.units import is_logarithmic, is_per_beam, linear_unit
 from .._errors.outcome import Outcome
 from .._objective.parameters import with_values
 from .._objective.problem import Problem
+from .._objective.weighing import ln_flux_per_unit
 
 
 class Spectrum(NamedTuple):
@@ -110,7 +111,7 @@ def fitted_spectra(
         if (index := objective.parameters.scatter) is not None:
             offset = response.added_offset
             sizes = (
-                np.full(used.shape, 1 / _ln_per_unit(part.unit))
+                np.full(used.shape, 1 / ln_flux_per_unit(part.unit))
                 if is_logarithmic(part.unit)
                 else predicted - (0.0 if offset is None else values[offset])
             )
@@ -120,11 +121,6 @@ def fitted_spectra(
         if used.size:
             spectra.append(spectrum)
     return spectra
-
-
-def _ln_per_unit(unit: Any) -> float:
-    """Return d ln(flux) / d(data) for a logarithmic unit."""
-    return np.log(unit.to_physical(1.0) / unit.to_physical(0.0))
 
 
 def _column(array: Array, part: Measurements) -> Array:
@@ -138,7 +134,7 @@ def _without_beams(spectrum: Spectrum, factors: Array) -> Spectrum:
     data, predicted = spectrum.data, spectrum.predicted
     if is_logarithmic(spectrum.unit):
         data, predicted = map(spectrum.unit.to_physical, (data, predicted))
-        slopes = data * _ln_per_unit(spectrum.unit)
+        slopes = data * ln_flux_per_unit(spectrum.unit)
     if is_per_beam(unit):
         wanted, change = u.MJy / u.sr, conversion(unit * u.beam / u.sr, u.MJy / u.sr)
     else:

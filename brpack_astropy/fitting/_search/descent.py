@@ -76,7 +76,7 @@ _RECENT_STEPS = 4  # the number of successful steps over which progress is measu
 # fraction of chi-squared is creeping along a flat valley, whose end is no better a fit.
 _MANY_STEPS, _STALLED = 25, 1e-5
 _MOST_STEPS = 400  # enough iterations to follow a curved valley
-HELD_STEPS = 15  # enough for the other parameters to follow one that is held
+HELD_ITERATIONS = 15  # enough for the other parameters to follow one that is held
 # Such a descent is assumed to gain at most this factor more than its linear model says.
 GAIN_MARGIN = 1.2
 # If less than this fraction of a column of the Jacobian is independent of the others,
@@ -124,13 +124,13 @@ def descend(
     owners: Array | None = None,
     is_held: Array = np.False_,
     first_damping: float = FIRST_DAMPING,
-    gives_up: Callable[[Progress], Array] | None = None,
+    should_stop: Callable[[Progress], Array] | None = None,
 ) -> Minimum:
     """Go downhill from each column of ``start``, within the bounds.
 
     ``owners`` gives each start's pixel in the objective's batch, and ``is_held`` marks
-    nonlinear parameters that stay at their start. ``gives_up`` is a callback, which is
-    called at each iteration and returns True for the members that should stop there.
+    nonlinear parameters that stay at their start. ``should_stop`` is a callback, which
+    is called at each iteration and returns True for the members that should stop there.
     """
     batch = start.shape[1]
     if owners is None and (batch <= objective.batch_size or not unknowns.nonlinear):
@@ -154,15 +154,15 @@ def descend(
     for iteration in range(iterations):
         step, greatest_gain = _next_step(point, unknowns, damping, is_held)
         recent_gain = history[0] - point.chi2
-        is_small, is_settled, is_level = judge_step(
+        is_small, is_settled, is_level = check_termination(
             step, point.chi2, signal, damping, was_rejected, _TOLERANCE
         )
         is_settled |= greatest_gain <= _TOLERANCE * point.chi2
         if iteration > _MANY_STEPS:
             is_settled |= recent_gain < _STALLED * point.chi2
         is_done = is_settled | (iteration == iterations - 1)
-        if gives_up is not None:
-            is_done |= gives_up(
+        if should_stop is not None:
+            is_done |= should_stop(
                 Progress(members, point.chi2, greatest_gain, recent_gain)
             )
 
@@ -235,7 +235,7 @@ def _minimum_at(
     return Minimum(point.values, point.chi2, point.r_factor, converged, is_unfinished)
 
 
-def judge_step(
+def check_termination(
     step: Step,
     chi2: Array,
     signal: Array,

@@ -24,7 +24,7 @@ from .._objective.objective import Objective
 from .derivatives import project
 from .descent import (
     GAIN_MARGIN,
-    HELD_STEPS,
+    HELD_ITERATIONS,
     ROUNDING,
     Minimum,
     Progress,
@@ -126,10 +126,10 @@ def _lower_neighbours(
         objective,
         unknowns,
         start,
-        HELD_STEPS,
+        HELD_ITERATIONS,
         owners=owners,
         is_held=is_held,
-        gives_up=should_stop,
+        should_stop=should_stop,
     )
     is_high = ~(ends.chi2 < barrier[owners])
     is_beyond = np.logical_or.accumulate(is_high.reshape(-1, _STEPS.size), axis=1)

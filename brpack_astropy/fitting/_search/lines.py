@@ -18,7 +18,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ...models._base.spectral import has_kernel
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from ...models._parameters.bounds import domain_of
 from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective

@@ -51,7 +51,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ...models._base.spectral import has_kernel
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from .._data.batches import choose, dot, each_array, joined, put, select
 from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective
@@ -109,7 +109,7 @@ class Found(NamedTuple):
     nearest: Minimum  # the one to which the first start has led
     # Whether the model lies far from the data, and only their correlations keep its
     # chi-squared low. See `Search._search_near_data`.
-    is_adrift: Array = np.False_
+    is_far_from_data: Array = np.False_
 
 
 class Search:
@@ -206,7 +206,9 @@ class Search:
             return distances(pixels, values) > limit[pixels]
 
         found = self._search(objective, start, uncorrelated, is_too_far)
-        return found._replace(is_adrift=is_too_far(all_pixels, found.minimum.values))
+        return found._replace(
+            is_far_from_data=is_too_far(all_pixels, found.minimum.values)
+        )
 
     def _search(
         self,

@@ -29,7 +29,7 @@ import numpy as np
 from ..._core.arrays import Array
 from .._data.batches import each_array, put, select, take
 from .._objective.objective import Objective
-from .descent import HELD_STEPS, ROUNDING, Minimum, Progress, descend, is_dependent
+from .descent import HELD_ITERATIONS, ROUNDING, Minimum, Progress, descend, is_dependent
 from .unknowns import Unknowns
 
 # Minima whose chi-squared differs by less than this fraction are equally low. It is 100
@@ -130,7 +130,7 @@ class Multistart:
             )
             return ends_no_lower | (lag > np.maximum(allowed_lag, 0))
 
-        ends = self._descend(starts, owners=owners, gives_up=should_stop)
+        ends = self._descend(starts, owners=owners, should_stop=should_stop)
         if resumed.size:
             put(self.nearest, resumed, select(ends, np.arange(resumed.size)))
         self._keep_lowest(owners, ends)
@@ -156,10 +156,10 @@ class Multistart:
         amplitudes = self.best.values[self.unknowns.amplitude_rows, owners]
         ends = self._descend(
             np.vstack([amplitudes, starts]),
-            HELD_STEPS,
+            HELD_ITERATIONS,
             owners=owners,
             is_held=is_held | self._is_held,
-            gives_up=should_stop,
+            should_stop=should_stop,
         )
         is_lowest = (ends.chi2 <= lowest[owners]) & (ends.chi2 < self.best.chi2[owners])
         return owners[is_lowest], ends.values[self.unknowns.nonlinear_rows, is_lowest]

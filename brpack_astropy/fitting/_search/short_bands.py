@@ -15,7 +15,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ...models._base.spectral import has_kernel
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from .._data.batches import sum_of_squares
 from .._objective.bands import Sampling
 from .._objective.objective import Objective

@@ -27,7 +27,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.memo import Memo
 from ...models._base.spectral import has_kernel
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from .._data.batches import as_rows
 from .._objective.foreign import suppress_model_errors
 from .._objective.objective import Objective

@@ -22,7 +22,13 @@ from scipy.sparse import csc_array, diags
 from scipy.sparse.linalg import splu
 
 from ..._core.arrays import Array
-from .._search.descent import LEAST_DAMPING, Step, StepBounds, judge_step, next_damping
+from .._search.descent import (
+    LEAST_DAMPING,
+    Step,
+    StepBounds,
+    check_termination,
+    next_damping,
+)
 from .objective import SharedMap, State
 
 # This only ends a descent that fails to converge, and its value is not critical.
@@ -58,7 +64,7 @@ def descend(
     for _ in range(steps):
         step = _next_step(shared_map, state, is_held | is_done[groups], damping)
         tolerance = np.minimum(_LAST_GAIN / state.chi2, _LAST_SHARE)
-        is_small, is_settled, is_level = judge_step(
+        is_small, is_settled, is_level = check_termination(
             step, state.chi2, signal, damping, was_rejected, tolerance
         )
         converges_now = is_settled & is_level & ~is_done

@@ -37,7 +37,7 @@ from ..._core.arrays import Array
 from .._data.batches import as_rows, each_array, joined
 from .._errors.covariance import DAMPED_SHARE, is_collinear
 from .._errors.open_ends import FarPoints
-from .._errors.outcome import Estimate, Outcome, judge
+from .._errors.outcome import Estimate, Outcome, estimate_errors
 from .._objective.problem import Job
 from .._search.blocks import Batch
 from .._search.descent import LEAST_DAMPING
@@ -229,7 +229,7 @@ def _finish_batch(
     """
     objective, size = batch.objective, batch.dof.size
     first = np.where(np.isnan(local_values), batch.start, local_values)
-    estimate = judge(objective, search, search(objective, batch.start, first))
+    estimate = estimate_errors(objective, search, search(objective, batch.start, first))
     local = estimate.outcome  # with the variables held
 
     linear = linearize_jointly(search, indices, objective, steps, local.values)

@@ -23,7 +23,7 @@ from ...fitting._result.entries import Entry
 from ...fitting._result.result import Details
 from ...fitting._result.spectrum import Spectrum
 from ...models._base.spectral import SpectralModel
-from ...models._compounds.tree import leaves
+from ...models._compounds import leaves
 from ...models._parameters.neutrality import Neutrality
 from .models import ROOT, unit_to_text
 

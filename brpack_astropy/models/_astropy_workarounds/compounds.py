@@ -2,7 +2,7 @@
 
 import astropy.units as u
 
-from .._compounds.kelvins import kelvin_of
+from .._compounds import kelvin_of
 from .call_stack import calling_compounds
 from .recognition import require_known_compounds
 

@@ -26,8 +26,7 @@ from ..._core.arguments import FREQUENCY, checked
 from ..._core.arrays import Array, split_mask
 from ..._core.kelvins import is_plain_kelvin, recognized
 from ..._core.spectral_units import Conversion
-from .._compounds.kelvins import common_kelvin
-from .._compounds.tree import leaves
+from .._compounds import common_kelvin, leaves
 from . import call_stack
 from .call_stack import FitData, FitterCall
 from .recognition import require_known_fitters

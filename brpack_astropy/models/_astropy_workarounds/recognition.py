@@ -15,7 +15,7 @@ from astropy.modeling import Fittable1DModel, Parameter, fitting
 from astropy.modeling.models import Const1D
 
 from ..._core.blocks import ignore_float_errors
-from .._compounds.tree import leaves
+from .._compounds import leaves
 from . import call_stack
 
 _FIT_INSTEAD = "To fit, use brpack_astropy.fitting.fit, which needs none of this."

@@ -41,8 +41,7 @@ from .._astropy_workarounds.compounds import (
     unit_dropped_by_a_box,
 )
 from .._astropy_workarounds.fitters import StockFittable, is_from_joint_fitter
-from .._compounds.kelvins import guarded_sum
-from .._compounds.tree import leaves
+from .._compounds import guarded_sum, leaves
 from .._parameters.checked import CheckedParameter
 from .declaration import check_constraints, check_parameters, options_of
 

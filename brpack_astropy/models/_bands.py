@@ -29,22 +29,21 @@ from astropy.utils.exceptions import AstropyUserWarning
 from astropy.utils.masked import Masked
 from numpy.typing import ArrayLike
 
-from ..._core.arguments import FREQUENCY, unpack
-from ..._core.arrays import Array
-from ..._core.bandpass import Bandpass, Scale, Weighting
-from ..._core.blocks import ignore_float_errors
-from ..._core.domain import check_choice
-from ..._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
-from ..._core.refinement import TOLERANCE, refine, trapezoid_suffices, weighted_sum
-from ..._core.warning import ignoring_repeats, warn_caller
-from ..._thermal.free_free.emission import EMISSIVITY_UNIT
-from .._base.amplitude import ScaledModel
-from .._base.spectral import has_kernel, jumps_of
-from .._compounds.kelvins import kelvin_of
-from .._compounds.tree import leaves
-from .._physical.coefficients import FreeFreeEmissivity
-from .._physical.sky_components import SpinningDust
-from .._probing import Sampled, in_unit, input_unit, is_wavelength, probing
+from .._core.arguments import FREQUENCY, unpack
+from .._core.arrays import Array
+from .._core.bandpass import Bandpass, Scale, Weighting
+from .._core.blocks import ignore_float_errors
+from .._core.domain import check_choice
+from .._core.kelvins import KELVINS, RAYLEIGH_JEANS, named_kelvin, parse_unit
+from .._core.refinement import TOLERANCE, refine, trapezoid_suffices, weighted_sum
+from .._core.warning import ignoring_repeats, warn_caller
+from .._thermal.free_free.emission import EMISSIVITY_UNIT
+from ._base.amplitude import ScaledModel
+from ._base.spectral import has_kernel, jumps_of
+from ._compounds import kelvin_of, leaves
+from ._physical.coefficients import FreeFreeEmissivity
+from ._physical.sky_components import SpinningDust
+from ._probing import Sampled, in_unit, input_unit, is_wavelength, probing
 
 # A log-normal peak at least this wide, in ln(nu), needs no search for lines: it is
 # about the largest gap between the nodes that `refine` uses for a smooth spectrum.

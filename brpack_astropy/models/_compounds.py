@@ -1,4 +1,8 @@
-"""Keeping Rayleigh-Jeans and CMB kelvin apart, which astropy sees as one unit."""
+"""The terms of a compound model, and which kind of kelvin they are in.
+
+Astropy sees Rayleigh-Jeans and CMB kelvin as one unit, so a sum of the two must be
+refused here.
+"""
 
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -6,8 +10,14 @@ from typing import Any
 import astropy.units as u
 from astropy.modeling import CompoundModel, Model
 
-from ..._core.kelvins import is_plain_kelvin
-from .tree import leaves
+from .._core.kelvins import is_plain_kelvin
+
+
+def leaves(model: Model) -> list[Model]:
+    """Return the simple models in a tree, from left to right, with any repeats."""
+    if isinstance(model, CompoundModel):
+        return leaves(model.left) + leaves(model.right)
+    return [model] if isinstance(model, Model) else []  # fixed inputs are a dict
 
 
 def declared_kelvin(term: Model) -> str | None:

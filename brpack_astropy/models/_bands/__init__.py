@@ -1,1 +1,0 @@
-"""Averages of any model over a bandpass."""

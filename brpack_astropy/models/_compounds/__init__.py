@@ -1,1 +1,0 @@
-"""What holds for a tree of any models: its terms, and their kelvins."""
