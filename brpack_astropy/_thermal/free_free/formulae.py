@@ -27,6 +27,7 @@ from ..._core.constants import (
     THERMAL_EMISSION,
 )
 from ..._core.resampling import resampled, resampled_logarithm
+from ..._core.series import with_series
 from ..plasma.collisions import Collisions, Gas, if_dispersive, over_all_targets
 from ..plasma.refraction import absorption_in_plasma, emission_in_plasma
 from .bands import Integrand
@@ -130,10 +131,20 @@ def sphere_opacity(depth: Array) -> Array:
 
 def blackbody(nu: Array, temperature: Array) -> Array:
     """Return B_nu(T) as a Rayleigh-Jeans temperature: T x / (exp(x) - 1)."""
-    x = photon_ratio(nu, temperature) + 1e-300  # Avoids 0 / 0 where x underflows.
-    return x / np.expm1(x) * temperature
+    brightness = _planck_ratio(photon_ratio(nu, temperature))
+    brightness *= temperature
+    return brightness
 
 
+@with_series(1, -1 / 2, 1 / 12, 0, -1 / 720)
+def _planck_ratio(x: Array) -> Array:
+    """Return x / (exp(x) - 1), in the place of x."""
+    x += 1e-300  # keeps 0 / 0 away
+    x /= np.expm1(x)
+    return x
+
+
+@with_series(0, 1, -1 / 2, 1 / 6, -1 / 24, 1 / 120, -1 / 720, 1 / 5040)
 def absorptance(depth: Array) -> Array:
     """Return 1 - exp(-depth), the fraction of light that a slab absorbs."""
     return -np.expm1(-depth)

@@ -81,14 +81,18 @@ class Estimate(NamedTuple):
         covariance = outcome.covariance[order[:, None], order]
         is_unused = outcome.is_unused[order]
 
-        degeneracy = self._degeneracy(covariance, order)
-        where = degeneracy.where
-        covariance[..., where] = degeneracy.covariance(values[:, where].T).T
-
         is_degenerate = outcome.is_degenerate.copy()
         is_degenerate[self.far_points.rows, self.far_points.members] = True
-        is_infinite = np.isinf(np.einsum("kkb->kb", covariance)) & where
-        is_degenerate = (is_degenerate[order] | is_infinite) & ~is_unused
+        is_degenerate = is_degenerate[order]
+
+        records = np.full(outcome.chi2.shape, None)
+        if self.is_singular.any() or self.far_points.members.size:
+            degeneracy = self._degeneracy(covariance, order)
+            where = degeneracy.where
+            covariance[..., where] = degeneracy.covariance(values[:, where].T).T
+            is_degenerate |= np.isinf(np.einsum("kkb->kb", covariance)) & where
+            records = degeneracy.as_objects()
+        is_degenerate &= ~is_unused
         is_determined = ~is_degenerate.any(axis=0)
         return outcome._replace(
             values=values,
@@ -97,7 +101,7 @@ class Estimate(NamedTuple):
             is_degenerate=is_degenerate,
             is_unused=is_unused,
             has_secondary_minimum=outcome.has_secondary_minimum & is_determined,
-            degeneracy=degeneracy.as_objects(),
+            degeneracy=records,
         )
 
     def _degeneracy(self, sorted_covariance: Array, order: Array) -> Degeneracy:
