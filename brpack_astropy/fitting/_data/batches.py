@@ -57,6 +57,8 @@ def choose(condition: Array, chosen: _Tree, otherwise: _Tree) -> _Tree:
 
 def joined(parts: Sequence[_Tree]) -> _Tree:
     """Concatenate batches, which must have no shared arrays."""
+    if len(parts) == 1:
+        return parts[0]
     return each_array(lambda *arrays: np.concatenate(arrays, axis=-1), *parts)
 
 
@@ -70,6 +72,8 @@ def as_rows(values: Sequence[Array], batch: int) -> Array:
 
 def stack_rows(parts: Sequence[Array]) -> Array:
     """Join two-dimensional arrays along their first axis."""
+    if len(parts) == 1:
+        return parts[0]
     batch = max(part.shape[1] for part in parts)
     whole = np.empty((sum(map(len, parts)), batch), np.result_type(*parts))
     first = 0

@@ -152,6 +152,8 @@ class Problem:
         self, block: Pixels, is_used: list[Array]
     ) -> tuple[tuple[int, Array], ...]:
         """Say in which members each parameter changes none of the points in use."""
+        if block.points[0].rows is None and all(map(np.all, is_used)):
+            return ()  # No member lacks a point, so the model need not be probed.
         unused = []
         for index, datasets in self._dependence.items():
             has_effect = np.zeros(1, dtype=bool)

@@ -86,7 +86,9 @@ class _Kernel:
                 return amplitude
         nu = memo.recall(self._to_hertz, inputs[0])
         shape = remembering(memo, self._compute, nu, *arguments)
-        return shape if amplitude is None else shape * amplitude**self._power
+        if amplitude is None:
+            return shape
+        return shape * (amplitude if self._power == 1 else amplitude**self._power)
 
     def _compute(self, nu: Array, *values: Array) -> Array:
         scaled = list(values)
@@ -106,8 +108,10 @@ class _Arithmetic(NamedTuple):
     unit: Any
 
     def __call__(self, inputs: Inputs, values: Values, memo: Memo) -> Array:
-        left = self.left(inputs, values, memo) * self.left_scale
-        right = self.right(inputs, values, memo) * self.right_scale
+        left = self.left(inputs, values, memo)
+        right = self.right(inputs, values, memo)
+        if self.left_scale != 1 or self.right_scale != 1:
+            left, right = left * self.left_scale, right * self.right_scale
         return self.operation(left, right)
 
 
