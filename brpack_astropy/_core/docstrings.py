@@ -55,8 +55,12 @@ ions : dict or str, optional
     "doubts": """Above kT = 50 keV (300 keV with ``electron_electron``).
 Also if the result would change by over 2% with ``dispersion=True``, or without those
 ``neutrals`` that are beyond the range of their formulae.""",
-    "ray_doubts": """And if a 1-d array runs across the rays but would fit along them,
-or if a ray starts below the plasma frequency, or in dense gas that hides the rest.""",
+    "ray_doubts": """Also if a ray starts below the plasma frequency, or if an opaque
+ray starts in its densest gas and the opposite order would change it by over 2%. If the
+observer really is on the dense side, the result is right. And if a 1-d array runs
+across the rays but has their length: ``temperature``, ``n_e``, ``n_i`` and ``Z``
+broadcast as in NumPy, whereas a 1-d array in any other argument of the gas runs along
+the ray.""",
     "background": """background : Quantity, optional
     What shines through from behind: a specific intensity, or a Rayleigh-Jeans
     brightness temperature. For the CMB give its blackbody's intensity, not 2.7 K.""",
@@ -107,15 +111,16 @@ axis : int, optional
     What plain kelvin mean for a brightness. A unit such as ``K_CMB`` settles it: see
     :ref:`kelvin`.""",
     "measurements": """frequency : Quantity, Column or Spectrum
-    The model's input, 1-d and in any order. A specutils ``Spectrum`` or a
-    ``SpectralCube`` brings its own data, errors and mask. A model of several inputs
-    takes a tuple, such as ``(frequency, time)``, with a value of each for every point.
+    The frequencies, wavelengths or energies of the data, in any order. A specutils
+    ``Spectrum`` or a ``SpectralCube`` brings its own data, errors and mask. A model of
+    several inputs takes a tuple, such as ``(frequency, time)``, with a value of each
+    for every point.
 data : Quantity, Column, NDData or DataArray
     The measurements, with frequency along the first axis. Masked and NaN points are
     left out. The maps in a list may be in different units.
 error : Quantity or Column, optional
-    Their standard deviations: one, one for each frequency, or one for each point. In
-    percent, they are shares of the data.
+    The standard deviations of the data. Give one number, one for each frequency, or an
+    array of the data's shape. An error in percent is a share of the measured value.
 lower_error, upper_error : Quantity or Column, optional
     In place of ``error``, the distances from the data down and up to the ends of their
     error bars. Both are positive.
@@ -140,11 +145,13 @@ beam : Quantity or radio_beam.Beam, optional
     ``fixed``, ``tied``, ``bounds``, ``name``, ``meta`` and ``n_models``, as for any
     `~astropy.modeling.Model`.""",
 }
+_MEASUREMENTS_OR_DATASETS = _SHARED["measurements"].replace(
+    "Column or Spectrum", "Column, Spectrum or list of Dataset"
+)
 _SHARED["fit"] = f"""model : Model
-    Any astropy model, simple or compound. Its values are the start, and its ``fixed``,
-    ``tied`` and ``bounds`` are honoured. It is not changed. It is followed by a list
-    of `Dataset` objects, or by the arguments of one, from ``frequency`` to ``beam``.
-{_SHARED["measurements"]}
+    Any astropy model, simple or compound. The fit starts from its values, and obeys its
+    ``fixed``, ``tied`` and ``bounds``. The model itself is not changed.
+{_MEASUREMENTS_OR_DATASETS}
 priors : dict, optional
     ``{{name: (mean, width)}}``: Gaussian priors on parameters. A parameter of a term
     with a name can be called by that, as in ``"dust.beta"``.

@@ -78,16 +78,19 @@ def fit(
 ) -> FitResult:
     """Fit a model to a spectrum, or to every pixel of a map or source of a catalogue.
 
-    What is fitted is ``model(frequency)``, converted to the unit of the data. See
-    :doc:`/fitting`.
+    Call it as ``fit(model, frequency, data, error)``. To fit several instruments
+    together, make a `Dataset` for each, and call ``fit(model, [first, second])``. The
+    model's values are converted to the unit of the data before the two are compared.
+    See :doc:`/fitting`.
 
     Parameters
     ----------
     <fit>
     starts : int, optional
-        With 1, the fit is the minimum nearest to the model's own values. By default it
-        searches for the least minimum, from up to about 32 starts. A larger number adds
-        more, and never gives a worse fit. See :ref:`least-minimum`.
+        How hard to search for the lowest minimum. By default, the fit tries up to about
+        32 starting points. A larger number tries more, and never gives a worse fit.
+        With 1, it only goes downhill from the model's values. See
+        :ref:`least-minimum`.
     progress : bool, optional
         Whether to show a progress bar when a map takes more than a few seconds.
     by : array-like, optional
@@ -97,8 +100,9 @@ def fit(
         labels of each.
     shared : list or dict, optional
         The names of free parameters that have one value for all the pixels or sources.
-        In a dict, each name has a map of labels, and one value for each label; or None,
-        for the whole sky. A pixel whose label is masked, NaN or None is not fitted.
+        To fit one value in each region of a map, give a dict from each name to a map
+        that labels the regions, or to None for the whole map. A pixel whose label is
+        masked, NaN or None is not fitted.
 
     Returns
     -------
@@ -109,6 +113,32 @@ def fit(
     FitWarning
         If the fit has not converged, ends on a bound, or has parameters that the data
         cannot separate or limit.
+
+    Notes
+    -----
+    Names of sources
+        In ``by``, bytes are read as UTF-8, and blanks at the end of a name, which FITS
+        files add, are ignored. A row whose name is missing is an error. Empty text is a
+        name like any other: `fit` warns of it in ``by``, but in ``shared`` it is
+        silently one more region. It also warns of times in two formats, such as ISO and
+        MJD, that lie within a second of each other, since they count as two names.
+
+    Values for each source
+        Priors and regions in a pandas ``Series`` or a ``DataArray`` are matched to the
+        names by their index. An unnamed index of whole numbers may be leftover row
+        numbers, so it is used only if its length differs from the number of sources.
+        Otherwise the values are taken in order, with a warning if the index would pair
+        them differently. Name it with ``rename_axis("id")`` to match by label, or pass
+        ``to_numpy()`` to keep the order. Starting and fixed values are never matched,
+        because a model's parameters keep no index. Put them in order yourself, as in
+        ``indices.loc[np.unique(names)]``.
+
+    The model's input
+        A model that is not from this package gets the frequencies in the unit that you
+        gave. If it refuses that with a ``UnitsError``, it gets the first that it
+        accepts of Hz, m, eV and 1 / m. The unit matters to astropy's
+        ``RedshiftScaleFactor``, which moves a wavelength one way and a frequency the
+        other, and to a model that reads bare numbers, as ``x.value``.
 
     Examples
     --------

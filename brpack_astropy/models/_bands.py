@@ -82,11 +82,11 @@ def band_average(
     ----------
     model : callable
         Any model or function of a spectral Quantity. It is given wavelengths if the
-        band has them, and otherwise Hz, or another coordinate if it refuses those (see
-        :ref:`input-unit`). Its parameters may be maps. Its values are a spectrum, or a
-        plain number or an absorption coefficient, which are averaged over the response
-        as they are. If the only maps are the amplitudes of this package's models, the
-        average takes one pass over each.
+        band has them, and otherwise Hz. If it refuses those, it gets the first that it
+        accepts of the band's unit, Hz, m, eV and 1 / m. Its parameters may be maps. Its
+        values are a spectrum, or a plain number or an absorption coefficient, which are
+        averaged over the response as they are. If the only maps are the amplitudes of
+        this package's models, the average takes one pass over each.
     frequency : Quantity
         Two or more spectral coordinates, in any order.
     transmission : array-like

@@ -41,8 +41,8 @@ def peak_frequency(
     ----------
     model : callable
         Any model or function of a spectral Quantity. Its parameters may be maps. It is
-        given the kind of coordinate that ``low`` is, or another if it refuses that
-        (see :ref:`input-unit`). One that reads bare numbers, as ``x.value``, gets Hz.
+        given the kind of coordinate that ``low`` is, or another if it refuses that, as
+        in `band_average`. One that reads bare numbers, as ``x.value``, gets Hz.
     low, high : Quantity
         The range to search, as any spectral coordinates. It is first sampled at 400
         points, so narrow it for a narrow line.

@@ -47,6 +47,69 @@ class Dataset:
     name : str or None
         As given.
 
+    Notes
+    -----
+    These rules also hold for the data that are passed straight to `fit`.
+
+    Lists
+        Each item of a list of data or errors can have its own unit, magnitudes and
+        percent too. A magnitude is compared with the model in magnitudes, unless its
+        error is a flux density. An error in another spectral unit than its data, such
+        as Jy beside a flux per ångström, is converted at the point's frequency. That is
+        refused for a point with a band, and for plain kelvin. None in a list of errors
+        means that item's own uncertainty.
+
+    Spectra and cubes
+        The uncertainty of an ``NDData`` or a ``CCDData`` is used, as is any mask. To
+        give the errors of a ``Spectrum`` or a ``SpectralCube`` yourself, write
+        ``fit(model, spectrum, error=noise)``, where ``noise`` has the shape of the
+        flux. Wavelengths that the WCS marks as in air (``AWAV``) are converted to
+        vacuum, for the standard air of Ciddor (1996). Images are never reprojected, so
+        `fit` warns if their WCS differ by more than half a pixel, or give different
+        Stokes parameters.
+
+    The data's own frequencies
+        If you pass frequencies beside a cube, a ``DataArray`` or images that have their
+        own, `fit` compares the two. If yours are the same in another order, each point
+        gets its own, with a warning. Otherwise yours are used, with a warning if they
+        run in another order or differ by more than 10%. A coordinate in a spectral unit
+        is compared if it is the axis's own, has a name such as ``nu``, ``freq`` or
+        ``wavelength``, or is within 10% of yours. One with such a name but no unit is
+        compared by its order alone, on errors and limits too. A plane of a
+        ``SpectralCube``, ``cube[k]``, does not keep its frequency, but ``cube[k:k +
+        1]`` does. A cube in velocity gives the model velocities, so for this package's
+        models pass ``cube.with_spectral_unit(u.GHz)``.
+
+    xarray and pandas
+        Give a ``DataArray`` or a ``Series`` its unit as ``data.attrs["units"]``. For a
+        ``DataArray``, call ``fit(model, data.nu, data, error)``. Axes are paired by
+        their names, in every argument and between datasets. The rows have the
+        coordinates of both the data and the frequencies. Along an axis, values are
+        paired by their coordinates only on firm evidence:
+
+        - coordinates of the same name that overlap. In a map, the nearest pixel counts
+          as the same one;
+        - a named pandas index, or one of text or dates, that holds the labels;
+        - a coordinate whose values are the frequencies, if it has a name such as
+          ``nu``, ``freq`` or ``wavelength``, or is an index with a unit or without a
+          name. Floats without a unit are read in the unit of the frequencies, or in Hz.
+          Whole numbers need a unit.
+
+        A partial overlap of the first two kinds is an error, unless neither coordinate
+        is an index: two auxiliary coordinates that differ give a warning. Without firm
+        evidence, values are paired by position. `fit` warns if something hints at
+        another pairing, such as row numbers in another order, or band numbers that
+        equal the frequencies. To match by such a coordinate, name the index with
+        ``rename_axis``, rename the coordinate, or make frequencies floats. To keep the
+        order, pass ``to_numpy()``.
+
+        An error or a limit without names is in the order of its own data: those of its
+        `Dataset`, or item k of a list of maps if it is item k of a list. The results
+        have the axes of the data, or of the first map if there are several. So must any
+        other array without names, such as one cube of errors beside a list of maps. A
+        model's parameters keep no names, so give a map of starting or fixed values
+        those axes yourself: ``index_map.transpose("y", "x")``.
+
     Examples
     --------
     >>> import astropy.units as u
