@@ -29,7 +29,7 @@ from ._thermal.recombination.emissivities import (
 from ._thermal.validity import PhysicalValidityWarning
 from .tables import TableError
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "PhysicalValidityWarning",
