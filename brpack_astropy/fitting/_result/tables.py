@@ -116,7 +116,10 @@ def write_columns(table: QTable, path: Any, form: str, *, overwrite: bool) -> No
 def write_text(text: str, path: Any, *, overwrite: bool) -> None:
     """Write to a path or an open file, in UTF-8."""
     if not _is_path(path):
-        path.write(text if isinstance(path, io.TextIOBase) else text.encode())
+        try:
+            path.write(text)
+        except TypeError:  # a binary file, which need not be of any class that says so
+            path.write(text.encode())
         return
     file = Path(path).expanduser()
     if file.exists() and not overwrite:

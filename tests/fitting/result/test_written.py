@@ -445,3 +445,22 @@ def test_a_label_can_be_given_with_its_unit():
         for key in (58851.2512 * u.s, 58851.2512 * u.m):
             with pytest.raises(KeyError, match="They are in d"):
                 result[key]
+
+
+def test_a_table_can_go_to_any_object_that_writes_text_or_bytes():
+    class Console:
+        """A notebook's standard output need not be a file of the io module."""
+
+        def __init__(self):
+            self.text = ""
+
+        def write(self, text):
+            self.text += text
+
+    nu = [1, 2, 4] * u.GHz
+    result = fit(Synchrotron(1 * u.Jy), nu, [4, 2, 1] * u.Jy, 0.1 * u.Jy)
+    console, binary = Console(), io.BytesIO()
+    result.write_table(console, format="latex")
+    result.write_table(binary, format="latex")
+    assert "index & $-1.0" in console.text
+    assert binary.getvalue().decode() == console.text
