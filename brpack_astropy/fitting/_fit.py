@@ -88,9 +88,9 @@ def fit(
     <fit>
     starts : int, optional
         How hard to search for the lowest minimum. By default, the fit tries up to about
-        32 starting points. A larger number tries more, and never gives a worse fit.
-        With 1, it only goes downhill from the model's values. See
-        :ref:`least-minimum`.
+        32 starting points. A number above 32 tries more, and never gives a worse fit.
+        With 1, it only goes downhill from the model's values. Any other number gives
+        the default. See :ref:`least-minimum`.
     progress : bool, optional
         Whether to show a progress bar when a map takes more than a few seconds.
     by : array-like, optional

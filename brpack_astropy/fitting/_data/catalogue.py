@@ -72,7 +72,8 @@ class Catalogue:
         kinds = _kinds(parts, indices)
         if not can_pad:
             keys = np.transpose([kinds, *(index.counts for index in indices)])
-            kinds = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
+            _, kinds = np.unique(keys, axis=0, return_inverse=True)
+            kinds = kinds.ravel()
         return cls(pixels, indices, kinds)
 
     @property

@@ -29,7 +29,7 @@ class Outcome(NamedTuple):
     values: Array
     covariance: Array
     chi2: Array  # -2 ln L
-    normalization: Array  # the part of chi2 that comes from a fitted intrinsic scatter
+    normalization: Array  # the part of chi2 that does not come from the squared pulls
     dof: Array
     scatter: Array  # of the residuals, in the unit of the data, if there were no errors
     converged: Array

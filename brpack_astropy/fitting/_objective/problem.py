@@ -190,6 +190,11 @@ def build_problem(
     limit: see ``_statistic/kinds.py``.
     """
     _check_model(model, parts)
+    if measurement_kind is not _GAUSSIAN and not all(
+        part.has_errors and part.covariance is None for part in parts
+    ):
+        # A covariance mixes the pulls, and a common error is found from their squares.
+        raise ValueError("errors that are not Gaussian must be given, and independent")
     if by is None:
         labels = None
         parts, grid = on_common_pixels(parts)

@@ -62,6 +62,7 @@ def make_result(
     shared = {} if sharing is None else sharing.counts(outcome)
     is_per_pixel = np.array([name not in shared for name in names], dtype=bool)
     data = FittedData(job, parts, outcome, sharing)
+    has_normalization = parameters.scatter is not None or outcome.normalization.any()
     result = FitResult(
         fitted,
         names,
@@ -83,7 +84,7 @@ def make_result(
             unused=outcome.is_unused[is_per_pixel].sum(axis=0)
             if outcome.is_unused.any()
             else 0,
-            normalization=None if parameters.scatter is None else outcome.normalization,
+            normalization=outcome.normalization if has_normalization else None,
             allows_scatter=all(part.covariance is None for part in parts),
             profile=data.profile,
             data=data if layout.shape else None,

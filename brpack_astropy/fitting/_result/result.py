@@ -69,7 +69,7 @@ class Details:
     labels: Labels | None = None
     shared: dict[str, int] = field(default_factory=dict)  # and their number of regions
     unused: Array = 0  # how many of its own parameters have no effect on each pixel
-    normalization: Array = None  # -2 ln L less chi2, if a scatter is fitted
+    normalization: Array = None  # -2 ln L less chi2, or None if the two are equal
     allows_scatter: bool = False  # whether these data could be fitted with one
     lost: str | None = None  # what of the model could not be saved
     profile: Limits | None = None  # needs the data

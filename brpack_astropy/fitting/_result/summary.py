@@ -16,6 +16,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.blocks import ignore_float_errors
+from .._objective.parameters import SCATTER
 from .entries import Entry
 
 # Below this the summary calls a fit poor, as it does one correct fit in a thousand.
@@ -57,22 +58,24 @@ class Statistics(NamedTuple):
 
         chi2, dof = result.chi2, result.dof
         free = len(result.names) - details.unused
-        if has_scatter := details.normalization is not None:
-            chi2 = chi2 + details.normalization
+        has_scatter = details.normalization is not None and SCATTER in result.names
+        normalization = 0.0 if details.normalization is None else details.normalization
         if regions := details.shared:
             if not np.ndim(chi2):  # one of those pixels is no fit of its own
                 return cls(np.nan, np.nan, np.nan)
             is_fitted = ~np.isnan(chi2)
             free = np.sum((free - len(regions)) * is_fitted) + sum(regions.values())
+            normalization = np.sum(normalization * is_fitted, where=is_fitted)
             chi2, dof = chi2[is_fitted].sum(), np.rint(dof[is_fitted].sum())
         points = dof + free
         p_value = np.where((dof > 0) & (not has_scatter), chdtrc(dof, chi2), np.nan)[()]
+        cost = chi2 + normalization  # -2 ln L
         if result.scatter is not None:
             # The error is then one more parameter, and -2 ln L follows its logarithm.
-            chi2 = points * np.log(result.scatter.value**2 * dof / points)
+            cost = points * np.log(result.scatter.value**2 * dof / points)
             free = free + 1
             p_value = p_value * np.nan
-        return cls(chi2 + 2 * free, chi2 + free * np.log(points), p_value)
+        return cls(cost + 2 * free, cost + free * np.log(points), p_value)
 
 
 def summary(result: Any, entries: list[Entry]) -> str:

@@ -1,8 +1,10 @@
 """Ranking the candidates for every pixel, without a descent.
 
 Pixels that have the same points, starts and fixed values form a *group*, and have the
-same candidates. The baseline b and the columns c_k of each candidate are evaluated once
-for the group. With a pixel's data d and weights w, and sums over its points,
+same candidates. (The groups of ``_shared/`` are another thing.)
+
+The baseline b and the columns c_k of each candidate are evaluated once for the group.
+With a pixel's data d and weights w, and sums over its points,
 
     G_kl = sum w^2 c_k c_l,    y_k = sum w^2 c_k (d - b),
 

@@ -34,7 +34,7 @@ Each pixel's local parameters then take on the part of it that reaches them.
 Read the modules in this order.
 
 - ``regions.py`` numbers the variables, cells and groups.
-- ``objective.py`` derives the reduced chi-squared and its derivatives.
+- ``objective.py`` derives the profile chi-squared and its derivatives.
 - ``descent.py`` goes down to a minimum, and ``search.py`` chooses where to start.
 - ``errors.py`` derives the joint covariance. It has `fit_shared`, which runs it all.
 - ``open_ends.py`` finds unconstrained variables, and ``intervals.py`` finds limits.

@@ -4,7 +4,7 @@ The roots are found as in ``_errors/profile.py``. For a variable that is exact: 
 trial holds it, and fits its whole group again.
 
 To do the same for a local parameter, the map would be fitted again for every pixel.
-Instead, the reduced chi-squared of all the *other* pixels is taken as quadratic in the
+Instead, the profile chi-squared of all the *other* pixels is taken as quadratic in the
 variables of this pixel's cell. For a change ds from their best values s_0, it rises by
 
     2 g_o^T ds + ds^T H_o ds,    g_o = g_cell - g_p,    H_o = H_cell - H_p.

@@ -21,7 +21,7 @@ which turns the second into H ds = -g, with
     g = sum_p (B_p^T - W_p^T U_p^-1 A_p^T) r_p + P (s - m).
 
 H is the *Schur complement* of the blocks U_p. It and g are the Hessian and the gradient
-of half the *reduced* chi-squared, in which every pixel is at its best x_p for the given
+of half the *profile* chi-squared, in which every pixel is at its best x_p for the given
 s. V is the Hessian that s would have if the x_p were held.
 
 The subtraction in H would lose digits where the local parameters can mimic the shared
@@ -95,7 +95,7 @@ class LocalFits(NamedTuple):
 
 
 class Derivatives(NamedTuple):
-    """The derivatives of half the reduced chi-squared, or each pixel's terms in them.
+    """The derivatives of half the profile chi-squared, or each pixel's terms in them.
 
     For the whole map they run over the variables, and the Hessian is sparse. For pixels
     they run over the shared parameters, and have the pixels as a last axis.
@@ -141,7 +141,7 @@ class State(NamedTuple):
 
 @dataclass(frozen=True)
 class SharedMap:
-    """A map with shared parameters, whose reduced chi-squared can be evaluated."""
+    """A map with shared parameters, whose profile chi-squared can be evaluated."""
 
     problem: Problem
     search: Search  # in the local parameters

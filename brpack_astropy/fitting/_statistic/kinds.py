@@ -7,13 +7,11 @@ adds K(z) to -2 ln L. A kind defines K, element by element for arrays of any sha
 To add another distribution of errors:
 
 1. Write a class here with the members of `PointKind`. `Measurement` is the example.
-2. In `fit`, pass an instance as the ``measurement_kind`` of `build_problem`. It then
-   applies to every point that is not a limit. Limits and priors stay Gaussian.
+2. In `fit`, and in `Likelihood`, pass an instance as the ``measurement_kind`` of
+   `build_problem`. It then applies to every point that is not a limit. Limits and
+   priors stay Gaussian.
 
-Three things hold only for Gaussian measurements. `fit` must refuse any other kind with
-a covariance, which whitens the pulls, and for data without errors, whose common error
-is found from the sum of squares. And `FitResult.p_value` takes the sum of K to have a
-chi-squared distribution.
+`build_problem` refuses such a kind with a covariance, or for data without errors.
 """
 
 import math
@@ -44,8 +42,16 @@ class PointKind(Protocol):
     def derivatives(self, z: Array) -> tuple[Array, Array]:
         """Return the slope K' / 2, and the curvature K'' / 2.
 
-        The slope must be exact. The curvature must be positive wherever the slope is
-        not zero, so a K that is not convex returns a substitute, such as K' / (2 z).
+        The slope must be exact. The curvature must be positive, and it also sets the
+        errors of the parameters. So a K that is not convex returns the mean of K'' / 2
+        over its distribution of z, which is Fisher's information.
+        """
+
+    def squared_pull(self, z: Array) -> Array:
+        """Return what the point adds to `FitResult.chi2`, by which a fit is judged.
+
+        For a measurement, that is the square of the Gaussian pull which has the same
+        probability in its tail. The sum then has a chi-squared distribution.
         """
 
     def as_gaussian(self, data: Array, error: Array) -> tuple[Array, Array]:
@@ -62,6 +68,9 @@ class Measurement:
     forbidden_side = 0
 
     def cost(self, z: Array) -> Array:
+        return z * z
+
+    def squared_pull(self, z: Array) -> Array:
         return z * z
 
     def derivatives(self, z: Array) -> tuple[Array, Array]:
@@ -81,6 +90,9 @@ class UpperLimit:
         from scipy.special import log_ndtr  # slow to import
 
         return -2 * log_ndtr(-z)
+
+    def squared_pull(self, z: Array) -> Array:
+        return self.cost(z)
 
     def derivatives(self, z: Array) -> tuple[Array, Array]:
         from scipy.special import erfcx  # slow to import

@@ -13,7 +13,7 @@ A point adds K(z) to -2 ln L (see ``kinds.py``). A measurement also adds
 
     2 ln[(lower + upper) / (e- + e+)],
 
-and so has the two-piece normal distribution. That term is zero without a scatter.
+which is zero without a scatter. For K = z^2, that is the two-piece normal distribution.
 
 In the quadratic model, a point adds
 
@@ -87,10 +87,11 @@ class Pointwise(Statistic):
         return np.fmin(np.sum(costs, axis=0, where=self.is_used), np.inf)
 
     def normalization(self, predicted: Array, terms: Array = None) -> Array:
-        if not self.has_scatter:
-            return np.zeros(1)
         pulls = self._pulls(predicted, terms)
-        return np.sum(self._log_widths(pulls), axis=0, where=self.is_used)
+        (rest,) = self._by_kind(lambda k, z: [k.cost(z) - k.squared_pull(z)], pulls.z)
+        if self.has_scatter:
+            rest = rest + self._log_widths(pulls)
+        return np.sum(rest, axis=0, where=self.is_used & np.isfinite(pulls.z))
 
     def expand(
         self, predicted: Array, terms: Array = None
@@ -112,12 +113,14 @@ class Pointwise(Statistic):
         g_s = slope * z_s + w
         g_p = slope * z_p + g_s * s_p
 
-        z_s = z_s * ~self._is_density  # for a measurement, it is zero on average
-        z_p = z_p + z_s * s_p
+        # The Hessian uses dz = along_p dp + along_s ds. For a measurement it leaves out
+        # z_s, which is zero on average.
+        along_s = z_s * ~self._is_density
+        along_p = z_p + along_s * s_p
         h_width = 2 * w**2
-        h_pp = curvature * z_p**2 + h_width * s_p**2
-        h_ps = curvature * z_p * z_s + h_width * s_p
-        h_ss = curvature * z_s**2 + h_width
+        h_pp = curvature * along_p**2 + h_width * s_p**2
+        h_ps = curvature * along_p * along_s + h_width * s_p
+        h_ss = curvature * along_s**2 + h_width
 
         # Complete each point's square in dp. What remains depends on du alone, and is
         # summed over the points.
