@@ -150,7 +150,8 @@ def gather_blocks(
     started = time.monotonic()
     for place, block in blocks:
         part = task(block)
-        whole = whole or _allocate_like(part, (total,))
+        if whole is None:
+            whole = _allocate_like(part, (total,))
         put(whole, place, part)
         done += block.shape[0]
         if progress and time.monotonic() - started > QUIET_SECONDS:

@@ -1,6 +1,5 @@
 """A result as a table for a paper."""
 
-import contextlib
 import io
 import math
 import unicodedata
@@ -103,10 +102,9 @@ def _on_bounds(result: Any, entry: Entry, values: Array) -> dict[int, str]:
         np.ravel(result.on_bound) & ((values == low) | (values == high))
     )
     ends = np.full(values.shape, np.nan)
-    if rows.size:
-        with contextlib.suppress(ValueError):  # it no longer has the data
-            lower, upper = result.interval(entry.name, _ONE_SIDED_95)
-            ends = np.where(values == low, np.ravel(upper.value), np.ravel(lower.value))
+    if rows.size and result._details.profile is not None:  # a saved result has none
+        lower, upper = result.interval(entry.name, _ONE_SIDED_95)
+        ends = np.where(values == low, np.ravel(upper.value), np.ravel(lower.value))
     other_bounds = np.where(values == low, high, low)
     return {int(k): _limit(values[k], ends[k], other_bounds[k]) for k in rows}
 
