@@ -68,10 +68,17 @@ def healpix_file(table: Table, header: Any, *, nest: bool) -> fits.HDUList:
     return fits.HDUList([fits.PrimaryHDU(), hdu])
 
 
-def image_file(table: Table, header: Any, shape: tuple[int, ...]) -> fits.HDUList:
-    """Return each column as an image, in an extension of its name."""
+def image_file(
+    table: Table, header: Any, shape: tuple[int, ...], wcs: Any
+) -> fits.HDUList:
+    """Return each column as an image, in an extension of its name.
+
+    ``wcs`` is that of the data, or None. A ``CCDData`` keeps it apart from its header.
+    """
     file = fits.HDUList([fits.PrimaryHDU()])
     cards = _cards_for_image(header, shape)
+    if wcs is not None and not any(map(_AXIS_CARD.fullmatch, cards)):
+        cards.extend(_as_header(wcs), unique=True)
     for name, column in zip(_names(table.colnames), table.itercols(), strict=True):
         values = np.asarray(column, dtype=float).reshape(shape)
         hdu = fits.ImageHDU(values, cards.copy(), name)

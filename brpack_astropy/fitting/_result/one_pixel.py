@@ -197,6 +197,7 @@ class FittedData:
         sharing: Sharing | None,
     ) -> None:
         self.profile = Profile(job, outcome, sharing)
+        self.celestial_wcs = job.grid.celestial_wcs
         self._job, self._outcome = job, outcome
         blanks: dict[str, Any] = dict.fromkeys(ARRAYS)  # the layout holds them
         self._parts = [part._replace(**blanks) for part in parts]

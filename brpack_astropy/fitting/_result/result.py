@@ -456,7 +456,8 @@ class FitResult:
             The file to write.
         header : dict or astropy.io.fits.Header, optional
             Further cards, such as ``{"COORDSYS": "G"}`` or ``wcs.to_header()``. Of
-            the header of an input map or cube, the coordinates and notes are kept.
+            the header of an input map or cube, the coordinates and notes are kept. If
+            it has no coordinates, those of the fitted images are used.
         nest : bool, optional
             Whether the HEALPix pixels were in NESTED order. They are not reordered.
         named : bool, optional
@@ -472,7 +473,8 @@ class FitResult:
         if len(shape) == 1:
             file = healpix_file(table, header, nest=nest)
         else:
-            file = image_file(table, header, shape)
+            data = self._details.data
+            file = image_file(table, header, shape, data and data.celestial_wcs)
         # The header of an old file may break rules that are easily mended.
         file.writeto(path, output_verify="silentfix", overwrite=overwrite)
 

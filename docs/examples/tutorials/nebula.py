@@ -181,7 +181,7 @@ plt.show()
 
 # %%
 # The map is right also on the ring, which is opaque at 5 GHz. To keep it, call
-# ``mapped.write_maps("nebula.fits", header=header)`` with the header of an image.
+# ``mapped.write_maps("nebula.fits")``.
 #
 # Go on to visible light
 # ----------------------

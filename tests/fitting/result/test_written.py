@@ -13,6 +13,7 @@ import pytest
 from astropy.io import fits
 from astropy.modeling import custom_model
 from astropy.modeling.models import Const1D
+from astropy.nddata import CCDData
 from astropy.table import QTable, Table
 from astropy.time import Time
 from astropy.wcs import WCS
@@ -464,3 +465,31 @@ def test_a_table_can_go_to_any_object_that_writes_text_or_bytes():
     result.write_table(binary, format="latex")
     assert "index & $-1.0" in console.text
     assert binary.getvalue().decode() == console.text
+
+
+def test_limits_of_a_catalogue_that_is_fitted_in_several_blocks():
+    counts = [3] * 150 + [150]  # so unlike that they are not padded together
+    names = np.repeat(np.arange(151), counts)
+    start = Const1D(1 * u.Jy, bounds={"amplitude": (0, None)})
+    x, zeros = np.ones(names.size) * u.GHz, np.zeros(names.size) * u.Jy
+    result = quiet_fit(start, x, zeros, 1 * u.Jy, by=names)
+    _, high = result.interval("amplitude")
+    assert_close(high, 1 / np.sqrt(counts) * u.Jy, 1e-3)
+    text = io.StringIO()
+    result.write_table(text, format="latex")
+    assert text.getvalue().count("$<") == 151
+
+
+@pytest.mark.parametrize("has_header", [False, True])
+def test_maps_keep_the_coordinates_of_their_images(has_header, tmp_path):
+    wcs = WCS(naxis=2)
+    wcs.wcs.ctype, wcs.wcs.crval = ["RA---SIN", "DEC--SIN"], [83.8, -5.4]
+    ones, meta = np.ones((2, 3)), {"OBJECT": "M42"}
+    images = [CCDData(k * ones, unit="Jy", wcs=wcs, meta=meta) for k in (4, 2, 1)]
+    result = fit(Synchrotron(1 * u.Jy), [1, 2, 4] * u.GHz, images, 0.1 * u.Jy)
+    path = tmp_path / "maps.fits"
+    result.write_maps(path, header=images[0].header if has_header else None)
+    header = fits.getheader(path, "index")
+    place = WCS(header).pixel_to_world(2, 1)
+    assert place.separation(wcs.pixel_to_world(2, 1)) < 1 * u.uas
+    assert ("OBJECT" in header) == has_header
