@@ -121,6 +121,18 @@ def test_collisions_weaken_two_photon_emission_and_it_ends_at_lyman_alpha():
     assert blue == 0 < red
 
 
+@pytest.mark.parametrize(("Z", "protons_per_electron"), [(1, 1), (1, 0.2), (2, 0)])
+def test_the_rate_of_the_collisions_that_empty_2s(Z, protons_per_electron):
+    # These are the rates of Osterbrock & Ferland at 1e4 K, with PyNeb's power of T.
+    kelvin, n_e = np.array([[3e3], [1e4], [4e4]]), np.array([1e-6, 1e4, 1e8])
+    rate = (4.74e-4 * protons_per_electron + 0.57e-4) * (kelvin / 1e4) ** -0.17
+    n_i = (protons_per_electron or 1 / Z) * n_e
+    gas = 2000 * u.AA, kelvin * u.K, n_e * CM3, n_i * CM3
+    per_pair = brpack.two_photon_emissivity(*gas, Z=Z) / n_e**2
+    expected = 1 / (1 + n_e * rate / (8.229352 * Z**6))
+    assert_close(per_pair / per_pair[:, :1], expected, 1e-8)
+
+
 @pytest.mark.parametrize("function", BOTH)
 @pytest.mark.parametrize("helium", [0.1, np.array([0.1, 0, 1])])
 def test_a_mixture_is_the_sum_of_its_nuclei(function, helium):
