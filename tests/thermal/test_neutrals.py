@@ -21,13 +21,26 @@ def test_grff():
         assert_close(alpha, 6 * kappa / u.cm, 1e-5)
 
 
-def test_the_formula_for_hydrogen():
-    k = np.sqrt(6000 / 157887.5)
-    exponent = -4.862 * k * (1 - 0.2096 * k + 0.0170 * k**2 - 0.00968 * k**3)
-    kappa = 1.2737207e-11 * 1e24 * 6000**0.5 / 230e9**2 * np.exp(exponent) / u.cm
-    gas = ALMA, 6000 * u.K, 1e10 * CM3
-    both = brpack.absorption_coefficient(*gas, neutrals={"H": 1e14 * CM3})
-    assert_close(both - brpack.absorption_coefficient(*gas), kappa, 1e-7)
+def hydrogen_opacity(k):
+    xi = 4.862 * k * (1 - 0.2096 * k + 0.0170 * k**2 - 0.00968 * k**3)
+    return 1.2737207e-11 * np.exp(-xi)
+
+
+def helium_opacity(k):
+    return 5.9375453e-13 * (1.868 + 7.415 * k - 22.56 * k**2 + 15.59 * k**3)
+
+
+@pytest.mark.parametrize(
+    ("atom", "opacity", "hottest"),
+    [("H", hydrogen_opacity, 5e4), ("He", helium_opacity, 2.5e4)],
+)
+def test_the_formulae_of_grff_over_their_whole_range(atom, opacity, hottest):
+    kelvin = np.linspace(2501, hottest - 1, 7)
+    k = np.sqrt(kelvin / 157887.512)
+    kappa = 1e24 * np.sqrt(kelvin) / 230e9**2 * opacity(k) / u.cm
+    gas = ALMA, kelvin * u.K, 1e10 * CM3
+    both = brpack.absorption_coefficient(*gas, neutrals={atom: 1e14 * CM3})
+    assert_close(both - brpack.absorption_coefficient(*gas), kappa, 1e-8)
 
 
 @pytest.mark.parametrize("ions", [None, "solar", {1: [1, 1], 2: [0, 0.1]}])
