@@ -110,6 +110,15 @@ def test_chi2_is_the_sum_of_squared_pulls_and_aic_has_the_widths_too():
     assert result.bic - result.aic == pytest.approx(2 * np.log(6) - 4)
 
 
+def test_without_errors_the_common_error_costs_one_parameter():
+    result = fit(Const1D(1), X, DATA)
+    # The criteria leave out a constant of N (1 + ln 2 pi).
+    deviance = -2 * norm.logpdf(DATA, DATA.mean(), DATA.std()).sum()
+    deviance -= 6 * (1 + np.log(2 * np.pi))
+    assert result.aic == pytest.approx(deviance + 2 * 2)
+    assert result.bic == pytest.approx(deviance + 2 * np.log(6))
+
+
 @pytest.mark.parametrize("blank", [np.nan, 0.0])
 def test_a_scatter_stands_for_an_error_that_is_blank_or_zero(blank):
     error = np.where(X == 4, blank, 1e-4)
@@ -130,6 +139,17 @@ def test_a_limit_with_unequal_errors_has_no_kink_to_stall_on():
     bars = {"lower_error": 0.15 * flux, "upper_error": 0.3 * flux}
     law = Synchrotron(1 * u.Jy)
     assert fit(law, nu, flux, **bars, lower_limits=nu == nu[0]).converged
+
+
+@pytest.mark.parametrize("blank", [np.nan, np.inf, 0.0])
+@pytest.mark.parametrize("side", ["lower_error", "upper_error"])
+@pytest.mark.parametrize(("kind", "sign"), [("upper_limits", 1), ("lower_limits", -1)])
+def test_a_limit_needs_an_error_on_only_one_side(kind, sign, side, blank):
+    errors = {"lower_error": [0.2], "upper_error": [0.2]} | {side: [blank]}
+    likelihood = Likelihood(Const1D(1), [1], [1.3], **errors, **{kind: [True]})
+    levels = np.array([1.0, 1.5])
+    expected = norm.logcdf(sign * (1.3 - levels) / 0.2)
+    np.testing.assert_allclose(likelihood(levels[:, None]), expected, rtol=1e-12)
 
 
 def test_a_poor_fit_names_the_option():
@@ -180,6 +200,22 @@ SIDES = {"lower_error": 0.1, "upper_error": 0.2}
 def test_what_has_no_sound_meaning_is_refused(options, exception, message):
     with pytest.raises(exception, match=message):
         fit(Const1D(1), X, DATA, **options)
+
+
+@pytest.mark.parametrize(
+    ("name", "shape", "ending"),
+    [
+        ("error", (6, 2), "as lower_error and upper_error"),
+        ("error", (6, 6), "a matrix as covariance"),
+        ("error", (5,), r"and \(6,\)"),
+        ("upper_limits", (2,), r"and \(6,\)"),
+        ("upper_limits", (6, 6), r"and \(6,\)"),
+    ],
+)
+def test_a_wrong_shape_gets_only_the_advice_that_suits_it(name, shape, ending):
+    wrong = np.ones(shape, dtype=float if name == "error" else bool)
+    with pytest.raises(ValueError, match=f"^{name} must have one value.*{ending}$"):
+        fit(Const1D(1), X, DATA, **{"error": 0.1} | {name: wrong})
 
 
 def test_unequal_errors_are_in_magnitudes_where_the_data_are():
