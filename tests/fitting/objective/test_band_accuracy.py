@@ -53,6 +53,18 @@ def test_a_line_that_the_start_lacks_is_found_at_the_best_fit():
     assert_close(result.values["amplitude_1"], 40 * u.Jy, 3e-4)
 
 
+def test_a_spectrum_that_is_far_steeper_than_its_start_is_averaged_as_well():
+    # A few nodes average the flat start exactly, and suffice for the first pixel alone.
+    indices, edges = np.array([0.1, -9, 7]), np.array([1.0, 2, 4, 8])
+    bands = [(np.linspace(nu, 2 * nu, 400) * u.GHz, np.ones(400)) for nu in edges[:-1]]
+    integrals = edges[:, None] ** (indices + 1) / (indices + 1)
+    flux = np.diff(integrals, axis=0) / np.diff(edges)[:, None] * u.Jy
+    start = models.Synchrotron(1 * u.Jy, 0, 1 * u.GHz)
+    result = fit(start, 1.5 * edges[:-1] * u.GHz, flux, 0.01 * flux, bandpass=bands)
+    assert_close(result.values["amplitude"], 1 * u.Jy, 1e-4)
+    assert_close(result.values["index"], indices, 1e-4)
+
+
 def test_an_edge_behind_astropys_redshift():
     held = dict.fromkeys(["solid_angle", "temperature"], True)
     shift = RedshiftScaleFactor(6.0).inverse
