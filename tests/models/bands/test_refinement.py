@@ -187,8 +187,18 @@ def test_a_pole_at_zero_frequency():
     band = [0, 1] * u.GHz, [1, 1]
     average = models.band_average(models.Synchrotron(1 * u.Jy, -0.8), *band)
     assert_close(average, 5 * u.Jy, 1e-4)
-    with pytest.warns(AstropyUserWarning, match="may be wrong"):
-        models.band_average(models.Synchrotron(1 * u.Jy, -1.2), *band)
+    for index in (-1, -1.2):  # whose integrals diverge
+        with pytest.warns(AstropyUserWarning, match="may be wrong"):
+            models.band_average(models.Synchrotron(1 * u.Jy, index), *band)
+
+
+@pytest.mark.parametrize("power", [0.3, 0.7])
+def test_a_pole_within_the_band_that_has_an_integral(power):
+    def pole(x):
+        return abs(x.to_value(u.GHz) - 101.01) ** -power * u.Jy
+
+    area = (11.01 ** (1 - power) + 8.99 ** (1 - power)) / (1 - power)
+    assert_close(models.band_average(pole, *FLAT), area / 20 * u.Jy, 1e-4)
 
 
 @pytest.mark.parametrize(
