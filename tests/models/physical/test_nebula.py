@@ -142,3 +142,19 @@ def test_a_rate_warns_if_free_free_alone_was_fitted_only_in_the_infrared():
     assert_close(rate(models.NebularContinuum, slice(1, 3)), right, 1e-3)
     with pytest.warns(brpack.PhysicalValidityWarning, match="NebularContinuum"):
         assert rate(models.FreeFreeSource, slice(1, 3)) > 1.9 * right
+
+
+def test_that_warning_goes_by_the_frequency_in_the_frame_of_the_gas():
+    def rate(microns, redshift):
+        held = {"temperature": True, "solid_angle": True}
+        source = models.FreeFreeSource(*GAS, redshift=redshift, fixed=held)
+        x = [microns] * u.um
+        result = fit(source, x, source(x), 5 * u.percent)
+        return result.model.ionizing_photon_rate(1 * u.Gpc)
+
+    gas = 10 * u.um, GAS[1], 1 * CM3
+    added = brpack.free_bound_emissivity(*gas) + brpack.two_photon_emissivity(*gas)
+    share = float(added / brpack.emissivity(*gas))
+    rate(70, redshift=0)
+    with pytest.warns(brpack.PhysicalValidityWarning, match=f"adds {share:.0%}"):
+        rate(70, redshift=6)
