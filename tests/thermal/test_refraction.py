@@ -8,6 +8,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
+from scipy.optimize import brentq
 from support import CM3, assert_close, log_uniform
 
 import brpack_astropy as brpack
@@ -150,6 +151,22 @@ def test_cells_warn_wherever_they_miss_a_smooth_cut_off_by_two_percent():
         errors[bool(told)].append(abs(seen / CORONA / -np.expm1(-depth) - 1))
     assert max(errors[False]) < 0.025
     assert min(map(len, errors.values())) > 40
+
+
+@pytest.mark.parametrize("depth", [0.01, 1])
+@pytest.mark.parametrize("share", [0.019, 0.021])
+def test_cells_warn_if_the_last_before_the_cut_off_emits_two_percent(depth, share):
+    # Of an isothermal ray's light, in and out again, the last cell gives this share.
+    def excess(last):
+        emitted = -np.expm1(-2 * last) * np.exp(last - depth)
+        return emitted / -np.expm1(-2 * depth) - share
+
+    last, X = brentq(excess, 0, depth), np.array([0.3, 0.8, 1.2])
+    lengths = [depth - last, last, 1] * np.sqrt(abs(1 - X)) / vacuum_alpha(CORONA, X)
+    with warnings.catch_warnings(record=True) as told:
+        warnings.simplefilter("always")
+        brightness(CORONA, X, thickness=lengths, dispersion=True)
+    assert any("do not resolve" in str(each.message) for each in told) == (share > 0.02)
 
 
 def test_a_slab_before_a_mirror_is_no_staircase():
