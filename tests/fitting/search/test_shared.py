@@ -162,6 +162,18 @@ def test_a_shared_turnover_is_scanned_in_each_region():
     assert_close(result.values["emission_measure_2"], column * EM, 1e-6)
 
 
+@pytest.mark.parametrize("start", [-1, 0])
+def test_a_poor_shared_start_leaves_no_pixel_in_a_wrong_minimum(start):
+    nu, column = np.geomspace(0.1, 30, 20) * u.GHz, np.geomspace(1e5, 1e9, 8)
+    core = law(1)
+    core.alpha.fixed = True
+    flux = (law(1, 0.8) + core * screen(column))(nu[:, None])
+    model = law(1, start) + core * screen(1e3)
+    result = fit(model, nu, flux, 2 * u.percent, shared=["alpha_0"])
+    assert_close(result.values["alpha_0"], 0.8, 1e-6)
+    assert_close(result.values["emission_measure_2"], column * EM, 1e-5)
+
+
 def test_a_shared_parameter_that_the_pixels_absorb_is_named():
     datasets = [Dataset(BANDS, DATA, ERROR, gain=np.inf, name="all")]
     with pytest.warns(FitWarning, match="determine .*gain_all"):
@@ -261,6 +273,17 @@ def test_each_region_has_its_own_prior():
             priors={"amplitude": (mean, width)},
         )
     assert_close(result.values["amplitude"][[0, 3]], [3, 2] * u.Jy, 1e-6)
+
+
+@pytest.mark.parametrize("width", [10, 0.1, 1e-3])
+def test_a_prior_may_be_far_weaker_or_stronger_than_the_data(width):
+    level = models.Synchrotron(1 * u.Jy, 0, fixed={"index": True})
+    options = {"shared": ["amplitude"], "priors": {"amplitude": [4, width] * u.Jy}}
+    result = fit(level, BANDS[:2], np.full((2, 3), 2.0) * u.Jy, 1 * u.Jy, **options)
+    weight = 6 + width**-2
+    mean = (6 * 2 + 4 / width**2) / weight
+    assert_close(result.values["amplitude"], mean * u.Jy, 1e-6)
+    assert_close(result.errors["amplitude"], weight**-0.5 * u.Jy, 1e-6)
 
 
 def test_a_lone_pixel_shares_with_itself():
