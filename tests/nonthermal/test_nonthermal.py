@@ -113,6 +113,19 @@ def test_jumps_in_a_users_function_are_found(function):
     )
 
 
+@pytest.mark.parametrize("kT", [1e-3, 1, 1e4] * u.eV)
+def test_a_jump_in_a_faint_tail_is_found_for_the_photons_that_it_emits(kT):
+    def number(energy):
+        x = (energy / kT).to_value(u.one)
+        return np.sqrt(x) * np.exp(-x) * (x < 31.7)
+
+    found = nonthermal.Distribution(number)
+    told = nonthermal.Distribution(number, breaks=np.linspace(20, 31.7, 5) * kT)
+    photons = [1, 25, 31] * kT
+    expected = nonthermal.emissivity(photons, told, 1 * CM3)
+    assert_close(nonthermal.emissivity(photons, found, 1 * CM3), expected, 1e-5)
+
+
 @pytest.mark.parametrize("function", [pair[0] for pair in PAIRS])
 def test_a_value_does_not_depend_on_its_neighbours(function):
     photons, electrons = (
