@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
-from scipy.integrate import quad
+from scipy.integrate import quad, quad_vec
 from support import ROOT, assert_close, log_uniform, read_csv
 
 from brpack_astropy import theory
 from brpack_astropy._core.constants import ALPHA
 from brpack_astropy.tables._recombination import gaunt_at
 from brpack_astropy.theory._recombination.bound_free import bound_free_gaunt
+from brpack_astropy.theory._recombination.helium import helium_over_hydrogen
 from brpack_astropy.theory._recombination.shells import log_shell_sum
 from brpack_astropy.theory._recombination.two_photon import photon_spectrum
 
@@ -57,3 +58,31 @@ def test_two_photons_have_the_spectrum_and_the_rate_of_the_reference():
     assert_close(photon_spectrum(y), spectrum, 1e-6)
     assert_close(photon_spectrum(1 - y), spectrum, 1e-6)
     assert_close(quad(photon_spectrum, 0, 1)[0] / 2, 8.2293522, 1e-6)
+
+
+# Helium's terms: n, the weight (2S + 1)(2L + 1), and the excitation energy in eV.
+HELIUM_TERMS = [
+    (1, 1, 0.0),
+    *[(2, 3, 19.820), (2, 1, 20.616), (2, 9, 20.964), (2, 3, 21.218)],
+    *[(3, 3, 22.718), (3, 1, 22.920), (3, 9, 23.007), (3, 3, 23.087), (3, 20, 23.074)],
+]
+
+
+@pytest.mark.parametrize("lowest", [1, 2])
+@pytest.mark.parametrize("gamma2", [3, 16])
+def test_the_rough_spectrum_of_helium_is_kramers_sum_over_its_terms(gamma2, lowest):
+    w = np.array([0.05, 0.115, 0.12, 0.13, 0.2, 0.26, 0.28, 0.3, 0.5, 1.2, 2.0])
+
+    def onto(n):
+        return (w > n**-2) * 2 / n**3 * np.exp(gamma2 * (n**-2 - w))
+
+    upper, _ = quad_vec(lambda n: 2 / n**3 * np.exp(gamma2 / n**2), 3.5, np.inf)
+    upper = upper * np.exp(-gamma2 * w)
+    hydrogen = sum(onto(n) for n in range(lowest, 4))
+    helium = sum(
+        weight / (4 * n**2) * onto(np.sqrt(13.604 / (24.587 - energy)))
+        for n, weight, energy in HELIUM_TERMS
+        if n >= lowest
+    )
+    expected = (upper + helium) / (upper + hydrogen)
+    assert_close(helium_over_hydrogen(w, gamma2, lowest), expected, 5e-3)
