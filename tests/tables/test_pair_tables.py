@@ -129,6 +129,13 @@ def test_the_check_notices_a_wrong_rate(monkeypatch):
     assert not _check.check(2, seed=1)
 
 
+def test_the_check_reaches_the_electrons_of_the_coldest_and_hottest_gas(monkeypatch):
+    monkeypatch.setattr(_check, "born_spectrum", lambda pair: 1.0)  # which is slow
+    _, where = _check.compare_pair(np.random.default_rng(0), 300)
+    assert where["t_f"].min() < COLDEST / 10
+    assert where["t_f"].max() > HOTTEST * 10
+
+
 def test_the_rate_is_built_from_the_spectrum_in_the_output(tmp_path, monkeypatch):
     doubled = _storage.PAIR_SPECTRUM.read(0) + np.log(2)
     _storage.PAIR_SPECTRUM.archive.write(tmp_path, doubled[None])
