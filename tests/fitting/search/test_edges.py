@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 import pytest
 from astropy.modeling import custom_model
-from astropy.modeling.models import PowerLaw1D
+from astropy.modeling.models import BrokenPowerLaw1D, PowerLaw1D
 from scipy.optimize import curve_fit
 
 from brpack_astropy.fitting import fit
@@ -82,3 +82,17 @@ def test_a_plain_step_has_finite_errors_and_no_flag(seed):
     assert not result.degenerate
     assert np.isclose(result.errors["place"], further, rtol=0.03)
     assert np.isclose(result.errors["level"], 0.03 / below.sum() ** 0.5, rtol=1e-3)
+
+
+def test_a_break_that_lies_on_a_point_is_a_minimum():
+    # The point at the break is too high, so chi-squared has a kink there.
+    x = np.geomspace(1, 30, 11)
+    data = BrokenPowerLaw1D(1, x[5], 0.2, 1)(x) * np.where(x == x[5], 1.2, 1)
+    result = fit(BrokenPowerLaw1D(1, 3, 0, 1.2), x, data, 0.05 * data)
+
+    def held(x, amplitude, alpha_1, alpha_2):
+        return amplitude * (x / x[5]) ** -np.where(x < x[5], alpha_1, alpha_2)
+
+    (amplitude, *slopes), _ = curve_fit(held, x, data, [1, 0.2, 1], 0.05 * data)
+    assert result.converged
+    assert np.allclose(result.model.parameters, [amplitude, x[5], *slopes], rtol=1e-4)
