@@ -90,8 +90,8 @@ class Estimate(NamedTuple):
             degeneracy = self._degeneracy(covariance, order)
             where = degeneracy.where
             covariance[..., where] = degeneracy.covariance(values[:, where].T).T
-            is_degenerate |= np.isinf(np.einsum("kkb->kb", covariance)) & where
             records = degeneracy.as_objects()
+        is_degenerate |= np.isinf(np.einsum("kkb->kb", covariance))  # or it overflowed
         is_degenerate &= ~is_unused
         is_determined = ~is_degenerate.any(axis=0)
         return outcome._replace(

@@ -7,6 +7,7 @@ from astropy.modeling import custom_model
 from astropy.modeling.models import BrokenPowerLaw1D
 from astropy.table import Table
 from fit_problems import law, nebula, screen
+from random_problems import random_problems
 from support import EM, assert_close, external, log_uniform
 
 from brpack_astropy import models
@@ -147,3 +148,11 @@ def test_an_interval_ends_where_a_break_leaves_the_data():
     model = BrokenPowerLaw1D(0.2, 8, 0.7, 3)
     result = fit(model, x, model(x), 0.03 * model(x))
     assert result.interval("x_break")[1].value == pytest.approx(10, rel=0.01)
+
+
+def test_an_error_that_overflows_is_flagged_as_any_infinite_one():
+    start, spectra, _ = random_problems("patchy core", 12, 200)
+    result = fit(start, *spectra, progress=False)
+    is_infinite = np.any([np.isinf(result.errors[n]) for n in result.names], axis=0)
+    assert is_infinite.any()
+    assert result.degenerate[is_infinite].all()
