@@ -77,7 +77,9 @@ def image_file(
     """
     file = fits.HDUList([fits.PrimaryHDU()])
     cards = _cards_for_image(header, shape)
-    if wcs is not None and not any(map(_AXIS_CARD.fullmatch, cards)):
+    if wcs is not None and "CTYPE1" not in cards:
+        cards = _with_axes(cards, [])  # A stray CROTA2 would turn the image twice.
+        cards.remove("WCSAXES", ignore_missing=True)
         cards.extend(_as_header(wcs), unique=True)
     for name, column in zip(_names(table.colnames), table.itercols(), strict=True):
         values = np.asarray(column, dtype=float).reshape(shape)

@@ -484,7 +484,7 @@ def test_limits_of_a_catalogue_that_is_fitted_in_several_blocks():
 def test_maps_keep_the_coordinates_of_their_images(has_header, tmp_path):
     wcs = WCS(naxis=2)
     wcs.wcs.ctype, wcs.wcs.crval = ["RA---SIN", "DEC--SIN"], [83.8, -5.4]
-    ones, meta = np.ones((2, 3)), {"OBJECT": "M42"}
+    ones, meta = np.ones((2, 3)), {"OBJECT": "M42", "CROTA2": 30.0}
     images = [CCDData(k * ones, unit="Jy", wcs=wcs, meta=meta) for k in (4, 2, 1)]
     result = fit(Synchrotron(1 * u.Jy), [1, 2, 4] * u.GHz, images, 0.1 * u.Jy)
     path = tmp_path / "maps.fits"
