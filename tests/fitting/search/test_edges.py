@@ -84,15 +84,16 @@ def test_a_plain_step_has_finite_errors_and_no_flag(seed):
     assert np.isclose(result.errors["level"], 0.03 / below.sum() ** 0.5, rtol=1e-3)
 
 
-def test_a_break_that_lies_on_a_point_is_a_minimum():
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+def test_a_break_that_lies_on_a_point_is_a_minimum(scale):
     # The point at the break is too high, so chi-squared has a kink there.
-    x = np.geomspace(1, 30, 11)
+    x = np.geomspace(1, 30, 11) * scale
     data = BrokenPowerLaw1D(1, x[5], 0.2, 1)(x) * np.where(x == x[5], 1.2, 1)
-    result = fit(BrokenPowerLaw1D(1, 3, 0, 1.2), x, data, 0.05 * data)
+    result = fit(BrokenPowerLaw1D(1, 3 * scale, 0, 1.2), x, data, 0.05 * data)
 
     def held(x, amplitude, alpha_1, alpha_2):
         return amplitude * (x / x[5]) ** -np.where(x < x[5], alpha_1, alpha_2)
 
     (amplitude, *slopes), _ = curve_fit(held, x, data, [1, 0.2, 1], 0.05 * data)
     assert result.converged
-    assert np.allclose(result.model.parameters, [amplitude, x[5], *slopes], rtol=1e-4)
+    assert np.allclose(result.model.parameters, [amplitude, x[5], *slopes], 1e-4, 0)
