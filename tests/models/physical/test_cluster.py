@@ -3,6 +3,7 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.constants import h
 from astropy.cosmology import Planck18
 from astropy.modeling.models import RedshiftScaleFactor
 from scipy import integrate
@@ -64,3 +65,11 @@ def test_cluster_redshift_is_the_same_in_any_unit():
         models.ClusterBremsstrahlung(Z=2)
     with pytest.raises(ValueError, match="redshift"):
         near.to_emission_measure(Planck18)
+
+
+@pytest.mark.parametrize("count", [u.ph, u.one])
+def test_a_count_of_photons_need_not_name_them(count):
+    energy, unit = [0.5, 2, 8] * u.keV, count / (u.cm**2 * u.s * u.keV)
+    model = models.ClusterBremsstrahlung(0.02, 3 * u.keV, 0.4, output_unit=unit)
+    flux = models.ClusterBremsstrahlung(0.02, 3 * u.keV, 0.4, output_unit=u.uJy)(energy)
+    assert_close(model(energy), (flux / (h * energy) * count).to(unit), 1e-12)
