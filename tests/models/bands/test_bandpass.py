@@ -7,6 +7,7 @@ from scipy import integrate
 from support import EM, assert_close, external, named_kelvins
 
 from brpack_astropy import models
+from brpack_astropy._core.bandpass import Bandpass
 
 BAND = np.linspace(300, 410, 60) * u.GHz
 RESPONSE = np.exp(-(((BAND.value - 350) / 30) ** 2))
@@ -215,3 +216,12 @@ def test_astropys_models_get_the_kind_of_coordinate_that_they_need():
         law = PowerLaw1D(1 * u.Jy, x_0, 2)
         expected = law((2.5 * u.um).to(x_0.unit, u.spectral()))
         assert_close(models.band_average(law, edges, [1, 1]), expected, 1e-7)
+
+
+@pytest.mark.parametrize("rows", [2, 41])
+def test_a_band_cut_at_jumps_averages_steps_without_refinement(rows):
+    jumps = np.array([113.7e9, 131.2e9])
+    band = Bandpass.read(np.linspace(100, 140, rows) * u.GHz, np.ones(rows))
+    band = band.cut_at(jumps)
+    for jump in jumps:
+        assert_close(band.weights @ (band.nu > jump), (140e9 - jump) / 40e9, 1e-9)
