@@ -156,3 +156,21 @@ def test_a_build_does_not_resume_after_the_theory_has_changed(tmp_path, monkeypa
     before = _build._fingerprint(_storage.ELWERT_HAUG)
     (copy / "_electron_ion/elwert_haug.py").write_text("")
     assert _build._fingerprint(_storage.ELWERT_HAUG) != before
+
+
+@pytest.mark.parametrize("count", ["0", "-3", "2.5", "many"])
+def test_the_command_refuses_a_count_that_is_no_positive_integer(
+    count, capsys, monkeypatch
+):
+    monkeypatch.delattr(command, "check")  # so that a wrong count starts no long check
+    with pytest.raises(SystemExit):
+        command._main(["check", "--points", count])
+    assert f"must be a positive integer; got '{count}'" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("count", [1, 25])
+def test_the_command_passes_its_count_to_the_check(count, monkeypatch):
+    calls = []
+    monkeypatch.setattr(command, "check", lambda *given: calls.append(given) or True)
+    assert command._main(["check", "--points", str(count), "--seed", "3"]) == 0
+    assert calls == [(count, 3)]
