@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import astropy.units as u
 import numpy as np
 import pytest
+from astropy.modeling.models import Gaussian1D
 from fit_problems import HELD, law
 from scipy.optimize import minimize_scalar
 from scipy.special import log_ndtr
@@ -109,3 +110,21 @@ def test_a_rival_near_the_start_is_mentioned():
     assert result.degenerate
     assert_close(result.values["peak_frequency"], 30 * u.GHz, 1e-3)
     assert not fit(bump(1, 3), nu, flux, 0.05 * u.Jy).degenerate
+
+
+@pytest.mark.parametrize(("rise", "is_flagged"), [(1, True), (3, True), (6, False)])
+def test_a_second_minimum_is_flagged_within_two_sigma(rise, is_flagged):
+    # One line fits either of two, and the other's sum of squares is left as
+    # chi-squared.
+    x = np.linspace(1, 10, 91)
+    start = Gaussian1D(1, 3, 0.3, fixed={"stddev": True}, bounds={"mean": (1, 10)})
+    weak, strong = (np.exp(-0.5 * ((x - mean) / 0.3) ** 2) for mean in (3, 7))
+    data = weak * np.sqrt(50 / (weak @ weak))
+    data += strong * np.sqrt((50 + rise) / (strong @ strong))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = fit(start, x, data, 1.0)
+    assert_close(result.values["mean"], 7, 1e-4)
+    assert_close(result.chi2, 50, 1e-6)
+    assert any("another minimum" in str(w.message) for w in caught) == is_flagged
+    assert result.degenerate == is_flagged
