@@ -134,6 +134,38 @@ def test_a_pixels_interval_is_the_profile_of_the_whole_map(least_beta, labels):
             assert_close(least_chi2(pixel, end) - result.chi2.sum(), 1, 0.02)
 
 
+@pytest.mark.parametrize("most_beta", [1.44, 1.465, 1.52])
+@pytest.mark.filterwarnings("ignore:The fit ends on a bound")
+def test_an_interval_while_other_regions_press_on_an_upper_bound(most_beta):
+    # The other pixels' betas reach this pixel's synchrotron through the shared index.
+    _, data, error = simulate(8, noise=5)
+    model = sky()
+    model.beta_1.max = most_beta
+    shared = {"index_0": None, "beta_1": np.arange(8)}
+    result = fit(model, BANDS, data, error, shared=shared)
+    x = BANDS.to_value(u.GHz)[:, None]
+    dust = sky(0, 1, beta=0)(BANDS[:, None]).value
+
+    def least_chi2(pixel, amplitude):
+        def pulls(p):
+            low = np.insert(p[:7], pixel, amplitude) * (x / 30) ** (p[15] - 2)
+            predicted = low + p[7:15] * (x / 353) ** p[16:] * dust
+            return ((predicted - data.value) / error.value).ravel()
+
+        start = [*[100] * 15, -1, *[1.4] * 8]
+        high = [*[np.inf] * 16, *[most_beta] * 8]
+        found = optimize.least_squares(
+            pulls, start, bounds=(-np.inf, high), x_scale="jac", ftol=1e-12
+        )
+        return 2 * found.cost
+
+    ends = u.Quantity(result.interval("amplitude_0")).value
+    for pixel in (1, 6, 7):
+        for end in ends[:, pixel]:
+            # The others are taken as a parabola, which costs up to 3% of an error here.
+            assert_close(least_chi2(pixel, end) - result.chi2.sum(), 1, 0.06)
+
+
 def test_an_interval_with_a_covariance_and_a_shared_amplitude():
     nu = np.geomspace(1, 30, 6) * u.GHz
     flux = law([1, 2, np.nan, 4])(nu[:, None]) + 1 * u.Jy
