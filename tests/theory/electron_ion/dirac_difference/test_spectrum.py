@@ -6,7 +6,7 @@ from support import assert_close
 
 from brpack_astropy.theory._collision import Collision
 from brpack_astropy.theory._dirac.reach import in_reach, least_fraction
-from brpack_astropy.theory._electron_ion.dirac_difference import scaling
+from brpack_astropy.theory._electron_ion.dirac_difference import scaling, spectrum
 from brpack_astropy.theory._electron_ion.dirac_difference.anywhere import (
     dirac_difference,
     soft_dirac_difference,
@@ -69,3 +69,14 @@ def test_against_sums_beyond_the_usual_reach(p1, w, Z, tolerance):
     assert not in_reach(p1, w, Z)
     expected = summed_difference(Collision.from_fraction(p1, w, Z).off_tip())
     assert_close(dirac_difference(collisions(p1, w, Z)), expected, tolerance)
+
+
+@pytest.mark.parametrize("p1", [20, 31, 100, 1e6])
+def test_a_tip_that_is_linear_in_inverse_momentum_is_continued_exactly(p1, monkeypatch):
+    def scaled(collision):
+        assert collision.p1 < 30.001  # the partial waves reach no further
+        return 2 - 5 / collision.p1
+
+    monkeypatch.setattr(spectrum, "_scaled", scaled)
+    monkeypatch.setattr(spectrum, "_tip", spectrum._tip.__wrapped__)  # not cached
+    assert_close(spectrum._tip(p1, 8), 2 - 5 / p1, 1e-12)
