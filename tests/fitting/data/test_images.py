@@ -233,3 +233,13 @@ def test_a_model_of_frequency_says_how_to_convert_velocities():
         spectrum.with_spectral_axis_unit(u.GHz),
     ):
         assert_level(fit(LEVEL, each, error=NOISE * u.Jy))
+
+
+def test_the_offset_of_a_stretched_map_is_that_of_its_far_corner():
+    # The first pixels coincide, so pixel (2, 1) lies at (4, 3) of the other map.
+    errors = [
+        image(each, ghz, CDELT1=-2e-3, CDELT2=3e-3)
+        for each, ghz in zip(ERRORS, NU.value, strict=True)
+    ]
+    with pytest.warns(FitWarning, match=f"up to {np.hypot(4 - 2, 3 - 1):.2g} pixels"):
+        fit(LEVEL, NU, images(MAPS), errors)
