@@ -75,7 +75,7 @@ class SkyComponent(pysm3.Model):
         for name in model.param_names:
             self._check_map(name, np.asarray(getattr(model, name).value))
         if isinstance(model, SpectralModel):  # a compound's unit shows on first use
-            conversion(model.output_unit, u.K, getattr(model, "kelvin", RAYLEIGH_JEANS))
+            _check_is_brightness(model)
         self._sky_model = model.copy()
 
     @ignore_float_errors
@@ -164,3 +164,11 @@ def _check_cmb_temperature() -> None:
             "default cosmology, which has another Tcmb0: set that cosmology to "
             "Planck18, or give the model in Rayleigh-Jeans kelvin or as an intensity"
         )
+
+
+def _check_is_brightness(model: Any) -> None:
+    try:
+        conversion(model.output_unit, u.K, getattr(model, "kelvin", RAYLEIGH_JEANS))
+    except u.UnitConversionError as error:
+        message = f"PySM needs a surface brightness, but {error}"
+        raise u.UnitConversionError(message) from None
