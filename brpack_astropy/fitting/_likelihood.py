@@ -121,7 +121,7 @@ class Likelihood:
         if not is_usable.all():
             raise ValueError("there is no point to fit: all are masked or NaN")
 
-        self._model = copy.deepcopy(model)
+        self._given_model = copy.deepcopy(model)
         parameters = job.problem.parameters
         self._free = free = parameters.free
         self.names = tuple(parameters.names[i] for i in free)
@@ -178,7 +178,7 @@ class Likelihood:
         <Quantity 8000. K>
         """
         free = np.moveaxis(self._checked(values), -1, 0)
-        return self._objective.parameters.fitted_model(self._model, free)
+        return self._objective.parameters.fitted_model(self._given_model, free)
 
     def _checked(self, values: Any) -> Array:
         """Return the values as floats, with the free parameters on the last axis."""

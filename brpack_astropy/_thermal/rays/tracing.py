@@ -68,7 +68,7 @@ class Rays:
     ) -> None:
         self._volume = volume
         self._has_nodes = path.name == "position"
-        self._unit = unit
+        self._result_unit = unit
         self._from_kelvin = conversion(u.K, unit)
         checked_background, self._from_background = read_background(
             0 * u.K if background is None else background, unit
@@ -127,7 +127,7 @@ class Rays:
         values = result[..., 0]
         if self._masks:
             values = np.ma.array(values, mask=merge_masks(self._masks, self._shape))
-        return with_unit(values, self._unit)
+        return with_unit(values, self._result_unit)
 
     def _tile_brightness(
         self, blocks_of: BlockReader, tile: Tile, messages: set[str]

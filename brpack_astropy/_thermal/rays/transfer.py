@@ -281,10 +281,10 @@ class RayState:
         most e (1 + tau). This bound spares most second traces, which made one cube of
         dense gas five times faster.
         """
-        of_gas = np.nan_to_num(gas_share * self._moment / self._direct)
-        of_background = np.nan_to_num(1 - gas_share) * self._depth
+        from_gas = np.nan_to_num(gas_share * self._moment / self._direct)
+        from_background = np.nan_to_num(1 - gas_share) * self._depth
         # A negative background makes one of the two shares negative.
-        amplification = 1 + np.abs(of_gas) + np.abs(of_background)
+        amplification = 1 + np.abs(from_gas) + np.abs(from_background)
         return [
             omission
             for omission, error in self._largest_errors.items()
